@@ -1,0 +1,173 @@
+"""One call of an accessor method: its keywords are checked, then its results are labelled."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._container import Container, Result, key_index, stack_tables
+from pdfdr.core import _checks as check
+from pdfdr.core import _keywords, _reading
+from pdfdr.core._keywords import ArrayOptions, OwnOptions
+from pdfdr.core._methods import Procedure, procedure
+from pdfdr.core._study import Study
+from pdfdr.core._tests import Tests
+from pdfdr.core._types import Columns
+from pdfdr.core._warnings import one_warning, warn
+
+T = TypeVar("T")
+
+
+class Options(ArrayOptions, total=False):
+    """The keywords that every method shares."""
+
+    dim: Any
+    pool: bool
+    name: Hashable | list[Hashable] | None
+    inplace: bool
+
+
+class MethodOptions(Options, OwnOptions, total=False):
+    """The shared keywords, with those of whichever method is named."""
+
+
+class Base(Generic[T]):
+    """Holds the object and nothing else: pandas 2 and xarray cache accessors."""
+
+    _container: type[Container]
+
+    def __init__(self, obj: T) -> None:
+        self._obj = obj
+
+    def _call(self, verb: str, column: Any, options: Mapping[str, Any], null: Any = None) -> "Call":
+        """For a method that takes the shared keywords only."""
+        _keywords.screen(verb, options, Options.__optional_keys__)
+        settings = _reading.settings(options, "p" if null is None else "z", null is None)
+        return Call(self._container(self._obj, options), column, settings, null)
+
+    def _method_call(
+        self, verb: str, column: Any, method: object, options: Mapping[str, Any]
+    ) -> tuple["Call", Procedure]:
+        """For a method that takes `method=` and that method's own keywords."""
+        _keywords.screen(verb, options, MethodOptions.__optional_keys__)
+        chosen = procedure(method, options)
+        container = self._container(self._obj, options)
+        if verb == "pairwise":
+            container = container.as_matrices()
+        return Call(container, column, _reading.settings(options, chosen.default_stat)), chosen
+
+
+class Call:
+    def __init__(
+        self, container: Container, column: Any, settings: _reading.Settings, null: Any = None
+    ) -> None:
+        self.container, self.settings, self._null = container, settings, null
+        self.options = container.options
+        self._inplace = check.flag("inplace", self.options.get("inplace", False))
+        pool = check.flag("pool", self.options.get("pool", False))
+        self.keys, listed = container.keys(column)
+        if null is not None and len(self.keys) > 1:
+            raise ValueError(f"null= holds the draws for one {container.noun}; pass one at a time.")
+        self.units = [self.keys] if pool else [[key] for key in self.keys]
+        """The columns that are corrected together."""
+        self.listed = listed and not pool
+
+    def study(self, unit: Sequence[Hashable]) -> Study:
+        return self.container.study(unit, self.settings, self._null)
+
+    def loaded(self) -> Iterator[tuple[Sequence[Hashable], Tests]]:
+        """The tests of each unit, in memory."""
+        self.container = self.container.in_memory(self.keys)
+        for unit in self.units:
+            tests = _reading.read(self.container.inputs(unit), self.settings)
+            warn(*tests.doubts)
+            yield unit, tests
+
+    def attach(
+        self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, Any]
+    ) -> Any:
+        """Ask for a value for each test, and put the values into the container."""
+        results = self.results(self._names(suffix), ask)
+        return self.container.attach(results, self._facts(facts), self._inplace)
+
+    def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, Any]) -> Any:
+        """Ask for decisions, and reduce the container to the rejected tests."""
+        return self.container.keep(
+            self.results(self._names(None), ask), self._facts(facts), self._inplace
+        )
+
+    def results(
+        self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
+    ) -> list[Result]:
+        # The block ends before anything is changed, since its warning may be set to raise.
+        with one_warning():
+            arrays = [array for unit in self.units for array in ask(self.study(unit), unit[0])]
+        return [Result(*parts) for parts in zip(self.keys, names, arrays, strict=True)]
+
+    def tables(self, ask: Callable[[Study, Hashable], Columns]) -> list[tuple[Hashable, Columns]]:
+        with one_warning():
+            return [(unit[0], ask(self.study(unit), unit[0])) for unit in self.units]
+
+    def table(self, ask: Callable[[Study, Hashable], Columns]) -> pd.DataFrame:
+        """Ask for rows about families, and index them by column and family."""
+        frames = []
+        for key, columns in self.tables(ask):
+            index = self.container.families(key).at(columns.pop("family"))
+            frames.append(pd.DataFrame(columns, index))
+        if not self.listed:
+            return frames[0]
+        if self.container.families(self.keys[0]).indexes:
+            return stack_tables(frames, self.keys, self.container.noun)
+        index = key_index(self.keys, self.container.noun).repeat([len(f) for f in frames])
+        return pd.concat(frames).set_axis(index)
+
+    def number(self, ask: Callable[[Study, Hashable], Columns], name: str) -> Any:
+        """Ask for one number a family: a float for one, and labelled values for several."""
+        parts = []
+        for key, table in self.tables(ask):
+            indexes = self.container.families(key).indexes
+            values = np.full(math.prod(map(len, indexes)), np.nan)
+            values[table["family"]] = table[name]
+            parts.append(
+                self.container.each_family(key, values, name) if indexes else values.item()
+            )
+        return self.container.stack(parts, self.keys, name) if self.listed else parts[0]
+
+    def _names(self, suffix: str | None) -> list[Hashable]:
+        given = self.options.get("name")
+        if given is not None:
+            names = given if isinstance(given, list) else [given]
+            if not all(map(pd.api.types.is_hashable, names)):
+                raise TypeError(
+                    f"name= must be a label or a list of labels; got {check.show(given)}."
+                )
+            if not len(set(names)) == len(names) == len(self.keys):
+                raise ValueError(
+                    f"name= must give a different name for each of the {len(self.keys)} results; "
+                    f"got {check.listing(names)}."
+                )
+            return names
+        if suffix is None:
+            return self.keys
+        names = [self.container.default_name(key, suffix) for key in self.keys]
+        for i, name in enumerate(names):
+            if name in self.container.names() or name in names[:i]:
+                raise ValueError(
+                    f"The {self.container.noun} {name!r} already exists. Pass name={name!r} to "
+                    "overwrite it, or another name= to keep it."
+                )
+        return names
+
+    def _facts(self, facts: Mapping[str, Any]) -> dict[str, Any]:
+        """What a result records of how it was made."""
+        known = {**facts, "stat": self.settings.stat}
+        if self.settings.stat in ("z", "t"):
+            known["alternative"] = self.settings.alternative
+        for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool":
+            if _keywords.is_set(self.options, key):
+                value = self.options[key]
+                parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]
+                known[key] = value if all(map(np.isscalar, parts)) else "array"
+        return {key: value for key, value in known.items() if value is not None}

@@ -1,0 +1,124 @@
+"""What a kind of labelled object must provide. One container serves one call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._labels import Labels
+from pdfdr.core import _checks as check
+from pdfdr.core._reading import Inputs, Settings, read
+from pdfdr.core._study import LoadedStudy, Study
+from pdfdr.core._types import Floats, Ints
+
+
+class Result(NamedTuple):
+    """A value for each test of the column `source`."""
+
+    source: Hashable
+    name: Hashable
+    values: Any
+
+
+class Container(ABC):
+    noun: str | None = None
+    """What the first argument names: "column" or "variable". None: there is no such argument."""
+
+    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+        self.obj = obj
+        self.options = options
+
+    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+        """The columns that the first argument names, and whether it was a list."""
+        kind = type(self.obj).__name__
+        if self.noun is None:
+            if column is not None:
+                raise TypeError(
+                    f"A {kind} has no columns, so its methods take keywords only, such as "
+                    f"method= or alpha=; got {check.show(column)}."
+                )
+            if self.options.get("pool"):
+                raise ValueError(f"pool= joins several columns, and a {kind} is a single one.")
+            return [self.obj.name], False
+        listed = isinstance(column, list | pd.Index | np.ndarray)
+        keys = list(column) if listed else [column]
+        if column is None or not keys or not all(map(pd.api.types.is_hashable, keys)):
+            raise TypeError(
+                f"On a {kind} the first argument is the name of a {self.noun}, or a list of "
+                f"names. There are: {check.listing(self.names())}."
+            )
+        if len(set(keys)) < len(keys):
+            raise ValueError(f"A {self.noun} is listed twice in {check.listing(keys)}.")
+        return keys, listed
+
+    def names(self) -> Any:
+        """The names that a new column must not take by default."""
+        return ()
+
+    def default_name(self, key: Hashable, suffix: str) -> Hashable:
+        return suffix if key is None else f"{key}_{suffix}"
+
+    def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
+        return LoadedStudy(read(self.inputs(keys, null), settings))
+
+    def in_memory(self, keys: Sequence[Hashable]) -> "Container":
+        """A container whose `inputs` are all loaded."""
+        return self
+
+    def as_matrices(self) -> "Container":
+        """The container for `pairwise`."""
+        raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
+
+    def pairing(self, key: Hashable) -> Ints | None:
+        """For a matrix, the column with each row's label; None if they are in the same order."""
+        return None
+
+    def grid(self, key: Hashable) -> Any:
+        """The DataArray of a column, with the dims that a family spans."""
+        raise TypeError(
+            "This needs a grid, and a table has none. Make a DataArray first, as with "
+            'df.set_index(["x", "y"])["z"].to_xarray().'
+        )
+
+    @abstractmethod
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        """The raw values of columns that share their families, with the second inputs aligned."""
+
+    @abstractmethod
+    def families(self, key: Hashable) -> Labels:
+        """The labels of the families. Under `by=`, the last index is that of the groups."""
+
+    @abstractmethod
+    def tests(self, key: Hashable) -> Labels:
+        """The labels of the tests."""
+
+    @abstractmethod
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        """Put the results back. It fails before it changes anything, or not at all."""
+
+    @abstractmethod
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        """The object, reduced to the rejected tests."""
+
+    def each_family(self, key: Hashable, values: Floats, name: str) -> Any:
+        """One number for each family, labelled."""
+        return pd.Series(values, self.families(key).at(np.arange(values.size)), name=name)
+
+    def stack(self, parts: Sequence[Any], keys: Sequence[Hashable], name: str) -> Any:
+        """The floats or the `each_family` results of several columns, as one."""
+        if isinstance(parts[0], float):
+            return pd.Series(parts, key_index(keys, self.noun), name=name)
+        return stack_tables(parts, keys, self.noun)
+
+
+def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:
+    return pd.Index(keys, name=noun, tupleize_cols=False)
+
+
+def stack_tables(parts: Sequence[Any], keys: Sequence[Hashable], noun: str | None) -> Any:
+    """Tables one under another, with a first index level that says whose rows they are."""
+    whole = pd.concat(parts, keys=range(len(parts)), names=[noun])
+    whole.index = whole.index.set_levels(key_index(keys, noun)[whole.index.levels[0]], level=0)
+    return whole

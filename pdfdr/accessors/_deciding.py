@@ -1,0 +1,195 @@
+"""The methods that decide, and that report a decision."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._adjusting import Column
+from pdfdr.accessors._call import Base, MethodOptions, T
+from pdfdr.accessors._container import key_index, stack_tables
+from pdfdr.accessors._labels import combine
+from pdfdr.core import _steps
+from pdfdr.core._engine import decision_rule, wants_neglog10
+from pdfdr.core._keywords import RuleName
+from pdfdr.core._methods import share_out
+from pdfdr.core._warnings import one_warning
+
+
+class Deciding(Base[T]):
+    def reject(
+        self,
+        column: Column = None,
+        *,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        **options: Unpack[MethodOptions],
+    ) -> T:
+        """True where a test is rejected, and False where it is not or is missing.
+
+        A test is rejected exactly when its adjusted value is at most `alpha`. The new column is
+        `<column>_reject`.
+
+        Parameters
+        ----------
+        method
+            Any method that `adjust` takes; its own keywords go along too.
+        alpha
+            The level, between 0 and 1.
+        rule
+            "mean", for a local method, rejects the largest set whose mean local fdr is at most
+            `alpha` instead.
+
+        Examples
+        --------
+        >>> tests.fdr.reject("p")
+              p  p_reject
+        a  0.01      True
+        b  0.04     False
+        c  0.03     False
+        d  0.50     False
+        """
+        call, chosen = self._method_call("reject", column, method, options)
+        asked = decision_rule(chosen, alpha, rule)
+        facts = chosen.describe() | asked.describe()
+        return call.attach("reject", lambda study, _: study.reject(chosen, asked), facts)
+
+    def significant(
+        self,
+        column: Column = None,
+        *,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        **options: Unpack[MethodOptions],
+    ) -> T:
+        """The discoveries. The arguments are those of `reject`.
+
+        A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
+        NaN where it is not rejected, and so does every variable of a Dataset on the same grid.
+
+        Examples
+        --------
+        >>> tests.fdr.significant("p", alpha=0.1)
+              p
+        a  0.01
+        b  0.04
+        c  0.03
+        >>> xr.DataArray([4.0, -3.5, 0.1]).fdr.significant(stat="z").to_numpy()
+        array([ 4. , -3.5,  nan])
+        """
+        call, chosen = self._method_call("significant", column, method, options)
+        asked = decision_rule(chosen, alpha, rule)
+        return call.keep(
+            lambda study, _: study.reject(chosen, asked), chosen.describe() | asked.describe()
+        )
+
+    def threshold(
+        self,
+        column: Column = None,
+        *,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        **options: Unpack[MethodOptions],
+    ) -> Any:
+        """The least extreme rejected value, on the input's scale; NaN if nothing is rejected.
+
+        It is an absolute value for two-sided tests. Everything at least as extreme is rejected
+        too, except with `weights`, with a `dof` that varies, and for nfdr, cfdr, rfdr and locfdr.
+
+        Returns
+        -------
+        float, Series or DataArray
+            A float for one family, and labelled values for several.
+
+        Examples
+        --------
+        >>> tests.fdr.threshold("p", alpha=0.1)
+        0.04
+        """
+        call, chosen = self._method_call("threshold", column, method, options)
+        asked = decision_rule(chosen, alpha, rule)
+        return call.number(lambda study, _: study.summary(chosen, asked), "threshold")
+
+    def summary(
+        self,
+        column: Column = None,
+        *,
+        method: str | Sequence[str] = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        **options: Unpack[MethodOptions],
+    ) -> pd.DataFrame:
+        """A row for each family, and for each method if several are listed.
+
+        `pi0` is the share of nulls that the method used: 1 if it makes no estimate.
+        `expected_false` is how many nulls are expected to pass the threshold, pi0 m p, or for a
+        local method the sum of the rejected local fdr. `note` records any fallback.
+
+        Examples
+        --------
+        >>> tests.fdr.summary("p", method=["bh", "holm"], alpha=0.06).iloc[:, [0, 2, 6, 7]]
+          method  n_tests  n_rejected  threshold
+        0     bh        4           3       0.04
+        1   holm        4           1       0.01
+        """
+        tables = []
+        with one_warning():
+            for name, own in share_out(method, options):
+                call, chosen = self._method_call("summary", column, name, own)
+                asked = decision_rule(chosen, alpha, rule)
+                table = call.table(lambda study, _: study.summary(chosen, asked))  # noqa: B023
+                table.insert(0, "alpha", asked.alpha)
+                table.insert(0, "method", chosen.method.name)
+                tables.append(table)
+        unlabelled = not call.listed and not call.container.families(call.keys[0]).indexes
+        return pd.concat(tables, ignore_index=unlabelled)
+
+    def steps(
+        self,
+        column: Column = None,
+        *,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        **options: Unpack[MethodOptions],
+    ) -> pd.DataFrame:
+        """The ranked table that explains a decision, indexed by the tests' labels.
+
+        `critical` is the largest p-value that passes at that rank; it is missing for methods that
+        have no fixed critical line. `raw` is the adjusted value before it is made monotone.
+
+        Examples
+        --------
+        >>> tests.fdr.steps("p").round(4)
+           rank     p  critical     raw  adjusted  rejected
+        a     1  0.01    0.0125  0.0400    0.0400      True
+        c     2  0.03    0.0250  0.0600    0.0533     False
+        b     3  0.04    0.0375  0.0533    0.0533     False
+        d     4  0.50    0.0500  0.5000    0.5000     False
+        """
+        call, chosen = self._method_call("steps", column, method, options)
+        asked, frames = decision_rule(chosen, alpha, rule), []
+        with one_warning():
+            for unit, tests in call.loaded():
+                table = _steps.steps(tests, chosen, asked, wants_neglog10(options))
+                family, position = table.pop("family"), table.pop("position")
+                container, levels = call.container, []
+                if options.get("by") is not None:
+                    groups = container.families(unit[0]).indexes[-1]
+                    levels.append(groups.take(family % max(len(groups), 1)))
+                labels = [container.tests(key) for key in unit]
+                if len(unit) > 1:
+                    sizes = [layout.size for layout in tests.layouts]
+                    every: list[Any] = [
+                        x.at(np.arange(n)) for x, n in zip(labels, sizes, strict=True)
+                    ]
+                    levels.append(key_index(unit, container.noun).repeat(sizes).take(position))
+                    levels.append(every[0].append(every[1:]).take(position))
+                else:
+                    levels.append(labels[0].at(position))
+                frames.append(pd.DataFrame(table, combine(levels)))
+        return stack_tables(frames, call.keys, call.container.noun) if call.listed else frames[0]

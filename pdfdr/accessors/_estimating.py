@@ -1,0 +1,190 @@
+"""The methods that estimate: pi0, the FDR of a region, models, and what simulated nulls give."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._adjusting import Column
+from pdfdr.accessors._call import Base, Options, T
+from pdfdr.accessors._fit import LocfdrFit, labelled
+from pdfdr.core import _checks as check
+from pdfdr.core import _estimate, _locfdr, _permutation, _pi0
+from pdfdr.core._engine import wants_neglog10
+from pdfdr.core._keywords import NullKind, Pi0Estimator, Range
+
+
+class Estimating(Base[T]):
+    def pi0(
+        self,
+        column: Column = None,
+        *,
+        estimator: Pi0Estimator | None = None,
+        lambda_: float | None = None,
+        **options: Unpack[Options],
+    ) -> Any:
+        """The estimated share of true nulls, at most 1.
+
+        Parameters
+        ----------
+        estimator
+            "smoother" (the default) and "bootstrap" are those of R's qvalue package. "fixed"
+            counts the p-values from `lambda_` up, "lowest_slope" is Benjamini and Hochberg's,
+            and "mixture" comes from an EM fit of the density. An estimator that fails warns and
+            gives 1.
+        lambda_
+            The lambda of "fixed", which it implies; 0.5 by default.
+
+        Returns
+        -------
+        float, Series or DataArray
+            A float for one family, and labelled values for several.
+
+        Examples
+        --------
+        >>> round(genes.fdr.pi0("p"), 1)
+        0.9
+        """
+        chosen = _pi0.choose(estimator, lambda_, _pi0.SMOOTHER, "estimator")
+        return self._call("pi0", column, options).number(lambda study, _: study.pi0(chosen), "pi0")
+
+    def estimate(
+        self,
+        column: Column = None,
+        *,
+        cutoff: float | Sequence[float],
+        null: Any = None,
+        lambda_: float | Literal["auto"] | None = None,
+        pi0_cutoff: float | None = None,
+        pi0: float | None = None,
+        n_boot: int | None = None,
+        confidence: float | None = None,
+        rng: int | np.random.Generator | None = None,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """The estimated FDR and pFDR of fixed rejection regions: a row for each family and cutoff.
+
+        Parameters
+        ----------
+        cutoff
+            One or several. The region is `p <= cutoff` whatever `stat` is; with `null`, it is the
+            statistics at least as extreme as `cutoff`.
+        null
+            Simulated null statistics, as for `empirical_p`.
+        lambda_
+            pi0 is read from the tests with p >= lambda; with `null`, from those under the pooled
+            draws' quantile 1 - lambda. The default is 0.5, and "auto" chooses by the bootstrap.
+        pi0_cutoff
+            With `null`, read pi0 from the statistics less extreme than this instead.
+        pi0
+            Or state pi0.
+        n_boot
+            Resample the tests so many times, at most a million, for `fdr_upper` and `pfdr_upper`.
+            The resampling treats the tests as independent.
+        confidence
+            The level of those upper bounds; 0.95 by default.
+        rng
+            A seed or a NumPy generator.
+
+        Examples
+        --------
+        >>> genes.fdr.estimate("p", cutoff=[0.001, 0.01])[["cutoff", "n_rejected", "fdr"]].round(3)
+           cutoff  n_rejected    fdr
+        0   0.001         511  0.018
+        1   0.010         826  0.110
+        """
+        region = _permutation.region(lambda_, pi0_cutoff, pi0)
+        asked = _estimate.request(cutoff, null is not None, region, n_boot, confidence, rng)
+        work = partial(_estimate.estimate, asked=asked)
+        return self._call("estimate", column, options, null).table(lambda s, _: s.per_family(work))
+
+    def empirical_p(
+        self, column: Column = None, *, null: Any, pooled: bool = True, **options: Unpack[Options]
+    ) -> T:
+        """P-values from simulated null statistics. They are never 0.
+
+        Large absolute values are extreme, unless `alternative` or `stat` says otherwise.
+
+        Parameters
+        ----------
+        null
+            For a table, a frame with a column for each draw, or a list of its own columns. For
+            xarray, an array or variable with one more dim. Missing draws are left out.
+        pooled
+            Compare each test with the draws of its whole family, or if False only with its own.
+
+        Examples
+        --------
+        >>> draws = pd.DataFrame([[0.5, 2], [0.2, 0.1]])
+        >>> pd.Series([5, 1]).fdr.empirical_p(null=draws).tolist()
+        [0.2, 0.4]
+        """
+        call = self._call("empirical_p", column, options, _permutation.required(null))
+        facts = {"method": "empirical_p", "pooled": check.flag("pooled", pooled)}
+        work = partial(_permutation.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
+        return call.attach("empirical_p", lambda study, _: study.per_test(work, float), facts)
+
+    def permutation(
+        self,
+        column: Column = None,
+        *,
+        null: Any,
+        lambda_: float | None = None,
+        pi0_cutoff: float | None = None,
+        pi0: float | None = None,
+        **options: Unpack[Options],
+    ) -> T:
+        """Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.
+
+        `lambda_`, `pi0_cutoff` and `pi0` are as for `estimate`.
+
+        Examples
+        --------
+        >>> draws = pd.DataFrame([[0.5, 2], [0.2, 0.1]])
+        >>> pd.Series([5, 1]).fdr.permutation(null=draws, pi0=1).tolist()
+        [0.4, 0.4]
+        """
+        call = self._call("permutation", column, options, _permutation.required(null))
+        region = _permutation.region(lambda_, pi0_cutoff, pi0)
+        work = partial(_permutation.permutation, where=region, as_neglog10=wants_neglog10(options))
+        facts = {"method": "permutation", "lambda_": lambda_, "pi0_cutoff": pi0_cutoff, "pi0": pi0}
+        return call.attach("permutation", lambda study, _: study.per_test(work, float), facts)
+
+    def fit_locfdr(
+        self,
+        column: Column = None,
+        *,
+        null: NullKind = "mle",
+        bins: int = 119,
+        spline_df: int = 7,
+        fit_range: Range = "auto",
+        **options: Unpack[Options],
+    ) -> LocfdrFit | Any:
+        """Efron's two-group model, with its diagnostics. The arguments are those of `locfdr`.
+
+        Returns
+        -------
+        LocfdrFit or dict
+            With several families, a dict from the label of each one that has tests to its fit.
+
+        Examples
+        --------
+        >>> voxels.fdr.fit_locfdr("z")
+        LocfdrFit: 20,000 tests, mle null
+          delta       0.011 (se 0.011)
+          sigma       1.003 (se 0.015)
+          pi0         0.960 (se 0.008)
+          efdr        0.320
+          power(0.2)  0.462
+        """
+        own = {"null": null, "bins": bins, "spline_df": spline_df, "fit_range": fit_range}
+        call, chosen = self._method_call("fit_locfdr", column, "locfdr", {**own, **options})
+        table = call.table(lambda study, _: study.fits(_locfdr.Options(**chosen.options)))
+        fits: dict[Hashable, LocfdrFit] = {
+            label: labelled(fit) for label, fit in table["fit"].items()
+        }
+        if call.listed or call.container.families(call.keys[0]).indexes:
+            return fits
+        return _locfdr.required(fits.get(0))

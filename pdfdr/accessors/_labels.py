@@ -1,0 +1,108 @@
+"""Labels: finding a column, matching two indexes, and naming families."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.core import _checks as check
+from pdfdr.core._types import Ints
+
+
+class UnknownName(KeyError):
+    """A KeyError whose message is shown as a sentence, not as a quoted key."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def unknown(noun: str, wanted: object, available: Iterable[Hashable]) -> KeyError:
+    names = list(available)
+    hint = check.suggestion(wanted, names)
+    header = str(names[0]).replace('"', "").strip() if len(names) == 1 else ""
+    for separator in ";", "\t", "|", ",", " ":
+        if separator in header and str(wanted) in header.split(separator):
+            hint = f" The header was not split: read the file with sep={separator!r}."
+    if not hint and any(str(name).startswith("Unnamed: ") for name in names[1:]):
+        hint = " If there are lines above the header, read the file with skiprows=."
+    others = check.listing(names) or "none"
+    return UnknownName(f"There is no {noun} {check.show(wanted)}.{hint} There are: {others}.")
+
+
+def match(target: pd.Index, given: pd.Index, name: str, along: str = "") -> Ints | None:
+    """The positions in `given` of the labels in `target`; None if they are already in line."""
+    if given.equals(target):
+        return None
+    if not (target.is_unique and given.is_unique):
+        problem = "labels repeat, and are not in the same order in both"
+    elif target.nlevels != given.nlevels:
+        problem = "their indexes have different levels"
+    else:
+        if target.nlevels > 1 and set(given.names) == set(target.names) and None not in given.names:
+            given = given.reorder_levels(target.names)
+        found = given.get_indexer(target)
+        if (found < 0).any():
+            problem = f"it lacks {check.listing(target[found < 0], 3)}"
+        elif len(given) > len(target):
+            problem = f"it also has {check.listing(given.delete(found), 3)}"
+        else:
+            return found
+    raise ValueError(
+        f"{name} does not match the labels of the data{along}: {problem}. "
+        "Give both the same labels first, as with reindex."
+    )
+
+
+def refuse_padded_groups(groups: pd.Index) -> None:
+    """Stray spaces would silently split a family in two."""
+    for level in levels_of(groups):
+        if level.dtype.kind in "iufbmM":
+            continue
+        texts = [key for key in level.unique().tolist() if isinstance(key, str)]
+        if all(text == text.strip() for text in texts):
+            continue
+        seen: dict[str, str] = {}
+        for text in texts:
+            if (twin := seen.setdefault(text.strip(), text)) != text:
+                raise ValueError(
+                    f"by= has the labels {twin!r} and {text!r}, which differ only in spaces and "
+                    "would be separate families. Strip them first, as with .str.strip()."
+                )
+
+
+def levels_of(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(i) for i in range(index.nlevels)]
+
+
+def combine(parts: Sequence[pd.Index]) -> pd.Index:
+    """Indexes of one length, side by side."""
+    if len(parts) == 1:
+        return parts[0]
+    return pd.MultiIndex.from_arrays([level for part in parts for level in levels_of(part)])
+
+
+def product_at(indexes: Sequence[pd.Index], flat: Any) -> pd.Index:
+    """The entries at flat positions of the product of some indexes."""
+    if len(indexes) == 1:
+        return indexes[0].take(flat)
+    places = np.unravel_index(flat, [len(index) for index in indexes])
+    return combine([index.take(i) for index, i in zip(indexes, places, strict=True)])
+
+
+class Labels(NamedTuple):
+    """The labels of a product of indexes, by flat position. No indexes: a single, unnamed thing."""
+
+    indexes: tuple[pd.Index, ...] = ()
+
+    def at(self, flat: Any) -> pd.Index | None:
+        return product_at(self.indexes, flat) if self.indexes else None
+
+    def describe(self, flat: int) -> str:
+        if not self.indexes:
+            return "its only cell"
+        index = product_at(self.indexes, [flat])
+        if len(self.indexes) == 1:
+            return check.show(index[0])
+        pairs = zip(index.names, index[0], strict=True)
+        return ", ".join(f"{name}={check.show(label)}" for name, label in pairs)

@@ -1,0 +1,323 @@
+"""How values and families come out of pandas objects, and how results go back."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors._container import Container, Result
+from pdfdr.accessors._labels import Labels, match, refuse_padded_groups, unknown
+from pdfdr.core import _checks as check
+from pdfdr.core._keywords import is_set
+from pdfdr.core._pairwise import off_diagonal
+from pdfdr.core._reading import Inputs, dof_parts
+from pdfdr.core._types import Array, Ints
+from pdfdr.core._values import Origin
+
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
+
+def raw(column: Any) -> Array:
+    """The values of a Series or Index in NumPy, with every kind of missing value kept missing."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype):
+        return column.to_numpy()
+    if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype):
+        return np.asarray(column)
+    if dtype.kind in "fiu":
+        single = dtype.kind == "f" and dtype.itemsize == 4
+        return column.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+    if dtype.kind == "b" and not column.hasnans:
+        return column.to_numpy(bool)
+    return column.to_numpy(object, na_value=None)
+
+
+def like(values: Array, dtype: Any) -> Any:
+    """A result in the kind of dtype that its input had: NumPy, nullable or Arrow."""
+    if isinstance(dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        return pd.arrays.ArrowExtensionArray(pa.array(values, from_pandas=True))
+    if getattr(dtype, "na_value", None) is not pd.NA:
+        return values
+    if values.dtype.kind == "b":
+        return pd.arrays.BooleanArray(values, np.zeros(values.size, bool))
+    return pd.arrays.FloatingArray(values, np.isnan(values))
+
+
+class _PandasContainer(Container):
+    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(obj, options)
+        if options.get("dim") is not None:
+            raise ValueError("dim= is for xarray. To split a table into families, pass by=.")
+
+    def column(self, key: Hashable) -> pd.Series:
+        return self.obj
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        codes, groups = self._groups
+        shared = {
+            "where": self._second("where", self.options.get("where")),
+            "weights": self._second("weights", self.options.get("weights")),
+            "dof": tuple(self._second("dof", part) for part in dof_parts(self.options)),
+            "null": None if null is None else self._draws(null),
+            "codes": codes,
+            "groups": 1 if groups is None else len(groups),
+            "label": None if groups is None else Labels((groups,)).describe,
+        }
+        locate = self.tests(None).describe
+        return [
+            Inputs(raw(self.column(key)), Origin(self._what(key), locate), (0,), **shared)
+            for key in keys
+        ]
+
+    def families(self, key: Hashable) -> Labels:
+        groups = self._groups[1]
+        return Labels(() if groups is None else (groups,))
+
+    def tests(self, key: Hashable) -> Labels:
+        return Labels((self.obj.index,))
+
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        refuse_column_keywords(self.options)
+        return self.obj.take(np.flatnonzero(np.any([each.values for each in rejected], axis=0)))
+
+    def _what(self, key: Hashable) -> str:
+        return "the Series" if key is None else f"{self.noun or 'Series'} {check.show(key)}"
+
+    def _named(self, name: Hashable) -> Any:
+        """A column, or else a level of the index."""
+        levels = [level for level in self.obj.index.names if level is not None]
+        if name in self.names():
+            return self.column(name)
+        if name in levels:
+            return self.obj.index.get_level_values(self.obj.index.names.index(name))
+        raise unknown("column or index level", name, [*self.names(), *levels])
+
+    def _aligned(self, name: str, given: Any) -> Any:
+        positions = match(self.obj.index, given.index, f"{name}=")
+        return given if positions is None else given.take(positions)
+
+    def _second(self, name: str, given: Any) -> Any:
+        if given is None:
+            return None
+        if isinstance(given, xr.DataArray):
+            given = given.to_series() if given.indexes else given.to_numpy()
+        if isinstance(given, pd.Series):
+            return raw(self._aligned(name, given))
+        number = name == "dof" and pd.api.types.is_number(given)
+        label = not number and pd.api.types.is_hashable(given) and not isinstance(given, bool)
+        if label and (isinstance(given, str) or given in self.names()):
+            return raw(self._named(given))
+        array = raw(pd.Series(given)) if _is_extension(given) else np.asanyarray(given)
+        if array.shape != self.obj.index.shape and (array.ndim or name != "dof"):
+            raise ValueError(
+                f"{name}= must be a name, a Series, or a value for each of the "
+                f"{len(self.obj):,} rows; got {type(given).__name__} of shape {array.shape}."
+            )
+        return array
+
+    def _draws(self, null: Any) -> Array:
+        if isinstance(null, list | pd.Index) and self.noun and np.ndim(null) == 1 and len(null):
+            return stack_columns([self.column(key) for key in null])
+        if isinstance(null, pd.DataFrame) and null.shape[1]:
+            return stack_columns([column for _, column in self._aligned("null", null).items()])
+        if np.ndim(null) != 2 or len(null) != len(self.obj):
+            raise ValueError(
+                f"null= must be a frame or array with the {len(self.obj):,} rows of the data and "
+                f"a column for each draw, or a list of columns; got the shape {np.shape(null)}."
+            )
+        return np.asanyarray(null)
+
+    @cached_property
+    def _groups(self) -> tuple[Ints | None, pd.Index | None]:
+        by = self.options.get("by")
+        if by is None:
+            return None, None
+        # As in groupby, a list is several keys unless it has a value for each row.
+        several = isinstance(by, list) and (
+            len(by) != len(self.obj)
+            or not all(map(pd.api.types.is_scalar, by))
+            or all(key in self.names() or key in self.obj.index.names for key in by)
+        )
+        return factorize([self._group_key(key) for key in (by if several else [by])])
+
+    def _group_key(self, key: Any) -> Any:
+        """A Series or Index with each row's label."""
+        if isinstance(key, xr.DataArray):
+            key = key.to_series() if key.indexes else key.to_numpy()
+        if isinstance(key, pd.Series):
+            return self._aligned("by", key)
+        if isinstance(key, pd.Grouper):
+            rows = self.obj.to_frame() if self.noun is None else self.obj.copy(deep=False)
+            rows["\0position"] = np.arange(len(rows))
+            grouped = rows.groupby(key, dropna=False, observed=True)["\0position"]
+            members = [part.to_numpy() for _, part in grouped]
+            labels = pd.Index([label for label, _ in grouped], name=key.key or key.level)
+            codes = np.full(len(rows), -1)
+            for code, positions in enumerate(members):
+                codes[positions] = code
+            return pd.Series(labels.array.take(codes, allow_fill=True), name=labels.name)
+        if callable(key) or isinstance(key, Mapping):
+            return self.obj.index.map(key)
+        if pd.api.types.is_hashable(key):
+            return self._named(key)
+        if np.ndim(key) != 1 or len(key) != len(self.obj):
+            raise ValueError(
+                f"by= must have a label for each of the {len(self.obj):,} rows; "
+                f"got the shape {np.shape(key)}."
+            )
+        return pd.Series(key)
+
+
+def factorize(keys: Sequence[Any]) -> tuple[Ints, pd.Index]:
+    """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
+    if not keys:
+        raise ValueError("by= is an empty list; name at least one key, or leave it out.")
+    parts = []
+    for key in keys:
+        if isinstance(key.dtype, np.dtype) and not key.dtype.isnative:
+            key = key.astype(key.dtype.newbyteorder("="))
+        codes, labels = pd.factorize(key, sort=True)
+        if codes.min(initial=0) < 0:
+            codes = np.where(codes < 0, len(labels), codes)
+            labels = labels.insert(len(labels), np.nan)
+        parts.append((codes, labels.set_names(getattr(key, "names", None) or [key.name])))
+    codes, groups = parts[0]
+    if len(parts) > 1:
+        for more, labels in parts[1:]:
+            codes = pd.factorize(codes * len(labels) + more, sort=True)[0]
+        example = np.zeros(codes.max(initial=-1) + 1, np.intp)
+        example[codes] = np.arange(codes.size)
+        groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
+    refuse_padded_groups(groups)
+    return codes, groups
+
+
+def stack_columns(columns: Sequence[pd.Series]) -> Array:
+    arrays = [raw(column) for column in columns]
+    numeric = all(array.dtype.kind in "fiu" for array in arrays)
+    return np.column_stack(arrays if numeric else [array.astype(object) for array in arrays])
+
+
+def refuse_column_keywords(options: Mapping[str, Any]) -> None:
+    if is_set(options, "inplace") or is_set(options, "name"):
+        raise ValueError(
+            "On a table significant selects rows and makes no column, so it cannot take name= "
+            "or inplace=. For a column of decisions use reject."
+        )
+
+
+def _is_extension(given: Any) -> bool:
+    return isinstance(given, pd.Index | pd.api.extensions.ExtensionArray)
+
+
+class SeriesContainer(_PandasContainer):
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        ((_, name, values),) = results
+        obj = self.obj
+        series = obj._constructor(like(values, obj.dtype), index=obj.index, copy=False)
+        if not inplace:
+            series = series.__finalize__(obj)
+            series.name, series.attrs = name, {}
+            return series
+        # pandas has no public way to change a dtype in place; this is what its own `+=` calls.
+        obj._update_inplace(series)
+        if is_set(self.options, "name"):
+            obj.name = name
+        return obj
+
+
+class FrameContainer(_PandasContainer):
+    noun = "column"
+
+    def names(self) -> Any:
+        return self.obj.columns
+
+    def default_name(self, key: Hashable, suffix: str) -> Hashable:
+        if isinstance(key, tuple) and self.obj.columns.nlevels > 1:
+            return (*key[:-1], f"{key[-1]}_{suffix}")
+        return super().default_name(key, suffix)
+
+    def column(self, key: Hashable) -> pd.Series:
+        if key not in self.obj.columns:
+            raise unknown("column", key, self.obj.columns)
+        column = self.obj[key]
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(
+                f"{check.show(key)} does not name a single column: it selects "
+                f"{check.listing(column.columns)}. Rename duplicates, or give the full label."
+            )
+        return column
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        levels, columns = self.obj.columns.nlevels, {}
+        for source, name, values in results:
+            if name in self.obj.columns:
+                self.column(name)
+            elif levels > 1 and isinstance(name, tuple) and len(name) != levels:
+                raise ValueError(f"name={name!r} must have one part for each of {levels} levels.")
+            columns[name] = like(values, self.column(source).dtype)
+        frame = self.obj if inplace else self.obj.copy(deep=not _COPY_ON_WRITE)
+        if len(columns) == 1:
+            frame[results[0].name] = columns[results[0].name]
+            return frame
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.PerformanceWarning)  # of many new columns
+            for name, values in columns.items():
+                frame[name] = values
+        return frame
+
+    def as_matrices(self) -> Container:
+        return MatrixContainer(self.obj, self.options)
+
+
+class MatrixContainer(_PandasContainer):
+    """A whole DataFrame as one matrix of tests."""
+
+    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+        if column is not None or is_set(self.options, "name"):
+            raise TypeError(
+                "pairwise takes the whole DataFrame as its matrix: no column, no name=."
+            )
+        return [None], False
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        second = {key: self._second(key, self.options.get(key)) for key in ("where", "weights")}
+        dof = tuple(self._second("dof", part) for part in dof_parts(self.options))
+        origin = Origin("the matrix", self.tests(None).describe)
+        inputs = Inputs(self._second("the matrix", self.obj), origin, (0, 1), dof=dof, **second)
+        return [off_diagonal(inputs, self.pairing(None))]
+
+    def tests(self, key: Hashable) -> Labels:
+        rows, columns = self.obj.index.to_flat_index(), self.obj.columns.to_flat_index()
+        return Labels((rows.rename("row"), columns.rename("column")))
+
+    def pairing(self, key: Hashable) -> Ints | None:
+        return match(
+            self.obj.index,
+            self.obj.columns,
+            "pairwise needs a square matrix, but the header",
+            " in its rows",
+        )
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        frame = self.obj if inplace else self.obj.copy()
+        for i, dtype in enumerate(self.obj.dtypes):
+            frame.isetitem(i, like(results[0].values[:, i].copy(), dtype))
+        return frame
+
+    def _second(self, name: str, given: Any) -> Any:
+        if isinstance(given, pd.DataFrame) and given.size:
+            columns = match(self.obj.columns, given.columns, f"{name}=", " in its columns")
+            array = stack_columns([column for _, column in self._aligned(name, given).items()])
+            return array if columns is None else array[:, columns]
+        if given is not None and np.shape(given) not in (self.obj.shape, ()):
+            raise ValueError(
+                f"{name}= must be a matrix like the data; got the shape {np.shape(given)}."
+            )
+        return None if given is None else np.asanyarray(given)

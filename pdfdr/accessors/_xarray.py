@@ -1,0 +1,362 @@
+"""How values and families come out of xarray objects, and how results go back."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors._container import Container, Result, key_index
+from pdfdr.accessors._labels import Labels, match, unknown
+from pdfdr.accessors._pandas import factorize
+from pdfdr.core import _checks as check
+from pdfdr.core._keywords import is_set
+from pdfdr.core._pairwise import off_diagonal
+from pdfdr.core._reading import Inputs, Settings, dof_parts
+from pdfdr.core._study import Study
+from pdfdr.core._types import Floats, Ints
+from pdfdr.core._values import Origin, to_floats
+
+
+def index_of(array: xr.DataArray, dim: Hashable) -> pd.Index:
+    if dim not in array.indexes:
+        return pd.RangeIndex(array.sizes[dim], name=dim)
+    index = array.indexes[dim]
+    return index if index.nlevels > 1 else index.rename(dim)
+
+
+def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Hashable]:
+    """The dims that an argument names, in the array's order."""
+    several = isinstance(given, list | tuple | set) and not (
+        isinstance(given, tuple) and given in among
+    )
+    listed = list(given) if several else [given]
+    for dim in listed:
+        if not pd.api.types.is_hashable(dim) or dim not in among:
+            raise ValueError(
+                f"{name}= must be among the dims {check.listing(among)}; "
+                f"got {check.show(dim)}.{check.suggestion(dim, among)}"
+            )
+    if among and not listed:
+        raise ValueError(f"{name}= is empty; name at least one dim, or leave it out.")
+    return [dim for dim in among if dim in listed]
+
+
+def decoded(array: xr.DataArray) -> xr.DataArray:
+    """Apply any fill value and packing that were left undecoded when the file was opened."""
+    coding = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+    attrs = {key: array.attrs[key] for key in (*coding, "_Unsigned") if key in array.attrs}
+    if attrs.keys().isdisjoint(coding) or array.dtype.kind not in "fiu":
+        return array
+    bare = xr.Dataset({"values": (array.dims, array.data, attrs)})
+    variable = xr.decode_cf(bare)["values"].variable
+    result = array.copy(deep=False, data=variable.data)
+    result.attrs, result.encoding = {}, variable.encoding
+    return result
+
+
+def _data(array: xr.DataArray | xr.Variable) -> Any:
+    return array.to_numpy() if array.chunks is None else array.data
+
+
+class _XarrayContainer(Container):
+    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(obj, options)
+        self._dim_order: tuple[Hashable, ...] = ()
+        self._found_groups: dict[tuple[Hashable, ...], tuple[Any, pd.Index]] = {}
+        self._compute = self._matrices = False
+
+    def stored(self, key: Hashable) -> xr.DataArray:
+        return self.obj
+
+    def variable(self, key: Hashable) -> xr.DataArray:
+        """As it is read: pooled variables follow the first one's order of dims."""
+        array = decoded(self.stored(key))
+        shared = [dim for dim in self._dim_order if dim in array.dims]
+        return array.transpose(*shared, ...) if shared else array
+
+    def grid(self, key: Hashable) -> tuple[xr.DataArray, list[Hashable]]:
+        array, dim = self.variable(key), self.options.get("dim")
+        return array, list(array.dims) if dim is None or dim is ... else dims_of(dim, array.dims)
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        if len(keys) > 1:
+            self._dim_order = self.stored(keys[0]).dims
+            if (
+                len({tuple(d for d in a.dims if d not in dims) for a, dims in map(self.grid, keys)})
+                > 1
+            ):
+                raise ValueError("pool= needs variables with the same dims outside dim=.")
+        if self._matrices:
+            return [off_diagonal(self._inputs(key, null), self.pairing(key)) for key in keys]
+        return [self._inputs(key, null) for key in keys]
+
+    def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
+        if self._compute or all(self.stored(key).chunks is None for key in keys):
+            return super().study(keys, settings, null)
+        from pdfdr.dask._arrays import array_study
+
+        return array_study(self.inputs(keys, null), settings, [self.tests(key) for key in keys])
+
+    def in_memory(self, keys: Sequence[Hashable]) -> Container:
+        if any(self.stored(key).chunks is not None for key in keys):
+            from pdfdr.dask._gather import refuse_large
+
+            refuse_large(sum(self.stored(key).size for key in keys))
+        self._compute = True
+        return self
+
+    def as_matrices(self) -> Container:
+        self._matrices = True
+        return self
+
+    def pairing(self, key: Hashable) -> Ints | None:
+        array, dims = self.grid(key)
+        if len(dims) != 2 or not all(dim in array.indexes for dim in dims):
+            return None
+        rows, columns = (array.indexes[dim] for dim in dims)
+        return match(
+            rows, columns, f"pairwise needs a square matrix, but {dims[1]!r}", f" along {dims[0]!r}"
+        )
+
+    def families(self, key: Hashable) -> Labels:
+        array, dims = self.grid(key)
+        outer = tuple(index_of(array, dim) for dim in array.dims if dim not in dims)
+        groups = self._groups(array, dims)[1]
+        return Labels(outer if groups is None else (*outer, groups))
+
+    def tests(self, key: Hashable) -> Labels:
+        array = self.variable(key)
+        return Labels(tuple(index_of(array, dim) for dim in array.dims))
+
+    def each_family(self, key: Hashable, values: Floats, name: str) -> xr.DataArray:
+        array, dims = self.grid(key)
+        outer = [dim for dim in array.dims if dim not in dims]
+        along = [c for c, coord in array.coords.items() if not set(coord.dims) <= set(outer)]
+        coords, groups = array.drop_vars(along).coords, self._groups(array, dims)[1]
+        shape = [array.sizes[dim] for dim in outer]
+        if groups is None:
+            return xr.DataArray(values.reshape(shape), coords, outer, name)
+        dim = "group" if groups.name is None or groups.name in coords else groups.name
+        result = xr.DataArray(values.reshape(*shape, len(groups)), coords, [*outer, dim], name)
+        if groups.nlevels > 1:
+            return result.assign_coords(xr.Coordinates.from_pandas_multiindex(groups, "group"))
+        return result.assign_coords({dim: groups.to_numpy()})
+
+    def stack(self, parts: Sequence[Any], keys: Sequence[Hashable], name: str) -> xr.DataArray:
+        arrays = [xr.DataArray(part) for part in parts]
+        labels = xr.DataArray(key_index(keys, None).to_numpy(), dims="variable")
+        return xr.concat(arrays, labels.rename("variable"), join="outer").rename(name)
+
+    def _inputs(self, key: Hashable, null: Any) -> Inputs:
+        array, dims = self.grid(key)
+        codes, groups = self._groups(array, dims)
+        families = self.families(key)
+        what = "the DataArray" if key is None else f"variable {check.show(key)}"
+        # Packed integers put a value up to half a step from where it was.
+        packed = np.dtype(array.encoding.get("dtype", float)).kind in "iu"
+        step = abs(float(np.ravel(array.encoding.get("scale_factor", 0))[0])) * packed
+
+        def second(name: str, given: Any, extra: bool = False) -> Any:
+            return (
+                None
+                if given is None
+                else self._load(self._second(name, given, array, extra), array)
+            )
+
+        return Inputs(
+            self._load(_data(array), array),
+            Origin(what, self.tests(key).describe),
+            tuple(array.dims.index(dim) for dim in dims),
+            where=second("where", self.options.get("where")),
+            weights=second("weights", self.options.get("weights")),
+            dof=tuple(second("dof", part) for part in dof_parts(self.options)),
+            null=second("null", null, extra=True),
+            codes=codes,
+            groups=1 if groups is None else len(groups),
+            label=families.describe if families.indexes else None,
+            slack=0.51 * step,
+        )
+
+    def _load(self, data: Any, array: xr.DataArray) -> Any:
+        lazy = array.chunks is not None and not self._compute
+        return data if lazy else np.asanyarray(data)
+
+    def _named(self, name: Hashable) -> xr.DataArray:
+        try:
+            return self.obj[name]
+        except (KeyError, AttributeError):
+            known = self.obj.variables if self.noun else self.obj.coords
+            raise unknown(
+                "variable or coordinate" if self.noun else "coordinate", name, known
+            ) from None
+
+    def _second(self, name: str, given: Any, array: xr.DataArray, extra: bool = False) -> Any:
+        """Data that broadcasts against the array; with `extra`, one more dim comes last."""
+        if isinstance(given, str):
+            given = self._named(given)
+        elif isinstance(given, pd.Series | pd.DataFrame | xr.Variable):
+            given = xr.DataArray(given)
+        if not isinstance(given, xr.DataArray):
+            shape = np.shape(given)
+            if (
+                (shape[:-1] == array.shape and shape)
+                if extra
+                else shape == array.shape or (not shape and name == "dof")
+            ):
+                return given if hasattr(given, "dask") else np.asanyarray(given)
+            raise ValueError(
+                f"{name}= has no dims to match by, so it must have the data's shape {array.shape}"
+                f"{' and then an axis of draws' * extra}; got {shape}. Or pass a DataArray."
+            )
+        others = [dim for dim in given.dims if dim not in array.dims]
+        if len(others) != extra:
+            raise ValueError(
+                f"{name}= has the dims {check.listing(given.dims)}, but needs "
+                f"{'exactly one dim of draws besides' if extra else 'only dims among'} "
+                f"those of the data: {check.listing(array.dims)}."
+            )
+        if extra and not set(array.dims) <= set(given.dims):
+            raise ValueError(
+                f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
+            )
+        variable = _aligned(name, decoded(given), array).variable
+        return _data(variable.set_dims([*array.dims, *others]))
+
+    def _groups(self, array: xr.DataArray, dims: list[Hashable]) -> tuple[Any, pd.Index | None]:
+        by = self.options.get("by")
+        if by is None:
+            return None, None
+        if array.dims not in self._found_groups:
+            several = isinstance(by, list) and all(
+                isinstance(key, xr.DataArray | np.ndarray)
+                or (isinstance(key, str) and (len(by) != array.size or key in self.obj.coords))
+                for key in by
+            )
+            keys = by if several else [by]
+            data = np.broadcast_arrays(
+                *(np.asarray(self._second("by", key, array)) for key in keys)
+            )
+            shape = data[0].shape if keys else ()
+            if (
+                shape
+                and any(array.sizes[d] > 1 for d in dims)
+                and all(shape[array.dims.index(d)] == 1 for d in dims)
+            ):
+                raise ValueError(
+                    f"by= does not vary along dim={dims!r}, so it would split no family. "
+                    "Add the dim that it lies on to dim=, or leave by= out."
+                )
+            names = [
+                self._named(k).name if isinstance(k, str) else getattr(k, "name", None)
+                for k in keys
+            ]
+            codes, groups = factorize(
+                [pd.Series(d.ravel(), name=n) for d, n in zip(data, names, strict=True)]
+            )
+            self._found_groups[array.dims] = codes.reshape(shape), groups
+        return self._found_groups[array.dims]
+
+    def _result(self, result: Result, facts: Mapping[str, Any]) -> xr.DataArray:
+        """Values on the source's coordinates, without its attrs or encoding."""
+        source = self.stored(result.source)
+        variable = xr.Variable(self.variable(result.source).dims, result.values).transpose(
+            *source.dims
+        )
+        array = xr.DataArray(variable, coords=source.coords)
+        array.name, array.attrs = result.name, {key: _flat(value) for key, value in facts.items()}
+        return array
+
+    def _rejected_values(self, rejected: Result) -> Result:
+        array = self.variable(rejected.source)
+        data = _data(array)
+        if array.dtype.kind not in "fiu":
+            p = self.options.get("stat") in (None, "p")
+            data = to_floats(data, Origin("", str), np.asarray(rejected.values), p)[0]
+        return rejected._replace(values=np.where(rejected.values, data, np.nan))
+
+
+def _aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    for dim in [dim for dim in given.dims if dim in array.dims]:
+        if dim in given.indexes and dim in array.indexes:
+            positions = match(array.indexes[dim], given.indexes[dim], f"{name}=", f" along {dim!r}")
+            given = given if positions is None else given.isel({dim: positions})
+        elif given.sizes[dim] != array.sizes[dim]:
+            raise ValueError(
+                f"{name}= has {given.sizes[dim]:,} cells along {dim!r}, "
+                f"but the data has {array.sizes[dim]:,}."
+            )
+    # Without an index to match by, other coordinates can still show that the grids differ.
+    for key, coord in given.coords.items():
+        if key in array.coords and not set(coord.dims) <= set(array.indexes) & set(given.indexes):
+            ours = array.coords[key].variable
+            if (
+                ours.chunks is None
+                and coord.chunks is None
+                and not ours.broadcast_equals(coord.variable)
+            ):
+                raise ValueError(
+                    f"{name}= and the data differ in the coordinate {key!r}. "
+                    "Put them on the same grid, in the same order."
+                )
+    return given
+
+
+def _flat(value: Any) -> str | int | float:
+    """A value that every netCDF format can store as an attribute."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return value if abs(value) < 2**31 else float(value)
+
+
+class DataArrayContainer(_XarrayContainer):
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        result, obj = self._result(results[0], facts), self.obj
+        if not inplace:
+            return result
+        obj.data = result.data
+        obj.attrs, obj.encoding = result.attrs, {}
+        if is_set(self.options, "name"):
+            obj.name = result.name
+        return obj
+
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        return self.attach([self._rejected_values(rejected[0])], facts, inplace)
+
+
+class DatasetContainer(_XarrayContainer):
+    noun = "variable"
+
+    def names(self) -> Any:
+        return [
+            *self.obj.variables,
+            *(dim for dim in self.obj.dims if dim not in self.obj.variables),
+        ]
+
+    def stored(self, key: Hashable) -> xr.DataArray:
+        if key not in self.obj.variables:
+            raise unknown("variable", key, self.obj.data_vars)
+        return self.obj[key]
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        return self._update({r.name: self._result(r, facts).variable for r in results}, inplace)
+
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        """Like the rows of a table, the other variables on the same grid go with the tests."""
+        kept = {r.name: self._result(self._rejected_values(r), facts).variable for r in rejected}
+        masks = [self._result(r, {}).variable for r in rejected]
+        for name, other in self.obj.data_vars.items():
+            covering = [mask for mask in masks if set(mask.dims) <= set(other.dims)]
+            if covering and name not in kept and not is_set(self.options, "name"):
+                kept[name] = decoded(other).variable.where(sum(covering) > 0).transpose(*other.dims)
+                kept[name].attrs = dict(decoded(other).attrs)
+        return self._update(kept, inplace)
+
+    def _update(self, variables: Mapping[Hashable, xr.Variable], inplace: bool) -> Any:
+        for name in variables:
+            if name in self.obj.coords or name in self.obj.dims:
+                raise ValueError(f"{name!r} is a coordinate; pass another name= for the result.")
+        dataset = self.obj if inplace else self.obj.copy()
+        dataset.update(variables)
+        return dataset

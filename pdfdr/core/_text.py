@@ -1,0 +1,63 @@
+"""Numbers that arrive as text or as Python objects."""
+
+import math
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+_MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
+_BOUND = re.compile(r"(?:<=?|\u2264)\s*")
+_NONZERO = re.compile(r"[+-]?[0.]*[1-9]")
+
+
+class Reading(NamedTuple):
+    value: float
+    doubt: str = ""
+    """ "bound" for text such as "<0.001", "underflow" for text such as "1e-400"."""
+
+
+class Unreadable(Exception):
+    """Carries the remedy for a value that is not a number."""
+
+
+def is_missing(item: object) -> bool:
+    if isinstance(item, str):
+        return item.strip().lower() in _MISSING
+    # The core does not import pandas, so it knows pd.NA by name.
+    absent = item is None or item is np.ma.masked or type(item).__name__ == "NAType"
+    return absent or (isinstance(item, float | np.floating) and math.isnan(item))
+
+
+def read_number(item: object, probability: bool) -> Reading:
+    """One value. Only in a probability is a comma surely a decimal point, or a bound usable."""
+    if isinstance(item, bytes):
+        item = item.decode("latin-1")
+    if is_missing(item):
+        return Reading(math.nan)
+    if isinstance(item, str):
+        return _read_text(item.strip().lower().replace("\u2212", "-"), probability)
+    if isinstance(item, Real | Decimal) and not isinstance(item, bool | np.timedelta64):
+        return Reading(float(item))
+    raise Unreadable(f"Pass real numbers, not {type(item).__name__} values.")
+
+
+def _read_text(text: str, probability: bool) -> Reading:
+    doubt = ""
+    if probability:
+        text = text.replace(",", ".")
+        if bound := _BOUND.match(text):
+            text, doubt = text[bound.end() :], "bound"
+    if _NUMBER.fullmatch(text):
+        value = float(text)
+        lost = probability and value == 0 and _NONZERO.match(text)
+        return Reading(value, "underflow" if lost else doubt)
+    if "," in text and _NUMBER.fullmatch(text.replace(",", "")):
+        raise Unreadable(
+            "The comma could mark decimals or thousands: "
+            'read the file with decimal="," or with thousands=",".'
+        )
+    raise Unreadable("Correct it, or make it missing, as with na_values= in read_csv.")

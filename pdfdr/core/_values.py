@@ -1,0 +1,101 @@
+"""From whatever an array holds to float64 values or a mask, with errors that point at labels."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core._checks import show
+from pdfdr.core._text import Reading, Unreadable, is_missing, read_number
+from pdfdr.core._types import Array, Bools, Floats
+
+_DOUBTS = {
+    "bound": "given as a bound such as '<0.001'; the bound is used, which is conservative",
+    "underflow": 'too small for float64 and read as 0; pass -log10 p with stat="neglog10p"',
+}
+
+
+class Origin(NamedTuple):
+    """How messages refer to an input."""
+
+    what: str
+    locate: Callable[[int], str]
+    """The label at a position of the flattened array."""
+
+    def first(self, bad: Bools, values: Array | None = None) -> str:
+        """Such as "first at 'a' (-2) and 'b' (3)"."""
+        places = [
+            self.locate(int(i)) + ("" if values is None else f" ({show(values.flat[i])})")
+            for i in np.flatnonzero(bad)[:2]
+        ]
+        return "first at " + " and ".join(places)
+
+
+def counted(n: int | np.integer[Any], noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def to_floats(
+    raw: Any, origin: Origin, keep: Bools | None = None, probability: bool = False
+) -> tuple[Floats, list[str]]:
+    """Float64 values, NaN where missing or not kept, and doubts. May share memory with `raw`."""
+    if isinstance(raw, np.ma.MaskedArray):
+        keep = ~np.ma.getmaskarray(raw) & (True if keep is None else keep)
+    array = np.asarray(raw)
+    if isinstance(raw, list | tuple) and {bool, np.bool_} & set(map(type, raw)):
+        array = np.array(raw, dtype=object)  # or NumPy would make True into 1.0
+    if array.dtype.kind in "fiu" or not array.size:
+        values = array.astype(np.float64, copy=False) if array.size else np.empty(array.shape)
+        return values if keep is None else np.where(keep, values, np.nan), []
+
+    positions = np.arange(array.size) if keep is None else np.flatnonzero(keep)
+    items = array.reshape(-1)[positions]
+    known: dict[str, Reading] = {}
+    readings = []
+    for position, item in zip(positions.tolist(), items, strict=True):
+        try:
+            if not isinstance(item, str):
+                readings.append(read_number(item, probability))
+            elif item in known:
+                readings.append(known[item])
+            else:
+                readings.append(known.setdefault(item, read_number(item, probability)))
+        except Unreadable as remedy:
+            error = ValueError if isinstance(item, str | bytes) else TypeError
+            raise error(
+                f"{origin.what} holds {show(item)} at {origin.locate(position)}, "
+                f"which is not a number. {remedy}"
+            ) from None
+    values = np.full(array.shape, np.nan)
+    values.flat[positions] = [reading.value for reading in readings]
+    doubts = [
+        f"{origin.what} has {counted(n, 'value')} {text}."
+        for doubt, text in _DOUBTS.items()
+        if (n := sum(reading.doubt == doubt for reading in readings))
+    ]
+    return values, doubts
+
+
+def to_mask(raw: Any, origin: Origin) -> Bools:
+    """Booleans from booleans, zeros and ones, or "TRUE" and "FALSE". Missing counts as False."""
+    array = np.ma.filled(raw, 0) if isinstance(raw, np.ma.MaskedArray) else np.asarray(raw)
+    if array.dtype.kind == "b":
+        return array
+    numbers = array
+    if array.dtype.kind not in "fiu":
+        numbers = np.array([_truth(item) for item in array.flat]).reshape(array.shape)
+    bad = (numbers != 0) & (numbers != 1) & ~np.isnan(numbers)
+    if bad.any():
+        raise ValueError(
+            f"where= must be a boolean mask, but it has other values, {origin.first(bad, array)}. "
+            "Compare it with something, as in where=atlas > 0."
+        )
+    return numbers == 1
+
+
+def _truth(item: object) -> float:
+    """1, 0, or -1 for what is neither."""
+    if is_missing(item):
+        return 0
+    text = str(item).strip().lower()
+    return 1 if text in ("true", "1", "1.0") else 0 if text in ("false", "0", "0.0") else -1

@@ -1,0 +1,46 @@
+"""Doubts about the input, raised as one warning a call and aimed at the caller."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+_LIBRARIES = frozenset({"pdfdr", "pandas", "xarray", "contextlib"})
+_pending: ContextVar[list[str] | None] = ContextVar("pdfdr_doubts", default=None)
+
+
+class FDRWarning(UserWarning):
+    """The input is doubtful, or a method fell back on a safer estimate."""
+
+    __module__ = "pdfdr"
+
+
+def warn(*messages: str) -> None:
+    """Warn now, or at the end of the enclosing `one_warning` block."""
+    pending = _pending.get()
+    if pending is not None:
+        pending.extend(messages)
+    elif messages:
+        level = 1
+        frame: FrameType | None = sys._getframe()
+        while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES:
+            frame, level = frame.f_back, level + 1
+        warnings.warn("\n".join(dict.fromkeys(messages)), FDRWarning, stacklevel=level)
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Merge the warnings of a block. If it fails they join the error, which they may explain."""
+    doubts: list[str] = []
+    token = _pending.set(doubts)
+    try:
+        yield
+    except ValueError as error:
+        for message in dict.fromkeys(doubts):
+            error.add_note(message)
+        raise
+    finally:
+        _pending.reset(token)
+    warn(*doubts)
