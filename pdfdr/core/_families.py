@@ -132,7 +132,7 @@ class Families(NamedTuple):
 def add_note(notes: Array, families: Array | int, message: str) -> None:
     """Record a fallback or a doubt against families, given by number or by mask."""
     chosen = np.atleast_1d(families)
-    notes[chosen] = [f"{old} {message}" if old else message for old in notes[chosen]]
+    notes[chosen] = [old if message in old else f"{old} {message}".strip() for old in notes[chosen]]
 
 
 def warn_of(notes: Array, label: Callable[[int], str] | None) -> None:

@@ -26,8 +26,9 @@ def lfdr(r: Ranked, estimator: str) -> Floats:
         elif estimator == "kernel":
             inverse[row] = r.scaled(_kernel(r.plain(x)))
         else:
-            log_inverse = -_log_mixture(x if r.log else np.log(x))
-            inverse[row] = log_inverse if r.log else np.exp(log_inverse)
+            log_density, fit = _log_mixture(x if r.log else np.log(x))
+            inverse[row] = -log_density if r.log else np.exp(-log_density)
+            r.note(row, fit.note)
     # Rounding must not part tied p-values, nor put neighbours out of order.
     return r.times(np.take_along_axis(step_down(inverse), top_ranks(r.x) - 1, 1), r.pi0)
 
@@ -57,10 +58,10 @@ def _log_grenander(logp: Floats) -> Floats:
     return result
 
 
-def _log_mixture(logp: Floats) -> Floats:
+def _log_mixture(logp: Floats) -> tuple[Floats, _mixture.MixtureFit]:
     counts = count_between(np.exp(logp), _mixture.EDGES, Families(logp.size))
     fit = _mixture.fit_counts(counts[0])
-    return fill(logp.size, lambda piece: fit.log_density(logp[piece]))
+    return fill(logp.size, lambda piece: fit.log_density(logp[piece])), fit
 
 
 def _kernel(p: Floats) -> Floats:
