@@ -54,7 +54,44 @@ def match(target: pd.Index, given: pd.Index, name: str, along: str = "") -> Ints
     )
 
 
-def refuse_padded_groups(groups: pd.Index) -> None:
+class Grouping(NamedTuple):
+    codes: Ints
+    labels: pd.Index
+
+
+def factorize(keys: Sequence[Any]) -> Grouping:
+    """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
+    if not keys:
+        raise ValueError("by= is an empty list; name at least one key, or leave it out.")
+    parts = []
+    for key in keys:
+        if isinstance(key.dtype, np.dtype) and not key.dtype.isnative:
+            key = key.astype(key.dtype.newbyteorder("="))
+        codes, labels = pd.factorize(key, sort=True)
+        if codes.min(initial=0) < 0:
+            codes = np.where(codes < 0, len(labels), codes)
+            labels = labels.insert(len(labels), np.nan)
+        parts.append((codes, labels.set_names(getattr(key, "names", None) or [key.name])))
+    codes, groups = parts[0]
+    if len(parts) > 1:
+        for more, labels in parts[1:]:
+            codes = pd.factorize(codes * len(labels) + more, sort=True)[0]
+        example = np.zeros(codes.max(initial=-1) + 1, np.intp)
+        example[codes] = np.arange(codes.size)
+        groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
+    _refuse_padded_groups(groups)
+    return Grouping(codes, groups)
+
+
+def factorize_arrays(keys: Sequence[Any], names: Sequence[Hashable]) -> Grouping:
+    """The same for arrays that broadcast together; the codes have their shape."""
+    arrays = np.broadcast_arrays(*map(np.asarray, keys))
+    flat = [pd.Series(array.ravel(), name=name) for array, name in zip(arrays, names, strict=True)]
+    codes, labels = factorize(flat)
+    return Grouping(codes.reshape(arrays[0].shape), labels)
+
+
+def _refuse_padded_groups(groups: pd.Index) -> None:
     """Stray spaces would silently split a family in two."""
     for level in levels_of(groups):
         if level.dtype.kind in "iufbmM":
@@ -94,6 +131,9 @@ class Labels(NamedTuple):
     """The labels of a product of indexes, by flat position. No indexes: a single, unnamed thing."""
 
     indexes: tuple[pd.Index, ...] = ()
+
+    def by(self, groups: pd.Index) -> "Labels":
+        return Labels((*self.indexes, groups))
 
     def at(self, flat: Any) -> pd.Index | None:
         return product_at(self.indexes, flat) if self.indexes else None

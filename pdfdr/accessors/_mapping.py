@@ -186,6 +186,7 @@ def _axes(call: Call, key: Hashable, wrap: Any) -> tuple[tuple[int, ...], int]:
 
 def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) -> Columns:
     """The table of clusters, with their places in the array's own coordinates."""
+    study.refuse_large_grids()
     array, dims = call.container.grid(key)
     names = [
         *dims,

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._container import Container, Result
-from pdfdr.accessors._labels import Labels, match, refuse_padded_groups, unknown
+from pdfdr.accessors._labels import Labels, factorize, match, unknown
 from pdfdr.core import _checks as check
 from pdfdr.core._keywords import is_set
 from pdfdr.core._pairwise import off_diagonal
@@ -172,30 +172,6 @@ class _PandasContainer(Container):
                 f"got the shape {np.shape(key)}."
             )
         return pd.Series(key)
-
-
-def factorize(keys: Sequence[Any]) -> tuple[Ints, pd.Index]:
-    """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
-    if not keys:
-        raise ValueError("by= is an empty list; name at least one key, or leave it out.")
-    parts = []
-    for key in keys:
-        if isinstance(key.dtype, np.dtype) and not key.dtype.isnative:
-            key = key.astype(key.dtype.newbyteorder("="))
-        codes, labels = pd.factorize(key, sort=True)
-        if codes.min(initial=0) < 0:
-            codes = np.where(codes < 0, len(labels), codes)
-            labels = labels.insert(len(labels), np.nan)
-        parts.append((codes, labels.set_names(getattr(key, "names", None) or [key.name])))
-    codes, groups = parts[0]
-    if len(parts) > 1:
-        for more, labels in parts[1:]:
-            codes = pd.factorize(codes * len(labels) + more, sort=True)[0]
-        example = np.zeros(codes.max(initial=-1) + 1, np.intp)
-        example[codes] = np.arange(codes.size)
-        groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
-    refuse_padded_groups(groups)
-    return codes, groups
 
 
 def stack_columns(columns: Sequence[pd.Series]) -> Array:

@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._container import Container, Result, key_index
-from pdfdr.accessors._labels import Labels, match, unknown
-from pdfdr.accessors._pandas import factorize
+from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
 from pdfdr.core import _checks as check
 from pdfdr.core._keywords import is_set
 from pdfdr.core._pairwise import off_diagonal
@@ -64,7 +63,7 @@ class _XarrayContainer(Container):
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         super().__init__(obj, options)
         self._dim_order: tuple[Hashable, ...] = ()
-        self._found_groups: dict[tuple[Hashable, ...], tuple[Any, pd.Index]] = {}
+        self._found_groups: dict[tuple[Hashable, ...], Any] = {}
         self._compute = self._matrices = False
 
     def stored(self, key: Hashable) -> xr.DataArray:
@@ -95,13 +94,16 @@ class _XarrayContainer(Container):
     def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
         if self._compute or all(self.stored(key).chunks is None for key in keys):
             return super().study(keys, settings, null)
-        from pdfdr.dask._arrays import array_study
+        from pdfdr.dask._arrays import array_source
+        from pdfdr.dask._study import ChunkedStudy
 
-        return array_study(self.inputs(keys, null), settings, [self.tests(key) for key in keys])
+        inputs, labels = self.inputs(keys, null), [self.tests(key) for key in keys]
+        source = array_source(inputs, labels, self._rows(keys[0]), self._groups(keys[0]), settings)
+        return ChunkedStudy(source, settings)
 
     def in_memory(self, keys: Sequence[Hashable]) -> Container:
         if any(self.stored(key).chunks is not None for key in keys):
-            from pdfdr.dask._gather import refuse_large
+            from pdfdr.dask._source import refuse_large
 
             refuse_large(sum(self.stored(key).size for key in keys))
         self._compute = True
@@ -121,10 +123,13 @@ class _XarrayContainer(Container):
         )
 
     def families(self, key: Hashable) -> Labels:
+        groups = self._groups(key)
+        return self._rows(key) if groups is None else self._rows(key).by(groups.labels)
+
+    def _rows(self, key: Hashable) -> Labels:
+        """The labels of the families, apart from any groups."""
         array, dims = self.grid(key)
-        outer = tuple(index_of(array, dim) for dim in array.dims if dim not in dims)
-        groups = self._groups(array, dims)[1]
-        return Labels(outer if groups is None else (*outer, groups))
+        return Labels(tuple(index_of(array, dim) for dim in array.dims if dim not in dims))
 
     def tests(self, key: Hashable) -> Labels:
         array = self.variable(key)
@@ -134,10 +139,10 @@ class _XarrayContainer(Container):
         array, dims = self.grid(key)
         outer = [dim for dim in array.dims if dim not in dims]
         along = [c for c, coord in array.coords.items() if not set(coord.dims) <= set(outer)]
-        coords, groups = array.drop_vars(along).coords, self._groups(array, dims)[1]
-        shape = [array.sizes[dim] for dim in outer]
-        if groups is None:
+        coords, shape = array.drop_vars(along).coords, [array.sizes[dim] for dim in outer]
+        if self._groups(key) is None:
             return xr.DataArray(values.reshape(shape), coords, outer, name)
+        groups = self._groups(key).labels
         dim = "group" if groups.name is None or groups.name in coords else groups.name
         result = xr.DataArray(values.reshape(*shape, len(groups)), coords, [*outer, dim], name)
         if groups.nlevels > 1:
@@ -151,8 +156,9 @@ class _XarrayContainer(Container):
 
     def _inputs(self, key: Hashable, null: Any) -> Inputs:
         array, dims = self.grid(key)
-        codes, groups = self._groups(array, dims)
-        families = self.families(key)
+        groups = self._groups(key)
+        known = isinstance(groups, Grouping)  # or else the chunked source finds them
+        families = self.families(key) if known else self._rows(key)
         what = "the DataArray" if key is None else f"variable {check.show(key)}"
         # Packed integers put a value up to half a step from where it was.
         packed = np.dtype(array.encoding.get("dtype", float)).kind in "iu"
@@ -173,8 +179,8 @@ class _XarrayContainer(Container):
             weights=second("weights", self.options.get("weights")),
             dof=tuple(second("dof", part) for part in dof_parts(self.options)),
             null=second("null", null, extra=True),
-            codes=codes,
-            groups=1 if groups is None else len(groups),
+            codes=None if groups is None else groups.codes,
+            groups=len(groups.labels) if known else 1,
             label=families.describe if families.indexes else None,
             slack=0.51 * step,
         )
@@ -224,38 +230,33 @@ class _XarrayContainer(Container):
         variable = _aligned(name, decoded(given), array).variable
         return _data(variable.set_dims([*array.dims, *others]))
 
-    def _groups(self, array: xr.DataArray, dims: list[Hashable]) -> tuple[Any, pd.Index | None]:
-        by = self.options.get("by")
-        if by is None:
-            return None, None
-        if array.dims not in self._found_groups:
-            several = isinstance(by, list) and all(
-                isinstance(key, xr.DataArray | np.ndarray)
-                or (isinstance(key, str) and (len(by) != array.size or key in self.obj.coords))
-                for key in by
+    def _groups(self, key: Hashable) -> Any:
+        """None without `by=`; otherwise an object with the groups' `codes` and `labels`."""
+        by, (array, dims) = self.options.get("by"), self.grid(key)
+        if by is None or array.dims in self._found_groups:
+            return self._found_groups.get(array.dims)
+        several = isinstance(by, list) and all(
+            isinstance(part, xr.DataArray | np.ndarray)
+            or (isinstance(part, str) and (len(by) != array.size or part in self.obj.coords))
+            for part in by
+        )
+        parts = by if several else [by]
+        data = [self._load(self._second("by", part, array), array) for part in parts]
+        axes = [
+            axis for axis, dim in enumerate(array.dims) if dim in dims and array.shape[axis] > 1
+        ]
+        if data and axes and all(each.shape[axis] == 1 for each in data for axis in axes):
+            raise ValueError(
+                f"by= does not vary along dim={dims!r}, so it would split no family. "
+                "Add the dim that it lies on to dim=, or leave by= out."
             )
-            keys = by if several else [by]
-            data = np.broadcast_arrays(
-                *(np.asarray(self._second("by", key, array)) for key in keys)
-            )
-            shape = data[0].shape if keys else ()
-            if (
-                shape
-                and any(array.sizes[d] > 1 for d in dims)
-                and all(shape[array.dims.index(d)] == 1 for d in dims)
-            ):
-                raise ValueError(
-                    f"by= does not vary along dim={dims!r}, so it would split no family. "
-                    "Add the dim that it lies on to dim=, or leave by= out."
-                )
-            names = [
-                self._named(k).name if isinstance(k, str) else getattr(k, "name", None)
-                for k in keys
-            ]
-            codes, groups = factorize(
-                [pd.Series(d.ravel(), name=n) for d, n in zip(data, names, strict=True)]
-            )
-            self._found_groups[array.dims] = codes.reshape(shape), groups
+        names = [getattr(self._named(p) if isinstance(p, str) else p, "name", None) for p in parts]
+        if all(isinstance(each, np.ndarray) for each in data):
+            self._found_groups[array.dims] = factorize_arrays(data, names)
+        else:
+            from pdfdr.dask._groups import ArrayGroups
+
+            self._found_groups[array.dims] = ArrayGroups(data, names)
         return self._found_groups[array.dims]
 
     def _result(self, result: Result, facts: Mapping[str, Any]) -> xr.DataArray:

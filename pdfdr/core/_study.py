@@ -33,6 +33,9 @@ class Study(ABC):
     def per_family(self, work: Callable[[Tests], Columns], grid: bool = False) -> Columns:
         """A table with a "family" column, in its order. A "note" column is warned of."""
 
+    def refuse_large_grids(self) -> None:  # noqa: B027
+        """Fail now if work with `grid` would, before anything of a grid's size is made."""
+
     def adjust(self, procedure: Procedure, as_neglog10: bool) -> list[Any]:
         return self.per_test(partial(_adjusted, procedure, as_neglog10), float)
 

@@ -31,16 +31,23 @@ def warn(*messages: str) -> None:
 
 
 @contextmanager
-def one_warning() -> Iterator[None]:
-    """Merge the warnings of a block. If it fails they join the error, which they may explain."""
+def collected() -> Iterator[list[str]]:
+    """Hold back the warnings of a block. If it fails they join the error, as likely causes."""
     doubts: list[str] = []
     token = _pending.set(doubts)
     try:
-        yield
+        yield doubts
     except ValueError as error:
         for message in dict.fromkeys(doubts):
             error.add_note(message)
         raise
     finally:
         _pending.reset(token)
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Merge the warnings of a block."""
+    with collected() as doubts:
+        yield
     warn(*doubts)

@@ -39,12 +39,13 @@ def test_the_fit_as_r(study, null):
     names = {"p0": "pi0", "sigleft": "sigma_left", "sigright": "sigma_right"}
     for key, value in r["estimate"].items():
         assert getattr(fit, names.get(key, key)) == pytest.approx(value, abs=1e-4)
-    sides = [r["efdr"][side] or 1 for side in ("all", "left", "right")]  # R has NaN for no effects
+    sides = [r["efdr"][side] for side in ("all", "left", "right")]
     assert_allclose([fit.efdr, fit.efdr_left, fit.efdr_right], sides, atol=2e-4)
     assert fit.power(0.2) == pytest.approx(r["power_at_0.2"], abs=1e-4)
     assert_allclose(fit.cutoffs(0.2), np.array(r["z_at_0.2"], float), atol=1e-3)
-    ratios = [fit.project(k) / fit.efdr for k in (2, 4)]
-    assert_allclose(ratios, r["efdr_ratio_at_2x_4x"], atol=1e-3)
+    for factor, ratio in zip((2, 4), r["efdr_ratio_at_2x_4x"], strict=True):
+        # R gives NaN once every effect has left the range of the bins.
+        assert fit.project(factor) / fit.efdr == pytest.approx(ratio or 0, abs=1e-3)
     if null in ("mle", "theoretical"):
         for key, value in r["standard_error"].items():
             assert getattr(fit, f"{names.get(key, key)}_se") == pytest.approx(value, rel=0.01)

@@ -1,0 +1,259 @@
+"""Dask arrays as a source of tests."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from pdfdr.accessors._labels import Labels
+from pdfdr.core._families import Families
+from pdfdr.core._reading import Inputs, Settings, read
+from pdfdr.core._tests import Layout
+from pdfdr.core._types import Array
+from pdfdr.core._values import Origin
+from pdfdr.dask import _graph, _rereading
+from pdfdr.dask._graph import Tasks
+from pdfdr.dask._groups import ArrayGroups
+from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
+
+Chunks = tuple[tuple[int, ...], ...]
+Index = tuple[int, ...]
+
+_FIELDS = ("values", "where", "ignored", "weights", "null", "codes")
+
+
+class _Block(NamedTuple):
+    """One block of one input, with its place in the whole; the arrays arrive in the task."""
+
+    inputs: Inputs
+    fields: tuple[str | int, ...]
+    """Where each arriving array goes: a field, or a position in `dof`."""
+    window: tuple[slice, ...]
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(tuple(s.stop - s.start for s in self.window), self.inputs.axes)
+
+    def filled(self, arrays: Iterator[Array]) -> Inputs:
+        found = dict(zip(self.fields, arrays, strict=False))
+        dof = tuple(found.pop(i, scalar) for i, scalar in enumerate(self.inputs.dof))
+        return self.inputs._replace(**{str(key): a for key, a in found.items()}, dof=dof)
+
+
+class _Variable:
+    """One pooled input, with its second inputs cut into the same chunks."""
+
+    def __init__(self, inputs: Inputs, labels: Labels, chunks: Chunks | None = None) -> None:
+        self.inputs, self.labels = inputs, labels
+        self.layout = Layout(np.shape(inputs.values), inputs.axes)
+        self.stored: Chunks = getattr(inputs.values, "chunks", None) or tuple(
+            (n,) for n in self.layout.shape
+        )
+        self.chunks = self.stored if chunks is None else chunks
+        self.counts = tuple(map(len, self.chunks))
+        self._edges = [np.cumsum([0, *sizes]).tolist() for sizes in self.chunks]
+
+    @cached_property
+    def arrays(self) -> dict[str | int, Any]:
+        named: dict[str | int, Any] = {field: getattr(self.inputs, field) for field in _FIELDS}
+        named |= {i: part for i, part in enumerate(self.inputs.dof) if np.ndim(part)}
+        return {field: self._cut(raw) for field, raw in named.items() if raw is not None}
+
+    def _cut(self, raw: Any) -> Any:
+        sizes = zip(np.shape(raw), self.layout.shape, self.chunks, strict=False)
+        chunks = [ours if n == full else (n,) for n, full, ours in sizes]
+        chunks += [(n,) for n in np.shape(raw)[len(chunks) :]]
+        if isinstance(raw, da.Array):
+            return raw.rechunk(tuple(chunks))
+        return da.from_array(raw, tuple(chunks), name=False, asarray=False)
+
+    def block(self, index: Index) -> _Block:
+        window = tuple(
+            slice(*edges[i : i + 2]) for edges, i in zip(self._edges, index, strict=True)
+        )
+        labels = Labels(tuple(x[s] for x, s in zip(self.labels.indexes, window, strict=True)))
+        what = self.inputs.origin.what
+        bare = self.inputs._replace(
+            **dict.fromkeys(_FIELDS),
+            origin=Origin(
+                f"a chunk of {what}" if math.prod(self.counts) > 1 else what, labels.describe
+            ),
+            dof=tuple(None if np.ndim(part) else part for part in self.inputs.dof),
+            label=None,
+        )
+        return _Block(bare, tuple(self.arrays), window)
+
+    @property
+    def draws(self) -> int:
+        return 0 if self.inputs.null is None else self.inputs.null.shape[-1]
+
+    @property
+    def largest(self) -> int:
+        return math.prod(map(max, self.chunks))
+
+    def holds_whole_families(self) -> bool:
+        if all(self.counts[axis] == 1 for axis in self.layout.axes):
+            return True
+        codes = self.inputs.codes
+        if not isinstance(codes, np.ndarray) or any(
+            codes.shape[a] < self.counts[a] for a in self.layout.axes
+        ):
+            return False
+        spanned = [n if axis in self.layout.axes else 1 for axis, n in enumerate(self.counts)]
+        homes = np.zeros(self.inputs.groups, int)
+        for index in np.ndindex(*spanned):
+            window = [
+                s if n > 1 else slice(None)
+                for s, n in zip(self.block(index).window, spanned, strict=True)
+            ]
+            homes[np.unique(codes[tuple(window)])] += 1
+        return bool(homes.max(initial=0) <= 1)
+
+
+class ArraySource(Source):
+    def __init__(
+        self, variables: Sequence[_Variable], families: Any, settings: Settings, whole: bool = False
+    ) -> None:
+        """`families` is a `Families`, or a task that gives one."""
+        self._variables, self._settings, self._whole = variables, settings, whole
+        first = variables[0]
+        self._size = sum(math.prod(v.layout.inner) for v in variables)
+        self._largest = max(v.largest for v in variables)
+        self._fits = whole or (len(variables) == 1 and first.holds_whole_families())
+        self.spanning = not self._fits and self._size > self._largest and first.layout.size > 0
+        self._families = families
+        self._recipes: dict[str, list[_rereading.Recipe]] = {}
+
+    @cached_property
+    def _pieces(self) -> list[list[tuple[int, Index]]]:
+        """The blocks of each piece. Pooled blocks go together if that makes their families whole."""
+        blocks = [[(v, i) for i in np.ndindex(*x.counts)] for v, x in enumerate(self._variables)]
+        if self._whole:
+            return [list(together) for together in zip(*blocks, strict=True)]
+        return [[block] for each in blocks for block in each]
+
+    def label(self) -> Callable[[int], str] | None:
+        return self._families.label
+
+    def settled(self) -> Source:
+        if isinstance(self._families, Tasks):
+            self._families = self._families.compute()
+        return self
+
+    def regrouped(self, grid: bool) -> Source | None:
+        first = self._variables[0]
+        unsplit = all(first.counts[axis] == 1 for axis in first.layout.axes)
+        if self._fits and (unsplit or not grid):
+            return self
+        size = self._size * (1 + first.draws)
+        if self._size > self._largest and size > gather_limit():
+            if first.inputs.codes is not None and not grid:
+                return None
+            refuse_large(size)
+        outer = [first.chunks[axis] for axis in first.layout.order[: len(first.layout.outer)]]
+        if outer and first.layout.size:
+            rows = max(1, self._largest // max(self._size, 1))
+            outer = da.core.normalize_chunks("auto", first.layout.outer, rows, np.uint8)
+        variables = []
+        for v in self._variables:
+            rest = iter(outer)
+            chunks = [
+                (n,) if a in v.layout.axes else next(rest) for a, n in enumerate(v.layout.shape)
+            ]
+            variables.append(_Variable(v.inputs, v.labels, tuple(chunks)))
+        return ArraySource(variables, self._families, self._settings, whole=True)
+
+    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+        name, tasks = _graph.fresh_name(verb), {}
+        others = [_graph.as_tasks(value) for value in (self._families, *given)]
+        outer = self._variables[0].layout.outer
+        for i, members in enumerate(self._pieces):
+            blocks = [self._variables[v].block(index) for v, index in members]
+            recipes = [
+                self._recipe(array, index)
+                for v, index in members
+                for array in self._variables[v].arrays.values()
+            ]
+            reading = partial(_on_piece, partial(work, i), blocks, outer, self._settings)
+            tasks[name, i] = _rereading.task(
+                reading, recipes, [_graph.key_at(t, i) for t in others]
+            )
+        arrays = [_graph.blocks_of(a) for v in self._variables for a in v.arrays.values()]
+        return _graph.layer(name, tasks, [*arrays, *others])
+
+    def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
+        names = [_graph.fresh_name("result") for _ in self._variables]
+        tasks: list[dict[Any, Any]] = [{} for _ in names]
+        for members, key in zip(self._pieces, flats.keys, strict=True):
+            start = 0
+            for v, index in members:
+                layout = self._variables[v].block(index).layout
+                tasks[v][(names[v], *index)] = (partial(_restore, layout, start), key)
+                start += layout.size
+        return [
+            da.Array(_graph.layer(name, own, [flats]).graph, name, v.chunks, dtype).rechunk(
+                v.stored
+            )
+            for name, own, v in zip(names, tasks, self._variables, strict=True)
+        ]
+
+    def _recipe(self, array: Any, index: Index) -> _rereading.Recipe:
+        if array.name not in self._recipes:
+            make = _rereading.plain_recipes if self._fits else _rereading.private_recipes
+            self._recipes[array.name] = make(_graph.blocks_of(array))
+        flat = 0
+        for i, n in zip((*index, 0), array.numblocks, strict=False):
+            flat = flat * n + i % n  # a second input has one block where it broadcasts
+        return self._recipes[array.name][flat]
+
+
+def array_source(
+    pooled: Sequence[Inputs], labels: Sequence[Labels], rows: Labels, groups: Any, how: Settings
+) -> Source:
+    """`labels` are those of each input's tests, and `rows` those of the families before `by=`."""
+    families: Any = (
+        _graph.each("families", partial(_families, rows), groups.found)
+        if isinstance(groups, ArrayGroups)
+        else _families(rows, groups)
+    )
+    return ArraySource(
+        [_Variable(*pair) for pair in zip(pooled, labels, strict=True)], families, how
+    )
+
+
+def _families(rows: Labels, groups: Any) -> Families:
+    every = rows if groups is None else rows.by(groups.labels)
+    number = math.prod(map(len, every.indexes))
+    return Families(0, number, None, every.describe if every.indexes else None)
+
+
+def _on_piece(
+    work: Callable[..., Any],
+    blocks: Sequence[_Block],
+    outer: tuple[int, ...],
+    settings: Settings,
+    chunks: Sequence[Array],
+    families: Families,
+    *given: Any,
+) -> Any:
+    first, arrays = blocks[0], iter(chunks)
+    rows = np.zeros(1, np.intp)
+    for axis, n in zip(first.layout.order, outer, strict=False):
+        rows = np.add.outer(
+            rows * n, np.arange(first.window[axis].start, first.window[axis].stop)
+        ).ravel()
+    groups = families.number // max(math.prod(outer), 1)
+    ids = np.add.outer(rows * groups, np.arange(groups)).ravel()
+    name = families.label
+    label = name and (lambda family: name(int(ids[family])))
+    tests = read(
+        [block.filled(arrays)._replace(label=label, groups=groups) for block in blocks], settings
+    )
+    return work(Piece(tests, families, ids), *given)
+
+
+def _restore(layout: Layout, start: int, flat: Array) -> Array:
+    return layout.restore(flat[start : start + layout.size])

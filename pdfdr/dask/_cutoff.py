@@ -1,0 +1,144 @@
+"""The exact cutoff of a step-up method, without sorting the family.
+
+Each family has a bracket: all values at or under its low end are rejected, and none above its high
+end. Histograms narrow the bracket, and then the few distinct values inside it are tried.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core._families import Families
+from pdfdr.core._methods import Procedure
+from pdfdr.core._ranked import Ranked
+from pdfdr.core._sweep import capped_terms
+from pdfdr.core._tests import Tests
+from pdfdr.core._types import Floats, Ints
+from pdfdr.dask._passes import Census, Passes, added
+from pdfdr.dask._source import gather_limit
+
+_ROUNDS = 2
+_CELLS = 1 << 16
+_MARGIN = 1e-9  # far more than the rounding of a term or of a bin's edge
+
+
+class _Bracket(NamedTuple):
+    low: Floats
+    high: Floats
+
+
+class _Inside(NamedTuple):
+    under: Ints
+    """For each family, how many values are at or under the bracket."""
+    family: Ints
+    x: Floats
+    count: Ints
+
+
+def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
+    """For each family, a bound that exactly the rejected values are at or under."""
+    if procedure.method.step is None:
+        return passes.then(partial(_pointwise, procedure, alpha), passes.census)
+    bracket = passes.then(partial(_widest, procedure, alpha), passes.census)
+    for _ in range(_ROUNDS):
+        counts = passes.total("histogram", _histogram, added, bracket)
+        bracket = passes.then(partial(_narrow, procedure, alpha), passes.census, bracket, counts)
+    inside = passes.total("bracket", _inside, partial(_merge, gather_limit()), bracket)
+    return passes.then(partial(_largest, procedure, alpha), passes.census, bracket, inside)
+
+
+def terms_at(procedure: Procedure, census: Census, family: Ints, x: Floats, ranks: Any) -> Floats:
+    """The terms that values would have at some ranks of their families."""
+    ranked = Ranked(x, census.log, census.m[family], census.pi0[family], np.asarray(ranks, float))
+    return capped_terms(procedure, ranked)
+
+
+def _widest(procedure: Procedure, alpha: float, census: Census) -> _Bracket:
+    everything = procedure.method.has("scaled") & (census.pi0 <= alpha)
+    return _Bracket(np.where(everything, np.inf, -1.0), alpha / census.pi0 * (1 + _MARGIN))
+
+
+def _pointwise(procedure: Procedure, alpha: float, census: Census) -> Floats:
+    """Where the rank plays no part, bisect on the bits for the largest value that passes."""
+    family = np.arange(census.m.size)
+    low, high = np.zeros(family.size, np.int64), np.ones(family.size).view(np.int64)
+    for _ in range(63):
+        middle = low + (high - low) // 2
+        passes = terms_at(procedure, census, family, middle.view(np.float64), 1) <= alpha
+        low, high = np.where(passes, middle, low), np.where(passes, high, middle)
+    return low.view(np.float64)
+
+
+def _split(tests: Tests, census: Census, bracket: _Bracket) -> tuple[Ints, Ints, Floats]:
+    """The counts under the bracket, and the families and values inside it."""
+    x, families = census.scaled(tests), tests.families
+    under = x <= families.spread(bracket.low)
+    at = np.flatnonzero((x <= families.spread(bracket.high)) & ~under)
+    return families.sizes(under), families.of(at), x[at]
+
+
+def _histogram(tests: Tests, census: Census, bracket: _Bracket) -> Ints:
+    """A row a family: the count under the bracket, and then in equal bins across it."""
+    number = census.m.size
+    bins = max(4, _CELLS // max(number, 1))
+    under, family, x = _split(tests, census, bracket)
+    start = np.maximum(bracket.low, 0)[family]
+    cell = np.minimum((x - start) / (bracket.high[family] - start) * bins, bins - 1)
+    counts = np.bincount(family * bins + cell.astype(np.intp), minlength=number * bins)
+    return np.column_stack([under, counts.reshape(number, bins)])
+
+
+def _narrow(
+    procedure: Procedure, alpha: float, census: Census, bracket: _Bracket, counts: Ints
+) -> _Bracket:
+    live = np.flatnonzero(counts[:, 1:].any(axis=1))
+    low, high = bracket.low.copy(), bracket.high.copy()
+    edges = np.linspace(np.maximum(low[live], 0), high[live], counts.shape[1], axis=1)
+    floors, ceilings = edges * (1 - _MARGIN), edges * (1 + _MARGIN)
+    ranks, filled = np.cumsum(counts[live], axis=1)[:, 1:], counts[live, 1:] > 0
+    # A bin's largest value has that rank. It passes for sure if the bin's top would, and none of
+    # the bin can pass unless its bottom would.
+    sure, possible = (
+        filled & (terms_at(procedure, census, live[:, None], x, ranks) <= alpha * (1 + margin))
+        for x, margin in ((ceilings[:, 1:], -_MARGIN), (floors[:, :-1], _MARGIN))
+    )
+    low[live] = np.maximum(low[live], np.where(sure, floors[:, 1:], -1).max(axis=1))
+    high[live] = np.minimum(high[live], np.where(possible, ceilings[:, 1:], -1).max(axis=1))
+    return _Bracket(low, high)
+
+
+def _inside(tests: Tests, census: Census, bracket: _Bracket) -> _Inside:
+    under, family, x = _split(tests, census, bracket)
+    return _distinct(_Inside(under, family, x, np.ones(x.size, np.intp)))
+
+
+def _distinct(found: _Inside) -> _Inside:
+    order = np.lexsort((found.x, found.family))
+    family, x = found.family[order], found.x[order]
+    starts = np.flatnonzero((np.diff(family, prepend=-1) != 0) | (np.diff(x, prepend=-1) != 0))
+    count = np.add.reduceat(found.count[order], starts)
+    return _Inside(found.under, family[starts], x[starts], count)
+
+
+def _merge(limit: int, parts: Sequence[_Inside]) -> _Inside:
+    under, *columns = zip(*parts, strict=True)
+    whole = _distinct(_Inside(added(under), *map(np.concatenate, columns)))
+    if whole.x.size > max(limit, _CELLS):
+        raise ValueError(
+            f"Over {limit:,} distinct values lie on the critical line, too many to gather. "
+            "Compute the adjusted values, and compare them with alpha."
+        )
+    return whole
+
+
+def _largest(
+    procedure: Procedure, alpha: float, census: Census, bracket: _Bracket, inside: _Inside
+) -> Floats:
+    under, family, x, count = inside
+    seen = np.cumsum(count)
+    ranks = under[family] + seen - (seen - count)[np.searchsorted(family, family)]
+    passing = np.flatnonzero(terms_at(procedure, census, family, x, ranks) <= alpha)
+    best = Families(x.size, under.size, family).reduce(np.fmax, x[passing], passing)
+    return np.fmax(bracket.low, best)

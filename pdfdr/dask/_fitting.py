@@ -1,0 +1,103 @@
+"""Efron's local fdr on families that span chunks: the core's survey, pass by pass."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdfdr.core import _locfdr, _survey
+from pdfdr.core._engine import Rule
+from pdfdr.core._model import LocfdrFit
+from pdfdr.core._study import fit_table, warn_of_table
+from pdfdr.core._tests import Tests
+from pdfdr.core._types import Floats, Ints
+from pdfdr.dask._passes import Census, Passes
+from pdfdr.dask._select import first_past
+
+
+def fits(passes: Passes, options: _locfdr.Options) -> Any:
+    """A dict from each family that has tests to its fit."""
+    census = passes.census
+    quartiles = first_past(passes, _z, passes.then(_ranks, census))
+    centres = passes.then(_centres, census, quartiles)
+    scout, count = partial(_surveyed, _survey.scout), partial(_surveyed, _survey.count)
+    seen = passes.total("scout", scout, partial(_merge, _survey.merge_scouting), centres)
+    plans = passes.then(partial(_plans, options), census, centres, seen)
+    counts = passes.total("count", count, partial(_merge, _survey.merge_counts), plans)
+    return passes.then(partial(_fits, options), census, plans, counts)
+
+
+def lfdr(tests: Tests, fitted: dict[int, LocfdrFit], log: bool = False) -> Floats:
+    out = tests.blank()
+    for family, at, z in _members(tests):
+        out[at] = fitted[family]._curves.at(z, log)
+    return out
+
+
+def cutoffs(passes: Passes, fitted: Any, rule: Rule) -> Any:
+    """For each family, a bound that exactly the rejected local fdr values are at or under."""
+    if not rule.mean:
+        return passes.then(partial(_filled, rule.alpha), passes.census)
+    zeros = passes.then(partial(_filled, [0.0]), passes.census)
+    return passes.then(_just_under, first_past(passes, partial(_excess, rule.alpha), zeros, fitted))
+
+
+def _filled(row: Any, census: Census) -> Floats:
+    return np.full((census.m.size, *np.shape(row)), row)
+
+
+def _excess(alpha: float, tests: Tests, fitted: dict[int, LocfdrFit]) -> tuple[Floats, Floats]:
+    values = lfdr(tests, fitted)
+    return values, values - alpha
+
+
+def _just_under(first_kept: Floats) -> Floats:
+    return np.where(np.isnan(first_kept), np.inf, np.nextafter(first_kept, -1))[:, 0]
+
+
+def _z(tests: Tests) -> tuple[Floats, None]:
+    return tests.statistic.z(tests.values), None
+
+
+def _members(tests: Tests) -> Iterator[tuple[int, Any, Floats]]:
+    z = _z(tests)[0]
+    return ((family, at, z[at]) for family, at in tests.families.members(tests.valid))
+
+
+def _ranks(census: Census) -> Ints:
+    return np.array([_survey.quartile_ranks(m) for m in census.valid.tolist()]).reshape(-1, 6)
+
+
+def _each_family(census: Census, work: Callable[[int], Any]) -> dict[int, Any]:
+    results = {}
+    for family in np.flatnonzero(census.valid).tolist():
+        with _locfdr.blaming(census.families, family):
+            results[family] = work(family)
+    return results
+
+
+def _centres(census: Census, quartiles: Floats) -> dict[int, Any]:
+    return _each_family(census, lambda i: _survey.centre_of(int(census.valid[i]), quartiles[i]))
+
+
+def _surveyed(survey: Callable[..., Any], tests: Tests, _: Census, guides: Any) -> dict[int, Any]:
+    return {family: survey(z, guides[family]) for family, _, z in _members(tests)}
+
+
+def _merge(merge: Callable[..., Any], parts: Sequence[dict[int, Any]]) -> dict[int, Any]:
+    families = {family for part in parts for family in part}
+    return {
+        family: merge([part[family] for part in parts if family in part]) for family in families
+    }
+
+
+def _plans(options: _locfdr.Options, census: Census, centres: Any, seen: Any) -> dict[int, Any]:
+    chosen = options.null, options.bins, options.fit_range
+    return _each_family(census, lambda i: _survey.plan(centres[i], seen[i], *chosen))
+
+
+def _fits(options: _locfdr.Options, census: Census, plans: Any, counts: Any) -> dict[int, Any]:
+    fitted = _each_family(census, lambda i: _locfdr.fit_counts(plans[i], counts[i], options))
+    warn_of_table(fit_table(fitted), census.families.label)
+    return fitted

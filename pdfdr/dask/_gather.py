@@ -1,0 +1,108 @@
+"""Work that needs whole families: on pieces that hold them, or after a shuffle by family."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pdfdr.core._study import select, warn_of_table, without_empty
+from pdfdr.core._tests import Tests, concatenate
+from pdfdr.core._types import Array, Columns, Ints
+from pdfdr.core._warnings import collected, one_warning, warn
+from pdfdr.dask import _graph
+from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes, added
+from pdfdr.dask._ranges import deal_out
+from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
+
+Inbox: TypeAlias = dict[int, tuple[Ints, Tests]]
+Rows: TypeAlias = list[tuple[Columns, list[str]]]
+
+
+def per_test(
+    source: Source, work: Callable[[Tests], Array], dtype: type, grid: bool
+) -> list[Array]:
+    if whole := source.regrouped(grid):
+        return whole.assemble(whole.each("adjust", partial(_values, work)), dtype)
+    passes = Passes(source, eager=False)
+    replies = _graph.each("adjust", partial(_replies, work), _by_family(passes), passes.census)
+    home = partial(_home, dtype)
+    flats = _graph.each("home", home, _graph.exchange(replies), passes.census, numbered=True)
+    return source.assemble(flats, dtype)
+
+
+def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> Columns:
+    if whole := source.settled().regrouped(grid):
+        tables = whole.each("report", partial(_rows, work))
+    else:
+        passes = Passes(source, eager=True)
+        tables = _graph.each(
+            "report", partial(_shuffled_rows, work), _by_family(passes), passes.census
+        )
+    parts, doubts = zip(*_graph.merged(tables, added).compute(), strict=True)
+    warn(*list(dict.fromkeys(added(doubts)))[:MOST_DOUBTS])
+    table = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    table = select(table, np.argsort(table["family"], kind="stable"))
+    warn_of_table(table, source.label())
+    return table
+
+
+def _values(work: Callable[[Tests], Array], _: int, piece: Piece) -> Array:
+    with one_warning():
+        warn(*piece.tests.doubts)
+        return work(piece.tests)
+
+
+def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
+    with collected() as doubts:
+        warn(*piece.tests.doubts)
+        table = without_empty(work(piece.tests), piece.tests)
+    return [
+        (table if piece.ids is None else table | {"family": piece.ids[table["family"]]}, doubts)
+    ]
+
+
+def _by_family(passes: Passes) -> _graph.Tasks:
+    homes = passes.then(partial(_homes, gather_limit()), passes.census)
+    return _graph.exchange(passes.each("deal", _deal, homes))
+
+
+def _homes(limit: int, census: Census) -> Ints:
+    """The part that each family goes to; they fill evenly, in order."""
+    refuse_large(int(census.cells.max(initial=0)) * (1 + census.draws), limit)
+    before = np.cumsum(census.cells) - census.cells
+    return before * len(census.marks) // (census.cells.sum() + 1)
+
+
+def _deal(_: int, tests: Tests, census: Census, homes: Ints) -> Inbox:
+    tests = tests._replace(families=tests.families._replace(label=None), doubts=())
+    # The first part always hears from everyone, so that even no tests give a table its columns.
+    dealt = {0: np.empty(0, np.intp)} | deal_out(homes[tests.families.of()], len(census.marks))
+    return {to: (at, tests.take(at)) for to, at in dealt.items()}
+
+
+def _joined(inbox: Inbox, census: Census) -> Tests:
+    tests = concatenate([part for _, part in inbox.values()])
+    return tests._replace(families=tests.families._replace(label=census.families.label))
+
+
+def _replies(
+    work: Callable[[Tests], Array], inbox: Inbox, census: Census
+) -> dict[int, Sequence[Array]]:
+    if not inbox:
+        return {}
+    with one_warning():
+        values = work(_joined(inbox, census))
+    shares = np.split(values, np.cumsum([at.size for at, _ in inbox.values()])[:-1])
+    return {to: (at, share) for (to, (at, _)), share in zip(inbox.items(), shares, strict=True)}
+
+
+def _home(dtype: type, index: int, inbox: dict[int, Sequence[Array]], census: Census) -> Array:
+    out: Array = np.empty(census.marks[index][0], dtype)
+    for at, values in inbox.values():
+        out[at] = values
+    return out
+
+
+def _shuffled_rows(work: Callable[[Tests], Columns], inbox: Inbox, census: Census) -> Rows:
+    return _rows(work, 0, Piece(_joined(inbox, census), census.families)) if inbox else []

@@ -1,0 +1,171 @@
+"""Passes over the pieces of a source. The first takes a census of the families."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core import _pi0
+from pdfdr.core._families import Families, warn_of
+from pdfdr.core._pi0 import ALL_NULL, Estimator
+from pdfdr.core._statistic import TINY
+from pdfdr.core._sweep import divide, mean_weights, weight_totals
+from pdfdr.core._tests import Tests, family_sizes
+from pdfdr.core._types import Array, Floats, Ints
+from pdfdr.core._warnings import one_warning, warn
+from pdfdr.dask import _graph
+from pdfdr.dask._graph import Tasks
+from pdfdr.dask._source import Piece, Source
+
+MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
+
+
+class _Count(NamedTuple):
+    families: Families
+    n_tests: int | None
+    cells: Ints
+    valid: Ints
+    between: Ints | None
+    weight: Floats | None
+    tiny: bool
+    draws: int
+    doubts: list[str]
+    marks: list[tuple[int, int]]
+
+
+class Census(NamedTuple):
+    """What every piece must know of the whole. The arrays have an entry for each family."""
+
+    families: Families
+    cells: Ints
+    valid: Ints
+    m: Floats
+    pi0: Floats
+    notes: Array
+    mean_weights: Floats | None
+    log: bool
+    draws: int
+    marks: list[tuple[int, int]]
+    """Each piece's size, and a checksum."""
+
+    def scaled(self, tests: Tests) -> Floats:
+        """The values that a method ranks: p over its weight, or the logarithm of that."""
+        x = tests.statistic.logp(tests.values) if self.log else tests.p()
+        if self.mean_weights is None or tests.weights is None:
+            return x
+        return divide(x, tests.weights / tests.families.spread(self.mean_weights), self.log)
+
+
+class Passes:
+    """With `eager` each pass is computed at once, and `total` gives values instead of tasks."""
+
+    def __init__(
+        self, source: Source, eager: bool, pi0: Estimator = ALL_NULL, allow_log: bool = False
+    ) -> None:
+        self._source, self._eager = source.settled() if eager else source, eager
+        counts = self._source.each("census", partial(_count, pi0, allow_log))
+        self.census = self.then(partial(_census, pi0), self._merged(counts, _merge_counts))
+
+    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+        """`work(index, tests, census, *given)` for each piece."""
+        return self._source.each(verb, partial(_on_piece, work), self.census, *given)
+
+    def total(
+        self, verb: str, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *given: Any
+    ) -> Any:
+        """`work(tests, census, *given)` for each piece, merged."""
+        return self._merged(self.each(verb, partial(_unnumbered, work), *given), merge)
+
+    def then(self, work: Callable[..., Any], *given: Any) -> Any:
+        """A small step between passes."""
+        return (
+            work(*given)
+            if self._eager
+            else _graph.each("step", partial(warning_once, work), *given)
+        )
+
+    def _merged(self, parts: Tasks, merge: Callable[[list[Any]], Any]) -> Any:
+        whole = _graph.merged(parts, merge)
+        return whole.compute() if self._eager else whole
+
+
+def warning_once(work: Callable[..., Any], *given: Any) -> Any:
+    with one_warning():
+        return work(*given)
+
+
+def added(parts: Sequence[Any]) -> Any:
+    return None if parts[0] is None else sum(parts[1:], parts[0])
+
+
+def _mark(tests: Tests) -> tuple[int, int]:
+    sample = tests.values[:: max(1, tests.values.size // 1000)]
+    # Only the leading bits count, since a sum may be rounded otherwise when it is done again.
+    leading = np.nan_to_num(sample).view(np.uint64) >> np.uint64(44)
+    return tests.values.size, zlib.crc32(leading.tobytes())
+
+
+def _count(pi0: Estimator, allow_log: bool, _: int, piece: Piece) -> _Count:
+    tests = piece.widened()
+    families, edges = tests.families, pi0.edges
+    p = tests.p() if allow_log or edges is not None else tests.values
+    return _Count(
+        piece.families,
+        tests.n_tests,
+        families.sizes(),
+        families.sizes(tests.valid),
+        None if edges is None else _pi0.count_between(p, edges, families),
+        None if tests.weights is None else weight_totals(tests),
+        allow_log and bool(np.any(p < TINY)),
+        0 if tests.null is None else tests.null.shape[1],
+        list(tests.doubts),
+        [_mark(tests)],
+    )
+
+
+def _merge_counts(parts: Sequence[_Count]) -> _Count:
+    summed = ("cells", "valid", "between", "weight", "doubts", "marks")
+    whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
+    return whole._replace(tiny=any(p.tiny for p in parts), doubts=whole.doubts[:MOST_DOUBTS])
+
+
+def _census(estimator: Estimator, count: _Count) -> Census:
+    families = count.families
+    warn(*count.doubts)
+    _pi0.refuse_truncated(estimator, count.n_tests)
+    if count.between is None:
+        pi0, notes = np.full(families.number, estimator.value), families.no_notes()
+    else:
+        pi0, notes = _pi0.from_counts(count.between, estimator)
+    warn_of(notes, families.label)
+    m = family_sizes(count.valid, count.n_tests, families)
+    means = None if count.weight is None else mean_weights(count.weight, count.valid, families)
+    return Census(
+        families,
+        count.cells,
+        count.valid,
+        m,
+        pi0,
+        notes,
+        means,
+        count.tiny,
+        count.draws,
+        count.marks,
+    )
+
+
+def _on_piece(
+    work: Callable[..., Any], index: int, piece: Piece, census: Census, *given: Any
+) -> Any:
+    if _mark(piece.tests) != census.marks[index]:
+        raise ValueError(
+            "A chunk had other values when it was read again, and a family that spans chunks "
+            "needs several passes. Seed whatever is random in it, or call persist() first."
+        )
+    return work(index, piece.widened(), census, *given)
+
+
+def _unnumbered(work: Callable[..., Any], _: int, *given: Any) -> Any:
+    return work(*given)

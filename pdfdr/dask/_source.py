@@ -1,0 +1,71 @@
+"""What a chunked collection must provide: its tests piece by piece, and the way back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import dask
+
+from pdfdr.core._families import Families
+from pdfdr.core._tests import Tests
+from pdfdr.core._types import Ints
+from pdfdr.dask._graph import Tasks
+
+GATHER_LIMIT = 20_000_000
+
+
+class Piece(NamedTuple):
+    tests: Tests
+    families: Families
+    """Those of the whole collection."""
+    ids: Ints | None = None
+    """The number that each of the piece's families has among them. None: the same."""
+
+    def widened(self) -> Tests:
+        """The tests, with their families numbered as in the whole collection."""
+        if self.ids is None:
+            return self.tests
+        codes = None if self.families.number == 1 else self.ids[self.tests.families.of()]
+        families = self.families._replace(size=self.tests.values.size, codes=codes)
+        return self.tests._replace(families=families)
+
+
+class Source(ABC):
+    spanning: bool
+    """Whether a family may be larger than a chunk."""
+
+    @abstractmethod
+    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+        """`work(index, piece, *given)` for each piece."""
+
+    @abstractmethod
+    def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
+        """A flat array for each piece, as a lazy result for each pooled input."""
+
+    @abstractmethod
+    def regrouped(self, grid: bool) -> "Source | None":
+        """The same tests in pieces that hold whole families. None: they must be shuffled there."""
+
+    @abstractmethod
+    def label(self) -> Callable[[int], str] | None:
+        """What names a family in a message. The source must be settled."""
+
+    def settled(self) -> "Source":
+        """The same, ready for several passes that are computed one after another."""
+        return self
+
+
+def gather_limit() -> int:
+    return int(dask.config.get("pdfdr.gather_limit", GATHER_LIMIT))
+
+
+def refuse_large(size: int, limit: int | None = None) -> None:
+    """A task must be given the limit: its worker does not see the caller's settings."""
+    limit = gather_limit() if limit is None else limit
+    if size > limit:
+        raise ValueError(
+            f"This needs {size:,} values in one place, and the limit is {limit:,}. "
+            "bh, by, bonferroni, sidak, hochberg, storey, qvalue and locfdr work at any size. Or "
+            "split the family with dim= or by=, or raise the limit with "
+            'dask.config.set({"pdfdr.gather_limit": ...}).'
+        )

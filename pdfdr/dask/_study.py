@@ -1,0 +1,133 @@
+"""A study of chunked tests: chooses between passes over a family and gathering it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdfdr.core import _locfdr, _reports
+from pdfdr.core._engine import Rule
+from pdfdr.core._methods import Procedure
+from pdfdr.core._pi0 import Estimator
+from pdfdr.core._ranked import step_up
+from pdfdr.core._reading import Settings
+from pdfdr.core._statistic import Statistic, neglog10
+from pdfdr.core._study import Study, fit_table, select
+from pdfdr.core._tests import Tests
+from pdfdr.core._types import Array, Bools, Columns, Floats
+from pdfdr.dask import _cutoff, _fitting, _gather, _ranges
+from pdfdr.dask._passes import Census, Passes
+from pdfdr.dask._source import Source
+
+
+class ChunkedStudy(Study):
+    def __init__(self, source: Source, settings: Settings) -> None:
+        if settings.progress:
+            raise ValueError(
+                "progress= cannot follow chunked work. Use dask's own: its dashboard, or "
+                "dask.diagnostics.ProgressBar."
+            )
+        self._source, self._settings = source, settings
+
+    def per_test(
+        self, work: Callable[[Tests], Array], dtype: type, grid: bool = False
+    ) -> list[Any]:
+        return _gather.per_test(self._source, work, dtype, grid)
+
+    def per_family(self, work: Callable[[Tests], Columns], grid: bool = False) -> Columns:
+        return _gather.per_family(self._source, work, grid)
+
+    def refuse_large_grids(self) -> None:
+        self._source.regrouped(grid=True)
+
+    def adjust(self, procedure: Procedure, as_neglog10: bool) -> list[Any]:
+        if not self._in_passes(procedure):
+            return super().adjust(procedure, as_neglog10)
+        passes = Passes(self._source, False, procedure.pi0, as_neglog10)
+        if procedure.method.terms is None:
+            fitted = _fitting.fits(passes, _locfdr.Options(**procedure.options))
+            flats = passes.each("adjust", partial(_local, as_neglog10), fitted)
+        else:
+            flats = _ranges.adjust(passes, procedure, as_neglog10)
+        return self._source.assemble(flats, float)
+
+    def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
+        if not self._in_passes(procedure):
+            return super().reject(procedure, rule)
+        passes = Passes(self._source, False, procedure.pi0)
+        flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule))
+        return self._source.assemble(flats, bool)
+
+    def summary(self, procedure: Procedure, rule: Rule) -> Columns:
+        if not self._in_passes(procedure):
+            return super().summary(procedure, rule)
+        passes = Passes(self._source, True, procedure.pi0)
+        census, (fitted, cutoffs) = passes.census, _decision(passes, procedure, rule)
+        counts = passes.total("tally", _tally, _reports.merge_tallies, fitted, cutoffs)
+        pi0, notes = census.pi0, census.notes
+        if fitted is not None:
+            pi0 = np.full(pi0.size, np.nan)
+            for family, fit in fitted.items():
+                pi0[family], notes[family] = fit.pi0, fit.note
+        statistic = Statistic(self._settings.stat, self._settings.alternative)
+        return _present(_reports.report(counts, procedure, statistic, census.m, pi0, notes), census)
+
+    def pi0(self, estimator: Estimator) -> Columns:
+        if not (self._source.spanning and _from_counts(estimator)):
+            return super().pi0(estimator)
+        census = Passes(self._source, True, estimator).census
+        table = {"family": np.arange(census.m.size), "pi0": census.pi0, "note": census.notes}
+        return _present(table, census)
+
+    def fits(self, options: _locfdr.Options) -> Columns:
+        if not self._source.spanning:
+            return super().fits(options)
+        return fit_table(_fitting.fits(Passes(self._source, True), options))
+
+    def _in_passes(self, procedure: Procedure) -> bool:
+        method = procedure.method
+        ranked = (
+            method.has("pointwise") and method.has("screened") and method.step in (None, step_up)
+        )
+        able = method.terms is None or (ranked and _from_counts(procedure.pi0))
+        return able and self._source.spanning
+
+
+def _from_counts(estimator: Estimator) -> bool:
+    return estimator.name == "known" or estimator.edges is not None
+
+
+def _present(table: Columns, census: Census) -> Columns:
+    return table if census.m.size == 1 else select(table, census.cells > 0)
+
+
+def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, Any]:
+    """The fits, for locfdr; and each family's bound on the evidence of its rejected tests."""
+    if procedure.method.terms is not None:
+        return None, _cutoff.cutoffs(passes, procedure, rule.alpha)
+    fitted = _fitting.fits(passes, _locfdr.Options(**procedure.options))
+    return fitted, _fitting.cutoffs(passes, fitted, rule)
+
+
+def _evidence(tests: Tests, census: Census, fitted: Any) -> Floats:
+    return census.scaled(tests) if fitted is None else _fitting.lfdr(tests, fitted)
+
+
+def _rejected(_: int, tests: Tests, census: Census, fitted: Any, cutoffs: Floats) -> Bools:
+    return _within(_evidence(tests, census, fitted), tests, cutoffs)
+
+
+def _within(evidence: Floats, tests: Tests, cutoffs: Floats) -> Bools:
+    inside = evidence <= tests.families.spread(cutoffs)
+    return inside if tests.valid is None else inside & tests.valid
+
+
+def _tally(tests: Tests, census: Census, fitted: Any, cutoffs: Floats) -> Columns:
+    evidence = _evidence(tests, census, fitted)
+    return _reports.tally(tests, _within(evidence, tests, cutoffs), evidence)
+
+
+def _local(as_neglog10: bool, _: int, tests: Tests, __: Census, fitted: Any) -> Floats:
+    values = _fitting.lfdr(tests, fitted, as_neglog10)
+    return neglog10(values, True) if as_neglog10 else values
