@@ -1,11 +1,21 @@
-"""The names that the examples in docstrings use."""
+"""The names that the examples in docstrings use, and Matplotlib without a screen."""
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 
 import pdfdr
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _no_figures_left_open():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -82,6 +82,10 @@ class Container(ABC):
             'df.set_index(["x", "y"])["z"].to_xarray().'
         )
 
+    def on_grid(self, name: str, given: Any, key: Hashable) -> Any:
+        """The argument `name=` as a DataArray in memory, cell for cell with `grid(key)`."""
+        return self.grid(key)
+
     @abstractmethod
     def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
         """The raw values of columns that share their families, with the second inputs aligned."""

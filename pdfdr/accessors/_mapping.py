@@ -138,7 +138,7 @@ class Mapping(Base[T]):
         --------
         >>> z = voxels["z"]
         >>> int(z.fdr.reject(stat="z").sum()), int((z.fdr.spatial(stat="z") <= 0.05).sum())
-        (431, 662)
+        (431, 664)
         """
         call, log = self._call("spatial", column, options), wants_neglog10(options)
         _require_grids(call)

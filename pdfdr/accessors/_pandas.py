@@ -17,6 +17,7 @@ from pdfdr.core._pairwise import off_diagonal
 from pdfdr.core._reading import Inputs, dof_parts
 from pdfdr.core._types import Array, Ints
 from pdfdr.core._values import Origin
+from pdfdr.core._warnings import warn
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
@@ -70,10 +71,13 @@ class _PandasContainer(Container):
             "label": None if groups is None else Labels((groups,)).describe,
         }
         locate = self.tests(None).describe
-        return [
+        pooled = [
             Inputs(raw(self.column(key)), Origin(self._what(key), locate), (0,), **shared)
             for key in keys
         ]
+        for inputs in pooled:
+            _doubt_split_decimals(inputs, self.obj.index)
+        return pooled
 
     def families(self, key: Hashable) -> Labels:
         groups = self._groups[1]
@@ -185,6 +189,17 @@ def refuse_column_keywords(options: Mapping[str, Any]) -> None:
         raise ValueError(
             "On a table significant selects rows and makes no column, so it cannot take name= "
             "or inplace=. For a column of decisions use reject."
+        )
+
+
+def _doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
+    """From "2,53" under one header, read_csv makes the label 2 and the value 53."""
+    values = inputs.values
+    whole = values.dtype.kind == index.dtype.kind == "i" and values.size and index.name is None
+    if whole and values.min() >= 0 and values.max() > 9 and not index.is_unique:
+        warn(
+            f"{inputs.origin.what} and its row labels are whole numbers, as when a file's decimal "
+            'commas are taken for separators. If so, read it with sep=";" and decimal=",".'
         )
 
 

@@ -79,6 +79,12 @@ class _XarrayContainer(Container):
         array, dim = self.variable(key), self.options.get("dim")
         return array, list(array.dims) if dim is None or dim is ... else dims_of(dim, array.dims)
 
+    def on_grid(self, name: str, given: Any, key: Hashable) -> xr.DataArray:
+        array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
+        values = np.broadcast_to(np.asarray(self._second(name, given, array), float), array.shape)
+        own = getattr(given, "name", None), getattr(given, "attrs", None)
+        return xr.DataArray(values, array.coords, array.dims, *own)
+
     def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
         if len(keys) > 1:
             self._dim_order = self.stored(keys[0]).dims

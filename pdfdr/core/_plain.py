@@ -62,6 +62,8 @@ def call(
     _keywords.screen(verb, options, known)
     stat = "z" if null is not None else "p" if chosen is None else chosen.default_stat
     settings = _reading.settings(options, stat, null is None)
+    if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
+        raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
     shape = np.shape(values)
     if null is not None and (not np.ndim(null) or np.shape(null)[:-1] != shape):
         raise ValueError(

@@ -197,7 +197,8 @@ def _within_range(values: Floats, low: float, high: float, stat: str, inputs: In
     """Refuse values that the statistic cannot take, and pull in those that rounding pushed out."""
     floor, ceiling = RANGES[stat]
     if not (low < floor or high > ceiling):
-        return values + 0.0 if low == 0 and stat == "p" else values  # makes -0.0 into 0.0
+        signed_zero = low == 0 and stat == "p" and np.signbit(values).any()
+        return values + 0.0 if signed_zero else values
     single = getattr(inputs.values, "dtype", None) in (np.dtype("<f4"), np.dtype(">f4"))
     slack = max(inputs.slack, 5e-7 if single else _ROUNDING)
     # A p-value pulled up to 0 would be a sure discovery, so only known packing excuses that.

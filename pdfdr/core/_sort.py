@@ -5,6 +5,7 @@ NumPy sorts values several times faster than it argsorts them. So the order is f
 that differ only in the dropped bits are put right afterwards.
 """
 
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -125,22 +126,33 @@ def _sort_keys(keys: Keys) -> tuple[Ints, Keys]:
 
 
 def _repair(order: Ints, ranked: Keys, low: np.uint64, dropped: int) -> None:
-    """Sort each run of keys with the same leading bits that is out of order."""
-    wrong = np.flatnonzero(ranked[1:] < ranked[:-1])
-    if not wrong.size:
+    """Sort the runs of keys that have the same leading bits, a segment of whole runs at a time.
+
+    A segment is shorter than the whole or a single run, so sorting it drops fewer bits or none.
+    """
+    if not np.any(ranked[1:] < ranked[:-1]):
         return
-    leading = (ranked[wrong] - low) >> np.uint64(dropped)
-    floors = (leading[np.append(True, leading[1:] != leading[:-1])] << np.uint64(dropped)) + low
+    marks = ranked[:: min(PIECE, ranked.size // 4)]
+    floors = (((marks - low) >> np.uint64(dropped)) << np.uint64(dropped)) + low
     # Runs are in order among themselves, which is all that bisection needs to find their ends.
-    starts = np.searchsorted(ranked, floors, "left")
-    sizes = np.searchsorted(ranked, floors + _mask(dropped), "right") - starts
-    at = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
-    at += np.arange(at.size)
-    # Numbering the runs closes the gaps between them, so the next round drops fewer bits or none.
-    closer = np.repeat(
-        (np.arange(sizes.size, dtype=np.uint64) << np.uint64(dropped)) - floors, sizes
-    )
-    closer += ranked[at]
-    narrower = int(closer.max()).bit_length() + (at.size - 1).bit_length() - 64 < dropped
-    source = at[_sort_keys(closer)[0] if narrower else np.argsort(closer)]
-    parallel(lambda array: array.__setitem__(at, array[source]), [order, ranked])
+    ends = np.searchsorted(ranked, np.append(floors, floors + _mask(dropped) + np.uint64(1)))
+    segments = [slice(*pair) for pair in pairwise(np.union1d(ends, [ranked.size]).tolist())]
+
+    def mend(segment: slice) -> None:
+        keys = ranked[segment]
+        wrong = np.count_nonzero(keys[1:] < keys[:-1])
+        if not wrong:
+            return
+        if keys.size < _WORTH_PACKING or wrong < keys.size // 32:
+            source = np.argsort(keys, kind="stable")  # timsort, quick on what is nearly in order
+            ranked[segment] = keys[source]
+        else:
+            source, ranked[segment] = _sort_keys(keys)
+        order[segment] = order[segment][source]
+
+    # Threads do not pay on a short array, and a long segment has threads of its own.
+    shared = [s for s in segments if s.stop - s.start <= 4 * PIECE < ranked.size]
+    parallel(mend, shared)
+    for segment in segments:
+        if not segment.stop - segment.start <= 4 * PIECE < ranked.size:
+            mend(segment)

@@ -17,7 +17,7 @@ from pdfdr.core._tests import Tests
 from pdfdr.core._threads import watched
 from pdfdr.core._types import Bools, Floats
 
-_GAP_IN_SIGMAS = 3.0
+_GAP_IN_SIGMAS = 4.0  # at 3, pure noise smoothed with a sigma of 0.75 has an FDR of 0.06
 _BANDWIDTH = 3.0
 _CLIP = 0.01, 0.95
 _PRIOR_CELLS = 5.0

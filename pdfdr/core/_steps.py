@@ -45,7 +45,7 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
             order, x, values = unordered, r.x, terms(procedure, r).ravel()
             raw[rows] = neglog10(values, r.log) if as_neglog10 else values
             if method.has("pointwise"):
-                critical[rows] = _critical_values(procedure, r, rule.alpha).ravel()
+                critical[rows] = critical_values(procedure, r, rule.alpha).ravel()
         if sweep is None or sweep.weights is None:
             order = _ties_in_input_order(order, x)
         position[rows] = block.take(everywhere).take(order).ravel()
@@ -80,14 +80,14 @@ def _ties_in_input_order(order: Ints, ranked: Floats) -> Ints:
     return group_order(tie, int(distinct.sum()))
 
 
-def _critical_values(procedure: Procedure, r: Ranked, alpha: float) -> Floats:
+def critical_values(procedure: Procedure, r: Ranked, alpha: float) -> Floats:
     """The largest p-value that each rank could hold with a term of at most alpha.
 
     It is found from the kernel itself, by bisection on the bits, so the two cannot disagree.
     """
     k, n = r.x.shape
     if n > PIECE:
-        return fill(n, lambda piece: _critical_values(procedure, r.columns(piece), alpha)[0])
+        return fill(n, lambda piece: critical_values(procedure, r.columns(piece), alpha)[0])
 
     def term(bits: Ints) -> Floats:
         return terms(procedure, r._replace(x=bits.view(np.float64), log=False))

@@ -38,7 +38,7 @@ class _Block(NamedTuple):
         return Layout(tuple(s.stop - s.start for s in self.window), self.inputs.axes)
 
     def filled(self, arrays: Iterator[Array]) -> Inputs:
-        found = dict(zip(self.fields, arrays, strict=False))
+        found: dict[str | int, Any] = dict(zip(self.fields, arrays, strict=False))
         dof = tuple(found.pop(i, scalar) for i, scalar in enumerate(self.inputs.dof))
         return self.inputs._replace(**{str(key): a for key, a in found.items()}, dof=dof)
 
@@ -76,8 +76,9 @@ class _Variable:
         )
         labels = Labels(tuple(x[s] for x, s in zip(self.labels.indexes, window, strict=True)))
         what = self.inputs.origin.what
+        absent: dict[str, Any] = dict.fromkeys(_FIELDS)
         bare = self.inputs._replace(
-            **dict.fromkeys(_FIELDS),
+            **absent,
             origin=Origin(
                 f"a chunk of {what}" if math.prod(self.counts) > 1 else what, labels.describe
             ),
@@ -129,7 +130,7 @@ class ArraySource(Source):
 
     @cached_property
     def _pieces(self) -> list[list[tuple[int, Index]]]:
-        """The blocks of each piece. Pooled blocks go together if that makes their families whole."""
+        """The blocks of each piece. Pooled blocks go together if that makes families whole."""
         blocks = [[(v, i) for i in np.ndindex(*x.counts)] for v, x in enumerate(self._variables)]
         if self._whole:
             return [list(together) for together in zip(*blocks, strict=True)]

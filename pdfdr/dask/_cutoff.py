@@ -34,7 +34,7 @@ class _Inside(NamedTuple):
     """For each family, how many values are at or under the bracket."""
     family: Ints
     x: Floats
-    count: Ints
+    repeats: Ints
 
 
 def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
@@ -118,7 +118,7 @@ def _distinct(found: _Inside) -> _Inside:
     order = np.lexsort((found.x, found.family))
     family, x = found.family[order], found.x[order]
     starts = np.flatnonzero((np.diff(family, prepend=-1) != 0) | (np.diff(x, prepend=-1) != 0))
-    count = np.add.reduceat(found.count[order], starts)
+    count = np.add.reduceat(found.repeats[order], starts)
     return _Inside(found.under, family[starts], x[starts], count)
 
 

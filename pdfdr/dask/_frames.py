@@ -87,7 +87,7 @@ class DaskFrameContainer(Container):
 
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         super().__init__(obj, options)
-        self._extra: dict[Hashable, Any] = {}
+        self._extra: dict[str, Any] = {}
         self._options = dict(options)
         for key in "where", "weights", "by", "dof":
             self._options[key] = self._as_names(key, options.get(key))
@@ -215,7 +215,7 @@ def _share(k: int, pooled: int, flat: Array) -> Array:
 def _on_partition(
     verb: str,
     options: Mapping[str, Any],
-    extra: list[Hashable],
+    extra: list[str],
     blanks: Sequence[Result],
     _: int,
     chunks: Sequence[Any],

@@ -79,9 +79,9 @@ def _descend(search: Search, counts: Sparse) -> Search:
         row = slice(*np.searchsorted(cells, [first, first + (1 << _BITS)]))
         sums = np.cumsum(totals[row])
         # Rounding can hide, from a finer histogram, a crossing that a coarser one showed.
-        past = np.flatnonzero(sums > left[place]) if sums.size else ()
-        if len(past) or (sums.size and search[0][place]):
-            i = past[0] if len(past) else sums.size - 1
+        past = np.flatnonzero(sums > left[place])
+        if past.size or (sums.size and search[0][place]):
+            i = past[0] if past.size else sums.size - 1
             found[place] |= np.uint64(cells[row][i] - first)
             left[place] -= sums[i - 1] if i else 0
     return found, left

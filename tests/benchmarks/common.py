@@ -24,7 +24,8 @@ def machine(*packages):
     if info.exists():
         pairs = (line.partition(":") for line in info.read_text().splitlines())
         facts = {key.strip(): value.strip() for key, _, value in pairs}
-        cpu = f"{facts.get('model name')} (family {facts.get('cpu family')}, model {facts.get('model')})"
+        parts = (facts.get(key) for key in ("model name", "cpu family", "model"))
+        cpu = "{} (family {}, model {})".format(*parts)
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     return f"{cpu}, {thread_count()} threads; Python {platform.python_version()}, {versions}"
 

@@ -1,0 +1,291 @@
+"""Every call, with every shared keyword, on every container: the right number or a refusal.
+
+A keyword's right number comes from the same call without it, on data prepared by hand. The plain
+calls are held to outside numbers elsewhere.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pdfdr
+from pdfdr import core
+from pdfdr.accessors import FDRAccessor
+from pdfdr.accessors._call import Options
+from tests.accessors.containers import KINDS, ask
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
+
+N = 1200
+RNG = np.random.default_rng(0)
+Z = RNG.standard_normal(N) + 4 * (np.arange(N) % 100 < 8)
+NULL, WEIGHTS = RNG.standard_normal((N, 4)), RNG.uniform(0.2, 3, N)
+HALF = np.arange(N) < N // 2
+TABLE = pdfdr.methods()
+
+# The name of each call: its verb, its own keywords, and the column to read if it gives a table.
+PER_TEST = {
+    **{
+        m: (m, {}, None) if hasattr(FDRAccessor, m) else ("adjust", {"method": m}, None)
+        for m in TABLE.index
+    },
+    "reject": ("reject", {}, None),
+    "empirical_p": ("empirical_p", {"null": NULL}, None),
+    "permutation": ("permutation", {"null": NULL}, None),
+    "spatial": ("spatial", {"gap": 1}, None),
+    "cluster_labels": ("cluster_labels", {}, None),
+}
+REPORTS = {
+    "threshold": ("threshold", {}, None),
+    "summary": ("summary", {}, "expected_false"),
+    "steps": ("steps", {}, "adjusted"),
+    "pi0": ("pi0", {"lambda_": 0.2}, None),
+    "estimate": ("estimate", {"cutoff": 0.01}, "fdr"),
+    "fit_locfdr": ("fit_locfdr", {}, "sigma"),
+    "clusters": ("clusters", {}, "min_adjusted"),
+    "field_significance": ("field_significance", {}, "cutoff"),
+}
+CALLS = PER_TEST | REPORTS
+GRIDS, SIMULATED = {"spatial", "clusters", "cluster_labels"}, {"empirical_p", "permutation"}
+LOCFDR = {"locfdr", "fit_locfdr"}
+DECISIONS = {
+    "reject",
+    "threshold",
+    "summary",
+    "steps",
+    "clusters",
+    "cluster_labels",
+    "field_significance",
+}
+REFUSING = {
+    "weights": set(CALLS) - DECISIONS - set(TABLE.index[TABLE["weights"]]),
+    "n_tests": set(CALLS) - DECISIONS - set(TABLE.index[TABLE["n_tests"]]) | {"qvalue"},
+    "output": set(REPORTS) - {"steps"} | {"reject", "cluster_labels"},
+    "alternative": LOCFDR,
+    "dof": SIMULATED,
+    "stat": LOCFDR,
+    "pool": GRIDS,
+    "name": set(REPORTS),
+    "inplace": set(REPORTS),
+}
+
+
+def numbers(result, column=None):
+    if isinstance(result, dict) and column not in result:
+        result = list(result.values())
+    if column == "sigma":
+        return np.array([fit.sigma for fit in np.ravel(result)])
+    return np.asarray(result if column is None else result[column], float).ravel()
+
+
+def run(kind, name, values, rows=slice(None), **options):
+    verb, own, column = CALLS[name]
+    own = {key: v[rows] if key == "null" else v for key, v in own.items()}
+    return numbers(ask(kind, verb, values[rows], **{"stat": "z"} | own | options), column)
+
+
+def plain(name, values=Z, rows=slice(None), **options):
+    return run("array", name, values, rows, **options)
+
+
+def split(name):
+    parts = [plain(name, Z, rows) for rows in (HALF, ~HALF)]
+    if name == "cluster_labels":
+        parts[1] += parts[0].max() * (parts[1] > 0)
+    return np.concatenate(parts)
+
+
+def masked(name):
+    return plain(name, np.where(HALF, Z, np.nan))
+
+
+def with_p(name, p, **options):
+    return plain(name, p, stat="p", **options)
+
+
+T = stats.t.isf(stats.norm.sf(Z), 9)
+KEYWORDS = {
+    "by": lambda kind, name: (run(kind, name, Z, by=~HALF), split(name)),
+    "where": lambda kind, name: (run(kind, name, Z, where=HALF), masked(name)),
+    "dof": lambda kind, name: (run(kind, name, T, stat="t", dof=np.full(N, 9)), plain(name)),
+    "stat": lambda kind, name: (run(kind, name, Z**2, stat="chi2", dof=1), plain(name)),
+    "alternative": lambda kind, name: (
+        run(kind, name, -Z, alternative="less"),
+        with_p(name, stats.norm.sf(Z)),
+    ),
+    "output": lambda kind, name: (10 ** -run(kind, name, Z, output="neglog10"), plain(name)),
+    "weights": lambda kind, name: (
+        run(kind, name, Z, weights=WEIGHTS),
+        plain(name, weights=5 * WEIGHTS),
+    ),
+    "n_tests": lambda kind, name: (run(kind, name, Z, n_tests=9 * N), plain(name, n_tests=9 * N)),
+    "progress": lambda kind, name: (run(kind, name, Z, progress=True), plain(name)),
+}
+
+
+def special(name, keyword, kind):
+    """The pairs whose right number is on another scale, or needs the draws changed too."""
+    if name in SIMULATED and keyword == "stat":
+        return run(kind, name, Z**2, stat="chi2", null=NULL**2), plain(name)
+    if name in SIMULATED and keyword == "alternative":
+        return run(kind, name, -Z, alternative="less", null=-NULL), with_p(
+            name, stats.norm.sf(Z), null=stats.norm.sf(NULL)
+        )
+    found, expected = KEYWORDS[keyword](kind, name)
+    if name == "threshold" and keyword in ("dof", "stat", "alternative"):
+        undo = {
+            "dof": lambda t: stats.norm.isf(stats.t.sf(t, 9)),
+            "stat": np.sqrt,
+            "alternative": stats.norm.cdf,
+        }
+        found = undo[keyword](found)
+    return found, expected
+
+
+def cases(keywords):
+    return [
+        pytest.param(name, keyword, kind, id=f"{name}-{keyword}-{kind}")
+        for name in CALLS
+        for keyword in keywords
+        for kind in KINDS
+        if name not in GRIDS or kind not in ("DataFrame", "Series")
+    ]
+
+
+def test_nothing_is_left_out():
+    verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot"}
+    assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
+    assert {*KEYWORDS, "nan_policy", "dim", "pool", "name", "inplace"} == Options.__optional_keys__
+
+
+@pytest.mark.parametrize(("name", "keyword", "kind"), cases(KEYWORDS))
+def test_keywords_that_change_the_numbers(name, keyword, kind):
+    if name in REFUSING.get(keyword, ()):
+        with pytest.raises(ValueError, match=f"{keyword}="):
+            special(name, keyword, kind)
+        return
+    found, expected = special(name, keyword, kind)
+    assert_allclose(found, expected, rtol=1e-6)
+    if keyword in ("weights", "n_tests", "where"):
+        assert not np.array_equal(found, plain(name))
+
+
+@pytest.mark.parametrize(("name", "keyword", "kind"), cases(["nan_policy"]))
+def test_missing_values(name, keyword, kind):
+    holed = np.where(HALF, Z, np.nan)
+    found, expected = run(kind, name, holed), plain(name, Z, HALF)
+    if name in PER_TEST:
+        blank = 0 if name in ("reject", "cluster_labels") else np.nan
+        expected = np.append(expected, np.full(N // 2, blank))
+    assert_allclose(found, expected, rtol=1e-9)
+    with pytest.raises(ValueError, match="600 missing values"):
+        run(kind, name, holed, nan_policy="raise")
+
+
+def labelled(name, obj, column, /, **options):
+    verb, own, _ = CALLS[name]
+    return getattr(obj.fdr, verb)(*([column] if column else []), stat="z", **own, **options)
+
+
+def containers(kind):
+    frame = pd.DataFrame({"x": Z})
+    whole = frame if kind in ("DataFrame", "Series") else frame.to_xarray()
+    return (whole, "x") if kind in ("DataFrame", "Dataset") else (whole["x"].copy(), None)
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword", "kind"), [c for c in cases(["name", "inplace"]) if "array" not in c.id]
+)
+def test_keywords_that_place_the_result(name, keyword, kind):
+    obj, column = containers(kind)
+    options, before = {keyword: {"name": "q", "inplace": True}[keyword]}, obj.copy()
+    if name in REFUSING[keyword]:
+        with pytest.raises(ValueError, match=f"{keyword}="):
+            labelled(name, obj, column, **options)
+        assert obj.equals(before)
+        return
+    result = labelled(name, obj, column, **options)
+    assert (result is obj) == (keyword == "inplace") == (not obj.equals(before))
+    values = result[list(result)[-1]] if column else result
+    assert (values.name == "q") == (keyword == "name")
+    assert_allclose(numbers(values), plain(name))
+
+
+@pytest.mark.parametrize("kind", ["DataFrame", "Dataset"])
+@pytest.mark.parametrize("name", CALLS)
+def test_lists_and_pools(name, kind):
+    frame = pd.DataFrame({"a": Z[HALF], "b": Z[~HALF]})
+    obj, (verb, own, column) = frame if kind == "DataFrame" else frame.to_xarray(), CALLS[name]
+
+    def call(pool):
+        result = getattr(obj.fdr, verb)(["a", "b"], stat="z", pool=pool, **own)
+        return numbers(
+            [result[key] for key in list(result)[2:]] if name in PER_TEST else result, column
+        )
+
+    for pool in False, True:
+        if name in SIMULATED or (name in GRIDS and (pool or kind == "DataFrame")):
+            with pytest.raises((ValueError, TypeError), match="one at a time|pool=|needs a grid"):
+                call(pool)
+        else:
+            apart = np.concatenate([plain(name, Z, rows) for rows in (HALF, ~HALF)])
+            assert_allclose(call(pool), plain(name) if pool else apart, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", CALLS)
+def test_dim(name, kind):
+    verb, own, column = CALLS[name]
+    own = {k: NULL.reshape(2, -1, 4).swapaxes(0, 1) if k == "null" else v for k, v in own.items()}
+    grid = xr.DataArray(Z.reshape(2, -1).T, dims=("test", "half"), name="x")
+    if kind in ("DataFrame", "Series"):
+        with pytest.raises(ValueError, match="dim= is for xarray"):
+            run(kind, name, Z, dim="test")
+        return
+    if kind == "array":
+        result = getattr(core, verb)(grid.values, 0, stat="z", **own)
+    elif kind == "DataArray":
+        result = getattr(grid.fdr, verb)(dim="test", stat="z", **own)
+    else:
+        result = getattr(grid.to_dataset().fdr, verb)("x", dim="test", stat="z", **own)
+        result = result[list(result)[-1]] if name in PER_TEST else result
+    expected = np.concatenate([plain(name, Z, rows) for rows in (HALF, ~HALF)])
+    assert_allclose(numbers(result.T if name in PER_TEST else result, column), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("method", TABLE.index)
+def test_decisions_by_every_method(method, kind):
+    options = {"method": method, "stat": "z", "by": ~HALF, "alpha": 0.1}
+    rejected = split(method) <= 0.1
+    assert rejected.any()
+    assert_allclose(ask(kind, "reject", Z, **options), rejected)
+    least = [np.abs(Z[rejected & rows]).min() for rows in (HALF, ~HALF)]
+    assert_allclose(numbers(ask(kind, "threshold", Z, **options)), least)
+    assert numbers(ask(kind, "summary", Z, **options), "n_rejected").sum() == rejected.sum()
+    assert numbers(ask(kind, "steps", Z, **options), "rejected").sum() == rejected.sum()
+    kept = numbers(ask(kind, "significant", Z, method=method, stat="z"))
+    assert_allclose(kept[~np.isnan(kept)], Z[plain(method) <= 0.05])
+
+
+@pytest.mark.parametrize("kind", ["DataFrame", "DataArray", "Dataset", "array"])
+@pytest.mark.parametrize("method", TABLE.index)
+def test_pairwise_by_every_method(method, kind):
+    n = 49
+    upper = np.triu_indices(n, 1)
+    z, where = np.zeros((n, n)), np.ones((n, n), bool)
+    z[upper], where[0], where[:, 0] = Z[: upper[0].size], False, False
+    z, options = z - z.T, {"method": method, "stat": "z", "where": where}
+    grid = xr.DataArray(z, name="x")
+    found = {
+        "DataFrame": lambda: pd.DataFrame(z).fdr.pairwise(**options),
+        "DataArray": lambda: grid.fdr.pairwise(**options),
+        "Dataset": lambda: grid.to_dataset().fdr.pairwise("x", name="q", **options)["q"],
+        "array": lambda: core.pairwise(z, **options),
+    }[kind]()
+    expected = np.full((n, n), np.nan)
+    expected[upper] = expected.T[upper] = core.adjust(z[upper], **options | {"where": where[upper]})
+    assert_allclose(found, expected)

@@ -1,0 +1,57 @@
+"""A small, seeded run of the calibration. With so many cells, a rate may be 3 errors over."""
+
+import pytest
+
+from tests.benchmarks import calibration as c
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
+
+ALWAYS = ["bonferroni", "holm", "by"]
+POSITIVE = ["sidak", "holm_sidak", "hochberg", "hommel", "bh", "bh, weighted"]
+INDEPENDENT = ["storey", "bky", "gbs", "bc"]
+GUARANTEED = [(name, "independent") for name in INDEPENDENT] + [
+    (name, noise) for name in ALWAYS + POSITIVE for noise in c.NOISES
+]
+
+
+@pytest.mark.parametrize(("name", "noise"), GUARANTEED)
+def test_a_guaranteed_rate_holds(name, noise):
+    for pi0 in c.PI0S:
+        for m, runs in (20, 2000), (1000, 100):
+            assert not c.measure(name, noise, m, pi0, runs)[0].fails(3)
+
+
+def test_bh_has_exactly_pi0_times_alpha():
+    for pi0 in c.PI0S:
+        rate, _ = c.measure("bh", "independent", 20, pi0, 20_000)
+        assert rate.mean == pytest.approx(pi0 * c.ALPHA, abs=3 * rate.error)
+
+
+@pytest.mark.parametrize("name", [name for name in c.PROCEDURES if name not in c.FWER])
+def test_with_many_tests_every_method_is_near_its_level_and_has_power(name):
+    rate, power = c.measure(name, "independent", 20_000, 0.9, 4)
+    assert rate.mean < (0.1 if name.startswith("locfdr") else 0.06)  # an empirical null is noisy
+    assert power.mean > 0.15
+
+
+def test_a_failure_is_seen():
+    assert c.measure("qvalue", "equicorrelated", 1000, 1, 1000)[0].fails(3)
+
+
+@pytest.mark.parametrize("name", c.LOCAL)
+def test_local_fdr_is_near_the_truth(name):
+    error, refused = c.local_error(name, 20_000, 0.9, 3)
+    assert error.mean < 0.05
+    assert refused == 0
+
+
+@pytest.mark.parametrize(("sigma", "gain"), [(0, 4), (1.5, 3)])
+def test_spatial_gains_power(sigma, gain):
+    rate, power, plain = c.measure_spatial("128 x 128", sigma, 2, 40)
+    assert rate.mean <= c.ALPHA
+    assert power.mean >= gain * plain.mean
+
+
+@pytest.mark.parametrize("sigma", [1.5, 3])
+def test_spatial_holds_on_pure_smooth_noise(sigma):
+    assert not c.measure_spatial("128 x 128, masked", sigma, 0, 200)[0].fails()
