@@ -1,5 +1,6 @@
 """Labels: finding a column, matching two indexes, and naming families."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from pdfdr.core import _checks as check
 from pdfdr.core._types import Ints
+from pdfdr.core._warnings import warn
 
 
 class UnknownName(KeyError):
@@ -79,7 +81,7 @@ def factorize(keys: Sequence[Any]) -> Grouping:
         example = np.zeros(codes.max(initial=-1) + 1, np.intp)
         example[codes] = np.arange(codes.size)
         groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
-    _refuse_padded_groups(groups)
+    _check_twins(groups)
     return Grouping(codes, groups)
 
 
@@ -91,21 +93,32 @@ def factorize_arrays(keys: Sequence[Any], names: Sequence[Hashable]) -> Grouping
     return Grouping(codes.reshape(arrays[0].shape), labels)
 
 
-def _refuse_padded_groups(groups: pd.Index) -> None:
-    """Stray spaces would silently split a family in two."""
+def _check_twins(groups: pd.Index) -> None:
+    """A label that is spelt in two ways would silently split its family."""
     for level in levels_of(groups):
-        if level.dtype.kind in "iufbmM":
-            continue
-        texts = [key for key in level.unique().tolist() if isinstance(key, str)]
-        if all(text == text.strip() for text in texts):
-            continue
         seen: dict[str, str] = {}
-        for text in texts:
-            if (twin := seen.setdefault(text.strip(), text)) != text:
+        for text in () if level.dtype.kind in "iufbmM" else level.unique().tolist():
+            if not isinstance(text, str):
+                continue
+            plain = _as_it_looks(text)
+            # Case is meant in short labels, such as the genotypes "AA" and "Aa".
+            key = plain.casefold().rstrip(".") if len(plain) > 4 else plain
+            if (twin := seen.setdefault(key, text)) == text:
+                continue
+            labels = f"by= has the labels {twin!a} and {text!a}, which differ only in"
+            if _as_it_looks(twin) == plain:
                 raise ValueError(
-                    f"by= has the labels {twin!r} and {text!r}, which differ only in spaces and "
-                    "would be separate families. Strip them first, as with .str.strip()."
+                    f"{labels} spaces or encoding, and would be separate families. Clean them "
+                    'first, as with .str.strip().str.normalize("NFKC").'
                 )
+            warn(
+                f"{labels} case or a full stop, and are separate families. If unmeant, unify them."
+            )
+            break
+
+
+def _as_it_looks(text: str) -> str:
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip()
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:

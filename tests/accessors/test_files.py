@@ -73,10 +73,15 @@ def test_decimal_commas_split_by_the_reader_are_caught(stat):
         table.fdr.bh("x", stat=stat)
 
 
-def test_stray_spaces_do_not_split_a_family():
-    table = pd.read_csv(io.StringIO("group,p\nx,0.01\nx ,0.04\n"))
-    with pytest.raises(ValueError, match="differ only in spaces"):
-        table.fdr.bh("p", by="group")
+def test_two_spellings_do_not_silently_split_a_family():
+    p = pd.Series([0.01, 0.04])
+    for twins in ["x", "x "], ["\xe9", "e\u0301"], ["x", "\uff58"]:
+        with pytest.raises(ValueError, match="differ only in spaces or encoding"):
+            p.fdr.bh(by=twins)
+    for twins in ["brain", "Brain"], ["brain", "brain."]:
+        with pytest.warns(FDRWarning, match="differ only in case"):
+            p.fdr.bh(by=twins)
+    assert p.fdr.bh(by=["AA", "Aa"]).tolist() == [0.01, 0.04]
 
 
 @pytest.mark.parametrize("backend", ["pyarrow", "numpy_nullable"])

@@ -31,6 +31,7 @@ class Results(pd.DataFrame):
     [(["p"], "p_bh"), ([0], "0_bh"), (pd.MultiIndex.from_tuples([("a", "p")]), ("a", "p_bh"))],
     ids=["text", "integer", "levels"],
 )
+@pytest.mark.filterwarnings("ignore:Passing a BlockManager")  # pandas 2.2.0 on any subclass
 def test_labels_and_type_are_kept(index, columns, new):
     frame = Results(np.transpose([P]), index, columns)
     result = frame.fdr.bh(columns[0])

@@ -35,7 +35,7 @@ def test_with_many_tests_every_method_is_near_its_level_and_has_power(name):
 
 
 def test_a_failure_is_seen():
-    assert c.measure("qvalue", "equicorrelated", 1000, 1, 1000)[0].fails(3)
+    assert c.measure("qvalue", "equicorrelated", 1000, 1, 4000)[0].fails(3)
 
 
 @pytest.mark.parametrize("name", c.LOCAL)
