@@ -51,8 +51,8 @@ class Base(Generic[T]):
         self, verb: str, column: Any, method: object, options: Mapping[str, Any]
     ) -> tuple["Call", Procedure]:
         """For a method that takes `method=` and that method's own keywords."""
-        _keywords.screen(verb, options, MethodOptions.__optional_keys__)
         chosen = procedure(method, options)
+        _keywords.screen(verb, options, {*Options.__optional_keys__, *chosen.method.options})
         container = self._container(self._obj, options)
         if verb == "pairwise":
             container = container.as_matrices()
@@ -166,7 +166,7 @@ class Call:
         if self.settings.stat in ("z", "t"):
             known["alternative"] = self.settings.alternative
         for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool":
-            if _keywords.is_set(self.options, key):
+            if key in self.options and _keywords.is_set(self.options, key):
                 value = self.options[key]
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]
                 known[key] = value if all(map(np.isscalar, parts)) else "array"

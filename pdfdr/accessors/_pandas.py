@@ -53,6 +53,7 @@ def like(values: Array, dtype: Any) -> Any:
 class _PandasContainer(Container):
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         super().__init__(obj, options)
+        self._dtypes: dict[Hashable, Any] = {}  # selecting a column again is slow on small tables
         if options.get("dim") is not None:
             raise ValueError("dim= is for xarray. To split a table into families, pass by=.")
 
@@ -243,6 +244,7 @@ class FrameContainer(_PandasContainer):
                 f"{check.show(key)} does not name a single column: it selects "
                 f"{check.listing(column.columns)}. Rename duplicates, or give the full label."
             )
+        self._dtypes[key] = column.dtype
         return column
 
     def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
@@ -252,10 +254,11 @@ class FrameContainer(_PandasContainer):
                 self.column(name)
             elif levels > 1 and isinstance(name, tuple) and len(name) != levels:
                 raise ValueError(f"name={name!r} must have one part for each of {levels} levels.")
-            columns[name] = like(values, self.column(source).dtype)
+            dtype = self._dtypes[source] if source in self._dtypes else self.column(source).dtype
+            columns[name] = like(values, dtype)
         frame = self.obj if inplace else self.obj.copy(deep=not _COPY_ON_WRITE)
         if len(columns) == 1:
-            frame[results[0].name] = columns[results[0].name]
+            frame[name] = columns[name]
             return frame
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.PerformanceWarning)  # of many new columns

@@ -95,5 +95,5 @@ def keywords(caller: str, given: Iterable[str], allowed: Collection[str]) -> Non
         if key not in allowed:
             raise TypeError(
                 f"{caller} has no keyword {key!r}.{suggestion(key, allowed)} "
-                f"It takes {listing(sorted(allowed))}."
+                f"Its options include {listing(sorted(allowed))}."
             )

@@ -57,10 +57,10 @@ class Families(NamedTuple):
         if self.codes is not None:
             return np.bincount(self.codes if mask is None else self.codes[mask], None, self.number)
         width = self.size // max(self.number, 1)
+        if self.number == 1:
+            return np.array([width if mask is None else np.count_nonzero(mask)])
         if mask is None:
             return np.full(self.number, width)
-        if self.number == 1:
-            return np.array([np.count_nonzero(mask)])
         return np.count_nonzero(mask.reshape(self.number, width), axis=1)
 
     def spread(self, each: Array) -> Array:
@@ -80,6 +80,8 @@ class Families(NamedTuple):
     def blocks(self, keep: Bools | None) -> list[Block]:
         """The kept tests in cache-sized matrices. A longer family is a matrix of one row."""
         if self.codes is None and keep is None:
+            if self.number == 1 and self.size:
+                return [Block(np.zeros(1, np.intp), self.size, slice(0, self.size))]
             width = self.size // max(self.number, 1)
             rows = max(1, PIECE // max(width, 1))
             ends = ((a, min(a + rows, self.number)) for a in range(0, self.number, rows))
@@ -126,7 +128,7 @@ class Families(NamedTuple):
 
     def no_notes(self) -> Array:
         """A blank note for each family."""
-        return np.full(self.number, "", dtype=object)
+        return np.array([""], object).repeat(self.number)
 
 
 def add_note(notes: Array, families: Array | int, message: str) -> None:
@@ -137,7 +139,8 @@ def add_note(notes: Array, families: Array | int, message: str) -> None:
 
 def warn_of(notes: Array, label: Callable[[int], str] | None) -> None:
     """Turn the families' notes into warnings: a line for each distinct note, up to a few."""
-    listed = notes.tolist()
+    if not any(listed := notes.tolist()):
+        return
     found = Counter(filter(None, listed))
     for note, count in found.most_common(5):
         if label is None:

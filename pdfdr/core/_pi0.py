@@ -74,7 +74,7 @@ def estimate_pi0(
     families = tests.families
     refuse_truncated(estimator, tests.n_tests)
     if estimator.name == "known":
-        return np.full(families.number, estimator.value), families.no_notes()
+        return np.array([estimator.value]).repeat(families.number), families.no_notes()
     p = tests.p() if p is None else p
     if (edges := estimator.edges) is not None:
         return from_counts(count_between(p, edges, families), estimator, tests.progress)

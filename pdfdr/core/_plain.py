@@ -9,7 +9,7 @@ import numpy as np
 
 from pdfdr.core import _checks as check
 from pdfdr.core import _keywords, _reading
-from pdfdr.core._keywords import ArrayMethodOptions, ArrayOptions
+from pdfdr.core._keywords import ArrayOptions
 from pdfdr.core._methods import Procedure, procedure
 from pdfdr.core._reading import Inputs
 from pdfdr.core._study import LoadedStudy, Study
@@ -58,8 +58,8 @@ def call(
     chosen: Procedure | None = None,
     null: Any = None,
 ) -> ArrayCall:
-    known = (ArrayOptions if chosen is None else ArrayMethodOptions).__optional_keys__
-    _keywords.screen(verb, options, known)
+    own = () if chosen is None else chosen.method.options
+    _keywords.screen(verb, options, {*ArrayOptions.__optional_keys__, *own})
     stat = "z" if null is not None else "p" if chosen is None else chosen.default_stat
     settings = _reading.settings(options, stat, null is None)
     if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests

@@ -72,7 +72,8 @@ class Ranked(NamedTuple):
 
 def step_up(terms: Floats) -> Floats:
     """The running minimum from the largest p-value downwards, in place."""
-    np.minimum.accumulate(terms[..., ::-1], axis=-1, out=terms[..., ::-1])
+    backwards = terms[..., ::-1]
+    np.minimum.accumulate(backwards, axis=-1, out=backwards)
     return terms
 
 

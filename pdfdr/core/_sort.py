@@ -22,6 +22,9 @@ _WORTH_PACKING = 2048
 def sort_rows(x: Floats) -> tuple[Ints, Floats]:
     """Each row in ascending order, and where in `x.ravel()` each value came from. No NaN."""
     k, n = x.shape
+    if k == 1 and n < _WORTH_PACKING:
+        order = x.argsort()
+        return order, x.take(order)
     x = np.ascontiguousarray(x)
     bits = x.view(np.uint64)
     if x.size < _WORTH_PACKING or int(bits.max()) >> 63:  # negative floats' bits sort backwards
@@ -77,7 +80,10 @@ def top_ranks(ranked: Floats) -> Ints:
 
 def scatter(out: Array, positions: Ints, values: Array) -> None:
     """`out[positions] = values`, for flat arrays and distinct positions."""
-    parallel(lambda piece: out.__setitem__(positions[piece], values[piece]), slices(values.size))
+    if values.size <= PIECE:
+        out[positions] = values
+    else:
+        parallel(lambda s: out.__setitem__(positions[s], values[s]), slices(values.size))
 
 
 def _mask(width: int) -> np.uint64:

@@ -60,8 +60,8 @@ class Sweep(NamedTuple):
             receive(block, method.step(values) if method.step else values, order)
 
         blocks = self.tests.families.blocks(keep)
-        if self.tests.progress:
-            for block in watched(blocks, True, "batch"):
+        if self.tests.progress or len(blocks) == 1:
+            for block in watched(blocks, self.tests.progress, "batch"):
                 work(block)
             return
         # Threads pay for themselves on full blocks, and a long family has threads of its own.

@@ -36,6 +36,8 @@ class Layout(NamedTuple):
 
     def flatten(self, array: Array, trailing: int = 0) -> Array:
         """Broadcast and flatten, apart from the `trailing` last axes."""
+        if array.shape == self.shape == (array.size,):
+            return array
         ndim, extra = len(self.shape), array.shape[array.ndim - trailing :]
         if array.shape != self.shape + extra:
             array = np.broadcast_to(array, self.shape + extra)
@@ -43,8 +45,9 @@ class Layout(NamedTuple):
         return moved.reshape(self.size, *extra)
 
     def restore(self, flat: Array) -> Array:
-        array = flat.reshape(self.outer + self.inner)
-        return array.transpose(np.argsort(self.order)) if array.ndim > 1 else array
+        if len(self.shape) < 2:
+            return flat.reshape(self.shape)
+        return flat.reshape(self.outer + self.inner).transpose(np.argsort(self.order))
 
 
 class Tests(NamedTuple):

@@ -25,10 +25,15 @@ class Origin(NamedTuple):
     def first(self, bad: Bools, values: Array | None = None) -> str:
         """Such as "first at 'a' (-2) and 'b' (3)"."""
         places = [
-            self.locate(int(i)) + ("" if values is None else f" ({show(values.flat[i])})")
+            self.locate(int(i)) + ("" if values is None else f" ({_brief(values.flat[i])})")
             for i in np.flatnonzero(bad)[:2]
         ]
         return "first at " + " and ".join(places)
+
+
+def _brief(value: object) -> str:
+    """Four digits, unless that would hide what is wrong with a value such as 1.00001."""
+    return f"{value:.4g}" if isinstance(value, float) and f"{value:.4g}" != "1" else show(value)
 
 
 def counted(n: int | np.integer[Any], noun: str) -> str:

@@ -31,8 +31,8 @@ def warn(*messages: str) -> None:
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Hold back the warnings of a block. If it fails they join the error, as likely causes."""
+def one_warning() -> Iterator[list[str]]:
+    """Merge the warnings of a block. If it fails they join the error, as likely causes."""
     doubts: list[str] = []
     token = _pending.set(doubts)
     try:
@@ -43,11 +43,5 @@ def collected() -> Iterator[list[str]]:
         raise
     finally:
         _pending.reset(token)
-
-
-@contextmanager
-def one_warning() -> Iterator[None]:
-    """Merge the warnings of a block."""
-    with collected() as doubts:
-        yield
-    warn(*doubts)
+    if doubts:
+        warn(*doubts)

@@ -148,7 +148,11 @@ class DaskFrameContainer(Container):
 
     def families(self, key: Hashable) -> Labels:
         self._parts.settle()
-        return Labels(() if self._parts.groups is None else (self._parts.groups.labels,))
+        if self._parts.groups is None:
+            return Labels()
+        labels = self._parts.groups.labels
+        names = [self._extra[name].name if name in self._extra else name for name in labels.names]
+        return Labels((labels.set_names(names),))
 
     def tests(self, key: Hashable) -> Labels:
         return self._empty.tests(key)

@@ -9,7 +9,7 @@ import numpy as np
 from pdfdr.core._study import select, warn_of_table, without_empty
 from pdfdr.core._tests import Tests, concatenate
 from pdfdr.core._types import Array, Columns, Ints
-from pdfdr.core._warnings import collected, one_warning, warn
+from pdfdr.core._warnings import one_warning, warn
 from pdfdr.dask import _graph
 from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes, added
 from pdfdr.dask._ranges import deal_out
@@ -54,9 +54,10 @@ def _values(work: Callable[[Tests], Array], _: int, piece: Piece) -> Array:
 
 
 def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
-    with collected() as doubts:
+    with one_warning() as pending:
         warn(*piece.tests.doubts)
         table = without_empty(work(piece.tests), piece.tests)
+        doubts, pending[:] = list(pending), []  # they go home with the table
     return [
         (table if piece.ids is None else table | {"family": piece.ids[table["family"]]}, doubts)
     ]

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.dates import date2num, get_epoch
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -107,8 +108,9 @@ def stipple(
         scale = ("RdBu_r", 0.13, 0.87) if low < 0 else ("YlOrBr", 0, 0.7)
         shades = ListedColormap(colormaps[scale[0]](np.linspace(scale[1], scale[2], 255)))
         values = field.to_numpy().clip(low, high)
+        edges = _in_units(x, field[names[0]]), _in_units(y, field[names[1]])
         mesh = ax.pcolormesh(
-            x, y, values, cmap=shades, vmin=low, vmax=high, rasterized=True, **style
+            *edges, values, cmap=shades, vmin=low, vmax=high, rasterized=True, **style
         )
         _colourbar(ax, mesh, describe(field))
         finish(ax, title, *(describe(field[name]) for name in names))
@@ -182,12 +184,19 @@ def _positions(coordinate: xr.DataArray, axis: Any) -> xr.DataArray:
     values: Array = coordinate.to_numpy()
     if values.dtype.kind == "M":
         axis.update_units(values)
-        values = axis.convert_units(values)
+        values = date2num(values)
     elif values.dtype.kind not in "fiu":
         ticks = np.arange(0, values.size, math.ceil(values.size / 12))
         axis.set_ticks(ticks, [str(label) for label in values[ticks]], **LITERAL)
         values = np.arange(values.size)
     return xr.DataArray(np.asarray(values, float), dims=coordinate.dims)
+
+
+def _in_units(positions: Floats, coordinate: xr.DataArray) -> Array:
+    """Dates again, since an axis of dates would misread the numbers of a mesh."""
+    if coordinate.dtype.kind != "M":
+        return positions
+    return np.datetime64(get_epoch()) + np.rint(positions * 86_400e6).astype("m8[us]")
 
 
 def _corners(centres: Floats, along_y: int) -> Floats:

@@ -75,7 +75,7 @@ def test_names():
 def test_a_failed_call_changes_nothing():
     frame = pd.DataFrame({"good": P, "bad": [0.1, 2, 0.3]}, index=["BRCA1", "TP53", "MYC"])
     before = frame.copy()
-    with pytest.raises(ValueError, match=r"column 'bad' has 1 value .* 'TP53' \(2.0\)"):
+    with pytest.raises(ValueError, match=r"column 'bad' has 1 value .* 'TP53' \(2\)"):
         frame.fdr.bh(["good", "bad"], inplace=True)
     with pytest.raises(FDRWarning):  # the tests turn warnings into errors
         frame.fdr.qvalue("good", inplace=True)

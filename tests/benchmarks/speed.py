@@ -6,6 +6,7 @@ Each time is the best of several runs that take turns. Memory is the peak that t
 during one more run, the result included. The answers are compared before anything is timed.
 """
 
+import compileall
 import subprocess
 import sys
 import time
@@ -88,12 +89,13 @@ def cases(rng):
     def importing(names):
         return partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
 
+    compileall.compile_dir(pdfdr.__path__[0], quiet=1)  # as pip has done for the peers
     peers = {"pandas and xarray": importing("pandas, xarray")}
     yield "`import pdfdr`", 1 / 1.15, None, importing("pdfdr"), peers, None
 
 
-def best_times(calls):
-    times, deadline, rounds = [np.inf] * len(calls), time.perf_counter() + 15, 0
+def best_times(calls, seconds=30):
+    times, deadline, rounds = [np.inf] * len(calls), time.perf_counter() + seconds, 0
     while rounds < 3 or (time.perf_counter() < deadline and rounds < 2000):
         rounds += 1
         for i, call in enumerate(calls):

@@ -137,6 +137,7 @@ def test_doubtful_data_is_never_fitted_silently(null):
         "needs 50": rng.standard_normal(20),
         "where=": np.append(simulate(), np.zeros(3000)),
         "use lfdr": rng.random(1000),
+        "absolute|peak|normal null": np.abs(simulate()),
     }
     for message, z in cases.items():
         with pytest.raises((ValueError, FDRWarning), match=message):

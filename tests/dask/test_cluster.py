@@ -57,7 +57,7 @@ def test_parquet_with_groups(client, tmp_path):
     for method in "qvalue", "holm":
         options = {"method": method, "by": "tissue"}
         assert_same(frame.fdr.adjust("p", **options), frame.compute().fdr.adjust("p", **options))
-    for source in frame.shuffle("is_signal"), frame.persist():
+    for source in frame.shuffle("is_signal"), frame.persist(), frame.fdr.by("p"):
         result = source.fdr.bh("p").compute()
         assert_allclose(result["p_bh"], false_discovery_control(result["p"]), rtol=1e-12)
 

@@ -44,6 +44,7 @@ CALLS = {
     "reject": lambda df: df.fdr.reject("p", by="tissue", weights="w"),
     "significant": lambda df: df.fdr.significant("p", method="qvalue"),
     "threshold": lambda df: df.fdr.threshold("p", by="tissue"),
+    "by a Series": lambda df: df.fdr.threshold("p", by=df["z"] > 0),
     "pi0": lambda df: df.fdr.pi0("p"),
     "columns": lambda df: df.fdr.bh(["z", "noise"], stat="t", dof="dof"),
     "pool": lambda df: df.fdr.bh(["z", "noise"], stat="z", pool=True, by="batch"),

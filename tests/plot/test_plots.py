@@ -146,6 +146,7 @@ def test_stipple_on_dates_and_text():
     p = xr.DataArray([[0.9, 0.9, 1e-5], [0.9] * 3], {"site": ["$a_$", "b"], "day": days})
     ax = p.fdr.plot.stipple()
     assert_array_equal(hatched(ax, np.meshgrid(date2num(days), [0, 1])), p.values.ravel() < 0.05)
+    assert_allclose(ax.get_xlim(), date2num(days[[0, 2]]) + np.array([-0.5, 0.5]))
     assert [label.get_text() for label in ax.get_yticklabels()] == ["$a_$", "b"]
     ax.figure.canvas.draw()
 

@@ -1,0 +1,46 @@
+site_name: pdfdr
+site_description: False discovery rate analysis for pandas and xarray
+docs_dir: ..
+site_dir: ../../site
+exclude_docs: |
+  config/
+  make_pictures.py
+theme:
+  name: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+  - fenced_code
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [../..]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - README.md
+  - tables.md
+  - maps.md
+  - methods.md
+  - calibration.md
+  - local-fdr.md
+  - permutations.md
+  - large-data.md
+  - fertility.md
+  - coming-from.md
+  - questions.md
+  - performance.md
+  - reference.md
+  - architecture.md

@@ -1,0 +1,79 @@
+"""The demo, the datasets, what is public, and what is imported when."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pdfdr
+from pdfdr import demo
+from pdfdr.accessors import FDRAccessor, PlotAccessor
+from tests.reference import ROOT
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+
+
+def test_the_demo_reports_what_is_true(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    demo.main([])
+    genes = pdfdr.datasets.genes()
+    found = stats.false_discovery_control(genes["p"]) <= 0.05
+    false = np.sum(found & ~genes["is_signal"])
+    assert re.search(rf"bh at 0.05 +{found.sum()} +{false} ", capsys.readouterr().out)
+    assert (tmp_path / "pdfdr-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("make", [pdfdr.datasets.genes, pdfdr.datasets.voxels])
+def test_the_datasets_are_seeded_and_their_truth_is_true(make):
+    data = make()
+    assert data.equals(make())
+    assert not data.equals(make(rng=1))
+    noise = np.ravel(data["z"] - data["effect"])
+    assert stats.kstest(noise[~np.isnan(noise)], "norm").statistic < 0.02
+    np.testing.assert_allclose(data["p"], 2 * stats.norm.sf(abs(data["z"])))
+    np.testing.assert_array_equal(data["is_signal"], data["effect"] != 0)
+
+
+def test_importing_loads_nothing_that_pandas_and_xarray_do_not():
+    code = "import sys, pandas, xarray; a = set(sys.modules); import pdfdr; print(*set(sys.modules) - a)"
+    loaded = {name.partition(".")[0] for name in python(code).stdout.split()}
+    assert loaded - sys.stdlib_module_names - {"numpy"} == {"pdfdr"}
+
+
+def test_the_core_knows_nothing_of_labels():
+    for path in (ROOT / "pdfdr" / "core").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                line = ast.unparse(node)
+                assert not re.search(r"pandas|xarray|dask|matplotlib|pdfdr\.(?!core)", line), path
+
+
+@pytest.mark.parametrize(
+    ("blocked", "call", "extra"),
+    [
+        ("matplotlib", "pdfdr.datasets.genes().fdr.plot.hist('p')", "plot"),
+        ("dask", "import pdfdr.dask", "dask"),
+    ],
+)
+def test_a_missing_extra_says_how_to_install_it(blocked, call, extra):
+    error = python(f"import sys, pdfdr; sys.modules[{blocked!r}] = None; {call}").stderr
+    assert f'pip install ".[{extra}]"' in error.splitlines()[-1]
+
+
+def test_the_public_names():
+    top = {name for name in dir(pdfdr) if not name.startswith("_")}
+    assert top - {"accessors", "dask", "demo", "plot"} == set(pdfdr.__all__) - {"__version__"}
+    assert {name for name in dir(pdfdr.core) if not name.startswith("_")} == set(pdfdr.core.__all__)
+
+
+def test_every_public_function_has_an_example():
+    for owner in FDRAccessor, PlotAccessor, pdfdr.core:
+        for name, function in inspect.getmembers(owner, inspect.isfunction):
+            assert name.startswith("_") or ">>>" in function.__doc__, name
