@@ -42,7 +42,7 @@ def test_the_datasets_are_seeded_and_their_truth_is_true(make):
 
 
 def test_importing_loads_nothing_that_pandas_and_xarray_do_not():
-    code = "import sys, pandas, xarray; a = set(sys.modules); import pdfdr; print(*set(sys.modules) - a)"
+    code = "import sys, xarray; a = set(sys.modules); import pdfdr; print(*set(sys.modules) - a)"
     loaded = {name.partition(".")[0] for name in python(code).stdout.split()}
     assert loaded - sys.stdlib_module_names - {"numpy"} == {"pdfdr"}
 

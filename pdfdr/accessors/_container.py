@@ -13,6 +13,11 @@ from pdfdr.core._reading import Inputs, Settings, read
 from pdfdr.core._study import LoadedStudy, Study
 from pdfdr.core._types import Floats, Ints
 
+_NO_GRID = (
+    "This needs a grid, and a table has none. Make a DataArray first, as with "
+    'df.set_index(["x", "y"])["z"].to_xarray().'
+)
+
 
 class Result(NamedTuple):
     """A value for each test of the column `source`."""
@@ -77,14 +82,11 @@ class Container(ABC):
 
     def grid(self, key: Hashable) -> Any:
         """The DataArray of a column, with the dims that a family spans."""
-        raise TypeError(
-            "This needs a grid, and a table has none. Make a DataArray first, as with "
-            'df.set_index(["x", "y"])["z"].to_xarray().'
-        )
+        raise TypeError(_NO_GRID)
 
     def on_grid(self, name: str, given: Any, key: Hashable) -> Any:
         """The argument `name=` as a DataArray in memory, cell for cell with `grid(key)`."""
-        return self.grid(key)
+        raise TypeError(_NO_GRID)
 
     @abstractmethod
     def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._pandas import like, raw
+from pdfdr.accessors._columns import like, raw
 from pdfdr.core import _model
 
 if TYPE_CHECKING:
@@ -48,9 +48,9 @@ class LocfdrFit(_model.LocfdrFit):
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.2, curves: bool = True) -> "Axes":
         """Draw the histogram and the fit, as `.fdr.plot.locfdr` does."""
-        from pdfdr.plot import _local
+        from pdfdr.plot._local import locfdr
 
-        return _local.locfdr(self, level, curves, "z", ax)
+        return locfdr(self, level, curves, "z", ax)
 
     def _repr_html_(self) -> str:
         rows = "".join(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Base, Call, MethodOptions, Options, T
-from pdfdr.accessors._xarray import dims_of
+from pdfdr.accessors._variables import dims_of
 from pdfdr.core import _checks as check
 from pdfdr.core import _clusters, _reports, _spatial
 from pdfdr.core._engine import decision_rule, wants_neglog10

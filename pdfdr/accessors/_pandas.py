@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors._columns import doubt_split_decimals, like, raw, stack_columns
 from pdfdr.accessors._container import Container, Result
 from pdfdr.accessors._labels import Labels, factorize, match, unknown
 from pdfdr.core import _checks as check
@@ -17,37 +18,8 @@ from pdfdr.core._pairwise import off_diagonal
 from pdfdr.core._reading import Inputs, dof_parts
 from pdfdr.core._types import Array, Ints
 from pdfdr.core._values import Origin
-from pdfdr.core._warnings import warn
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
-
-
-def raw(column: Any) -> Array:
-    """The values of a Series or Index in NumPy, with every kind of missing value kept missing."""
-    dtype = column.dtype
-    if isinstance(dtype, np.dtype):
-        return column.to_numpy()
-    if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype):
-        return np.asarray(column)
-    if dtype.kind in "fiu":
-        single = dtype.kind == "f" and dtype.itemsize == 4
-        return column.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
-    if dtype.kind == "b" and not column.hasnans:
-        return column.to_numpy(bool)
-    return column.to_numpy(object, na_value=None)
-
-
-def like(values: Array, dtype: Any) -> Any:
-    """A result in the kind of dtype that its input had: NumPy, nullable or Arrow."""
-    if isinstance(dtype, pd.ArrowDtype):
-        import pyarrow as pa
-
-        return pd.arrays.ArrowExtensionArray(pa.array(values, from_pandas=True))
-    if getattr(dtype, "na_value", None) is not pd.NA:
-        return values
-    if values.dtype.kind == "b":
-        return pd.arrays.BooleanArray(values, np.zeros(values.size, bool))
-    return pd.arrays.FloatingArray(values, np.isnan(values))
 
 
 class _PandasContainer(Container):
@@ -77,7 +49,7 @@ class _PandasContainer(Container):
             for key in keys
         ]
         for inputs in pooled:
-            _doubt_split_decimals(inputs, self.obj.index)
+            doubt_split_decimals(inputs, self.obj.index)
         return pooled
 
     def families(self, key: Hashable) -> Labels:
@@ -88,7 +60,7 @@ class _PandasContainer(Container):
         return Labels((self.obj.index,))
 
     def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
-        refuse_column_keywords(self.options)
+        _refuse_column_keywords(self.options)
         return self.obj.take(np.flatnonzero(np.any([each.values for each in rejected], axis=0)))
 
     def _what(self, key: Hashable) -> str:
@@ -179,28 +151,11 @@ class _PandasContainer(Container):
         return pd.Series(key)
 
 
-def stack_columns(columns: Sequence[pd.Series]) -> Array:
-    arrays = [raw(column) for column in columns]
-    numeric = all(array.dtype.kind in "fiu" for array in arrays)
-    return np.column_stack(arrays if numeric else [array.astype(object) for array in arrays])
-
-
-def refuse_column_keywords(options: Mapping[str, Any]) -> None:
+def _refuse_column_keywords(options: Mapping[str, Any]) -> None:
     if is_set(options, "inplace") or is_set(options, "name"):
         raise ValueError(
             "On a table significant selects rows and makes no column, so it cannot take name= "
             "or inplace=. For a column of decisions use reject."
-        )
-
-
-def _doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
-    """From "2,53" under one header, read_csv makes the label 2 and the value 53."""
-    values = inputs.values
-    whole = values.dtype.kind == index.dtype.kind == "i" and values.size and index.name is None
-    if whole and values.min() >= 0 and values.max() > 9 and not index.is_unique:
-        warn(
-            f"{inputs.origin.what} and its row labels are whole numbers, as when a file's decimal "
-            'commas are taken for separators. If so, read it with sep=";" and decimal=",".'
         )
 
 

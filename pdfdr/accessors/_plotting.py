@@ -9,7 +9,7 @@ import xarray as xr
 from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Call, MethodOptions, Options
 from pdfdr.accessors._estimating import Estimating
-from pdfdr.accessors._xarray import dims_of
+from pdfdr.accessors._variables import dims_of
 from pdfdr.core import _checks as check
 from pdfdr.core import _diagnostics, _engine, _pi0
 from pdfdr.core._engine import decision_rule

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pdfdr.accessors._container import Container, Result, key_index
 from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
+from pdfdr.accessors._variables import aligned, data_of, decoded, dims_of, index_of
 from pdfdr.core import _checks as check
 from pdfdr.core._keywords import is_set
 from pdfdr.core._pairwise import off_diagonal
@@ -16,47 +17,6 @@ from pdfdr.core._reading import Inputs, Settings, dof_parts
 from pdfdr.core._study import Study
 from pdfdr.core._types import Floats, Ints
 from pdfdr.core._values import Origin, to_floats
-
-
-def index_of(array: xr.DataArray, dim: Hashable) -> pd.Index:
-    if dim not in array.indexes:
-        return pd.RangeIndex(array.sizes[dim], name=dim)
-    index = array.indexes[dim]
-    return index if index.nlevels > 1 else index.rename(dim)
-
-
-def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Hashable]:
-    """The dims that an argument names, in the array's order."""
-    several = isinstance(given, list | tuple | set) and not (
-        isinstance(given, tuple) and given in among
-    )
-    listed = list(given) if several else [given]
-    for dim in listed:
-        if not pd.api.types.is_hashable(dim) or dim not in among:
-            raise ValueError(
-                f"{name}= must be among the dims {check.listing(among)}; "
-                f"got {check.show(dim)}.{check.suggestion(dim, among)}"
-            )
-    if among and not listed:
-        raise ValueError(f"{name}= is empty; name at least one dim, or leave it out.")
-    return [dim for dim in among if dim in listed]
-
-
-def decoded(array: xr.DataArray) -> xr.DataArray:
-    """Apply any fill value and packing that were left undecoded when the file was opened."""
-    coding = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-    attrs = {key: array.attrs[key] for key in (*coding, "_Unsigned") if key in array.attrs}
-    if attrs.keys().isdisjoint(coding) or array.dtype.kind not in "fiu":
-        return array
-    bare = xr.Dataset({"values": (array.dims, array.data, attrs)})
-    variable = xr.decode_cf(bare)["values"].variable
-    result = array.copy(deep=False, data=variable.data)
-    result.attrs, result.encoding = {}, variable.encoding
-    return result
-
-
-def _data(array: xr.DataArray | xr.Variable) -> Any:
-    return array.to_numpy() if array.chunks is None else array.data
 
 
 class _XarrayContainer(Container):
@@ -178,7 +138,7 @@ class _XarrayContainer(Container):
             )
 
         return Inputs(
-            self._load(_data(array), array),
+            self._load(data_of(array), array),
             Origin(what, self.tests(key).describe),
             tuple(array.dims.index(dim) for dim in dims),
             where=second("where", self.options.get("where")),
@@ -233,8 +193,8 @@ class _XarrayContainer(Container):
             raise ValueError(
                 f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
             )
-        variable = _aligned(name, decoded(given), array).variable
-        return _data(variable.set_dims([*array.dims, *others]))
+        variable = aligned(name, decoded(given), array).variable
+        return data_of(variable.set_dims([*array.dims, *others]))
 
     def _groups(self, key: Hashable) -> Any:
         """None without `by=`; otherwise an object with the groups' `codes` and `labels`."""
@@ -277,37 +237,11 @@ class _XarrayContainer(Container):
 
     def _rejected_values(self, rejected: Result) -> Result:
         array = self.variable(rejected.source)
-        data = _data(array)
+        data = data_of(array)
         if array.dtype.kind not in "fiu":
             p = self.options.get("stat") in (None, "p")
             data = to_floats(data, Origin("", str), np.asarray(rejected.values), p)[0]
         return rejected._replace(values=np.where(rejected.values, data, np.nan))
-
-
-def _aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
-    for dim in [dim for dim in given.dims if dim in array.dims]:
-        if dim in given.indexes and dim in array.indexes:
-            positions = match(array.indexes[dim], given.indexes[dim], f"{name}=", f" along {dim!r}")
-            given = given if positions is None else given.isel({dim: positions})
-        elif given.sizes[dim] != array.sizes[dim]:
-            raise ValueError(
-                f"{name}= has {given.sizes[dim]:,} cells along {dim!r}, "
-                f"but the data has {array.sizes[dim]:,}."
-            )
-    # Without an index to match by, other coordinates can still show that the grids differ.
-    for key, coord in given.coords.items():
-        if key in array.coords and not set(coord.dims) <= set(array.indexes) & set(given.indexes):
-            ours = array.coords[key].variable
-            if (
-                ours.chunks is None
-                and coord.chunks is None
-                and not ours.broadcast_equals(coord.variable)
-            ):
-                raise ValueError(
-                    f"{name}= and the data differ in the coordinate {key!r}. "
-                    "Put them on the same grid, in the same order."
-                )
-    return given
 
 
 def _flat(value: Any) -> str | int | float:

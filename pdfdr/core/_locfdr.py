@@ -187,7 +187,7 @@ def _doubts(plan: Plan, h: Histogram, null: Null, misfit: float) -> Iterator[str
     if h.m < 200:
         yield "locfdr is unreliable with under 200 tests; prefer bh."
     if 0 <= plan.edges[0] < plan.centre.scale / 4:
-        yield "The z-values start at 0, as absolute values do; locfdr needs signs, or else use lfdr."
+        yield "The z-values start at 0, as absolute values do; locfdr needs signs. Or use lfdr."
     if plan.spans_far_values:
         yield 'Far z-values stretch the fit and may distort it; try fit_range="auto".'
     if misfit > 1.5:

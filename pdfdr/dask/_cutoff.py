@@ -16,7 +16,8 @@ from pdfdr.core._ranked import Ranked
 from pdfdr.core._sweep import capped_terms
 from pdfdr.core._tests import Tests
 from pdfdr.core._types import Floats, Ints
-from pdfdr.dask._passes import Census, Passes, added
+from pdfdr.dask._graph import added
+from pdfdr.dask._passes import Census, Passes
 from pdfdr.dask._source import gather_limit
 
 _ROUNDS = 2

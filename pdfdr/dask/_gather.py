@@ -11,7 +11,8 @@ from pdfdr.core._tests import Tests, concatenate
 from pdfdr.core._types import Array, Columns, Ints
 from pdfdr.core._warnings import one_warning, warn
 from pdfdr.dask import _graph
-from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes, added
+from pdfdr.dask._graph import added
+from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes
 from pdfdr.dask._ranges import deal_out
 from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
 

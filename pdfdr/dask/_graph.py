@@ -125,3 +125,7 @@ def _post(sender: int, outbox: dict[int, Any]) -> Any:
 def _collect(rows: Any) -> dict[int, Any]:
     letters = sorted(zip(rows["sender"].tolist(), rows["message"].tolist(), strict=True))
     return {sender: pickle.loads(message) for sender, message in letters}
+
+
+def added(parts: Sequence[Any]) -> Any:
+    return None if parts[0] is None else sum(parts[1:], parts[0])

@@ -10,8 +10,7 @@ import numpy as np
 from pdfdr.accessors._labels import factorize, factorize_arrays, levels_of
 from pdfdr.core._types import Array, Ints
 from pdfdr.dask import _graph, _rereading
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._passes import added
+from pdfdr.dask._graph import Tasks, added
 
 
 class Groups(NamedTuple):

@@ -16,7 +16,7 @@ from pdfdr.core._tests import Tests, family_sizes
 from pdfdr.core._types import Array, Floats, Ints
 from pdfdr.core._warnings import one_warning, warn
 from pdfdr.dask import _graph
-from pdfdr.dask._graph import Tasks
+from pdfdr.dask._graph import Tasks, added
 from pdfdr.dask._source import Piece, Source
 
 MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
@@ -94,10 +94,6 @@ class Passes:
 def warning_once(work: Callable[..., Any], *given: Any) -> Any:
     with one_warning():
         return work(*given)
-
-
-def added(parts: Sequence[Any]) -> Any:
-    return None if parts[0] is None else sum(parts[1:], parts[0])
 
 
 def _mark(tests: Tests) -> tuple[int, int]:

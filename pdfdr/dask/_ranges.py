@@ -21,8 +21,8 @@ from pdfdr.core._tests import Tests
 from pdfdr.core._types import Array, Floats, Ints
 from pdfdr.dask import _graph
 from pdfdr.dask._cutoff import terms_at
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._passes import Census, Passes, added
+from pdfdr.dask._graph import Tasks, added
+from pdfdr.dask._passes import Census, Passes
 
 _SAMPLE = 256
 

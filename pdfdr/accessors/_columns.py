@@ -1,0 +1,56 @@
+"""Single pandas columns: from any dtype to NumPy, and back in kind."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.core._reading import Inputs
+from pdfdr.core._types import Array
+from pdfdr.core._warnings import warn
+
+
+def raw(column: Any) -> Array:
+    """The values of a Series or Index in NumPy, with every kind of missing value kept missing."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype):
+        return column.to_numpy()
+    if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype):
+        return np.asarray(column)
+    if dtype.kind in "fiu":
+        single = dtype.kind == "f" and dtype.itemsize == 4
+        return column.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+    if dtype.kind == "b" and not column.hasnans:
+        return column.to_numpy(bool)
+    return column.to_numpy(object, na_value=None)
+
+
+def like(values: Array, dtype: Any) -> Any:
+    """A result in the kind of dtype that its input had: NumPy, nullable or Arrow."""
+    if isinstance(dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        return pd.arrays.ArrowExtensionArray(pa.array(values, from_pandas=True))
+    if getattr(dtype, "na_value", None) is not pd.NA:
+        return values
+    if values.dtype.kind == "b":
+        return pd.arrays.BooleanArray(values, np.zeros(values.size, bool))
+    return pd.arrays.FloatingArray(values, np.isnan(values))
+
+
+def stack_columns(columns: Sequence[pd.Series]) -> Array:
+    arrays = [raw(column) for column in columns]
+    numeric = all(array.dtype.kind in "fiu" for array in arrays)
+    return np.column_stack(arrays if numeric else [array.astype(object) for array in arrays])
+
+
+def doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
+    """From "2,53" under one header, read_csv makes the label 2 and the value 53."""
+    values = inputs.values
+    whole = values.dtype.kind == index.dtype.kind == "i" and values.size and index.name is None
+    if whole and values.min() >= 0 and values.max() > 9 and not index.is_unique:
+        warn(
+            f"{inputs.origin.what} and its row labels are whole numbers, as when a file's decimal "
+            'commas are taken for separators. If so, read it with sep=";" and decimal=",".'
+        )
