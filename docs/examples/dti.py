@@ -3,8 +3,8 @@
     python docs/examples/dti.py path/to/dti.csv [folder for the figures]
 
 The data is a z-value for each of 15,443 voxels, from diffusion imaging of 6 dyslexic and 6 control
-children (Schwartzman, Dougherty and Taylor 2005). Lieven Clement's course publishes it as dti.csv
-under CC BY-NC-SA 4.0, at github.com/statOmics/HDA2020 on the branch `data`.
+children. Lieven Clement's course publishes it as dti.csv under CC BY-NC-SA 4.0, at
+github.com/statOmics/HDA2020 on the branch `data`.
 """
 
 import argparse
