@@ -12,7 +12,7 @@ from pdfdr.core._methods import METHODS, Procedure
 from pdfdr.core._pi0 import estimate_pi0
 from pdfdr.core._sort import sort_rows, top_ranks
 from pdfdr.core._statistic import TINY, neglog10
-from pdfdr.core._sweep import Sweep, divide, mean_weights, screen, weight_totals
+from pdfdr.core._sweep import Sweep, divide, mean_weights, weight_totals
 from pdfdr.core._tests import Tests
 from pdfdr.core._types import Array, Bools, Floats, Ints
 
@@ -91,17 +91,12 @@ def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
         chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
         return Decision(chosen, pi0, notes, values)
 
-    sweep, keep = prepare(tests, procedure), tests.valid
-    # A weighted Holm term can be smaller than p / w, and needs the weights of all the rest.
-    if method.has("screened") and (tests.weights is None or method.name != "holm"):
-        small = sweep.x <= tests.families.spread(screen(sweep.pi0, rule.alpha))
-        keep = small if keep is None else small & keep
-    rejected = np.zeros(tests.values.size, bool)
+    sweep, rejected = prepare(tests, procedure), np.zeros(tests.values.size, bool)
 
     def receive(block: Block, values: Floats, order: Ints | None) -> None:
         block.put(rejected, values <= rule.alpha, order)
 
-    sweep.run(keep, receive)
+    sweep.run(sweep.candidates(rule.alpha), receive)
     return Decision(rejected, sweep.pi0, sweep.notes, sweep.x)
 
 

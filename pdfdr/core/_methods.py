@@ -20,6 +20,7 @@ class Method(NamedTuple):
 
     pointwise  a term depends only on its own p-value, rank and family size
     screened   a term is at least pi0 p, so larger p-values cannot be rejected
+    linear     a term is at least pi0 p m / rank, which screens out more
     scaled     the result is pi0 times a probability
     weights    takes weights=
     n_tests    takes n_tests=
@@ -57,14 +58,14 @@ METHODS = {method.name: method for method in (
            aliases=("sh", "simes_hochberg")),
     Method("hommel", _fwer.hommel, None, "n_tests", _FWER, _POSITIVE, "Hommel 1988",
            aliases=("ho",)),
-    Method("bh", _fdr.bh, step_up, f"{_PLAIN} weights scaled", _FDR, _POSITIVE,
+    Method("bh", _fdr.bh, step_up, f"{_PLAIN} linear weights scaled", _FDR, _POSITIVE,
            "Benjamini and Hochberg 1995", _SHARE,
            aliases=("fdr", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp")),
-    Method("by", _fdr.by, step_up, f"{_PLAIN} weights", _FDR, _ANY, "Benjamini and Yekutieli 2001",
-           aliases=("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr")),
-    Method("storey", _fdr.storey, step_up, "pointwise screened", _FDR, _INDEPENDENT,
+    Method("by", _fdr.by, step_up, f"{_PLAIN} linear weights", _FDR, _ANY,
+           "Benjamini and Yekutieli 2001", aliases=("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr")),
+    Method("storey", _fdr.storey, step_up, "pointwise screened linear", _FDR, _INDEPENDENT,
            "Storey, Taylor and Siegmund 2004", {"lambda_": 0.5}),
-    Method("abh", _fdr.bh, step_up, "pointwise screened scaled", _FDR, _MANY,
+    Method("abh", _fdr.bh, step_up, "pointwise screened linear scaled", _FDR, _MANY,
            "Benjamini and Hochberg 2000", pi0=Estimator("lowest_slope")),
     Method("bky", _fdr.bky, None, "n_tests", _FDR, _INDEPENDENT,
            "Benjamini, Krieger and Yekutieli 2006",
@@ -73,8 +74,8 @@ METHODS = {method.name: method for method in (
            "Gavrilov, Benjamini and Sarkar 2009", aliases=("fdr_gbs",)),
     Method("bc", _fdr.bc, step_up, "", _FDR, "independence, null p-values symmetric about 1/2",
            "Barber and Candes 2015", {"offset": 1}),
-    Method("qvalue", _fdr.qvalue, step_up, f"{_PLAIN} scaled", "estimates the FDR or pFDR", _MANY,
-           "Storey 2002", {**_SHARE, "pfdr": False}, SMOOTHER),
+    Method("qvalue", _fdr.qvalue, step_up, f"{_PLAIN} linear scaled", "estimates the FDR or pFDR",
+           _MANY, "Storey 2002", {**_SHARE, "pfdr": False}, SMOOTHER),
     Method("nfdr", _fdr.nfdr, None, "n_tests", "estimates the FDR at each p-value", _MANY, _BICKEL),
     Method("cfdr", _fdr.cfdr, None, "n_tests", "corrects the nfdr towards the local fdr", _MANY,
            _BICKEL),

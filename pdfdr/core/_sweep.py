@@ -39,6 +39,24 @@ class Sweep(NamedTuple):
         m, pi0 = self.m[block.families, None], self.pi0[block.families, None]
         return order, Ranked(x, self.log, m, pi0, None, left, note)
 
+    def candidates(self, alpha: float) -> Bools | None:
+        """The smallest values of each family, among which are all that can be rejected."""
+        method, families, valid = self.procedure.method, self.tests.families, self.tests.valid
+        # A weighted Holm term can be smaller than p / w, and needs the weights of all the rest.
+        if not method.has("screened") or (self.weights is not None and method.name == "holm"):
+            return valid
+
+        def under(bound: Floats) -> Bools:
+            small = self.x <= families.spread(bound)
+            return small if valid is None else small & valid
+
+        bound = alpha / self.pi0 * (1 + 1e-9)
+        bound = np.where(bound < 1, bound, np.inf)  # terms are capped, so any value can pass
+        keep = under(bound)
+        if method.has("linear"):  # no rejected test ranks higher than the number just kept
+            keep = under(bound * (np.maximum(families.sizes(keep), 1) / np.maximum(self.m, 1)))
+        return keep
+
     def run(
         self, keep: Bools | None, receive: Callable[[Block, Floats, Ints | None], None]
     ) -> None:
@@ -83,12 +101,6 @@ def capped_terms(procedure: Procedure, r: Ranked) -> Floats:
     values = terms(procedure, r)
     cap = r.scaled(r.pi0) if procedure.method.has("scaled") else r.one
     return np.minimum(values, cap, out=values)
-
-
-def screen(pi0: Floats, alpha: float) -> Floats:
-    """For each family, a value above which a screened method rejects nothing."""
-    bound = alpha / pi0 * (1 + 1e-9)
-    return np.where(bound < 1, bound, np.inf)
 
 
 def weight_totals(tests: Tests) -> Floats:

@@ -65,6 +65,20 @@ def test_rejected_exactly_when_the_adjusted_value_is_at_most_alpha(method, optio
         assert_array_equal(core.threshold(p, method=method, alpha=alpha, **options), least)
 
 
+@pytest.mark.parametrize("method", ["bh", "qvalue"])
+@pytest.mark.parametrize(
+    "options", [{"pi0": 0.3}, {"pi0": 0.04}, {"pi0": 0.04, "n_tests": 900}], ids=str
+)
+@given(p=families, seed=seeds)
+def test_screening_loses_no_decision_in_groups_with_gaps(method, options, p, seed):
+    p = np.append(p, np.nan)
+    by = np.append(np.random.default_rng(seed).integers(0, 3, p.size - 1), 3)
+    adjusted = core.adjust(p, method=method, by=by, **options)
+    for alpha in 0.05, *adjusted[(adjusted > 0) & (adjusted < 1)][:3]:
+        rejected = core.reject(p, method=method, alpha=alpha, by=by, **options)
+        assert_array_equal(rejected, adjusted <= alpha)
+
+
 @pytest.mark.parametrize("method", ["bh", "by", "bonferroni", "holm"])
 @given(p=families, seed=seeds)
 def test_weights(method, p, seed):
