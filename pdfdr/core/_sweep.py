@@ -83,7 +83,7 @@ class Sweep(NamedTuple):
                 work(block)
             return
         # Threads pay for themselves on full blocks, and a long family has threads of its own.
-        shared = [PIECE // 8 <= block.width * block.families.size <= PIECE for block in blocks]
+        shared = [PIECE // 2 <= block.width * block.families.size <= PIECE for block in blocks]
         parallel(work, [block for block, yes in zip(blocks, shared, strict=True) if yes])
         for block, yes in zip(blocks, shared, strict=True):
             if not yes:
