@@ -8,7 +8,7 @@ from pdfdr.core import _checks as check
 from pdfdr.core._engine import adjust
 from pdfdr.core._families import add_note, warn_of
 from pdfdr.core._methods import procedure
-from pdfdr.core._sort import search_rows
+from pdfdr.core._sort import search_rows, sort_rows
 from pdfdr.core._statistic import Statistic, neglog10
 from pdfdr.core._tests import Tests
 from pdfdr.core._threads import watched
@@ -69,15 +69,16 @@ def empirical_p(tests: Tests, pooled: bool, as_neglog10: bool = False) -> Floats
     observed, null = tests.statistic.extremity(tests.values), tests.statistic.extremity(tests.null)
     out = tests.blank()
     for block in watched(tests.families.blocks(tests.valid), tests.progress, "batch"):
-        mine, draws = block.take(observed), block.take(null)
+        mine, draws, order = block.take(observed), block.take(null), None
         if pooled:
+            order, mine = sort_rows(mine)  # searching in order keeps the draws in the cache
             draws = np.sort(draws.reshape(len(draws), -1), axis=1)  # missing draws go last
             total = np.count_nonzero(~np.isnan(draws), axis=1, keepdims=True)
             beyond = total - search_rows(draws, mine)
         else:
             total = np.count_nonzero(~np.isnan(draws), axis=2)
             beyond = np.count_nonzero(draws >= mine[..., None], axis=2)
-        block.put(out, (1 + beyond) / (1 + total))
+        block.put(out, (1 + beyond) / (1 + total), order)
     return neglog10(out, False) if as_neglog10 else out
 
 
