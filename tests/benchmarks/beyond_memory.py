@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.beyond_memory [tests for the threshold] [tests to adjust]
 
-The p-values are written to Zarr in a temporary folder, which needs 8 GB of disk. The checks use
+The p-values are written to Zarr in a temporary folder, which needs 10 GB of disk. The checks use
 plain NumPy and SciPy in this process, and need about 10 GB of memory. A worker that passes its
 limit is restarted by dask, and the script then fails.
 """
