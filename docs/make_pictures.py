@@ -32,7 +32,8 @@ left, right = panels("local-fdr", (12, 4.3), 1, 2)
 scan["z"].fdr.plot.locfdr(ax=left)
 scan["z"].fdr.plot.power(ax=right)
 
-rates = fertility.load_pandas().data.loc[:, "2000":"2011"].to_numpy()
+countries = fertility.load_pandas().data.set_index("Country Name")
+rates = countries.drop("St. Martin (French part)").loc[:, "2000":"2011"].to_numpy()
 p = pd.Series([linregress(range(12), row).pvalue for row in rates], name="trends in fertility")
 p.fdr.plot.compare(method=["holm", "by", "bh"], ax=panels("fertility", (6, 4), 1, 1)[0])
 
