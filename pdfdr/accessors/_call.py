@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -102,8 +103,11 @@ class Call:
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
     ) -> list[Result]:
         # The block ends before anything is changed, since its warning may be set to raise.
+        arrays = []
         with one_warning():
-            arrays = [array for unit in self.units for array in ask(self.study(unit), unit[0])]
+            for unit in self.units:
+                bound = partial(_about, ask, unit[0])
+                arrays += self.container.per_test(unit, self.settings, self._null, bound)
         return [Result(*parts) for parts in zip(self.keys, names, arrays, strict=True)]
 
     def tables(self, ask: Callable[[Study, Hashable], Columns]) -> list[tuple[Hashable, Columns]]:
@@ -171,3 +175,7 @@ class Call:
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]
                 known[key] = value if all(map(np.isscalar, parts)) else "array"
         return {key: value for key, value in known.items() if value is not None}
+
+
+def _about(ask: Callable[[Study, Hashable], Any], key: Hashable, study: Study) -> Any:
+    return ask(study, key)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdfdr.core._arrays import as_array
 from pdfdr.core._reading import Inputs
 from pdfdr.core._types import Array
 from pdfdr.core._warnings import warn
@@ -16,6 +17,10 @@ def raw(column: Any) -> Array:
     dtype = column.dtype
     if isinstance(dtype, np.dtype):
         return column.to_numpy()
+    if hasattr(dtype, "units"):  # Pint's
+        return column.array.quantity
+    column = plain_dtype(column)
+    dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype):
         return np.asarray(column)
     if dtype.kind in "fiu":
@@ -24,6 +29,30 @@ def raw(column: Any) -> Array:
     if dtype.kind == "b" and not column.hasnans:
         return column.to_numpy(bool)
     return column.to_numpy(object, na_value=None)
+
+
+def plain_dtype(column: Any) -> Any:
+    """Without a foreign byte order or Arrow's dictionary encoding, which pandas half supports."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype):
+        return column if dtype.isnative else column.astype(dtype.newbyteorder("="))
+    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
+        import pyarrow as pa
+
+        values = pa.array(column.array).cast(dtype.pyarrow_dtype.value_type)
+        return pd.Series(pd.arrays.ArrowExtensionArray(values), name=column.name)
+    return column
+
+
+def evaluated(given: Any, frame: Any) -> Any:
+    """The value of a `pd.col` expression on a frame; anything else as it is."""
+    if not isinstance(given, getattr(pd.api.typing, "Expression", ())):
+        return given
+    if frame.ndim == 1:
+        frame = frame.to_frame()
+    # `assign` would evaluate it too, but not on a dask frame, and would drop its name.
+    evaluate: Any = getattr(given, "_eval_expression", given)
+    return evaluate(frame)
 
 
 def like(values: Array, dtype: Any) -> Any:
@@ -40,7 +69,7 @@ def like(values: Array, dtype: Any) -> Any:
 
 
 def stack_columns(columns: Sequence[pd.Series]) -> Array:
-    arrays = [raw(column) for column in columns]
+    arrays = [as_array(raw(column), f"column {column.name!r}") for column in columns]
     numeric = all(array.dtype.kind in "fiu" for array in arrays)
     return np.column_stack(arrays if numeric else [array.astype(object) for array in arrays])
 

@@ -1,13 +1,13 @@
 """What a kind of labelled object must provide. One container serves one call."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._labels import Labels
+from pdfdr.accessors._labels import Labels, combine
 from pdfdr.core import _checks as check
 from pdfdr.core._reading import Inputs, Settings, read
 from pdfdr.core._study import LoadedStudy, Study
@@ -68,6 +68,12 @@ class Container(ABC):
     def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
         return LoadedStudy(read(self.inputs(keys, null), settings))
 
+    def per_test(
+        self, keys: Sequence[Hashable], settings: Settings, null: Any, ask: Callable[[Study], Any]
+    ) -> list[Any]:
+        """What `attach` and `keep` take as the values of each of these columns."""
+        return ask(self.study(keys, settings, null))
+
     def in_memory(self, keys: Sequence[Hashable]) -> "Container":
         """A container whose `inputs` are all loaded."""
         return self
@@ -125,6 +131,6 @@ def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:
 
 def stack_tables(parts: Sequence[Any], keys: Sequence[Hashable], noun: str | None) -> Any:
     """Tables one under another, with a first index level that says whose rows they are."""
-    whole = pd.concat(parts, keys=range(len(parts)), names=[noun])
-    whole.index = whole.index.set_levels(key_index(keys, noun)[whole.index.levels[0]], level=0)
-    return whole
+    whole = pd.concat(parts)
+    owners = key_index(keys, noun).repeat([len(part) for part in parts])
+    return whole.set_axis(combine([owners, whole.index]))

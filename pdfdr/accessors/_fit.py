@@ -4,11 +4,15 @@ from dataclasses import FrozenInstanceError, fields
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import like, raw
+from pdfdr.accessors._columns import like
+from pdfdr.accessors._pandas import SeriesContainer
+from pdfdr.accessors._xarray import DataArrayContainer
 from pdfdr.core import _model
+from pdfdr.core._values import Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,13 +42,19 @@ class LocfdrFit(_model.LocfdrFit):
     def predict(self, z: Any) -> Any:
         """The local fdr at any z-values. A Series or DataArray keeps its labels."""
         if isinstance(z, pd.Series):
-            return pd.Series(like(super().predict(raw(z)), z.dtype), z.index, name="locfdr")
-        if isinstance(z, xr.DataArray):
-            lfdr = xr.apply_ufunc(
-                super().predict, z.variable, dask="parallelized", output_dtypes=[float]
-            )
-            return xr.DataArray(lfdr.data, z.coords, z.dims, "locfdr")
-        return super().predict(z)
+            (inputs,) = SeriesContainer(z, {}).inputs([z.name])
+            return pd.Series(like(self._predicted(inputs), z.dtype), z.index, name="locfdr")
+        if not isinstance(z, xr.DataArray):
+            return super().predict(z)
+        (inputs,) = DataArrayContainer(z, {}).inputs([z.name])
+        if z.chunks is None:
+            return xr.DataArray(self._predicted(inputs), z.coords, z.dims, "locfdr")
+        origin = Origin(f"a chunk of {inputs.origin.what}", "position {}".format)
+        bare = inputs._replace(values=None, origin=origin)
+        lfdr = inputs.values.map_blocks(
+            lambda chunk: self._predicted(bare._replace(values=chunk)), meta=np.empty(0)
+        )
+        return xr.DataArray(lfdr, z.coords, z.dims, "locfdr")
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.2, curves: bool = True) -> "Axes":
         """Draw the histogram and the fit, as `.fdr.plot.locfdr` does."""

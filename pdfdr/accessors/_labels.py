@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdfdr.accessors._columns import plain_dtype
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array, unmasked
 from pdfdr.core._types import Ints
 from pdfdr.core._warnings import warn
 
@@ -32,28 +34,48 @@ def unknown(noun: str, wanted: object, available: Iterable[Hashable]) -> KeyErro
     return UnknownName(f"There is no {noun} {check.show(wanted)}.{hint} There are: {others}.")
 
 
-def match(target: pd.Index, given: pd.Index, name: str, along: str = "") -> Ints | None:
-    """The positions in `given` of the labels in `target`; None if they are already in line."""
-    if given.equals(target):
+def match(
+    target: pd.Index, given: pd.Index, name: str, along: str = "", spare: bool = False
+) -> Ints | None:
+    """The positions in `given` of the labels in `target`; None if they are already in line.
+
+    Labels that repeat in `target` are looked up; with `spare`, `given` may then have others too.
+    """
+    order = _level_order(target, given)
+    if order is not None and order != sorted(order):
+        given = pd.MultiIndex.from_arrays([levels_of(given)[i] for i in order])
+    if order is None:
+        problem = (
+            f"their indexes have different levels, {check.listing(given.names)} "
+            f"and {check.listing(target.names)}"
+        )
+    elif given.equals(target):
         return None
-    if not (target.is_unique and given.is_unique):
+    elif not given.is_unique:
         problem = "labels repeat, and are not in the same order in both"
-    elif target.nlevels != given.nlevels:
-        problem = "their indexes have different levels"
     else:
-        if target.nlevels > 1 and set(given.names) == set(target.names) and None not in given.names:
-            given = given.reorder_levels(target.names)
         found = given.get_indexer(target)
+        unused = np.bincount(found[found >= 0], minlength=len(given)) == 0
         if (found < 0).any():
-            problem = f"it lacks {check.listing(target[found < 0], 3)}"
-        elif len(given) > len(target):
-            problem = f"it also has {check.listing(given.delete(found), 3)}"
+            problem = f"it lacks {check.listing(target[found < 0].unique(), 3)}"
+        elif unused.any() and (target.is_unique or not spare):
+            problem = f"it also has {check.listing(given[unused], 3)}"
         else:
             return found
     raise ValueError(
         f"{name} does not match the labels of the data{along}: {problem}. "
         "Give both the same labels first, as with reindex."
     )
+
+
+def _level_order(target: pd.Index, given: pd.Index) -> list[int] | None:
+    """Which level of `given` answers to each of `target`: its namesake, or else the next left."""
+    ours, theirs = list(target.names), list(given.names)
+    if len(ours) != len(theirs):
+        return None
+    shared = [n for n in ours if n is not None and ours.count(n) == theirs.count(n) == 1]
+    rest = iter([i for i, n in enumerate(theirs) if n not in shared])
+    return [theirs.index(n) if n in shared else next(rest) for n in ours]
 
 
 class Grouping(NamedTuple):
@@ -67,13 +89,12 @@ def factorize(keys: Sequence[Any]) -> Grouping:
         raise ValueError("by= is an empty list; name at least one key, or leave it out.")
     parts = []
     for key in keys:
-        if isinstance(key.dtype, np.dtype) and not key.dtype.isnative:
-            key = key.astype(key.dtype.newbyteorder("="))
-        codes, labels = pd.factorize(key, sort=True)
-        if codes.min(initial=0) < 0:
-            codes = np.where(codes < 0, len(labels), codes)
-            labels = labels.insert(len(labels), np.nan)
-        parts.append((codes, labels.set_names(getattr(key, "names", None) or [key.name])))
+        for level in levels_of(key) if isinstance(key, pd.Index) else [key]:
+            codes, labels = pd.factorize(plain_dtype(level), sort=True)
+            if codes.min(initial=0) < 0:
+                codes = np.where(codes < 0, len(labels), codes)
+                labels = labels.insert(len(labels), np.nan)
+            parts.append((codes, labels.set_names([level.name])))
     codes, groups = parts[0]
     if len(parts) > 1:
         for more, labels in parts[1:]:
@@ -87,7 +108,7 @@ def factorize(keys: Sequence[Any]) -> Grouping:
 
 def factorize_arrays(keys: Sequence[Any], names: Sequence[Hashable]) -> Grouping:
     """The same for arrays that broadcast together; the codes have their shape."""
-    arrays = np.broadcast_arrays(*map(np.asarray, keys))
+    arrays = np.broadcast_arrays(*(unmasked(as_array(key, "by=")) for key in keys))
     flat = [pd.Series(array.ravel(), name=name) for array, name in zip(arrays, names, strict=True)]
     codes, labels = factorize(flat)
     return Grouping(codes.reshape(arrays[0].shape), labels)
@@ -122,7 +143,11 @@ def _as_it_looks(text: str) -> str:
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
-    return [index.get_level_values(i) for i in range(index.nlevels)]
+    """By position. Given a number, pandas would first look for a level of that name."""
+    if not isinstance(index, pd.MultiIndex):
+        return [index]
+    bare = index.set_names([None] * index.nlevels)
+    return [bare.get_level_values(i).set_names([name]) for i, name in enumerate(index.names)]
 
 
 def combine(parts: Sequence[pd.Index]) -> pd.Index:

@@ -9,13 +9,14 @@ import pandas as pd
 
 from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Base, Call, MethodOptions, Options, T
-from pdfdr.accessors._variables import dims_of
+from pdfdr.accessors._variables import dims_of, is_ordered
 from pdfdr.core import _checks as check
 from pdfdr.core import _clusters, _reports, _spatial
 from pdfdr.core._engine import decision_rule, wants_neglog10
 from pdfdr.core._keywords import RuleName
 from pdfdr.core._methods import procedure
 from pdfdr.core._study import Study
+from pdfdr.core._topology import Topology
 from pdfdr.core._types import Array, Columns
 
 
@@ -70,7 +71,7 @@ class Mapping(Base[T]):
         )
         _require_grids(call)
         table = call.table(
-            lambda study, key: _located(study, call, key, request(*_axes(call, key, wrap)))
+            lambda study, key: _located(study, call, key, request(_axes(call, key, wrap)))
         )
         labelled = call.listed or call.container.families(call.keys[0]).indexes
         return table.set_index("cluster", append=bool(labelled))
@@ -103,7 +104,7 @@ class Mapping(Base[T]):
         _require_grids(call)
 
         def labels(study: Study, key: Hashable) -> list[Any]:
-            work = partial(_clusters.cluster_labels, asked=request(*_axes(call, key, wrap)))
+            work = partial(_clusters.cluster_labels, asked=request(_axes(call, key, wrap)))
             return study.per_test(work, int, grid=True)
 
         own = {"cluster_threshold": cluster_threshold, "connectivity": connectivity, "wrap": wrap}
@@ -144,7 +145,7 @@ class Mapping(Base[T]):
         _require_grids(call)
 
         def adjusted(study: Study, key: Hashable) -> list[Any]:
-            asked = _spatial.request(bandwidth, gap, *_axes(call, key, wrap))
+            asked = _spatial.request(bandwidth, gap, _axes(call, key, wrap))
             return study.per_test(
                 partial(_spatial.spatial, asked=asked, as_neglog10=log), float, grid=True
             )
@@ -178,10 +179,11 @@ def _require_grids(call: Call) -> None:
         call.container.grid(key)
 
 
-def _axes(call: Call, key: Hashable, wrap: Any) -> tuple[tuple[int, ...], int]:
-    """Which of a map's axes are periodic, and how many it has."""
-    _, dims = call.container.grid(key)
-    return tuple(map(dims.index, () if wrap is None else dims_of(wrap, dims, "wrap"))), len(dims)
+def _axes(call: Call, key: Hashable, wrap: Any) -> Topology:
+    array, dims = call.container.grid(key)
+    wrapped = [] if wrap is None else dims_of(wrap, dims, "wrap")
+    apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
+    return Topology(len(dims), *(tuple(map(dims.index, each)) for each in (wrapped, apart)))
 
 
 def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) -> Columns:

@@ -1,6 +1,5 @@
 """How values and families come out of pandas objects, and how results go back."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import doubt_split_decimals, like, raw, stack_columns
+from pdfdr.accessors._columns import doubt_split_decimals, evaluated, like, raw, stack_columns
 from pdfdr.accessors._container import Container, Result
-from pdfdr.accessors._labels import Labels, factorize, match, unknown
+from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
+from pdfdr.accessors._variables import indexes_of, loaded
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array, unmasked
 from pdfdr.core._keywords import is_set
 from pdfdr.core._pairwise import off_diagonal
 from pdfdr.core._reading import Inputs, dof_parts
@@ -72,25 +73,36 @@ class _PandasContainer(Container):
         if name in self.names():
             return self.column(name)
         if name in levels:
-            return self.obj.index.get_level_values(self.obj.index.names.index(name))
+            return levels_of(self.obj.index)[self.obj.index.names.index(name)]
         raise unknown("column or index level", name, [*self.names(), *levels])
 
+    def _has(self, name: Hashable) -> bool:
+        return name in self.names() or (name is not None and name in self.obj.index.names)
+
     def _aligned(self, name: str, given: Any) -> Any:
-        positions = match(self.obj.index, given.index, f"{name}=")
+        positions = match(self.obj.index, given.index, f"{name}=", spare=name == "by")
         return given if positions is None else given.take(positions)
+
+    def _resolved(self, name: str, given: Any) -> Any:
+        """An expression or a DataArray, as a Series; or as an array, if it has no labels."""
+        given = evaluated(given, self.obj)
+        if not isinstance(given, xr.DataArray):
+            return given
+        given = loaded(given, f"{name}=", any_unit=name in ("weights", "by"))
+        return given.to_series() if indexes_of(given) else given.to_numpy()
 
     def _second(self, name: str, given: Any) -> Any:
         if given is None:
             return None
-        if isinstance(given, xr.DataArray):
-            given = given.to_series() if given.indexes else given.to_numpy()
+        given = self._resolved(name, given)
         if isinstance(given, pd.Series):
             return raw(self._aligned(name, given))
         number = name == "dof" and pd.api.types.is_number(given)
         label = not number and pd.api.types.is_hashable(given) and not isinstance(given, bool)
-        if label and (isinstance(given, str) or given in self.names()):
+        if label and (isinstance(given, str) or self._has(given)):
             return raw(self._named(given))
-        array = raw(pd.Series(given)) if _is_extension(given) else np.asanyarray(given)
+        given = raw(pd.Series(given)) if _is_extension(given) else given
+        array = as_array(given, f"{name}=", any_unit=name == "weights")
         if array.shape != self.obj.index.shape and (array.ndim or name != "dof"):
             raise ValueError(
                 f"{name}= must be a name, a Series, or a value for each of the "
@@ -101,14 +113,24 @@ class _PandasContainer(Container):
     def _draws(self, null: Any) -> Array:
         if isinstance(null, list | pd.Index) and self.noun and np.ndim(null) == 1 and len(null):
             return stack_columns([self.column(key) for key in null])
+        if isinstance(null, xr.DataArray) and null.ndim == 2:
+            null = self._as_frame("null", null)
         if isinstance(null, pd.DataFrame) and null.shape[1]:
             return stack_columns([column for _, column in self._aligned("null", null).items()])
+        null = as_array(null, "null=")
         if np.ndim(null) != 2 or len(null) != len(self.obj):
             raise ValueError(
                 f"null= must be a frame or array with the {len(self.obj):,} rows of the data and "
                 f"a column for each draw, or a list of columns; got the shape {np.shape(null)}."
             )
-        return np.asanyarray(null)
+        return null
+
+    def _as_frame(self, name: str, given: xr.DataArray) -> Any:
+        """A DataArray of two dims, with the rows along the dim that has our index's name."""
+        given = loaded(given, f"{name}=")
+        if self.obj.index.name in given.dims:
+            given = given.transpose(self.obj.index.name, ...)
+        return given.to_pandas() if given.dims[0] in indexes_of(given) else given.to_numpy()
 
     @cached_property
     def _groups(self) -> tuple[Ints | None, pd.Index | None]:
@@ -119,14 +141,13 @@ class _PandasContainer(Container):
         several = isinstance(by, list) and (
             len(by) != len(self.obj)
             or not all(map(pd.api.types.is_scalar, by))
-            or all(key in self.names() or key in self.obj.index.names for key in by)
+            or all(map(self._has, by))
         )
         return factorize([self._group_key(key) for key in (by if several else [by])])
 
     def _group_key(self, key: Any) -> Any:
         """A Series or Index with each row's label."""
-        if isinstance(key, xr.DataArray):
-            key = key.to_series() if key.indexes else key.to_numpy()
+        key = self._resolved("by", key)
         if isinstance(key, pd.Series):
             return self._aligned("by", key)
         if isinstance(key, pd.Grouper):
@@ -141,14 +162,18 @@ class _PandasContainer(Container):
             return pd.Series(labels.array.take(codes, allow_fill=True), name=labels.name)
         if callable(key) or isinstance(key, Mapping):
             return self.obj.index.map(key)
-        if pd.api.types.is_hashable(key):
+        if pd.api.types.is_hashable(key) and not hasattr(key, "__array__"):
             return self._named(key)
-        if np.ndim(key) != 1 or len(key) != len(self.obj):
+        if isinstance(key, np.generic):
+            return self._named(key.item())
+        if not (isinstance(key, list) or _is_extension(key)):
+            key = unmasked(as_array(key, "by=", any_unit=True))
+        if getattr(key, "ndim", 1) != 1 or len(key) != len(self.obj):
             raise ValueError(
                 f"by= must have a label for each of the {len(self.obj):,} rows; "
                 f"got the shape {np.shape(key)}."
             )
-        return pd.Series(key)
+        return key if isinstance(key, pd.Index) else pd.Series(key)
 
 
 def _refuse_column_keywords(options: Mapping[str, Any]) -> None:
@@ -211,15 +236,27 @@ class FrameContainer(_PandasContainer):
                 raise ValueError(f"name={name!r} must have one part for each of {levels} levels.")
             dtype = self._dtypes[source] if source in self._dtypes else self.column(source).dtype
             columns[name] = like(values, dtype)
-        frame = self.obj if inplace else self.obj.copy(deep=not _COPY_ON_WRITE)
-        if len(columns) == 1:
-            frame[name] = columns[name]
-            return frame
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.PerformanceWarning)  # of many new columns
-            for name, values in columns.items():
-                frame[name] = values
-        return frame
+        new = [name for name in columns if name not in self.obj.columns]
+        if len(new) < 2:
+            frame = self.obj if inplace else self.obj.copy(deep=not _COPY_ON_WRITE)
+        else:
+            frame = self._widened({name: columns.pop(name) for name in new})
+        for name, values in columns.items():
+            frame[name] = values
+        if inplace and frame is not self.obj:
+            self.obj._update_inplace(frame)
+        return self.obj if inplace else frame
+
+    def _widened(self, columns: Mapping[Hashable, Any]) -> Any:
+        """In one step: adding columns singly takes quadratic time, and pandas warns of it."""
+        obj, levels = self.obj, self.obj.columns.nlevels
+        names = [
+            name if levels == 1 or isinstance(name, tuple) else (name, *[""] * (levels - 1))
+            for name in columns
+        ]
+        added = pd.DataFrame(dict(enumerate(columns.values())), obj.index)
+        added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
+        return pd.concat([obj, added], axis=1).__finalize__(obj)
 
     def as_matrices(self) -> Container:
         return MatrixContainer(self.obj, self.options)
@@ -261,12 +298,23 @@ class MatrixContainer(_PandasContainer):
         return frame
 
     def _second(self, name: str, given: Any) -> Any:
+        if isinstance(given, xr.DataArray) and given.ndim == 2:
+            given = self._as_frame(name, given)
         if isinstance(given, pd.DataFrame) and given.size:
+            if _crossed(self.obj, given):
+                given = given.T
             columns = match(self.obj.columns, given.columns, f"{name}=", " in its columns")
             array = stack_columns([column for _, column in self._aligned(name, given).items()])
             return array if columns is None else array[:, columns]
+        given = None if given is None else as_array(given, f"{name}=", name == "weights")
         if given is not None and np.shape(given) not in (self.obj.shape, ()):
             raise ValueError(
                 f"{name}= must be a matrix like the data; got the shape {np.shape(given)}."
             )
-        return None if given is None else np.asanyarray(given)
+        return given
+
+
+def _crossed(frame: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Whether the names of the axes show that one is the other's transpose."""
+    rows, columns = frame.index.names, frame.columns.names
+    return rows != columns and (other.index.names, other.columns.names) == (columns, rows)

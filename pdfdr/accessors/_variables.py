@@ -1,20 +1,44 @@
-"""Single xarray variables: their dims, their decoding, and aligning one with another."""
+"""Single xarray variables: their dims, their data, and aligning one with another."""
 
+import math
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors._columns import raw
+from pdfdr.accessors._conventions import decoded
 from pdfdr.accessors._labels import match
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array, unmasked, without_unit
+
+
+def indexes_of(array: xr.DataArray) -> dict[Hashable, pd.Index]:
+    """The labels of the dims that have them. Other indexes, such as a k-d tree, are left out."""
+    found = {}
+    for dim in array.dims:
+        if dim in array.xindexes:
+            with suppress(TypeError):
+                found[dim] = array.xindexes[dim].to_pandas_index()
+    return found
 
 
 def index_of(array: xr.DataArray, dim: Hashable) -> pd.Index:
-    if dim not in array.indexes:
+    index = indexes_of(array).get(dim)
+    if index is None:
         return pd.RangeIndex(array.sizes[dim], name=dim)
-    index = array.indexes[dim]
-    return index if index.nlevels > 1 else index.rename(dim)
+    return index if isinstance(index, pd.MultiIndex) else index.set_names([dim])
+
+
+def is_ordered(array: xr.DataArray, dim: Hashable) -> bool:
+    """Whether cells next to each other along a dim are neighbours. Along names they are not."""
+    index = index_of(array, dim)
+    if isinstance(index, pd.CategoricalIndex):
+        return index.ordered
+    return index.nlevels == 1 and index.inferred_type not in ("string", "bytes", "boolean")
 
 
 def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Hashable]:
@@ -34,27 +58,49 @@ def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Ha
     return [dim for dim in among if dim in listed]
 
 
-def decoded(array: xr.DataArray) -> xr.DataArray:
-    """Apply any fill value and packing that were left undecoded when the file was opened."""
-    coding = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-    attrs = {key: array.attrs[key] for key in (*coding, "_Unsigned") if key in array.attrs}
-    if attrs.keys().isdisjoint(coding) or array.dtype.kind not in "fiu":
+def readable(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataArray:
+    """The variable with its data as NumPy's or as chunks of that, unpacked and without units."""
+    if array.chunks is not None and any(math.isnan(n) for n in array.shape):
+        raise ValueError(
+            f"{what} has chunks of unknown size. Call compute_chunk_sizes() on its dask array."
+        )
+    if isinstance(array.variable, xr.IndexVariable) or array.dtype.kind not in "fiub":
         return array
-    bare = xr.Dataset({"values": (array.dims, array.data, attrs)})
-    variable = xr.decode_cf(bare)["values"].variable
-    result = array.copy(deep=False, data=variable.data)
-    result.attrs, result.encoding = {}, variable.encoding
-    return result
+    data = without_unit(array.data, what, any_unit)
+    if array.chunks is None:
+        data = unmasked(as_array(data, what, any_unit))
+    elif not isinstance(meta := getattr(data, "_meta", np.empty(0)), np.ndarray):
+        data = data.map_blocks(as_array, what, any_unit, meta=np.empty(meta.shape, meta.dtype))
+    if data is not array.data:
+        array = array.copy(deep=False, data=data)
+    return decoded(array, what, labels=what == "by=")
+
+
+def loaded(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataArray:
+    array = readable(array, what, any_unit)
+    return array if array.chunks is None else readable(array.compute(), what)
 
 
 def data_of(array: xr.DataArray | xr.Variable) -> Any:
     return array.to_numpy() if array.chunks is None else array.data
 
 
+def from_pandas(given: pd.Series | pd.DataFrame, array: xr.DataArray, name: str) -> xr.DataArray:
+    """Levels that are named after dims of the array become those dims."""
+    names = given.index.names
+    if given.ndim == 2 or len(names) == 1 or not set(names) <= set(array.dims):
+        return xr.DataArray(given)
+    axes = [index_of(array, dim) for dim in names]
+    positions = match(pd.MultiIndex.from_product(axes), given.index, f"{name}=")
+    values = as_array(raw(given if positions is None else given.take(positions)), f"{name}=")
+    return xr.DataArray(values.reshape([len(axis) for axis in axes]), dims=names, name=given.name)
+
+
 def aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    ours, theirs = indexes_of(array), indexes_of(given)
     for dim in [dim for dim in given.dims if dim in array.dims]:
-        if dim in given.indexes and dim in array.indexes:
-            positions = match(array.indexes[dim], given.indexes[dim], f"{name}=", f" along {dim!r}")
+        if dim in ours and dim in theirs:
+            positions = match(ours[dim], theirs[dim], f"{name}=", f" along {dim!r}", name == "by")
             given = given if positions is None else given.isel({dim: positions})
         elif given.sizes[dim] != array.sizes[dim]:
             raise ValueError(
@@ -63,13 +109,10 @@ def aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArray
             )
     # Without an index to match by, other coordinates can still show that the grids differ.
     for key, coord in given.coords.items():
-        if key in array.coords and not set(coord.dims) <= set(array.indexes) & set(given.indexes):
-            ours = array.coords[key].variable
-            if (
-                ours.chunks is None
-                and coord.chunks is None
-                and not ours.broadcast_equals(coord.variable)
-            ):
+        if key in array.coords and not set(coord.dims) <= ours.keys() & theirs.keys():
+            own = array.coords[key].variable
+            lazy = own.chunks is not None or coord.chunks is not None
+            if not lazy and not own.broadcast_equals(coord.variable):
                 raise ValueError(
                     f"{name}= and the data differ in the coordinate {key!r}. "
                     "Put them on the same grid, in the same order."

@@ -8,9 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._container import Container, Result, key_index
+from pdfdr.accessors._conventions import decoded, describing_the_grid, limits, step
 from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
-from pdfdr.accessors._variables import aligned, data_of, decoded, dims_of, index_of
+from pdfdr.accessors._variables import (
+    aligned,
+    data_of,
+    dims_of,
+    from_pandas,
+    index_of,
+    indexes_of,
+    readable,
+)
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array, unmasked, without_unit
 from pdfdr.core._keywords import is_set
 from pdfdr.core._pairwise import off_diagonal
 from pdfdr.core._reading import Inputs, Settings, dof_parts
@@ -24,6 +34,7 @@ class _XarrayContainer(Container):
         super().__init__(obj, options)
         self._dim_order: tuple[Hashable, ...] = ()
         self._found_groups: dict[tuple[Hashable, ...], Any] = {}
+        self._readable: dict[Hashable, xr.DataArray] = {}
         self._compute = self._matrices = False
 
     def stored(self, key: Hashable) -> xr.DataArray:
@@ -31,7 +42,9 @@ class _XarrayContainer(Container):
 
     def variable(self, key: Hashable) -> xr.DataArray:
         """As it is read: pooled variables follow the first one's order of dims."""
-        array = decoded(self.stored(key))
+        if key not in self._readable:
+            self._readable[key] = readable(self.stored(key), _what(key))
+        array = self._readable[key]
         shared = [dim for dim in self._dim_order if dim in array.dims]
         return array.transpose(*shared, ...) if shared else array
 
@@ -41,7 +54,8 @@ class _XarrayContainer(Container):
 
     def on_grid(self, name: str, given: Any, key: Hashable) -> xr.DataArray:
         array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
-        values = np.broadcast_to(np.asarray(self._second(name, given, array), float), array.shape)
+        data = as_array(self._second(name, given, array), f"{name}=", any_unit=True)
+        values = np.broadcast_to(unmasked(data).astype(float), array.shape)
         own = getattr(given, "name", None), getattr(given, "attrs", None)
         return xr.DataArray(values, array.coords, array.dims, *own)
 
@@ -81,9 +95,9 @@ class _XarrayContainer(Container):
 
     def pairing(self, key: Hashable) -> Ints | None:
         array, dims = self.grid(key)
-        if len(dims) != 2 or not all(dim in array.indexes for dim in dims):
+        if len(dims) != 2 or not set(dims) <= indexes_of(array).keys():
             return None
-        rows, columns = (array.indexes[dim] for dim in dims)
+        rows, columns = (index_of(array, dim) for dim in dims)
         return match(
             rows, columns, f"pairwise needs a square matrix, but {dims[1]!r}", f" along {dims[0]!r}"
         )
@@ -125,10 +139,6 @@ class _XarrayContainer(Container):
         groups = self._groups(key)
         known = isinstance(groups, Grouping)  # or else the chunked source finds them
         families = self.families(key) if known else self._rows(key)
-        what = "the DataArray" if key is None else f"variable {check.show(key)}"
-        # Packed integers put a value up to half a step from where it was.
-        packed = np.dtype(array.encoding.get("dtype", float)).kind in "iu"
-        step = abs(float(np.ravel(array.encoding.get("scale_factor", 0))[0])) * packed
 
         def second(name: str, given: Any, extra: bool = False) -> Any:
             return (
@@ -139,7 +149,7 @@ class _XarrayContainer(Container):
 
         return Inputs(
             self._load(data_of(array), array),
-            Origin(what, self.tests(key).describe),
+            Origin(_what(key), self.tests(key).describe),
             tuple(array.dims.index(dim) for dim in dims),
             where=second("where", self.options.get("where")),
             weights=second("weights", self.options.get("weights")),
@@ -148,12 +158,13 @@ class _XarrayContainer(Container):
             codes=None if groups is None else groups.codes,
             groups=len(groups.labels) if known else 1,
             label=families.describe if families.indexes else None,
-            slack=0.51 * step,
+            slack=0.51 * step(array),  # packing moves a value by up to half a step
+            limits=limits(array, self.options.get("stat") in (None, "p")),
         )
 
     def _load(self, data: Any, array: xr.DataArray) -> Any:
         lazy = array.chunks is not None and not self._compute
-        return data if lazy else np.asanyarray(data)
+        return data if lazy else as_array(data, "the data")
 
     def _named(self, name: Hashable) -> xr.DataArray:
         try:
@@ -168,16 +179,21 @@ class _XarrayContainer(Container):
         """Data that broadcasts against the array; with `extra`, one more dim comes last."""
         if isinstance(given, str):
             given = self._named(given)
-        elif isinstance(given, pd.Series | pd.DataFrame | xr.Variable):
+        elif isinstance(given, pd.Series | pd.DataFrame):
+            given = from_pandas(given, array, name)
+        elif isinstance(given, xr.Variable):
             given = xr.DataArray(given)
+        any_unit = name in ("weights", "by", "field")
         if not isinstance(given, xr.DataArray):
-            shape = np.shape(given)
+            given = without_unit(given, f"{name}=", any_unit)
+            given = given if hasattr(given, "dask") else as_array(given, f"{name}=", any_unit)
+            shape = given.shape
             if (
                 (shape[:-1] == array.shape and shape)
                 if extra
                 else shape == array.shape or (not shape and name == "dof")
             ):
-                return given if hasattr(given, "dask") else np.asanyarray(given)
+                return given
             raise ValueError(
                 f"{name}= has no dims to match by, so it must have the data's shape {array.shape}"
                 f"{' and then an axis of draws' * extra}; got {shape}. Or pass a DataArray."
@@ -193,7 +209,7 @@ class _XarrayContainer(Container):
             raise ValueError(
                 f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
             )
-        variable = aligned(name, decoded(given), array).variable
+        variable = aligned(name, readable(given, f"{name}=", any_unit), array).variable
         return data_of(variable.set_dims([*array.dims, *others]))
 
     def _groups(self, key: Hashable) -> Any:
@@ -244,6 +260,21 @@ class _XarrayContainer(Container):
         return rejected._replace(values=np.where(rejected.values, data, np.nan))
 
 
+def _what(key: Hashable) -> str:
+    return "the DataArray" if key is None else f"variable {check.show(key)}"
+
+
+def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:
+    """With its attrs, and with its encoding if that can store a missing value."""
+    variable = decoded(array, _what(array.name)).variable
+    result = variable.where(mask).transpose(*variable.dims)
+    result.attrs, encoding = dict(variable.attrs), variable.encoding
+    fills = any(encoding.get(key) is not None for key in ("_FillValue", "missing_value"))
+    if fills or np.dtype(encoding.get("dtype", float)).kind == "f":
+        result.encoding = dict(encoding)
+    return result
+
+
 def _flat(value: Any) -> str | int | float:
     """A value that every netCDF format can store as an attribute."""
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -287,11 +318,11 @@ class DatasetContainer(_XarrayContainer):
         """Like the rows of a table, the other variables on the same grid go with the tests."""
         kept = {r.name: self._result(self._rejected_values(r), facts).variable for r in rejected}
         masks = [self._result(r, {}).variable for r in rejected]
+        spared = describing_the_grid(self.obj)
         for name, other in self.obj.data_vars.items():
             covering = [mask for mask in masks if set(mask.dims) <= set(other.dims)]
-            if covering and name not in kept and not is_set(self.options, "name"):
-                kept[name] = decoded(other).variable.where(sum(covering) > 0).transpose(*other.dims)
-                kept[name].attrs = dict(decoded(other).attrs)
+            if covering and name not in {*kept, *spared} and not is_set(self.options, "name"):
+                kept[name] = _masked(other, sum(covering) > 0)
         return self._update(kept, inplace)
 
     def _update(self, variables: Mapping[Hashable, xr.Variable], inplace: bool) -> Any:

@@ -16,6 +16,7 @@ from pdfdr.core._ranked import Ranked
 from pdfdr.core._sort import sort_rows
 from pdfdr.core._statistic import SIGNED
 from pdfdr.core._tests import Tests
+from pdfdr.core._topology import Topology
 from pdfdr.core._types import Array, Bools, Columns, Floats, Ints
 
 
@@ -33,9 +34,9 @@ def request(
     rule: Rule,
     threshold: Any,
     connectivity: Any,
-    wrapped: tuple[int, ...],
-    ndim: int,
+    topology: Topology,
 ) -> Request:
+    ndim, wrapped, apart = topology
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
     if np.ndim(connectivity):
@@ -47,6 +48,7 @@ def request(
     else:
         steps = np.abs(np.indices((3,) * ndim) - 1).sum(axis=0)
         structure = steps <= check.integer("connectivity", connectivity, 1, ndim)
+    structure = structure & np.all(np.indices(structure.shape)[list(apart)] == 1, axis=0)
     threshold = None if threshold is None else check.number("cluster_threshold", threshold)
     return Request(procedure, rule, threshold, structure, wrapped)
 

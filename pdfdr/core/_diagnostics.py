@@ -30,7 +30,7 @@ def quantiles(tests: Tests) -> Columns:
     """Order statistics as -log10 p, beside the median and 95% range of those of uniform values."""
     from scipy.special import betaincinv
 
-    logp, (m,) = np.sort(tests.statistic.logp(tests.values)[tests.positions()]), tests.m()
+    logp, (m,) = np.sort(tests.logp()[tests.positions()]), tests.m()
     rank = _thinned(logp.size)
     shares = {"expected": 0.5, "low": 0.975, "high": 0.025}
     uniform = {key: -np.log10(betaincinv(rank, m + 1 - rank, q)) for key, q in shares.items()}

@@ -63,7 +63,7 @@ def prepare(tests: Tests, procedure: Procedure, allow_log: bool = False) -> Swee
     pi0, notes = estimate_pi0(tests, procedure.pi0, x)
     log = allow_log and bool(np.any(x < TINY))
     if log:
-        x = tests.statistic.logp(tests.values)
+        x = tests.logp()
     weights, families = tests.weights, tests.families
     if weights is not None:
         means = mean_weights(weight_totals(tests), families.sizes(tests.valid), families)

@@ -14,7 +14,7 @@ from pdfdr.core._values import Origin, to_floats
 
 def _numbers(name: str, raw: ArrayLike, rule: str, wrong: Callable[[Floats], Bools]) -> Floats:
     origin = Origin(name, "position {}".format)
-    values, _ = to_floats(raw, origin)
+    values = to_floats(raw, origin).values
     if np.any(bad := wrong(values)):
         raise ValueError(f"{name} must be {rule}; it is not, {origin.first(bad, values)}.")
     return values

@@ -45,6 +45,9 @@ class ArrayMethodOptions(ArrayOptions, OwnOptions, total=False):
     pass
 
 
+SECOND_INPUTS = "where", "weights", "by", "dof"
+"""The keywords that may hold a value for each test."""
+
 _IDLE = {"inplace": False, "pool": False, "output": "probability"}
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")

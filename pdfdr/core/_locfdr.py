@@ -1,8 +1,6 @@
 """Efron's local fdr: from surveyed z-values to a fitted model, for each family."""
 
 import math
-import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -19,8 +17,6 @@ from pdfdr.core._survey import Counts, FitRange, Plan
 from pdfdr.core._tests import Tests
 from pdfdr.core._threads import parallel, slices, watched
 from pdfdr.core._types import Array, Floats
-
-_FILTERS = threading.Lock()  # warnings.catch_warnings changes global state
 
 
 class Options(NamedTuple):
@@ -166,8 +162,7 @@ def _histogram(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
     x, knots = (plan.edges[1:] + plan.edges[:-1]) / 2, np.linspace(0, 1, spline_df + 1)
     basis = CubicSpline(knots, np.eye(knots.size), bc_type="natural")(np.linspace(0, 1, x.size))
     fitted = None
-    with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"), suppress(ValueError):
-        warnings.filterwarnings("ignore", module="statsmodels")
+    with np.errstate(all="ignore"), suppress(ValueError):
         # The deviance of large counts is large, and so is its rounding error.
         result = GLM(y, basis, Poisson()).fit(tol=1e-8 + 1e-14 * y.sum())
         if result.converged and np.isfinite(result.mu).all():

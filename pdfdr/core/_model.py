@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array
 from pdfdr.core._nulls import Null
+from pdfdr.core._reading import Inputs, read, settings
 from pdfdr.core._threads import fill
 from pdfdr.core._types import Array, Columns, Floats
-from pdfdr.core._values import Origin, to_floats
+from pdfdr.core._values import Origin
+from pdfdr.core._warnings import warn
 
 
 class Curves(NamedTuple):
@@ -153,8 +156,14 @@ class LocfdrFit:
 
     def predict(self, z: Any) -> Any:
         """The local fdr at any z-values, in their shape."""
-        values, _ = to_floats(z, Origin("z", "position {}".format))
-        return self._curves.at(values.ravel()).reshape(values.shape)[()]
+        values = as_array(z, "z")
+        inputs = Inputs(values, Origin("z", "position {}".format), tuple(range(values.ndim)))
+        return self._predicted(inputs)[()]
+
+    def _predicted(self, inputs: Inputs) -> Floats:
+        tests = read([inputs], settings({}, "z", distribution=False))
+        warn(*tests.doubts)
+        return tests.layouts[0].restore(self._curves.at(tests.values))
 
     def power(self, level: Any = 0.2) -> Any:
         """The share of the non-null tests whose local fdr is at most `level`, or at each level."""

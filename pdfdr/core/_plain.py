@@ -9,6 +9,7 @@ import numpy as np
 
 from pdfdr.core import _checks as check
 from pdfdr.core import _keywords, _reading
+from pdfdr.core._arrays import as_array
 from pdfdr.core._keywords import ArrayOptions
 from pdfdr.core._methods import Procedure, procedure
 from pdfdr.core._reading import Inputs
@@ -64,7 +65,9 @@ def call(
     settings = _reading.settings(options, stat, null is None)
     if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
         raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
-    shape = np.shape(values)
+    values = as_array(values, "The first argument")
+    null = None if null is None else as_array(null, "null=")
+    shape = values.shape
     if null is not None and (not np.ndim(null) or np.shape(null)[:-1] != shape):
         raise ValueError(
             f"null= must have the shape of the values, {shape}, and then an axis of draws; "
@@ -74,7 +77,7 @@ def call(
     def second(name: str, given: Any) -> Any:
         if given is None:
             return None
-        array = np.asanyarray(given)
+        array = as_array(given, f"{name}=", any_unit=name in ("weights", "by"))
         fits = all(n in (1, m) for n, m in zip(array.shape[::-1], shape[::-1], strict=False))
         if array.ndim > len(shape) or not fits:
             raise ValueError(f"{name}= has the shape {array.shape}, but the values have {shape}.")
@@ -90,7 +93,7 @@ def call(
         where=second("where", options.get("where")),
         weights=second("weights", options.get("weights")),
         dof=tuple(second("dof", part) for part in _reading.dof_parts(options)),
-        null=None if null is None else np.asanyarray(null),
+        null=null,
         codes=codes,
         groups=1 if labels is None else len(labels),
         label=partial(_family, outer, labels) if outer or labels is not None else None,

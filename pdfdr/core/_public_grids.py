@@ -12,16 +12,17 @@ from pdfdr.core._engine import decision_rule, wants_neglog10
 from pdfdr.core._keywords import ArrayMethodOptions, ArrayOptions, RuleName
 from pdfdr.core._methods import procedure
 from pdfdr.core._plain import ArrayCall, Axis, axes_of, call, method_call
+from pdfdr.core._topology import Topology
 from pdfdr.core._types import Columns, Floats, Ints
 
 
-def _wrapped(made: ArrayCall, wrap: Axis) -> tuple[int, ...]:
+def _wrapped(made: ArrayCall, wrap: Axis) -> Topology:
     axes = () if wrap is None else axes_of(wrap, np.ndim(made.inputs.values))
     if not set(axes) <= set(made.inputs.axes):
         raise ValueError(
             f"wrap={wrap!r} must be among the axes that a map spans, {made.inputs.axes}."
         )
-    return tuple(made.inputs.axes.index(axis) for axis in axes)
+    return Topology(len(made.inputs.axes), tuple(map(made.inputs.axes.index, axes)))
 
 
 def clusters(
@@ -52,9 +53,8 @@ def clusters(
         cluster_threshold,
         connectivity,
         _wrapped(made, wrap),
-        len(axes),
     )
-    shape = tuple(np.shape(values)[i] for i in axes)
+    shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
     table = made.table(partial(_clusters.clusters, asked=asked, coordinates=indices))
     del table["middle_at"]
@@ -88,7 +88,6 @@ def cluster_labels(
         cluster_threshold,
         connectivity,
         _wrapped(made, wrap),
-        len(made.inputs.axes),
     )
     return made.per_test(partial(_clusters.cluster_labels, asked=asked))
 
@@ -111,7 +110,7 @@ def spatial(
     True
     """
     made = call("spatial", values, axis, options)
-    asked = _spatial.request(bandwidth, gap, _wrapped(made, wrap), len(made.inputs.axes))
+    asked = _spatial.request(bandwidth, gap, _wrapped(made, wrap))
     return made.per_test(
         partial(_spatial.spatial, asked=asked, as_neglog10=wants_neglog10(options))
     )

@@ -68,7 +68,7 @@ def significant(
     """
     made, chosen = method_call("significant", p, axis, method, options)
     (rejected,) = made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))
-    return to_floats(p, made.inputs.origin, rejected, made.settings.stat == "p")[0]
+    return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
 
 
 def threshold(

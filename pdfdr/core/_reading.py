@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core import _checks as check
+from pdfdr.core._arrays import as_array, broadcast
 from pdfdr.core._families import Families
 from pdfdr.core._statistic import ALTERNATIVES, DOF_COUNT, RANGES, SIGNED, Statistic
 from pdfdr.core._tests import Layout, Tests, concatenate
@@ -15,9 +16,24 @@ from pdfdr.core._values import Origin, counted, to_floats, to_mask
 
 _ROUNDING = 1e-12
 _RAW_STATISTICS = ("z", "t", "chi2", "f")
+NETCDF_FILLS = {
+    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
+    **{f"i{n}": 1 + (n == 8) - 2 ** (8 * n - 1) for n in (1, 2, 4, 8)},
+    **{f"u{n}": 2 ** (8 * n) - 1 - (n == 8) for n in (1, 2, 4, 8)},
+}
+"""What a cell that was never written holds, by type."""
 _FILL_VALUES = frozenset(
-    {-999.0, -9999.0, -32767.0, -32768.0, 1e20, float(np.float32(1e20)), 9.969209968386869e36}
+    {-999.0, -9999.0, -32768.0, 1e20, float(np.float32(1e20))}
+    | {float(fill) for fill in NETCDF_FILLS.values() if abs(fill) > 255}
 )
+
+
+class Limits(NamedTuple):
+    """Values outside these are doubted, for a reason that the container knows."""
+
+    low: float
+    high: float
+    reason: str
 
 
 class Inputs(NamedTuple):
@@ -43,6 +59,7 @@ class Inputs(NamedTuple):
     """Names a family. They are numbered by the other axes first, and then by group."""
     slack: float = 0.0
     """How far the way the values were stored can have moved them."""
+    limits: tuple[Limits, ...] = ()
 
 
 class Settings(NamedTuple):
@@ -55,6 +72,8 @@ class Settings(NamedTuple):
     progress: bool
     distribution: bool
     """False if the values are compared with simulated nulls, and need no distribution."""
+    keeps_tiny: bool = False
+    """Whether the result is on a scale where nothing underflows."""
 
 
 def settings(options: Mapping[str, Any], default_stat: str, distribution: bool = True) -> Settings:
@@ -84,6 +103,7 @@ def settings(options: Mapping[str, Any], default_stat: str, distribution: bool =
         None if n_tests is None else check.integer("n_tests", n_tests, 1, check.MAX_N_TESTS),
         check.flag("progress", options.get("progress", False)),
         distribution,
+        options.get("output") == "neglog10",
     )
 
 
@@ -107,14 +127,17 @@ def read(pooled: Sequence[Inputs], how: Settings) -> Tests:
 
 
 def _read_one(inputs: Inputs, how: Settings) -> Tests:
-    origin, shape = inputs.origin, np.shape(inputs.values)
+    origin = inputs.origin
+    inputs = inputs._replace(values=as_array(inputs.values, origin.what))
+    shape = inputs.values.shape
     layout = Layout(shape, inputs.axes)
     keep = None
     if inputs.where is not None:
-        keep = to_mask(_broadcast(inputs.where, shape), origin)
+        keep = to_mask(broadcast(as_array(inputs.where, "where="), shape), origin)
     if inputs.ignored is not None:
         keep = ~np.broadcast_to(inputs.ignored, shape) & (True if keep is None else keep)
-    values, doubts = to_floats(inputs.values, origin, keep, how.stat == "p")
+    values, found, logs = to_floats(inputs.values, origin, keep, how.stat == "p")
+    doubts = [text for kind, text in found.items() if kind != "underflow" or not how.keeps_tiny]
 
     valid: Bools | None = None
     low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
@@ -124,14 +147,16 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         if how.nan_policy == "raise":
             _refuse_missing(~valid if keep is None else keep & ~valid, origin)
     values = _within_range(values, low, high, how.stat, inputs)
+    doubts += _stored_doubts(values, (low, high), inputs)
     if how.stat in _RAW_STATISTICS and how.distribution:
-        doubts += _background_doubts(values, (low, high), valid, keep is not None, origin)
+        doubts += _background_doubts(values, valid, keep is not None, origin)
 
     def second(raw: Any, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
-        if np.ndim(raw) == 0 and name == "dof":
+        raw = as_array(raw, f"{name}=", any_unit=name == "weights")
+        if not raw.ndim and name == "dof":
             top = "]" if how.stat == "t" else ")"
-            return np.asarray(check.number("dof", np.asarray(raw)[()], 0, math.inf, "(" + top))
-        numbers, _ = to_floats(_broadcast(raw, shape), origin._replace(what=f"{name}="), valid)
+            return np.asarray(check.number("dof", raw[()], 0, math.inf, "(" + top))
+        numbers = to_floats(broadcast(raw, shape), origin._replace(what=f"{name}="), valid).values
         bad = ~allowed(numbers) & (True if valid is None else valid)
         if bad.any():
             raise ValueError(
@@ -161,18 +186,11 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         masked=None if keep is None else ~layout.flatten(keep),
         weights=weights,
         null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how.stat), 1),
+        logs=None if logs is None else layout.flatten(logs),
         n_tests=how.n_tests,
         progress=how.progress,
         doubts=tuple(doubts),
     )
-
-
-def _broadcast(raw: Any, shape: tuple[int, ...]) -> Any:
-    if isinstance(raw, np.ma.MaskedArray):
-        return np.ma.array(
-            np.broadcast_to(raw.data, shape), mask=np.broadcast_to(np.ma.getmaskarray(raw), shape)
-        )
-    return np.broadcast_to(raw, shape)
 
 
 def _families(inputs: Inputs, layout: Layout) -> Families:
@@ -217,15 +235,30 @@ def _within_range(values: Floats, low: float, high: float, stat: str, inputs: In
     )
 
 
-def _background_doubts(
-    values: Floats, ends: tuple[float, float], valid: Bools | None, masked: bool, origin: Origin
-) -> list[str]:
-    """Look for padding that stands where no test was made."""
+def _stored_doubts(values: Floats, ends: tuple[float, float], inputs: Inputs) -> list[str]:
+    """Look for cells that a file marks as holding no data."""
+    what = inputs.origin.what
     doubts = [
-        f"{origin.what} holds {value:g}, which looks like a fill value but counts as a test. "
+        f"{what} holds {value:g}, which looks like a fill value but counts as a test. "
         "If it marks missing data, make it NaN or leave it out with where=."
         for value in _FILL_VALUES.intersection(ends)
     ]
+    for low, high, reason in inputs.limits:
+        if ends[0] < low or ends[1] > high:
+            bad = (values < low) | (values > high)
+            doubts.append(
+                f"{what} has {counted(np.count_nonzero(bad), 'value')} {reason}, "
+                f"{inputs.origin.first(bad, values)}. They count as tests; if they are none, "
+                "leave them out with where=."
+            )
+    return doubts
+
+
+def _background_doubts(
+    values: Floats, valid: Bools | None, masked: bool, origin: Origin
+) -> list[str]:
+    """Look for padding that stands where no test was made."""
+    doubts = []
     zeros = 0 if masked else np.count_nonzero(values == 0)
     if zeros >= max(10, 0.01 * (values.size if valid is None else np.count_nonzero(valid))):
         # Rounded data has many zeros too, but then its next value is about as common.
@@ -239,13 +272,14 @@ def _background_doubts(
 
 
 def _null(inputs: Inputs, valid: Bools | None, stat: str) -> Floats:
-    shape = (*np.shape(inputs.values), np.shape(inputs.null)[-1])
+    draws = as_array(inputs.null, "null=")
+    shape = (*inputs.values.shape, draws.shape[-1])
     if not shape[-1]:
         raise ValueError("null= has no draws; it needs at least one.")
     origin = Origin(
         "null=", lambda i: f"{inputs.origin.locate(i // shape[-1])}, draw {i % shape[-1]}"
     )
     keep = None if valid is None else np.broadcast_to(valid[..., None], shape)
-    null, _ = to_floats(_broadcast(inputs.null, shape), origin, keep, stat == "p")
+    null = to_floats(broadcast(draws, shape), origin, keep, stat == "p").values
     low, high = (float(f.reduce(null, axis=None, initial=np.nan)) for f in (np.fmin, np.fmax))
-    return _within_range(null, low, high, stat, Inputs(inputs.null, origin, ()))
+    return _within_range(null, low, high, stat, Inputs(draws, origin, ()))

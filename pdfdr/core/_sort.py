@@ -86,6 +86,15 @@ def scatter(out: Array, positions: Ints, values: Array) -> None:
         parallel(lambda s: out.__setitem__(positions[s], values[s]), slices(values.size))
 
 
+def scrambled(keys: Keys) -> Keys:
+    """A one-to-one hash: the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    keys = keys + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        keys ^= keys >> np.uint64(shift)
+        keys *= np.uint64(factor)
+    return keys ^ (keys >> np.uint64(31))
+
+
 def _mask(width: int) -> np.uint64:
     return np.uint64((1 << width) - 1)
 

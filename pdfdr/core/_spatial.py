@@ -15,6 +15,7 @@ from pdfdr.core._engine import adjust
 from pdfdr.core._methods import procedure
 from pdfdr.core._tests import Tests
 from pdfdr.core._threads import watched
+from pdfdr.core._topology import Topology
 from pdfdr.core._types import Bools, Floats
 
 _GAP_IN_SIGMAS = 4.0  # at 3, pure noise smoothed with a sigma of 0.75 has an FDR of 0.06
@@ -28,15 +29,17 @@ class Request(NamedTuple):
     bandwidth: float | None
     gap: float | None
     wrapped: tuple[int, ...]
+    apart: tuple[int, ...]
 
 
-def request(bandwidth: Any, gap: Any, wrapped: tuple[int, ...], ndim: int) -> Request:
-    if not ndim:
+def request(bandwidth: Any, gap: Any, topology: Topology) -> Request:
+    if not topology.ndim:
         raise ValueError("spatial needs a grid with at least one dimension.")
     return Request(
         None if bandwidth is None else check.number("bandwidth", bandwidth, 0.5, _MAX_REACH, "[]"),
         None if gap is None else check.number("gap", gap, 0, _MAX_REACH, "[]"),
-        wrapped,
+        topology.wrapped,
+        topology.apart,
     )
 
 
@@ -80,7 +83,7 @@ def _ring(p: Floats, asked: Request) -> Floats:
     for axis, (gap, width) in enumerate(zip(gaps, widths, strict=True)):
         # Around a circle the ring must stop halfway, or it would come back to its own hole.
         room = (p.shape[axis] - 1) // (2 if axis in asked.wrapped else 1)
-        reach = min(math.ceil(math.hypot(gap, 3 * width)), room)
+        reach = 0 if axis in asked.apart else min(math.ceil(math.hypot(gap, 3 * width)), room)
         offsets.append(np.arange(-reach, reach + 1.0))
     grid = np.meshgrid(*offsets, indexing="ij", sparse=True)
     hole = sum((d / max(gap, 0.5)) ** 2 for d, gap in zip(grid, gaps, strict=True)) <= 1

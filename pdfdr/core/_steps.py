@@ -55,7 +55,7 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
         weight = {"weight": sweep.weights[position]}
         critical *= weight["weight"]
     if as_neglog10:
-        p = neglog10(tests.statistic.logp(tests.values)[position], True)
+        p = neglog10(tests.logp()[position], True)
         critical = neglog10(critical, False)
     return {
         "family": family,

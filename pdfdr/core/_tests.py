@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core._families import Families
+from pdfdr.core._sort import Keys, scrambled
 from pdfdr.core._statistic import Statistic
 from pdfdr.core._types import Array, Bools, Floats, Ints
 
@@ -63,12 +64,29 @@ class Tests(NamedTuple):
     weights: Floats | None = None
     null: Floats | None = None
     """Simulated null statistics: a row a test, a column a draw."""
+    logs: Floats | None = None
+    """The logarithms of p-values too small for float64, and NaN for the others."""
     n_tests: int | None = None
     progress: bool = False
     doubts: tuple[str, ...] = ()
 
     def p(self) -> Floats:
         return self.statistic.p(self.values)
+
+    def logp(self) -> Floats:
+        logp = self.statistic.logp(self.values)
+        return logp if self.logs is None else np.where(np.isnan(self.logs), logp, self.logs)
+
+    def fingerprints(self) -> Keys:
+        """A hash of all that is known of each test. Tests that share one are interchangeable."""
+        known = (getattr(self, key) for key in _PER_TEST)
+        keys = self.families.of().astype(np.uint64)
+        for array in (*known, *self.statistic.dof):
+            if array is not None and array.ndim and array.size and array.dtype != bool:
+                for column in array.reshape(len(array), -1).T:
+                    mixed = scrambled(scrambled(keys) + column.view(np.uint64))
+                    keys = np.where(np.isnan(column), keys, mixed)
+        return keys
 
     def positions(self) -> Ints:
         """Where the valid values are."""
@@ -106,7 +124,10 @@ class Tests(NamedTuple):
         )
 
 
-_PER_TEST = ("values", "valid", "masked", "weights", "null")
+_PER_TEST = {"valid": True, "masked": False} | dict.fromkeys(
+    ("values", "weights", "null", "logs"), np.nan
+)
+"""The fields with an entry for each test, and what their absence stands for."""
 
 
 def family_sizes(counts: Ints, n_tests: int | None, families: Families) -> Floats:
@@ -127,14 +148,14 @@ def concatenate(parts: Sequence[Tests]) -> Tests:
     if len(parts) == 1:
         return first
 
-    def join(arrays: list[Any], absent: bool = False) -> Any:
+    def join(arrays: list[Any], absent: float = np.nan) -> Any:
         if all(array is None for array in arrays):
             return None
         arrays = [np.asarray(absent if array is None else array) for array in arrays]
         pairs = zip(arrays, parts, strict=True)
         return np.concatenate([a if a.ndim else np.full(t.values.size, a) for a, t in pairs])
 
-    per_test = {key: join([getattr(t, key) for t in parts], key == "valid") for key in _PER_TEST}
+    per_test = {key: join([getattr(t, key) for t in parts], x) for key, x in _PER_TEST.items()}
     dof = zip(*(t.statistic.dof for t in parts), strict=True)
     codes = None if first.families.number == 1 else join([t.families.of() for t in parts])
     return first._replace(

@@ -2,22 +2,25 @@
 
 import math
 import re
-from decimal import Decimal
+from decimal import MIN_EMIN, Context, Decimal
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
 _BOUND = re.compile(r"(?:<=?|\u2264)\s*")
-_NONZERO = re.compile(r"[+-]?[0.]*[1-9]")
+_NONZERO = re.compile(r"\+?[0.]*[1-9]")
+_SMALLEST = 1e-300
 
 
 class Reading(NamedTuple):
     value: float
     doubt: str = ""
     """ "bound" for text such as "<0.001", "underflow" for text such as "1e-400"."""
+    log: float = math.nan
+    """The exact logarithm of a probability too small for float64."""
 
 
 class Unreadable(Exception):
@@ -41,8 +44,22 @@ def read_number(item: object, probability: bool) -> Reading:
     if isinstance(item, str):
         return _read_text(item.strip().lower().replace("\u2212", "-"), probability)
     if isinstance(item, Real | Decimal) and not isinstance(item, bool | np.timedelta64):
-        return Reading(float(item))
+        return _exactly(item) if probability else Reading(float(item))
     raise Unreadable(f"Pass real numbers, not {type(item).__name__} values.")
+
+
+def _exactly(number: Any) -> Reading:
+    value = float(number)
+    if not (value < _SMALLEST and number > 0):
+        return Reading(value)
+    if isinstance(number, Decimal):
+        log = float(number.ln(Context(Emin=MIN_EMIN)))
+    elif hasattr(number, "as_integer_ratio"):
+        top, bottom = number.as_integer_ratio()
+        log = math.log(top) - math.log(bottom)
+    else:
+        return _exactly(Decimal(str(number)))
+    return Reading(value, "" if value else "underflow", log)
 
 
 def _read_text(text: str, probability: bool) -> Reading:
@@ -53,8 +70,8 @@ def _read_text(text: str, probability: bool) -> Reading:
             text, doubt = text[bound.end() :], "bound"
     if _NUMBER.fullmatch(text):
         value = float(text)
-        lost = probability and value == 0 and _NONZERO.match(text)
-        return Reading(value, "underflow" if lost else doubt)
+        tiny = probability and value < _SMALLEST and _NONZERO.match(text)
+        return _exactly(Decimal(text)) if tiny else Reading(value, doubt)
     if "," in text and _NUMBER.fullmatch(text.replace(",", "")):
         raise Unreadable(
             "The comma could mark decimals or thousands: "

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdfdr.core._arrays import as_array
 from pdfdr.core._checks import show
 from pdfdr.core._text import Reading, Unreadable, is_missing, read_number
 from pdfdr.core._types import Array, Bools, Floats
 
 _DOUBTS = {
     "bound": "given as a bound such as '<0.001'; the bound is used, which is conservative",
-    "underflow": 'too small for float64 and read as 0; pass -log10 p with stat="neglog10p"',
+    "underflow": 'too small for float64, which count as 0; output="neglog10" keeps their size',
 }
 
 
@@ -40,18 +41,24 @@ def counted(n: int | np.integer[Any], noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+class Numbers(NamedTuple):
+    values: Floats
+    """NaN where missing or not kept. May share memory with the input."""
+    doubts: dict[str, str]
+    logs: Floats | None = None
+    """The logarithms of probabilities too small for float64, and NaN for the others."""
+
+
 def to_floats(
     raw: Any, origin: Origin, keep: Bools | None = None, probability: bool = False
-) -> tuple[Floats, list[str]]:
-    """Float64 values, NaN where missing or not kept, and doubts. May share memory with `raw`."""
-    if isinstance(raw, np.ma.MaskedArray):
-        keep = ~np.ma.getmaskarray(raw) & (True if keep is None else keep)
-    array = np.asarray(raw)
-    if isinstance(raw, list | tuple) and {bool, np.bool_} & set(map(type, raw)):
-        array = np.array(raw, dtype=object)  # or NumPy would make True into 1.0
-    if array.dtype.kind in "fiu" or not array.size:
+) -> Numbers:
+    array = as_array(raw, origin.what)
+    if isinstance(array, np.ma.MaskedArray):
+        array, keep = array.data, ~np.ma.getmaskarray(array) & (True if keep is None else keep)
+    wide = probability and array.dtype.kind == "f" and array.itemsize > 8
+    if (array.dtype.kind in "fiu" and not (wide and np.any(array < 1e-300))) or not array.size:
         values = array.astype(np.float64, copy=False) if array.size else np.empty(array.shape)
-        return values if keep is None else np.where(keep, values, np.nan), []
+        return Numbers(values if keep is None else np.where(keep, values, np.nan), {})
 
     positions = np.arange(array.size) if keep is None else np.flatnonzero(keep)
     items = array.reshape(-1)[positions]
@@ -73,17 +80,19 @@ def to_floats(
             ) from None
     values = np.full(array.shape, np.nan)
     values.flat[positions] = [reading.value for reading in readings]
-    doubts = [
-        f"{origin.what} has {counted(n, 'value')} {text}."
+    doubts = {
+        doubt: f"{origin.what} has {counted(n, 'value')} {text}."
         for doubt, text in _DOUBTS.items()
         if (n := sum(reading.doubt == doubt for reading in readings))
-    ]
-    return values, doubts
+    }
+    logs = np.full(array.shape, np.nan)
+    logs.flat[positions] = [reading.log for reading in readings]
+    return Numbers(values, doubts, None if np.isnan(logs).all() else logs)
 
 
-def to_mask(raw: Any, origin: Origin) -> Bools:
+def to_mask(raw: Array, origin: Origin) -> Bools:
     """Booleans from booleans, zeros and ones, or "TRUE" and "FALSE". Missing counts as False."""
-    array = np.ma.filled(raw, 0) if isinstance(raw, np.ma.MaskedArray) else np.asarray(raw)
+    array = np.ma.filled(raw, 0)
     if array.dtype.kind == "b":
         return array
     numbers = array
