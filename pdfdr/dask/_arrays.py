@@ -167,7 +167,7 @@ class ArraySource(Source):
             variables.append(_Variable(v.inputs, v.labels, tuple(chunks)))
         return ArraySource(variables, self._families, self._settings, whole=True)
 
-    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+    def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         name, tasks = _graph.fresh_name(verb), {}
         others = [_graph.as_tasks(value) for value in (self._families, *given)]
         outer = self._variables[0].layout.outer

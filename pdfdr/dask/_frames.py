@@ -10,39 +10,43 @@ import pandas as pd
 from dask.dataframe.extensions import register_dataframe_accessor
 
 from pdfdr.accessors._accessor import FDRAccessor
+from pdfdr.accessors._columns import evaluated
 from pdfdr.accessors._container import Container, Result
 from pdfdr.accessors._labels import Labels
 from pdfdr.accessors._pandas import FrameContainer
-from pdfdr.core._reading import Inputs, Settings, dof_parts, read
-from pdfdr.core._study import Study
+from pdfdr.core._keywords import SECOND_INPUTS
+from pdfdr.core._reading import Inputs, Settings, read
+from pdfdr.core._study import LoadedStudy, Study
 from pdfdr.core._types import Array
 from pdfdr.dask import _graph, _rereading
+from pdfdr.dask._aligned import aligned
 from pdfdr.dask._graph import Tasks
 from pdfdr.dask._groups import Groups, all_groups
+from pdfdr.dask._seconds import in_line
 from pdfdr.dask._source import Piece, Source, refuse_large
-from pdfdr.dask._study import ChunkedStudy
+from pdfdr.dask._study import ChunkedStudy, refuse_progress
 
 
 class _Partitions:
-    def __init__(self, frame: Any, options: Mapping[str, Any]) -> None:
-        self.frame, self.options = frame.optimize(), options
-        self._chunks = _graph.materialised(self.frame)
-        self._recipes = _rereading.private_recipes(self._chunks)
+    def __init__(self, chunks: Tasks, options: Mapping[str, Any]) -> None:
+        self.chunks, self.options = chunks, options
+        self._recipes = _rereading.private_recipes(chunks)
         self.groups: Any = None
         if options.get("by") is not None:
             found = self.each("groups", partial(_own_groups, options))
             self.groups = all_groups(found)
 
-    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+    def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         """`work(index, [partition], *given)` for each partition."""
         name, others = _graph.fresh_name(verb), [_graph.as_tasks(value) for value in given]
+        recipes = _rereading.plain_recipes(self.chunks) if last else self._recipes
         tasks = {
             (name, i): _rereading.task(
                 partial(work, i), [recipe], [_graph.key_at(t, i) for t in others]
             )
-            for i, recipe in enumerate(self._recipes)
+            for i, recipe in enumerate(recipes)
         }
-        return _graph.layer(name, tasks, [self._chunks, *others])
+        return _graph.layer(name, tasks, [self.chunks, *others])
 
     def settle(self) -> None:
         if isinstance(self.groups, Tasks):
@@ -55,14 +59,15 @@ class _FrameSource(Source):
     ) -> None:
         self._parts, self._pooled = parts, len(keys)
         self._read = partial(_on_piece, parts.options, keys, settings, null)
-        self.spanning = parts.frame.npartitions > 1
+        self.spanning = len(parts.chunks.keys) > 1
 
-    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
-        return self._parts.each(verb, partial(self._read, work), self._parts.groups, *given)
+    def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
+        parts = self._parts
+        return parts.each(verb, partial(self._read, work), parts.groups, *given, last=last)
 
     def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
         return [
-            _Column(_graph.each("column", partial(_share, k, self._pooled), flats), dtype)
+            _graph.each("column", partial(_share, k, self._pooled), flats)
             for k in range(self._pooled)
         ]
 
@@ -78,8 +83,12 @@ class _FrameSource(Source):
 
 
 class _Column(NamedTuple):
-    arrays: Tasks
-    dtype: type
+    """A value for each row, to be asked for when the partitions are known."""
+
+    unit: tuple[Hashable, ...]
+    position: int
+    ask: Callable[[_Partitions], list[Tasks]]
+    empty: Array
 
 
 class DaskFrameContainer(Container):
@@ -88,8 +97,9 @@ class DaskFrameContainer(Container):
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         super().__init__(obj, options)
         self._extra: dict[str, Any] = {}
+        self._read: list[Hashable] = []
         self._options = dict(options)
-        for key in "where", "weights", "by", "dof":
+        for key in SECOND_INPUTS:
             self._options[key] = self._as_names(key, options.get(key))
         self._empty = FrameContainer(self._frame._meta, self._options)
 
@@ -99,13 +109,14 @@ class DaskFrameContainer(Container):
         return self.obj.assign(**self._extra) if self._extra else self.obj
 
     def _as_names(self, keyword: str, given: Any) -> Any:
+        given = evaluated(given, self.obj)
         if isinstance(given, dd.Series):
             name = f"{keyword}_{len(self._extra)}"
             while name in self.obj.columns:
                 name += "_"
-            self._extra[name] = given
+            self._extra[name] = in_line(keyword, given, self.obj)
             return name
-        if isinstance(given, list | tuple) and given not in list(self.obj.columns):
+        if isinstance(given, list | tuple) and not _is_column(given, self.obj):
             if keyword == "by" or (keyword == "dof" and self.options.get("stat") == "f"):
                 return [self._as_names(keyword, part) for part in given]
         elif pd.api.types.is_hashable(given) and not isinstance(given, pd.Grouper | dd.DataFrame):
@@ -115,9 +126,22 @@ class DaskFrameContainer(Container):
             f"got {type(given).__name__}. Make it a column first."
         )
 
+    def _needed(self, keys: Sequence[Hashable]) -> Any:
+        """The frame, with only the columns that a call reads."""
+        given = [self._options[key] for key in SECOND_INPUTS]
+        used = [*keys, *(x for each in given for x in (each if isinstance(each, list) else [each]))]
+        frame = self._frame
+        return frame[[column for column in frame.columns if column in used]]
+
     @cached_property
     def _parts(self) -> _Partitions:
-        return _Partitions(self._frame, self._options)
+        """For reports, which are computed at the call."""
+        return _Partitions(_graph.materialised(self._needed(self._read).optimize()), self._options)
+
+    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+        keys, listed = super().keys(column)
+        self._read += keys
+        return keys, listed
 
     def names(self) -> Any:
         return self.obj.columns
@@ -133,18 +157,21 @@ class DaskFrameContainer(Container):
 
     def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
         read(self.inputs(keys, null), settings)
+        self._read += [] if null is None else list(null)
         return ChunkedStudy(_FrameSource(self._parts, keys, settings, null), settings)
+
+    def per_test(
+        self, keys: Sequence[Hashable], settings: Settings, null: Any, ask: Callable[[Study], Any]
+    ) -> list[Any]:
+        refuse_progress(settings)
+        empties = ask(LoadedStudy(read(self.inputs(keys, null), settings)))
+        later = partial(_asked, ask, keys, settings, null)
+        return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
     def in_memory(self, keys: Sequence[Hashable]) -> Container:
         self.inputs(keys)
         refuse_large(len(self.obj) * len(keys))
-        by = self._options["by"]
-        seconds = [self._options["where"], self._options["weights"], *dof_parts(self._options)]
-        used = [*keys, *seconds, *(by if isinstance(by, list) else [by])]
-        frame = self._frame
-        return FrameContainer(
-            frame[[c for c in frame.columns if c in used]].compute(), self._options
-        )
+        return FrameContainer(self._needed(keys).compute(), self._options)
 
     def families(self, key: Hashable) -> Labels:
         self._parts.settle()
@@ -170,15 +197,42 @@ class DaskFrameContainer(Container):
     def _rebuilt(self, verb: str, results: Sequence[Result]) -> Any:
         blanks = [result._replace(values=None) for result in results]
         work = partial(_on_partition, verb, self._options, list(self._extra), blanks)
-        meta = work(0, [self._empty.obj], *(np.empty(0, r.values.dtype) for r in results))
-        parts = self._parts.each(verb, work, *(result.values.arrays for result in results))
-        divisions, name = self._parts.frame.divisions, _graph.fresh_name("table")
-        return dd.from_graph(_graph.Opaque(parts.graph), meta, divisions, parts.keys, name)
+        columns = [result.values for result in results]
+        meta = work(0, [self._empty.obj], *(column.empty for column in columns))
+        return aligned(self._frame, meta, partial(_built, self._options, work, columns))
 
 
 @register_dataframe_accessor("fdr")
 class _DaskFrameAccessor(FDRAccessor[Any]):
     _container = DaskFrameContainer
+
+
+def _is_column(name: Any, frame: Any) -> bool:
+    return (
+        isinstance(name, tuple) and all(map(pd.api.types.is_scalar, name)) and name in frame.columns
+    )
+
+
+def _asked(
+    ask: Callable[[Study], list[Tasks]],
+    keys: Sequence[Hashable],
+    settings: Settings,
+    null: Any,
+    parts: _Partitions,
+) -> list[Tasks]:
+    return ask(ChunkedStudy(_FrameSource(parts, keys, settings, null), settings))
+
+
+def _built(
+    options: Mapping[str, Any],
+    work: Callable[..., Any],
+    columns: Sequence[_Column],
+    chunks: Tasks,
+    _: object,
+) -> Tasks:
+    parts = _Partitions(chunks, options)
+    answers = {column.unit: column.ask(parts) for column in columns if not column.position}
+    return parts.each("table", work, *(answers[c.unit][c.position] for c in columns), last=True)
 
 
 def _own_groups(options: Mapping[str, Any], _: int, chunks: Sequence[Any]) -> list[Any]:

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pdfdr.core._sort import Keys, group_order
 from pdfdr.core._study import select, warn_of_table, without_empty
 from pdfdr.core._tests import Tests, concatenate
 from pdfdr.core._types import Array, Columns, Ints
@@ -13,10 +14,9 @@ from pdfdr.core._warnings import one_warning, warn
 from pdfdr.dask import _graph
 from pdfdr.dask._graph import added
 from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes
-from pdfdr.dask._ranges import deal_out
 from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
 
-Inbox: TypeAlias = dict[int, tuple[Ints, Tests]]
+Inbox: TypeAlias = dict[int, tuple[Keys, Tests]]
 Rows: TypeAlias = list[tuple[Columns, list[str]]]
 
 
@@ -24,11 +24,10 @@ def per_test(
     source: Source, work: Callable[[Tests], Array], dtype: type, grid: bool
 ) -> list[Array]:
     if whole := source.regrouped(grid):
-        return whole.assemble(whole.each("adjust", partial(_values, work)), dtype)
+        return whole.assemble(whole.each("adjust", partial(_values, work), last=True), dtype)
     passes = Passes(source, eager=False)
     replies = _graph.each("adjust", partial(_replies, work), _by_family(passes), passes.census)
-    home = partial(_home, dtype)
-    flats = _graph.each("home", home, _graph.exchange(replies), passes.census, numbered=True)
+    flats = passes.each("home", partial(_home, dtype), _graph.exchange(replies), last=True)
     return source.assemble(flats, dtype)
 
 
@@ -79,8 +78,15 @@ def _homes(limit: int, census: Census) -> Ints:
 def _deal(_: int, tests: Tests, census: Census, homes: Ints) -> Inbox:
     tests = tests._replace(families=tests.families._replace(label=None), doubts=())
     # The first part always hears from everyone, so that even no tests give a table its columns.
-    dealt = {0: np.empty(0, np.intp)} | deal_out(homes[tests.families.of()], len(census.marks))
-    return {to: (at, tests.take(at)) for to, at in dealt.items()}
+    dealt = {0: np.empty(0, np.intp)} | _dealt(homes[tests.families.of()], len(census.marks))
+    marks = tests.fingerprints()
+    return {to: (marks[at], tests.take(at)) for to, at in dealt.items()}
+
+
+def _dealt(destinations: Ints, n: int) -> dict[int, Ints]:
+    """For each destination that occurs, the positions that go there."""
+    order, ends = group_order(destinations, n), np.cumsum(np.bincount(destinations, minlength=n))
+    return {to: at for to, at in enumerate(np.split(order, ends[:-1])) if at.size}
 
 
 def _joined(inbox: Inbox, census: Census) -> Tests:
@@ -99,10 +105,14 @@ def _replies(
     return {to: (at, share) for (to, (at, _)), share in zip(inbox.items(), shares, strict=True)}
 
 
-def _home(dtype: type, index: int, inbox: dict[int, Sequence[Array]], census: Census) -> Array:
-    out: Array = np.empty(census.marks[index][0], dtype)
-    for at, values in inbox.values():
-        out[at] = values
+def _home(
+    dtype: type, _: int, tests: Tests, __: Census, inbox: dict[int, Sequence[Array]]
+) -> Array:
+    out: Array = np.empty(tests.values.size, dtype)
+    if inbox:
+        marks, values = map(np.concatenate, zip(*inbox.values(), strict=True))
+        ours = np.argsort(tests.fingerprints(), kind="stable")
+        out[ours] = values[np.argsort(marks, kind="stable")]
     return out
 
 

@@ -1,6 +1,5 @@
 """Passes over the pieces of a source. The first takes a census of the families."""
 
-import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -52,7 +51,7 @@ class Census(NamedTuple):
 
     def scaled(self, tests: Tests) -> Floats:
         """The values that a method ranks: p over its weight, or the logarithm of that."""
-        x = tests.statistic.logp(tests.values) if self.log else tests.p()
+        x = tests.logp() if self.log else tests.p()
         if self.mean_weights is None or tests.weights is None:
             return x
         return divide(x, tests.weights / tests.families.spread(self.mean_weights), self.log)
@@ -68,9 +67,9 @@ class Passes:
         counts = self._source.each("census", partial(_count, pi0, allow_log))
         self.census = self.then(partial(_census, pi0), self._merged(counts, _merge_counts))
 
-    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
+    def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         """`work(index, tests, census, *given)` for each piece."""
-        return self._source.each(verb, partial(_on_piece, work), self.census, *given)
+        return self._source.each(verb, partial(_on_piece, work), self.census, *given, last=last)
 
     def total(
         self, verb: str, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *given: Any
@@ -97,10 +96,11 @@ def warning_once(work: Callable[..., Any], *given: Any) -> Any:
 
 
 def _mark(tests: Tests) -> tuple[int, int]:
-    sample = tests.values[:: max(1, tests.values.size // 1000)]
+    """A checksum that the order of the tests does not change."""
+    values = tests.values if tests.valid is None else tests.values[tests.valid]
     # Only the leading bits count, since a sum may be rounded otherwise when it is done again.
-    leading = np.nan_to_num(sample).view(np.uint64) >> np.uint64(44)
-    return tests.values.size, zlib.crc32(leading.tobytes())
+    leading = np.ascontiguousarray(values).view(np.uint64) >> np.uint64(44)
+    return tests.values.size, int(leading.sum())
 
 
 def _count(pi0: Estimator, allow_log: bool, _: int, piece: Piece) -> _Count:

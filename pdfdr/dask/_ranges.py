@@ -3,12 +3,16 @@
 The values are dealt out by (family, value) into parts of equal size. The sizes of the earlier
 parts give a part its ranks, and it steps up on its own. On the way home each value takes the
 minimum over the later parts of its family, which finishes the running minimum.
+
+A piece sends its values in ascending order and gets its results back in that order, so no
+position travels, and the order of its rows plays no part.
 """
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,12 +29,12 @@ from pdfdr.dask._graph import Tasks, added
 from pdfdr.dask._passes import Census, Passes
 
 _SAMPLE = 256
+_SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
 
 
 class _Parcel(NamedTuple):
-    """Some tests of one piece."""
+    """Some tests of one piece, by family and then by value."""
 
-    positions: Array
     family: Ints | None
     """None if there is only one."""
     values: Floats
@@ -50,22 +54,14 @@ def adjust(passes: Passes, procedure: Procedure, as_neglog10: bool) -> Tasks:
     """The flat adjusted values of each piece."""
     census = passes.census
     if procedure.method.step is None:
-        return passes.each("adjust", partial(_pointwise, procedure, as_neglog10))
+        return passes.each("adjust", partial(_pointwise, procedure, as_neglog10), last=True)
     splitters = passes.then(_splitters, census, passes.total("sample", _sample, added))
     sizes = _graph.merged(passes.each("sizes", _sizes, splitters), added)
     parts = _graph.exchange(passes.each("deal", _deal, splitters))
     done = _graph.each("step-up", partial(_step_up, procedure), parts, census, sizes, numbered=True)
     carries = passes.then(_carries, _graph.merged(_graph.each("ends", itemgetter(1), done), added))
     replies = _graph.exchange(_graph.each("replies", itemgetter(0), done))
-    return _graph.each(
-        "adjust", partial(_home, as_neglog10), replies, census, carries, numbered=True
-    )
-
-
-def deal_out(destinations: Ints, n: int) -> dict[int, Ints]:
-    """For each destination that occurs, the positions that go there."""
-    order, ends = group_order(destinations, n), np.cumsum(np.bincount(destinations, minlength=n))
-    return {to: at for to, at in enumerate(np.split(order, ends[:-1])) if at.size}
+    return passes.each("adjust", partial(_home, as_neglog10), replies, carries, last=True)
 
 
 def _pointwise(
@@ -76,12 +72,12 @@ def _pointwise(
     return neglog10(values, census.log) if as_neglog10 else values
 
 
-def _keys(tests: Tests, x: Floats, at: Ints) -> Array:
+def _keys(family: Ints | None, x: Floats) -> Array:
     """Complex numbers sort by their real part and then their imaginary part."""
-    if tests.families.number == 1:
-        return x[at]
-    keys = np.empty(at.size, complex)
-    keys.real, keys.imag = tests.families.of(at), x[at]
+    if family is None:
+        return x
+    keys = np.empty(x.size, complex)
+    keys.real, keys.imag = family, x
     return keys
 
 
@@ -90,7 +86,8 @@ def _sample(tests: Tests, census: Census) -> list[tuple[Array, Floats]]:
     at = tests.positions()
     n = min(at.size, _SAMPLE)
     few = tests.take(np.random.default_rng(0).choice(at, n, replace=False))
-    return [(_keys(few, census.scaled(few), np.arange(n)), np.full(n, at.size / max(n, 1)))]
+    family = None if census.m.size == 1 else few.families.of()
+    return [(_keys(family, census.scaled(few)), np.full(n, at.size / max(n, 1)))]
 
 
 def _splitters(census: Census, samples: Sequence[tuple[Array, Floats]]) -> Array:
@@ -100,30 +97,40 @@ def _splitters(census: Census, samples: Sequence[tuple[Array, Floats]]) -> Array
     return keys[order][np.searchsorted(np.cumsum(weights[order]), shares)]
 
 
-def _destinations(index: int, keys: Array, splitters: Array) -> Ints:
-    """A value equal to some splitters may go to any part beside them, so ties take turns."""
-    to = np.searchsorted(splitters, keys)
-    tied = np.flatnonzero(np.append(splitters, np.nan)[to] == keys)
-    room = np.searchsorted(splitters, keys[tied], "right") - to[tied] + 1
-    to[tied] += np.random.default_rng(index).integers(room)
-    return to
+def _ascending(tests: Tests, census: Census) -> tuple[Ints, Ints | None, Floats]:
+    """The positions of the valid tests by family and then by value, their families and values."""
+    x, at = census.scaled(tests), None if tests.valid is None else tests.positions()
+    order, x = (each[0] for each in sort_rows((x if at is None else x[at])[None]))
+    at = order if at is None else at[order]
+    if census.m.size == 1:
+        return at, None, x
+    order = group_order(tests.families.of(at), census.m.size)
+    return at[order], tests.families.of(at[order]), x[order]
+
+
+def _parcels(index: int, tests: Tests, census: Census, splitters: Array) -> list[_Parcel]:
+    """One for each part. Values equal to some splitters are spread over the parts beside them."""
+    if census.m.size == 1:
+        x = census.scaled(tests)
+        family, x = None, np.sort(x if tests.valid is None else x[tests.valid])
+    else:
+        _, family, x = _ascending(tests, census)
+    keys = _keys(family, x)
+    low, high = (np.searchsorted(keys, splitters, side) for side in _SIDES)
+    first, stop = (np.searchsorted(splitters, splitters, side) for side in _SIDES)
+    turn = np.arange(1, splitters.size + 1) - first
+    cuts = low + ((high - low) * turn + index % (stop - first + 1)) // (stop - first + 1)
+    pieces = [slice(*ends) for ends in pairwise([0, *cuts.tolist(), x.size])]
+    return [_Parcel(None if family is None else family[s], x[s]) for s in pieces]
 
 
 def _sizes(index: int, tests: Tests, census: Census, splitters: Array) -> Ints:
-    keys = _keys(tests, census.scaled(tests), tests.positions())
-    return np.bincount(_destinations(index, keys, splitters), minlength=len(census.marks))
+    return np.array([parcel.values.size for parcel in _parcels(index, tests, census, splitters)])
 
 
 def _deal(index: int, tests: Tests, census: Census, splitters: Array) -> dict[int, _Parcel]:
-    x, at = census.scaled(tests), tests.positions()
-    dealt = deal_out(_destinations(index, _keys(tests, x, at), splitters), len(census.marks))
-    at = at.astype(np.min_scalar_type(x.size))
-    parcels = {}
-    for to, share in dealt.items():
-        own = at[share]
-        family = None if census.m.size == 1 else tests.families.of(own.astype(np.intp))
-        parcels[to] = _Parcel(own, family, x[own])
-    return parcels
+    parcels = _parcels(index, tests, census, splitters)
+    return {to: parcel for to, parcel in enumerate(parcels) if parcel.values.size}
 
 
 def _step_up(
@@ -161,13 +168,15 @@ def _carries(ends: Sequence[_Ends | None]) -> dict[int, tuple[int, float]]:
 
 
 def _home(
-    as_neglog10: bool, index: int, inbox: dict[int, _Parcel], census: Census, carries: Any
+    as_neglog10: bool, _: int, tests: Tests, census: Census, inbox: dict[int, _Parcel], carries: Any
 ) -> Floats:
-    out = np.full(census.marks[index][0], np.nan)
+    out, values = tests.blank(), [np.empty(0)]
     for part, parcel in inbox.items():
         family, least = carries[part]
         ceiling = (
             least if parcel.family is None else np.where(parcel.family == family, least, np.inf)
         )
-        out[parcel.positions] = np.minimum(parcel.values, ceiling)
+        values.append(np.minimum(parcel.values, ceiling))
+    if inbox:
+        out[_ascending(tests, census)[0]] = np.concatenate(values)
     return neglog10(out, census.log) if as_neglog10 else out

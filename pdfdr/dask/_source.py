@@ -35,8 +35,12 @@ class Source(ABC):
     """Whether a family may be larger than a chunk."""
 
     @abstractmethod
-    def each(self, verb: str, work: Callable[..., Any], *given: Any) -> Tasks:
-        """`work(index, piece, *given)` for each piece."""
+    def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
+        """`work(index, piece, *given)` for each piece.
+
+        A piece may have its tests in another order each time. Only the `last` pass sees them in
+        the order of the result, so no other may pass on a position.
+        """
 
     @abstractmethod
     def assemble(self, flats: Tasks, dtype: type) -> list[Any]:

@@ -23,11 +23,7 @@ from pdfdr.dask._source import Source
 
 class ChunkedStudy(Study):
     def __init__(self, source: Source, settings: Settings) -> None:
-        if settings.progress:
-            raise ValueError(
-                "progress= cannot follow chunked work. Use dask's own: its dashboard, or "
-                "dask.diagnostics.ProgressBar."
-            )
+        refuse_progress(settings)
         self._source, self._settings = source, settings
 
     def per_test(
@@ -47,7 +43,7 @@ class ChunkedStudy(Study):
         passes = Passes(self._source, False, procedure.pi0, as_neglog10)
         if procedure.method.terms is None:
             fitted = _fitting.fits(passes, _locfdr.Options(**procedure.options))
-            flats = passes.each("adjust", partial(_local, as_neglog10), fitted)
+            flats = passes.each("adjust", partial(_local, as_neglog10), fitted, last=True)
         else:
             flats = _ranges.adjust(passes, procedure, as_neglog10)
         return self._source.assemble(flats, float)
@@ -56,7 +52,7 @@ class ChunkedStudy(Study):
         if not self._in_passes(procedure):
             return super().reject(procedure, rule)
         passes = Passes(self._source, False, procedure.pi0)
-        flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule))
+        flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule), last=True)
         return self._source.assemble(flats, bool)
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
@@ -92,6 +88,14 @@ class ChunkedStudy(Study):
         )
         able = method.terms is None or (ranked and _from_counts(procedure.pi0))
         return able and self._source.spanning
+
+
+def refuse_progress(settings: Settings) -> None:
+    if settings.progress:
+        raise ValueError(
+            "progress= cannot follow chunked work. Use dask's own: its dashboard, or "
+            "dask.diagnostics.ProgressBar."
+        )
 
 
 def _from_counts(estimator: Estimator) -> bool:

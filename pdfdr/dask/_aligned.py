@@ -1,0 +1,68 @@
+"""Results that dask knows to be row for row with the frame that they came from.
+
+Dask pairs the partitions of two collections only if it can trace both to one source; otherwise it
+joins them by label, which mixes up rows whose labels repeat. Like a cumulative sum, a correction is
+aligned with its input although each partition depends on the others. So it is an expression of
+that kind, and its tasks are made last, when the optimiser has settled what the partitions are.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+from dask.dataframe.dask_expr import new_collection
+from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
+from dask.utils import get_default_shuffle_method
+
+from pdfdr.dask import _graph
+from pdfdr.dask._graph import Tasks
+from pdfdr.dask._source import gather_limit
+
+
+def aligned(frame: Any, meta: Any, build: Callable[[Tasks, tuple[Any, ...]], Tasks]) -> Any:
+    """The collection that `build(partitions, divisions)` gives a task a partition for."""
+    return new_collection(_Aligned(frame.expr, _Plan(meta, build)))
+
+
+def are_aligned(*collections: Any) -> bool:
+    return dd.dask_expr._expr.are_co_aligned(*(each.expr for each in collections))
+
+
+class _Plan:
+    """It keeps the caller's settings, since the tasks may be made on a remote scheduler."""
+
+    def __init__(self, meta: Any, build: Callable[[Tasks, tuple[Any, ...]], Tasks]) -> None:
+        self.meta, self.build, self._token = meta, build, _graph.fresh_name("plan")
+        self.settings = {
+            "pdfdr.gather_limit": gather_limit(),
+            "dataframe.shuffle.method": get_default_shuffle_method(),
+        }
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+
+class _Aligned(CumulativeAggregations):  # type: ignore[misc]
+    _parameters = ["frame", "plan"]  # noqa: RUF012
+
+    @property
+    def _meta(self) -> Any:
+        return self.plan.meta
+
+    def _lower(self) -> None:
+        return None
+
+    def _simplify_up(self, parent: Any, dependents: Any) -> None:
+        return None
+
+    def _layer(self) -> dict[Any, Any]:
+        return self._tasks
+
+    @cached_property
+    def _tasks(self) -> dict[Any, Any]:
+        with dask.config.set(self.plan.settings):
+            made = self.plan.build(_graph.materialised(self.frame), self.frame.divisions)
+        ours = {(self._name, i): (_graph.identity, key) for i, key in enumerate(made.keys)}
+        return dict(made.graph) | ours

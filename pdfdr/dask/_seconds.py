@@ -1,0 +1,69 @@
+"""A dask Series as a second input: its values are put in line with the rows of the frame."""
+
+from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._labels import match
+from pdfdr.dask import _graph
+from pdfdr.dask._aligned import aligned, are_aligned
+from pdfdr.dask._graph import Tasks
+from pdfdr.dask._source import gather_limit
+
+
+def in_line(keyword: str, series: Any, frame: Any) -> Any:
+    """Dask's own join would leave a lacking label missing, and multiply a repeated one."""
+    if are_aligned(frame, series):
+        return series
+    meta = pd.Series(series._meta.array, frame._meta.index, name=series.name)
+    return aligned(frame, meta, partial(_matched, keyword, series))
+
+
+def _matched(keyword: str, series: Any, rows: Tasks, divisions: tuple[Any, ...]) -> Tasks:
+    indexes = _graph.each("labels", attrgetter("index"), rows)
+    ends = [(each[0], each[-1]) for each in (divisions, series.divisions)]
+    if series.known_divisions and divisions[0] is not None and ends[0] == ends[1]:
+        parts = _graph.materialised(series.repartition(divisions=list(divisions)).optimize())
+        if len(parts.keys) == len(rows.keys):
+            return _graph.each("match", partial(_at, keyword), indexes, parts)
+    gather = partial(_gathered, keyword, gather_limit())
+    parts = _graph.each("list", _listed, _graph.materialised(series.optimize()))
+    whole = _graph.each(
+        "match",
+        partial(_dealt, keyword),
+        *(_graph.merged(each, gather) for each in (_graph.each("list", _listed, indexes), parts)),
+    )
+    return _graph.each("share", _share, whole, indexes, numbered=True)
+
+
+def _listed(part: Any) -> list[Any]:
+    return [part]
+
+
+def _gathered(keyword: str, limit: int, lists: Sequence[list[Any]]) -> list[Any]:
+    parts = _graph.added(lists)
+    if sum(map(len, parts)) > limit:
+        raise ValueError(
+            f"{keyword}= does not come from this frame, and has over {limit:,} labels to match in "
+            "one place. Make it a column first, or give both the same known divisions."
+        )
+    return parts
+
+
+def _at(keyword: str, index: pd.Index, series: pd.Series) -> pd.Series:
+    positions = match(index, series.index, f"{keyword}=", spare=keyword == "by")
+    return (series if positions is None else series.take(positions)).set_axis(index)
+
+
+def _dealt(keyword: str, indexes: list[pd.Index], parts: list[pd.Series]) -> list[pd.Series]:
+    whole = _at(keyword, indexes[0].append(indexes[1:]), pd.concat(parts))
+    ends = np.cumsum([len(index) for index in indexes])
+    return [whole.iloc[end - len(index) : end] for index, end in zip(indexes, ends, strict=True)]
+
+
+def _share(number: int, parts: list[pd.Series], index: pd.Index) -> pd.Series:
+    return parts[number].set_axis(index)
