@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num, get_epoch
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from pdfdr.core._types import Array, Bools, Floats
+from pdfdr.plot._cells import corners, is_torn, outlines
 from pdfdr.plot._style import LITERAL, axes, finish
 
 _MOST_CELLS = 400  # along one side of a map; a longer side is thinned
@@ -97,30 +99,37 @@ def stipple(
     ax = axes(ax)
     style = {} if transform is None else {"transform": transform}
     x, y = (
-        _corners(
-            _positions(field[name], axis).broadcast_like(field).transpose(up, across).values, k
-        )
-        for k, (name, axis) in enumerate(zip(names, (ax.xaxis, ax.yaxis), strict=True))
+        _positions(field[name], axis).broadcast_like(field).transpose(up, across).values
+        for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True)
     )
+    cells = outlines(x, y)
+    placed = np.isfinite(cells).all(axis=(2, 3))
     if title is not None:
         low, high = _limits(field.to_numpy())
         # The darkest colours are left out, so that the hatching shows on all of them.
         scale = ("RdBu_r", 0.13, 0.87) if low < 0 else ("YlOrBr", 0, 0.7)
         shades = ListedColormap(colormaps[scale[0]](np.linspace(scale[1], scale[2], 255)))
         values = field.to_numpy().clip(low, high)
-        edges = _in_units(x, field[names[0]]), _in_units(y, field[names[1]])
-        mesh = ax.pcolormesh(
-            *edges, values, cmap=shades, vmin=low, vmax=high, rasterized=True, **style
-        )
+        colours: dict[str, Any] = {"cmap": shades, "clim": (low, high), "rasterized": True}
+        if is_torn(x, y):
+            mesh: Any = PolyCollection(
+                list(cells[placed]), array=values[placed], ec="face", lw=0.2, **colours, **style
+            )
+            ax.add_collection(mesh)
+            ax.autoscale_view()
+        else:
+            edges = (
+                _in_units(corners(x, 0), field[names[0]]),
+                _in_units(corners(y, 1), field[names[1]]),
+            )
+            mesh = ax.pcolormesh(*edges, values, **colours, **style)
         _colourbar(ax, mesh, describe(field))
         finish(ax, title, *(describe(field[name]) for name in names))
 
-    i, j = np.nonzero(found)
-    ring = np.add.outer(i, [0, 0, 1, 1]), np.add.outer(j, [0, 1, 1, 0])
-    cells = Path.make_compound_path_from_polys(np.stack([x[ring], y[ring]], axis=-1))
-    ax.add_artist(PathPatch(cells, fill=False, hatch=hatch, lw=0, ec="black", zorder=2.5, **style))
+    marked = Path.make_compound_path_from_polys(cells[found & placed])
+    ax.add_artist(PathPatch(marked, fill=False, hatch=hatch, lw=0, ec="black", zorder=2.5, **style))
     if title is None and ax.get_autoscale_on() and transform is None:
-        ax.update_datalim([(np.nanmin(x), np.nanmin(y)), (np.nanmax(x), np.nanmax(y))])
+        ax.update_datalim(cells[placed].reshape(-1, 2))
         ax.autoscale_view()
     return ax
 
@@ -128,7 +137,7 @@ def stipple(
 def default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
     """What goes across and upwards: the dims, unless they are bare beside 2-D coordinates."""
     up, across = field.dims
-    if not field.indexes:
+    if not set(field.dims) & set(field.xindexes):
         plane = [name for name, coord in field.coords.items() if coord.ndim == 2]
         found = [
             [name for name in plane if _named_like(name, side)] for side in (_ACROSS, _UPWARDS)
@@ -197,15 +206,3 @@ def _in_units(positions: Floats, coordinate: xr.DataArray) -> Array:
     if coordinate.dtype.kind != "M":
         return positions
     return np.datetime64(get_epoch()) + np.rint(positions * 86_400e6).astype("m8[us]")
-
-
-def _corners(centres: Floats, along_y: int) -> Floats:
-    """Halfway between the centres, and as far again beyond the outer ones."""
-    for axis in 0, 1:
-        lined = np.moveaxis(centres, axis, 0)
-        if len(lined) > 1:
-            padded = np.pad(lined, [(1, 1), (0, 0)], "reflect", reflect_type="odd")
-        else:
-            padded = lined + np.array([[-1], [0], [1]]) * (axis != along_y)
-        centres = np.moveaxis((padded[1:] + padded[:-1]) / 2, 0, axis)
-    return centres

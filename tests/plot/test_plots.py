@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import pyplot
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -227,3 +228,22 @@ def test_refusals_leave_no_figure(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("curvilinear", [True, False])
+def test_only_rejected_cells_are_marked_across_the_date_line(curvilinear):
+    lon, lat = (np.arange(160, 200, 2.0) + 181) % 360 - 180, np.arange(10.0)
+    p = xr.DataArray(np.full((10, 20), 0.5), {"lat": lat, "lon": lon})
+    p[3:6, 8:12] = 1e-9
+    if curvilinear:
+        x, y = np.meshgrid(lon, lat)
+        coords = {"lon": (("j", "i"), x + 0.1 * y), "lat": (("j", "i"), y)}
+        p = xr.DataArray(p.values, coords, ("j", "i"))
+    (patch,) = p.fdr.plot.stipple().patches
+    centres = np.column_stack([c.broadcast_like(p).values.ravel() for c in (p["lon"], p["lat"])])
+    inside = [
+        any(Path(cell).contains_point(c) for cell in patch.get_path().to_polygons())
+        for c in centres
+    ]
+    assert inside == (p.values.ravel() < 0.05).tolist()
+    assert max(np.ptp(cell[:, 0]) for cell in patch.get_path().to_polygons()) < 3
