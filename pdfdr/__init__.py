@@ -4,7 +4,7 @@ from pdfdr import accessors as _accessors  # noqa: F401
 from pdfdr import core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors._fit import LocfdrFit
-from pdfdr.core._warnings import FDRWarning
+from pdfdr.core.base._warnings import FDRWarning
 
 __version__ = "0.1.0"
 __all__ = ["FDRWarning", "LocfdrFit", "__version__", "core", "datasets", "methods"]

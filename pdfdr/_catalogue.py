@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pdfdr.core._methods import METHODS
+from pdfdr.core.procedures._methods import METHODS
 
 
 def methods() -> pd.DataFrame:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.core import _checks as check
-from pdfdr.core._statistic import Statistic
+from pdfdr.core.base import _checks as check
+from pdfdr.core.inputs._statistic import Statistic
 
 __all__ = ["genes", "voxels"]
 

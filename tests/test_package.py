@@ -48,7 +48,7 @@ def test_importing_loads_nothing_that_pandas_and_xarray_do_not():
 
 
 def test_the_core_knows_nothing_of_labels():
-    for path in (ROOT / "pdfdr" / "core").glob("*.py"):
+    for path in (ROOT / "pdfdr" / "core").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 line = ast.unparse(node)

@@ -8,8 +8,8 @@ from pdfdr.accessors._deciding import Deciding
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.accessors._mapping import Mapping
 from pdfdr.accessors._plotting import PlotAccessor
-from pdfdr.core import _checks as check
-from pdfdr.core._methods import METHODS
+from pdfdr.core.base import _checks as check
+from pdfdr.core.procedures._methods import METHODS
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, Literal, TypeAlias, Unpack
 
 from pdfdr.accessors._call import Base, MethodOptions, Options, T
-from pdfdr.core import _pairwise
-from pdfdr.core._engine import wants_neglog10
-from pdfdr.core._keywords import Density, NullKind, Pi0Estimator, Range
+from pdfdr.core.catalogue._keywords import Density, NullKind, Pi0Estimator, Range
+from pdfdr.core.procedures import _pairwise
+from pdfdr.core.procedures._decisions import wants_neglog10
 
 Column: TypeAlias = Hashable | list[Any] | None
 

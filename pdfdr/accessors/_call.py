@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._container import Container, Result, key_index, stack_tables
-from pdfdr.core import _checks as check
-from pdfdr.core import _keywords, _reading
-from pdfdr.core._keywords import ArrayOptions, OwnOptions
-from pdfdr.core._methods import Procedure, procedure
-from pdfdr.core._study import Study
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Columns
-from pdfdr.core._warnings import one_warning, warn
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Columns
+from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.catalogue import _keywords
+from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
+from pdfdr.core.inputs import _reading
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._methods import Procedure, procedure
+from pdfdr.core.procedures._study import Study
 
 T = TypeVar("T")
 

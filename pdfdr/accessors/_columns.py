@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdfdr.core._arrays import as_array
-from pdfdr.core._reading import Inputs
-from pdfdr.core._types import Array
-from pdfdr.core._warnings import warn
+from pdfdr.core.base._types import Array
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._reading import Inputs
 
 
 def raw(column: Any) -> Array:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._labels import Labels, combine
-from pdfdr.core import _checks as check
-from pdfdr.core._reading import Inputs, Settings, read
-from pdfdr.core._study import LoadedStudy, Study
-from pdfdr.core._types import Floats, Ints
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.procedures._study import LoadedStudy, Study
 
 _NO_GRID = (
     "This needs a grid, and a table has none. Make a DataArray first, as with "

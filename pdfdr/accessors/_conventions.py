@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdfdr.core._reading import NETCDF_FILLS, Limits
+from pdfdr.core.inputs._reading import NETCDF_FILLS, Limits
 
 _PACKING = {"scale_factor": 1, "add_offset": 0}
 _CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")

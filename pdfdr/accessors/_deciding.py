@@ -10,11 +10,11 @@ from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Base, MethodOptions, T
 from pdfdr.accessors._container import key_index, stack_tables
 from pdfdr.accessors._labels import combine
-from pdfdr.core import _steps
-from pdfdr.core._engine import decision_rule, wants_neglog10
-from pdfdr.core._keywords import RuleName
-from pdfdr.core._methods import share_out
-from pdfdr.core._warnings import one_warning
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.procedures import _steps
+from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
+from pdfdr.core.procedures._methods import share_out
 
 
 class Deciding(Base[T]):

@@ -10,10 +10,12 @@ import pandas as pd
 from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Base, Options, T
 from pdfdr.accessors._fit import LocfdrFit, labelled
-from pdfdr.core import _checks as check
-from pdfdr.core import _estimate, _locfdr, _permutation, _pi0
-from pdfdr.core._engine import wants_neglog10
-from pdfdr.core._keywords import NullKind, Pi0Estimator, Range
+from pdfdr.core.base import _checks as check
+from pdfdr.core.catalogue._keywords import NullKind, Pi0Estimator, Range
+from pdfdr.core.local import _efron
+from pdfdr.core.procedures._decisions import wants_neglog10
+from pdfdr.core.resampling import _empirical, _regions
+from pdfdr.core.stepwise import _pi0
 
 
 class Estimating(Base[T]):
@@ -95,9 +97,9 @@ class Estimating(Base[T]):
         0   0.001         511  0.018
         1   0.010         826  0.110
         """
-        region = _permutation.region(lambda_, pi0_cutoff, pi0)
-        asked = _estimate.request(cutoff, null is not None, region, n_boot, confidence, rng)
-        work = partial(_estimate.estimate, asked=asked)
+        region = _empirical.region(lambda_, pi0_cutoff, pi0)
+        asked = _regions.request(cutoff, null is not None, region, n_boot, confidence, rng)
+        work = partial(_regions.estimate, asked=asked)
         return self._call("estimate", column, options, null).table(lambda s, _: s.per_family(work))
 
     def empirical_p(
@@ -121,9 +123,9 @@ class Estimating(Base[T]):
         >>> pd.Series([5, 1]).fdr.empirical_p(null=draws).tolist()
         [0.2, 0.4]
         """
-        call = self._call("empirical_p", column, options, _permutation.required(null))
+        call = self._call("empirical_p", column, options, _empirical.required(null))
         facts = {"method": "empirical_p", "pooled": check.flag("pooled", pooled)}
-        work = partial(_permutation.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
+        work = partial(_empirical.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
         return call.attach("empirical_p", lambda study, _: study.per_test(work, float), facts)
 
     def permutation(
@@ -146,9 +148,9 @@ class Estimating(Base[T]):
         >>> pd.Series([5, 1]).fdr.permutation(null=draws, pi0=1).tolist()
         [0.4, 0.4]
         """
-        call = self._call("permutation", column, options, _permutation.required(null))
-        region = _permutation.region(lambda_, pi0_cutoff, pi0)
-        work = partial(_permutation.permutation, where=region, as_neglog10=wants_neglog10(options))
+        call = self._call("permutation", column, options, _empirical.required(null))
+        region = _empirical.region(lambda_, pi0_cutoff, pi0)
+        work = partial(_empirical.permutation, where=region, as_neglog10=wants_neglog10(options))
         facts = {"method": "permutation", "lambda_": lambda_, "pi0_cutoff": pi0_cutoff, "pi0": pi0}
         return call.attach("permutation", lambda study, _: study.per_test(work, float), facts)
 
@@ -181,10 +183,10 @@ class Estimating(Base[T]):
         """
         own = {"null": null, "bins": bins, "spline_df": spline_df, "fit_range": fit_range}
         call, chosen = self._method_call("fit_locfdr", column, "locfdr", {**own, **options})
-        table = call.table(lambda study, _: study.fits(_locfdr.Options(**chosen.options)))
+        table = call.table(lambda study, _: study.fits(_efron.Options(**chosen.options)))
         fits: dict[Hashable, LocfdrFit] = {
             label: labelled(fit) for label, fit in table["fit"].items()
         }
         if call.listed or call.container.families(call.keys[0]).indexes:
             return fits
-        return _locfdr.required(fits.get(0))
+        return _efron.required(fits.get(0))

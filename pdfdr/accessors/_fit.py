@@ -11,14 +11,14 @@ import xarray as xr
 from pdfdr.accessors._columns import like
 from pdfdr.accessors._pandas import SeriesContainer
 from pdfdr.accessors._xarray import DataArrayContainer
-from pdfdr.core import _model
-from pdfdr.core._values import Origin
+from pdfdr.core.inputs._values import Origin
+from pdfdr.core.local import _fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LocfdrFit(_model.LocfdrFit):
+class LocfdrFit(_fit.LocfdrFit):
     """Efron's two-group model, fitted to one family of z-values. It is frozen.
 
     It has the attributes of `pdfdr.core.LocfdrFit`: `delta`, `sigma`, `pi0`, their standard errors
@@ -70,5 +70,5 @@ class LocfdrFit(_model.LocfdrFit):
         return f"<table><caption>{escape(self._title())}</caption>{rows}</table>"
 
 
-def labelled(fit: _model.LocfdrFit) -> LocfdrFit:
+def labelled(fit: _fit.LocfdrFit) -> LocfdrFit:
     return LocfdrFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._columns import plain_dtype
-from pdfdr.core import _checks as check
-from pdfdr.core._arrays import as_array, unmasked
-from pdfdr.core._types import Ints
-from pdfdr.core._warnings import warn
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Ints
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.inputs._arrays import as_array, unmasked
 
 
 class UnknownName(KeyError):

@@ -10,14 +10,15 @@ import pandas as pd
 from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Base, Call, MethodOptions, Options, T
 from pdfdr.accessors._variables import dims_of, is_ordered
-from pdfdr.core import _checks as check
-from pdfdr.core import _clusters, _reports, _spatial
-from pdfdr.core._engine import decision_rule, wants_neglog10
-from pdfdr.core._keywords import RuleName
-from pdfdr.core._methods import procedure
-from pdfdr.core._study import Study
-from pdfdr.core._topology import Topology
-from pdfdr.core._types import Array, Columns
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Array, Columns
+from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.grids import _clusters, _spatial
+from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.procedures import _reports
+from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
+from pdfdr.core.procedures._methods import procedure
+from pdfdr.core.procedures._study import Study
 
 
 class Mapping(Base[T]):

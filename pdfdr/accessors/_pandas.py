@@ -12,13 +12,13 @@ from pdfdr.accessors._columns import doubt_split_decimals, evaluated, like, raw,
 from pdfdr.accessors._container import Container, Result
 from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
 from pdfdr.accessors._variables import indexes_of, loaded
-from pdfdr.core import _checks as check
-from pdfdr.core._arrays import as_array, unmasked
-from pdfdr.core._keywords import is_set
-from pdfdr.core._pairwise import off_diagonal
-from pdfdr.core._reading import Inputs, dof_parts
-from pdfdr.core._types import Array, Ints
-from pdfdr.core._values import Origin
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Array, Ints
+from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._reading import Inputs, dof_parts
+from pdfdr.core.inputs._values import Origin
+from pdfdr.core.procedures._pairwise import off_diagonal
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 

@@ -10,17 +10,18 @@ from pdfdr.accessors._adjusting import Column
 from pdfdr.accessors._call import Call, MethodOptions, Options
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.accessors._variables import dims_of
-from pdfdr.core import _checks as check
-from pdfdr.core import _diagnostics, _engine, _pi0
-from pdfdr.core._engine import decision_rule
-from pdfdr.core._families import warn_of
-from pdfdr.core._keywords import Pi0Estimator, RuleName
-from pdfdr.core._methods import share_out
-from pdfdr.core._model import LocfdrFit
-from pdfdr.core._statistic import neglog10
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Bools
-from pdfdr.core._warnings import one_warning
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Bools
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
+from pdfdr.core.inputs._families import warn_of
+from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.procedures import _curves, _decisions
+from pdfdr.core.procedures._decisions import decision_rule
+from pdfdr.core.procedures._methods import share_out
+from pdfdr.core.stepwise import _pi0
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +83,7 @@ class PlotAccessor:
         from pdfdr.plot import _pvalues
 
         tests, share, name = self._with_pi0("plot.pi0", column, estimator, lambda_, options)
-        return _pvalues.pi0(_diagnostics.pi0_curve(tests), share, name, ax)
+        return _pvalues.pi0(_curves.pi0_curve(tests), share, name, ax)
 
     def steps(
         self,
@@ -106,7 +107,7 @@ class PlotAccessor:
         asked = decision_rule(chosen, alpha, rule)
         with one_warning():
             tests = _one_family(call)
-            table, found, view = _diagnostics.ranked(tests, chosen, asked)
+            table, found, view = _curves.ranked(tests, chosen, asked)
         y = "p-value" if tests.weights is None else "p-value / weight"
         return _pvalues.steps(
             table, view, _outcome(found, chosen.method.name, alpha), _name(call), y, ax
@@ -124,7 +125,7 @@ class PlotAccessor:
         from pdfdr.plot import _pvalues
 
         call = self._fdr._call("plot.qq", column, options)
-        return _pvalues.qq(_diagnostics.quantiles(_one_family(call)), _name(call), ax)
+        return _pvalues.qq(_curves.quantiles(_one_family(call)), _name(call), ax)
 
     def compare(
         self,
@@ -149,7 +150,7 @@ class PlotAccessor:
                 call, chosen = self._fdr._method_call("plot.compare", column, name, own)
                 counts[name] = np.zeros(levels.size, int)
                 for _, tests in call.loaded():
-                    values, _, notes = _engine.adjust(tests, chosen)
+                    values, _, notes = _decisions.adjust(tests, chosen)
                     warn_of(notes, tests.families.label)
                     counts[name] += np.searchsorted(
                         np.sort(values[values <= max_alpha]), levels, "right"
@@ -337,7 +338,7 @@ class PlotAccessor:
         with one_warning():
             ((_, tests),) = call.loaded()
             _refuse_empty(tests)
-            rejected, _, notes, _ = _engine.decide(tests, chosen, asked)
+            rejected, _, notes, _ = _decisions.decide(tests, chosen, asked)
             warn_of(notes, tests.families.label)
         values, name = tests.values, _name(call) or tests.statistic.kind
         if tests.statistic.kind in ("p", "logp"):

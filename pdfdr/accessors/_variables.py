@@ -12,8 +12,8 @@ import xarray as xr
 from pdfdr.accessors._columns import raw
 from pdfdr.accessors._conventions import decoded
 from pdfdr.accessors._labels import match
-from pdfdr.core import _checks as check
-from pdfdr.core._arrays import as_array, unmasked, without_unit
+from pdfdr.core.base import _checks as check
+from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 
 
 def indexes_of(array: xr.DataArray) -> dict[Hashable, pd.Index]:

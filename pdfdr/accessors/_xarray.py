@@ -19,14 +19,14 @@ from pdfdr.accessors._variables import (
     indexes_of,
     readable,
 )
-from pdfdr.core import _checks as check
-from pdfdr.core._arrays import as_array, unmasked, without_unit
-from pdfdr.core._keywords import is_set
-from pdfdr.core._pairwise import off_diagonal
-from pdfdr.core._reading import Inputs, Settings, dof_parts
-from pdfdr.core._study import Study
-from pdfdr.core._types import Floats, Ints
-from pdfdr.core._values import Origin, to_floats
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
+from pdfdr.core.inputs._reading import Inputs, Settings, dof_parts
+from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.procedures._pairwise import off_diagonal
+from pdfdr.core.procedures._study import Study
 
 
 class _XarrayContainer(Container):

@@ -4,31 +4,7 @@ The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, s
 broadcast against the values, NaN marks what is missing, and tables are dicts of arrays.
 """
 
-from pdfdr.core._formulas import (
-    bonferroni_level,
-    fwer,
-    likelihood_ratio,
-    posterior_odds,
-    rough_level,
-    sidak_level,
-    two_group_fdr,
-    two_group_lfdr,
-)
-from pdfdr.core._mixture import MixtureFit
-from pdfdr.core._model import LocfdrFit
-from pdfdr.core._public_grids import cluster_labels, clusters, field_significance, spatial
-from pdfdr.core._public_reports import (
-    estimate,
-    fit_locfdr,
-    fit_mixture,
-    pi0,
-    reject,
-    significant,
-    steps,
-    summary,
-    threshold,
-)
-from pdfdr.core._public_values import (
+from pdfdr.core.arrays._adjusting import (
     abh,
     adjust,
     bc,
@@ -53,6 +29,30 @@ from pdfdr.core._public_values import (
     sidak,
     storey,
 )
+from pdfdr.core.arrays._formulas import (
+    bonferroni_level,
+    fwer,
+    likelihood_ratio,
+    posterior_odds,
+    rough_level,
+    sidak_level,
+    two_group_fdr,
+    two_group_lfdr,
+)
+from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance, spatial
+from pdfdr.core.arrays._reporting import (
+    estimate,
+    fit_locfdr,
+    fit_mixture,
+    pi0,
+    reject,
+    significant,
+    steps,
+    summary,
+    threshold,
+)
+from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.stepwise._beta_mixture import MixtureFit
 
 __all__ = [
     "LocfdrFit",
@@ -102,3 +102,8 @@ __all__ = [
     "two_group_fdr",
     "two_group_lfdr",
 ]
+
+
+def __dir__() -> list[str]:
+    """The wings are not public."""
+    return __all__

@@ -9,11 +9,11 @@ import dask.array as da
 import numpy as np
 
 from pdfdr.accessors._labels import Labels
-from pdfdr.core._families import Families
-from pdfdr.core._reading import Inputs, Settings, read
-from pdfdr.core._tests import Layout
-from pdfdr.core._types import Array
-from pdfdr.core._values import Origin
+from pdfdr.core.base._types import Array
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.inputs._tests import Layout
+from pdfdr.core.inputs._values import Origin
 from pdfdr.dask import _graph, _rereading
 from pdfdr.dask._graph import Tasks
 from pdfdr.dask._groups import ArrayGroups

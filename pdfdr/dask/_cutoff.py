@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdfdr.core._families import Families
-from pdfdr.core._methods import Procedure
-from pdfdr.core._ranked import Ranked
-from pdfdr.core._sweep import capped_terms
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Floats, Ints
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._sweep import capped_terms
+from pdfdr.core.stepwise._ranked import Ranked
 from pdfdr.dask._graph import added
 from pdfdr.dask._passes import Census, Passes
 from pdfdr.dask._source import gather_limit

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core import _locfdr, _survey
-from pdfdr.core._engine import Rule
-from pdfdr.core._model import LocfdrFit
-from pdfdr.core._study import fit_table, warn_of_table
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Floats, Ints
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local import _efron, _histogram
+from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.procedures._decisions import Rule
+from pdfdr.core.procedures._study import fit_table, warn_of_table
 from pdfdr.dask._passes import Census, Passes
 from pdfdr.dask._select import first_past
 
 
-def fits(passes: Passes, options: _locfdr.Options) -> Any:
+def fits(passes: Passes, options: _efron.Options) -> Any:
     """A dict from each family that has tests to its fit."""
     census = passes.census
     quartiles = first_past(passes, _z, passes.then(_ranks, census))
     centres = passes.then(_centres, census, quartiles)
-    scout, count = partial(_surveyed, _survey.scout), partial(_surveyed, _survey.count)
-    seen = passes.total("scout", scout, partial(_merge, _survey.merge_scouting), centres)
+    scout, count = partial(_surveyed, _histogram.scout), partial(_surveyed, _histogram.count)
+    seen = passes.total("scout", scout, partial(_merge, _histogram.merge_scouting), centres)
     plans = passes.then(partial(_plans, options), census, centres, seen)
-    counts = passes.total("count", count, partial(_merge, _survey.merge_counts), plans)
+    counts = passes.total("count", count, partial(_merge, _histogram.merge_counts), plans)
     return passes.then(partial(_fits, options), census, plans, counts)
 
 
@@ -66,19 +66,19 @@ def _members(tests: Tests) -> Iterator[tuple[int, Any, Floats]]:
 
 
 def _ranks(census: Census) -> Ints:
-    return np.array([_survey.quartile_ranks(m) for m in census.valid.tolist()]).reshape(-1, 6)
+    return np.array([_histogram.quartile_ranks(m) for m in census.valid.tolist()]).reshape(-1, 6)
 
 
 def _each_family(census: Census, work: Callable[[int], Any]) -> dict[int, Any]:
     results = {}
     for family in np.flatnonzero(census.valid).tolist():
-        with _locfdr.blaming(census.families, family):
+        with _efron.blaming(census.families, family):
             results[family] = work(family)
     return results
 
 
 def _centres(census: Census, quartiles: Floats) -> dict[int, Any]:
-    return _each_family(census, lambda i: _survey.centre_of(int(census.valid[i]), quartiles[i]))
+    return _each_family(census, lambda i: _histogram.centre_of(int(census.valid[i]), quartiles[i]))
 
 
 def _surveyed(survey: Callable[..., Any], tests: Tests, _: Census, guides: Any) -> dict[int, Any]:
@@ -92,12 +92,12 @@ def _merge(merge: Callable[..., Any], parts: Sequence[dict[int, Any]]) -> dict[i
     }
 
 
-def _plans(options: _locfdr.Options, census: Census, centres: Any, seen: Any) -> dict[int, Any]:
+def _plans(options: _efron.Options, census: Census, centres: Any, seen: Any) -> dict[int, Any]:
     chosen = options.null, options.bins, options.fit_range
-    return _each_family(census, lambda i: _survey.plan(centres[i], seen[i], *chosen))
+    return _each_family(census, lambda i: _histogram.plan(centres[i], seen[i], *chosen))
 
 
-def _fits(options: _locfdr.Options, census: Census, plans: Any, counts: Any) -> dict[int, Any]:
-    fitted = _each_family(census, lambda i: _locfdr.fit_counts(plans[i], counts[i], options))
+def _fits(options: _efron.Options, census: Census, plans: Any, counts: Any) -> dict[int, Any]:
+    fitted = _each_family(census, lambda i: _efron.fit_counts(plans[i], counts[i], options))
     warn_of_table(fit_table(fitted), census.families.label)
     return fitted

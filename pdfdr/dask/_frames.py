@@ -14,10 +14,10 @@ from pdfdr.accessors._columns import evaluated
 from pdfdr.accessors._container import Container, Result
 from pdfdr.accessors._labels import Labels
 from pdfdr.accessors._pandas import FrameContainer
-from pdfdr.core._keywords import SECOND_INPUTS
-from pdfdr.core._reading import Inputs, Settings, read
-from pdfdr.core._study import LoadedStudy, Study
-from pdfdr.core._types import Array
+from pdfdr.core.base._types import Array
+from pdfdr.core.catalogue._keywords import SECOND_INPUTS
+from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.procedures._study import LoadedStudy, Study
 from pdfdr.dask import _graph, _rereading
 from pdfdr.dask._aligned import aligned
 from pdfdr.dask._graph import Tasks

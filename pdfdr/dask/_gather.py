@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pdfdr.core._sort import Keys, group_order
-from pdfdr.core._study import select, warn_of_table, without_empty
-from pdfdr.core._tests import Tests, concatenate
-from pdfdr.core._types import Array, Columns, Ints
-from pdfdr.core._warnings import one_warning, warn
+from pdfdr.core.base._sort import Keys, group_order
+from pdfdr.core.base._types import Array, Columns, Ints
+from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.inputs._tests import Tests, concatenate
+from pdfdr.core.procedures._study import select, warn_of_table, without_empty
 from pdfdr.dask import _graph
 from pdfdr.dask._graph import added
 from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdfdr.core import _pi0
-from pdfdr.core._families import Families, warn_of
-from pdfdr.core._pi0 import ALL_NULL, Estimator
-from pdfdr.core._statistic import TINY
-from pdfdr.core._sweep import divide, mean_weights, weight_totals
-from pdfdr.core._tests import Tests, family_sizes
-from pdfdr.core._types import Array, Floats, Ints
-from pdfdr.core._warnings import one_warning, warn
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.inputs._families import Families, warn_of
+from pdfdr.core.inputs._statistic import TINY
+from pdfdr.core.inputs._tests import Tests, family_sizes
+from pdfdr.core.procedures._sweep import divide, mean_weights, weight_totals
+from pdfdr.core.stepwise import _pi0
+from pdfdr.core.stepwise._pi0 import ALL_NULL, Estimator
 from pdfdr.dask import _graph
 from pdfdr.dask._graph import Tasks, added
 from pdfdr.dask._source import Piece, Source

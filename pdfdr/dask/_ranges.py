@@ -16,13 +16,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pdfdr.core._families import Families
-from pdfdr.core._methods import Procedure
-from pdfdr.core._ranked import step_up
-from pdfdr.core._sort import group_order, sort_rows
-from pdfdr.core._statistic import neglog10
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Array, Floats, Ints
+from pdfdr.core.base._sort import group_order, sort_rows
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.stepwise._ranked import step_up
 from pdfdr.dask import _graph
 from pdfdr.dask._cutoff import terms_at
 from pdfdr.dask._graph import Tasks, added

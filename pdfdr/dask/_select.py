@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.inputs._tests import Tests
 from pdfdr.dask._passes import Census, Passes
 
 Sparse: TypeAlias = tuple[Ints, Floats]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import dask
 
-from pdfdr.core._families import Families
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Ints
+from pdfdr.core.base._types import Ints
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._tests import Tests
 from pdfdr.dask._graph import Tasks
 
 GATHER_LIMIT = 20_000_000

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core import _locfdr, _reports
-from pdfdr.core._engine import Rule
-from pdfdr.core._methods import Procedure
-from pdfdr.core._pi0 import Estimator
-from pdfdr.core._ranked import step_up
-from pdfdr.core._reading import Settings
-from pdfdr.core._statistic import Statistic, neglog10
-from pdfdr.core._study import Study, fit_table, select
-from pdfdr.core._tests import Tests
-from pdfdr.core._types import Array, Bools, Columns, Floats
+from pdfdr.core.base._types import Array, Bools, Columns, Floats
+from pdfdr.core.inputs._reading import Settings
+from pdfdr.core.inputs._statistic import Statistic, neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local import _efron
+from pdfdr.core.procedures import _reports
+from pdfdr.core.procedures._decisions import Rule
+from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._study import Study, fit_table, select
+from pdfdr.core.stepwise._pi0 import Estimator
+from pdfdr.core.stepwise._ranked import step_up
 from pdfdr.dask import _cutoff, _fitting, _gather, _ranges
 from pdfdr.dask._passes import Census, Passes
 from pdfdr.dask._source import Source
@@ -42,7 +43,7 @@ class ChunkedStudy(Study):
             return super().adjust(procedure, as_neglog10)
         passes = Passes(self._source, False, procedure.pi0, as_neglog10)
         if procedure.method.terms is None:
-            fitted = _fitting.fits(passes, _locfdr.Options(**procedure.options))
+            fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
             flats = passes.each("adjust", partial(_local, as_neglog10), fitted, last=True)
         else:
             flats = _ranges.adjust(passes, procedure, as_neglog10)
@@ -76,7 +77,7 @@ class ChunkedStudy(Study):
         table = {"family": np.arange(census.m.size), "pi0": census.pi0, "note": census.notes}
         return _present(table, census)
 
-    def fits(self, options: _locfdr.Options) -> Columns:
+    def fits(self, options: _efron.Options) -> Columns:
         if not self._source.spanning:
             return super().fits(options)
         return fit_table(_fitting.fits(Passes(self._source, True), options))
@@ -110,7 +111,7 @@ def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, An
     """The fits, for locfdr; and each family's bound on the evidence of its rejected tests."""
     if procedure.method.terms is not None:
         return None, _cutoff.cutoffs(passes, procedure, rule.alpha)
-    fitted = _fitting.fits(passes, _locfdr.Options(**procedure.options))
+    fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
     return fitted, _fitting.cutoffs(passes, fitted, rule)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdfdr.core._types import Floats
+from pdfdr.core.base._types import Floats
 
 _TURN = 360.0
 _JUMP = 3  # a step so many times the cell's other one leaves the neighbourhood

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pdfdr.core import _checks as check
-from pdfdr.core._model import LocfdrFit
+from pdfdr.core.base import _checks as check
+from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.plot._style import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, axes, finish
 
 

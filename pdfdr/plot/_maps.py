@@ -14,7 +14,7 @@ from matplotlib.dates import date2num, get_epoch
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from pdfdr.core._types import Array, Bools, Floats
+from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.plot._cells import corners, is_torn, outlines
 from pdfdr.plot._style import LITERAL, axes, finish
 

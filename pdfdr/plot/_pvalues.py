@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pdfdr.core._types import Array, Columns, Floats
+from pdfdr.core.base._types import Array, Columns, Floats
 from pdfdr.plot._style import BLUE, COLOURS, DARK, DASHES, GREY, RED, axes, finish
 
 

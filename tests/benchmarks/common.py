@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from pdfdr.core._threads import thread_count
+from pdfdr.core.base._threads import thread_count
 
 
 def z_values(n, rng):

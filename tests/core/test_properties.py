@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pdfdr import core
-from pdfdr.core._methods import METHODS
+from pdfdr.core.procedures._methods import METHODS
 from tests import literal
 
 p_value = st.one_of(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pdfdr.core._sort import group_order, search_rows, sort_rows
-from pdfdr.core._threads import thread_count
+from pdfdr.core.base._sort import group_order, search_rows, sort_rows
+from pdfdr.core.base._threads import thread_count
 
 KINDS = {
     "uniform": lambda rng, n: rng.random(n),

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control as bh
 
+import pdfdr.dask  # noqa: F401
 from pdfdr import core
 
 N = 800

@@ -1,0 +1,148 @@
+"""Plain arrays as a container: positions stand in for labels."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Array, Columns, Ints
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue import _keywords
+from pdfdr.core.catalogue._keywords import ArrayOptions
+from pdfdr.core.inputs import _reading
+from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._reading import Inputs
+from pdfdr.core.inputs._tests import Layout, Tests
+from pdfdr.core.inputs._text import is_missing
+from pdfdr.core.inputs._values import Origin
+from pdfdr.core.procedures._methods import Procedure, procedure
+from pdfdr.core.procedures._study import LoadedStudy, Study
+
+Axis: TypeAlias = int | tuple[int, ...] | None
+
+
+class ArrayCall(NamedTuple):
+    """One call of a public function of the core."""
+
+    inputs: Inputs
+    settings: _reading.Settings
+
+    def run(self, ask: Callable[[Study], Any]) -> Any:
+        with one_warning():
+            return ask(LoadedStudy(_reading.read([self.inputs], self.settings)))
+
+    def per_test(self, work: Callable[[Tests], Array]) -> Any:
+        return self.run(lambda study: study.per_test(work, float))[0]
+
+    def table(self, work: Callable[[Tests], Columns]) -> Columns:
+        return self.run(lambda study: study.per_family(work))
+
+    def each_family(
+        self, ask: Callable[[Study], Columns], column: str, absent: Any = np.nan
+    ) -> Any:
+        """A column in the shape of the families; a scalar if there is just one."""
+        table, inputs = self.run(ask), self.inputs
+        shape = Layout(np.shape(inputs.values), inputs.axes).outer
+        shape += () if inputs.codes is None else (inputs.groups,)
+        out = np.full(math.prod(shape), absent, table[column].dtype)
+        out[table["family"]] = table[column]
+        return out.reshape(shape) if shape else out.item()
+
+
+def call(
+    verb: str,
+    values: Any,
+    axis: Axis,
+    options: Mapping[str, Any],
+    chosen: Procedure | None = None,
+    null: Any = None,
+) -> ArrayCall:
+    own = () if chosen is None else chosen.method.options
+    _keywords.screen(verb, options, {*ArrayOptions.__optional_keys__, *own})
+    stat = "z" if null is not None else "p" if chosen is None else chosen.default_stat
+    settings = _reading.settings(options, stat, null is None)
+    if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
+        raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
+    values = as_array(values, "The first argument")
+    null = None if null is None else as_array(null, "null=")
+    shape = values.shape
+    if null is not None and (not np.ndim(null) or np.shape(null)[:-1] != shape):
+        raise ValueError(
+            f"null= must have the shape of the values, {shape}, and then an axis of draws; "
+            f"got {np.shape(null)}."
+        )
+
+    def second(name: str, given: Any) -> Any:
+        if given is None:
+            return None
+        array = as_array(given, f"{name}=", any_unit=name in ("weights", "by"))
+        fits = all(n in (1, m) for n, m in zip(array.shape[::-1], shape[::-1], strict=False))
+        if array.ndim > len(shape) or not fits:
+            raise ValueError(f"{name}= has the shape {array.shape}, but the values have {shape}.")
+        return array
+
+    axes = axes_of(axis, len(shape))
+    outer = Layout(shape, axes).outer
+    labels, codes = _groups(second("by", options.get("by")))
+    inputs = Inputs(
+        values,
+        Origin("the array", partial(_position, shape)),
+        axes,
+        where=second("where", options.get("where")),
+        weights=second("weights", options.get("weights")),
+        dof=tuple(second("dof", part) for part in _reading.dof_parts(options)),
+        null=null,
+        codes=codes,
+        groups=1 if labels is None else len(labels),
+        label=partial(_family, outer, labels) if outer or labels is not None else None,
+    )
+    return ArrayCall(inputs, settings)
+
+
+def method_call(
+    verb: str, values: Any, axis: Axis, method: object, options: Mapping[str, Any]
+) -> tuple[ArrayCall, Procedure]:
+    chosen = procedure(method, options)
+    return call(verb, values, axis, options, chosen), chosen
+
+
+def axes_of(axis: Any, ndim: int) -> tuple[int, ...]:
+    if axis is None:
+        return tuple(range(ndim))
+    listed = axis if isinstance(axis, tuple | list) else (axis,)
+    axes = sorted(check.integer("axis", each, -ndim, ndim - 1) % ndim for each in listed)
+    if len(set(axes)) != len(axes) or (ndim and not axes):
+        raise ValueError(f"axis must name one or more axes, each once; got {axis!r}.")
+    return tuple(axes)
+
+
+def _groups(by: Array | None) -> tuple[Array | None, Ints | None]:
+    """The sorted labels, with the missing ones together at the end, and each test's code."""
+    if by is None:
+        return None, None
+    missing = np.ma.getmaskarray(by).ravel()
+    flat = np.asarray(by).ravel()
+    if flat.dtype.kind == "O":
+        missing = missing | [not isinstance(key, str) and is_missing(key) for key in flat]
+    labels, inverse = np.unique(flat[~missing], return_inverse=True)
+    codes = np.full(flat.size, labels.size)
+    codes[~missing] = inverse
+    if missing.any():
+        labels = np.array([*labels, None], object)
+    return labels, codes.reshape(by.shape)
+
+
+def _position(shape: tuple[int, ...], flat: int) -> str:
+    return f"position {check.show(np.unravel_index(flat, shape)) if len(shape) > 1 else flat}"
+
+
+def _family(outer: tuple[int, ...], labels: Array | None, family: int) -> str:
+    row, group = divmod(family, 1 if labels is None else len(labels))
+    parts = (
+        *(np.unravel_index(row, outer) if outer else ()),
+        *(() if labels is None else [labels[group]]),
+    )
+    return check.show(parts[0] if len(parts) == 1 else parts)

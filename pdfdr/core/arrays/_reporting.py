@@ -1,0 +1,232 @@
+"""The core's public functions that decide, estimate and report.
+
+A table is a dict of arrays. Its "family" column numbers the families by the axes that they do not
+span, in C order, and then by the sorted labels of `by`.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdfdr.core.arrays._call import Axis, call, method_call
+from pdfdr.core.base._threads import watched
+from pdfdr.core.base._types import Bools, Columns, Floats
+from pdfdr.core.catalogue._keywords import (
+    ArrayMethodOptions,
+    ArrayOptions,
+    NullKind,
+    Pi0Estimator,
+    Range,
+    RuleName,
+)
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.inputs._values import to_floats
+from pdfdr.core.local import _efron
+from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.procedures import _steps
+from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
+from pdfdr.core.procedures._study import fit_table
+from pdfdr.core.resampling import _empirical, _regions
+from pdfdr.core.stepwise import _beta_mixture, _pi0
+
+
+def reject(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Unpack[ArrayMethodOptions],
+) -> Bools:
+    """True where the adjusted value is at most `alpha`, and False where it is missing.
+
+    Examples
+    --------
+    >>> core.reject([0.01, np.nan, 0.5])
+    array([ True, False, False])
+    """
+    made, chosen = method_call("reject", p, axis, method, options)
+    return made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))[0]
+
+
+def significant(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Unpack[ArrayMethodOptions],
+) -> Floats:
+    """The values, with NaN where they are not rejected.
+
+    Examples
+    --------
+    >>> core.significant([4.0, -3.5, 0.1], stat="z")
+    array([ 4. , -3.5,  nan])
+    """
+    made, chosen = method_call("significant", p, axis, method, options)
+    (rejected,) = made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))
+    return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
+
+
+def threshold(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Unpack[ArrayMethodOptions],
+) -> Any:
+    """The least extreme rejected value, or NaN: a float, or an array with one for each family.
+
+    Examples
+    --------
+    >>> core.threshold([0.001, 0.5, 0.9])
+    0.001
+    """
+    made, chosen = method_call("threshold", p, axis, method, options)
+    asked = decision_rule(chosen, alpha, rule)
+    return made.each_family(lambda study: study.summary(chosen, asked), "threshold")
+
+
+def summary(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Unpack[ArrayMethodOptions],
+) -> Columns:
+    """A table with a row for each family: its counts, pi0, threshold and any fallback.
+
+    Examples
+    --------
+    >>> core.summary([[0.01, 0.04], [0.03, 0.5]], axis=1)["n_rejected"]
+    array([2, 0])
+    """
+    made, chosen = method_call("summary", p, axis, method, options)
+    return made.run(lambda study: study.summary(chosen, decision_rule(chosen, alpha, rule)))
+
+
+def steps(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Unpack[ArrayMethodOptions],
+) -> Columns:
+    """The ranked table that explains a decision. "position" indexes the flattened input.
+
+    Examples
+    --------
+    >>> table = core.steps([0.04, 0.01])
+    >>> table["position"], table["critical"]
+    (array([1, 0]), array([0.025, 0.05 ]))
+    """
+    made, chosen = method_call("steps", p, axis, method, options)
+    asked = decision_rule(chosen, alpha, rule)
+    return made.table(
+        partial(_steps.steps, procedure=chosen, rule=asked, as_neglog10=wants_neglog10(options))
+    )
+
+
+def pi0(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    estimator: Pi0Estimator | None = None,
+    lambda_: float | None = None,
+    **options: Unpack[ArrayOptions],
+) -> Any:
+    """The estimated share of true nulls: a float, or an array with one for each family.
+
+    Examples
+    --------
+    >>> core.pi0([0.01, 0.02, 0.03, 0.9], estimator="fixed", lambda_=0.5)
+    0.5
+    """
+    chosen = _pi0.choose(estimator, lambda_, _pi0.SMOOTHER, "estimator")
+    return call("pi0", p, axis, options).each_family(lambda study: study.pi0(chosen), "pi0")
+
+
+def estimate(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    cutoff: float | Sequence[float],
+    null: ArrayLike | None = None,
+    lambda_: float | Literal["auto"] | None = None,
+    pi0_cutoff: float | None = None,
+    pi0: float | None = None,
+    n_boot: int | None = None,
+    confidence: float | None = None,
+    rng: int | np.random.Generator | None = None,
+    **options: Unpack[ArrayOptions],
+) -> Columns:
+    """A table of the estimated FDR and pFDR of fixed regions, a row for each family and cutoff.
+
+    Examples
+    --------
+    >>> core.estimate([0.001, 0.002, 0.3, 0.9], cutoff=0.01)["fdr"]
+    array([0.01])
+    """
+    region = _empirical.region(lambda_, pi0_cutoff, pi0)
+    asked = _regions.request(cutoff, null is not None, region, n_boot, confidence, rng)
+    return call("estimate", p, axis, options, null=null).table(
+        partial(_regions.estimate, asked=asked)
+    )
+
+
+def fit_locfdr(
+    z: ArrayLike,
+    axis: Axis = None,
+    *,
+    null: NullKind = "mle",
+    bins: int = 119,
+    spline_df: int = 7,
+    fit_range: Range = "auto",
+    **options: Unpack[ArrayOptions],
+) -> LocfdrFit | Any:
+    """Efron's two-group model: a `LocfdrFit`, or an object array with one for each family.
+
+    Examples
+    --------
+    >>> round(core.fit_locfdr(genes["z"].to_numpy()).sigma, 1)
+    1.0
+    """
+    own = {"null": null, "bins": bins, "spline_df": spline_df, "fit_range": fit_range}
+    made, chosen = method_call("fit_locfdr", z, axis, "locfdr", own | options)
+    fits = made.each_family(lambda study: study.fits(_efron.Options(**chosen.options)), "fit", None)
+    return _efron.required(fits)
+
+
+def fit_mixture(
+    p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]
+) -> _beta_mixture.MixtureFit | Any:
+    """The EM fit behind `lfdr(estimator="mixture")`, or an object array with one for each family.
+
+    Examples
+    --------
+    >>> fit = core.fit_mixture(genes["p"].to_numpy())
+    >>> round(fit.pi0, 1), fit.converged
+    (0.9, True)
+    """
+
+    def fits(tests: Tests) -> Columns:
+        counts = _pi0.count_between(tests.p(), _beta_mixture.EDGES, tests.families)
+        filled = np.flatnonzero(counts.any(axis=1)).tolist()
+        return fit_table(
+            {i: _beta_mixture.fit_counts(counts[i]) for i in watched(filled, tests.progress)}
+        )
+
+    made = call("fit_mixture", p, axis, options)
+    return _efron.required(made.each_family(lambda study: study.per_family(fits), "fit", None))

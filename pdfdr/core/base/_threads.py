@@ -1,0 +1,61 @@
+"""Work in cache-sized pieces on threads; NumPy releases the GIL inside each operation."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Floats
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+PIECE = 1 << 16
+
+
+def thread_count() -> int:
+    """Threads to use here: one off the main thread, where a scheduler already fills the cores."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    if setting := os.environ.get("PDFDR_THREADS"):
+        if not setting.isdecimal():
+            raise ValueError(f"PDFDR_THREADS must be a whole number; got {setting!r}.")
+        return check.integer("PDFDR_THREADS", int(setting), 1, 1024)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 8)
+
+
+def slices(n: int, size: int = PIECE) -> list[slice]:
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`[work(item) for item in items]`. No thread outlives the call, so forking stays safe."""
+    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
+    if threads == 1:
+        return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
+
+
+def fill(n: int, work: Callable[[slice], Floats]) -> Floats:
+    """A flat array of length n, whose every piece is `work(piece)`."""
+    if n <= PIECE:
+        return work(slice(0, n))
+    out = np.empty(n)
+    parallel(lambda piece: out.__setitem__(piece, work(piece)), slices(n))
+    return out
+
+
+def watched(items: Sequence[T], progress: bool, unit: str = "family") -> Iterable[T]:
+    """The items, behind a progress bar if one was asked for."""
+    if not progress:
+        return items
+    from tqdm.auto import tqdm
+
+    return tqdm(items, desc="pdfdr", unit=unit)

@@ -1,0 +1,1 @@
+"""Methods for maps, whose cells have neighbours."""

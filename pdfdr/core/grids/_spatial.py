@@ -1,0 +1,110 @@
+"""Weights from the neighbours, for a weighted BH on a grid (after Cai, Sun and Xia 2022).
+
+A weight must not depend on the cell's own noise, and in a smooth map the near neighbours share
+that noise. So the local share of signal is averaged over a ring, whose hole is as wide as the
+noise is smooth.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._threads import watched
+from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.procedures._decisions import adjust
+from pdfdr.core.procedures._methods import procedure
+
+_GAP_IN_SIGMAS = 4.0  # at 3, pure noise smoothed with a sigma of 0.75 has an FDR of 0.06
+_BANDWIDTH = 3.0
+_CLIP = 0.01, 0.95
+_PRIOR_CELLS = 5.0
+_MAX_REACH = 1000.0
+
+
+class Request(NamedTuple):
+    bandwidth: float | None
+    gap: float | None
+    wrapped: tuple[int, ...]
+    apart: tuple[int, ...]
+
+
+def request(bandwidth: Any, gap: Any, topology: Topology) -> Request:
+    if not topology.ndim:
+        raise ValueError("spatial needs a grid with at least one dimension.")
+    return Request(
+        None if bandwidth is None else check.number("bandwidth", bandwidth, 0.5, _MAX_REACH, "[]"),
+        None if gap is None else check.number("gap", gap, 0, _MAX_REACH, "[]"),
+        topology.wrapped,
+        topology.apart,
+    )
+
+
+def spatial(tests: Tests, asked: Request, as_neglog10: bool) -> Floats:
+    p, weights, layout = tests.p(), tests.blank(), tests.layouts[0]
+    everywhere = np.arange(p.size)
+    for _, at in watched(tests.families.members(tests.valid), tests.progress):
+        place = np.unravel_index(everywhere[at] % math.prod(layout.inner), layout.inner)
+        # Only the family's own cells are neighbours, so its bounding box is enough.
+        place = tuple(i if axis in asked.wrapped else i - i.min() for axis, i in enumerate(place))
+        box = [layout.inner[a] if a in asked.wrapped else i.max() + 1 for a, i in enumerate(place)]
+        grid = np.full(box, np.nan)
+        grid[place] = p[at]
+        weights[at] = _weights(grid, asked)[place]
+    weighted = tests._replace(weights=weights, progress=False)
+    return adjust(weighted, procedure("bh", {}), as_neglog10).values
+
+
+def _smoothness(p: Floats, axis: int) -> float:
+    """The sigma, in cells, of the Gaussian smoothing that would make neighbours so alike.
+
+    Such noise has a correlation of exp(-1 / (4 sigma^2)) between neighbours, and two-sided
+    p-values have about its square. Signal adds a little, which errs on the safe side.
+    """
+    jumps = np.diff(p, axis=axis)
+    jumps = jumps[~np.isnan(jumps)]
+    variance = np.nanvar(p)
+    if not jumps.size or not variance:
+        return 0.0
+    correlation = min(1 - np.mean(jumps**2) / (2 * variance), 0.9999)
+    return math.sqrt(-0.5 / math.log(correlation)) if correlation > 0 else 0.0
+
+
+def _ring(p: Floats, asked: Request) -> Floats:
+    gaps = [
+        _GAP_IN_SIGMAS * _smoothness(p, axis) if asked.gap is None else asked.gap
+        for axis in range(p.ndim)
+    ]
+    widths = [asked.bandwidth or max(_BANDWIDTH, gap * 0.7) for gap in gaps]
+    offsets = []
+    for axis, (gap, width) in enumerate(zip(gaps, widths, strict=True)):
+        # Around a circle the ring must stop halfway, or it would come back to its own hole.
+        room = (p.shape[axis] - 1) // (2 if axis in asked.wrapped else 1)
+        reach = 0 if axis in asked.apart else min(math.ceil(math.hypot(gap, 3 * width)), room)
+        offsets.append(np.arange(-reach, reach + 1.0))
+    grid = np.meshgrid(*offsets, indexing="ij", sparse=True)
+    hole = sum((d / max(gap, 0.5)) ** 2 for d, gap in zip(grid, gaps, strict=True)) <= 1
+    spread = sum((d / width) ** 2 for d, width in zip(grid, widths, strict=True))
+    spread = np.where(hole, np.inf, spread)
+    return np.exp((min(spread.min(), 1e9) - spread) / 2)
+
+
+def _weights(p: Floats, asked: Request) -> Floats:
+    from scipy.signal import fftconvolve
+
+    ring = _ring(p, asked)
+    margins = [(n // 2,) * 2 if a in asked.wrapped else (0, 0) for a, n in enumerate(ring.shape)]
+    middle = tuple(
+        slice(margin, margin + n) for (margin, _), n in zip(margins, p.shape, strict=True)
+    )
+
+    def around(cells: Bools) -> Floats:
+        return fftconvolve(np.pad(cells.astype(float), margins, mode="wrap"), ring, "same")[middle]
+
+    # A few imagined null cells steady the estimate at edges and in thin parts of a mask.
+    large = (around(p > 0.5) + _PRIOR_CELLS / 2) / (around(~np.isnan(p)) + _PRIOR_CELLS)
+    share = np.clip(1 - large / 0.5, *_CLIP)
+    return share / (1 - share)

@@ -1,0 +1,1 @@
+"""From raw arrays to validated tests in families."""

@@ -1,0 +1,176 @@
+"""The validated form that every method works on: flat float64 values with their families."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._sort import Keys, scrambled
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._statistic import Statistic
+
+
+class Layout(NamedTuple):
+    """How an array is flattened: the axes that a family spans go last."""
+
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return (*(i for i in range(len(self.shape)) if i not in self.axes), *self.axes)
+
+    @property
+    def outer(self) -> tuple[int, ...]:
+        """The shape without the family axes."""
+        return tuple(n for i, n in enumerate(self.shape) if i not in self.axes)
+
+    @property
+    def inner(self) -> tuple[int, ...]:
+        return tuple(self.shape[i] for i in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def flatten(self, array: Array, trailing: int = 0) -> Array:
+        """Broadcast and flatten, apart from the `trailing` last axes."""
+        if array.shape == self.shape == (array.size,):
+            return array
+        ndim, extra = len(self.shape), array.shape[array.ndim - trailing :]
+        if array.shape != self.shape + extra:
+            array = np.broadcast_to(array, self.shape + extra)
+        moved = array.transpose(*self.order, *range(ndim, ndim + trailing)) if ndim > 1 else array
+        return moved.reshape(self.size, *extra)
+
+    def restore(self, flat: Array) -> Array:
+        if len(self.shape) < 2:
+            return flat.reshape(self.shape)
+        return flat.reshape(self.outer + self.inner).transpose(np.argsort(self.order))
+
+
+class Tests(NamedTuple):
+    values: Floats
+    """NaN where missing or masked. May share memory with the input: never write to it."""
+    statistic: Statistic
+    families: Families
+    layouts: tuple[Layout, ...]
+    """The arrays that the values came from, one after another; several when pooled."""
+    valid: Bools | None = None
+    """None if every value is."""
+    masked: Bools | None = None
+    weights: Floats | None = None
+    null: Floats | None = None
+    """Simulated null statistics: a row a test, a column a draw."""
+    logs: Floats | None = None
+    """The logarithms of p-values too small for float64, and NaN for the others."""
+    n_tests: int | None = None
+    progress: bool = False
+    doubts: tuple[str, ...] = ()
+
+    def p(self) -> Floats:
+        return self.statistic.p(self.values)
+
+    def logp(self) -> Floats:
+        logp = self.statistic.logp(self.values)
+        return logp if self.logs is None else np.where(np.isnan(self.logs), logp, self.logs)
+
+    def fingerprints(self) -> Keys:
+        """A hash of all that is known of each test. Tests that share one are interchangeable."""
+        known = (getattr(self, key) for key in _PER_TEST)
+        keys = self.families.of().astype(np.uint64)
+        for array in (*known, *self.statistic.dof):
+            if array is not None and array.ndim and array.size and array.dtype != bool:
+                for column in array.reshape(len(array), -1).T:
+                    mixed = scrambled(scrambled(keys) + column.view(np.uint64))
+                    keys = np.where(np.isnan(column), keys, mixed)
+        return keys
+
+    def positions(self) -> Ints:
+        """Where the valid values are."""
+        return np.arange(self.values.size) if self.valid is None else np.flatnonzero(self.valid)
+
+    def original_positions(self) -> Ints:
+        """Where each test lies in the inputs, were they flattened without moving any axis."""
+        parts, start = [], 0
+        for layout in self.layouts:
+            parts.append(
+                layout.flatten(np.arange(start, start + layout.size).reshape(layout.shape))
+            )
+            start += layout.size
+        return np.concatenate(parts)
+
+    def blank(self) -> Floats:
+        """An array for results, already missing where the values are."""
+        n = self.values.size
+        return np.empty(n) if self.valid is None else np.full(n, np.nan)
+
+    def m(self) -> Floats:
+        """Each family's number of tests."""
+        return family_sizes(self.families.sizes(self.valid), self.n_tests, self.families)
+
+    def take(self, positions: Ints) -> "Tests":
+        """Some of the tests, still in their families."""
+        per_test = {
+            key: array[positions] for key in _PER_TEST if (array := getattr(self, key)) is not None
+        }
+        return self._replace(
+            **per_test,
+            statistic=self.statistic.at(positions),
+            families=self.families._replace(size=positions.size, codes=self.families.of(positions)),
+            layouts=(Layout((positions.size,), (0,)),),
+        )
+
+
+_PER_TEST = {"valid": True, "masked": False} | dict.fromkeys(
+    ("values", "weights", "null", "logs"), np.nan
+)
+"""The fields with an entry for each test, and what their absence stands for."""
+
+
+def family_sizes(counts: Ints, n_tests: int | None, families: Families) -> Floats:
+    """The number of tests in each family: `n_tests` if it was stated, or else those counted."""
+    if n_tests is None:
+        return counts.astype(np.float64)
+    if counts.size and counts.max() > n_tests:
+        raise ValueError(
+            f"{families.naming(int(counts.argmax()))}n_tests={n_tests:,} is less than the "
+            f"{counts.max():,} values given. It is the size of a family before any were dropped."
+        )
+    return np.full(counts.size, float(n_tests))
+
+
+def concatenate(parts: Sequence[Tests]) -> Tests:
+    """Tests that share their families, as one set."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+
+    def join(arrays: list[Any], absent: float = np.nan) -> Any:
+        if all(array is None for array in arrays):
+            return None
+        arrays = [np.asarray(absent if array is None else array) for array in arrays]
+        pairs = zip(arrays, parts, strict=True)
+        return np.concatenate([a if a.ndim else np.full(t.values.size, a) for a, t in pairs])
+
+    per_test = {key: join([getattr(t, key) for t in parts], x) for key, x in _PER_TEST.items()}
+    dof = zip(*(t.statistic.dof for t in parts), strict=True)
+    codes = None if first.families.number == 1 else join([t.families.of() for t in parts])
+    return first._replace(
+        **per_test,
+        statistic=first.statistic._replace(dof=tuple(join(list(each)) for each in dof)),
+        families=first.families._replace(size=per_test["values"].size, codes=codes),
+        layouts=tuple(layout for t in parts for layout in t.layouts),
+        doubts=tuple(doubt for t in parts for doubt in t.doubts),
+    )
+
+
+def restore(flat: Array, layouts: Sequence[Layout]) -> list[Array]:
+    """Flat results in the shapes that the values came in."""
+    arrays, start = [], 0
+    for layout in layouts:
+        arrays.append(layout.restore(flat[start : start + layout.size]))
+        start += layout.size
+    return arrays

@@ -1,0 +1,115 @@
+"""From whatever an array holds to float64 values or a mask, with errors that point at labels."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._checks import show
+from pdfdr.core.base._types import Array, Bools, Floats
+from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._text import Reading, Unreadable, is_missing, read_number
+
+_DOUBTS = {
+    "bound": "given as a bound such as '<0.001'; the bound is used, which is conservative",
+    "underflow": 'too small for float64, which count as 0; output="neglog10" keeps their size',
+}
+
+
+class Origin(NamedTuple):
+    """How messages refer to an input."""
+
+    what: str
+    locate: Callable[[int], str]
+    """The label at a position of the flattened array."""
+
+    def first(self, bad: Bools, values: Array | None = None) -> str:
+        """Such as "first at 'a' (-2) and 'b' (3)"."""
+        places = [
+            self.locate(int(i)) + ("" if values is None else f" ({_brief(values.flat[i])})")
+            for i in np.flatnonzero(bad)[:2]
+        ]
+        return "first at " + " and ".join(places)
+
+
+def _brief(value: object) -> str:
+    """Four digits, unless that would hide what is wrong with a value such as 1.00001."""
+    return f"{value:.4g}" if isinstance(value, float) and f"{value:.4g}" != "1" else show(value)
+
+
+def counted(n: int | np.integer[Any], noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+class Numbers(NamedTuple):
+    values: Floats
+    """NaN where missing or not kept. May share memory with the input."""
+    doubts: dict[str, str]
+    logs: Floats | None = None
+    """The logarithms of probabilities too small for float64, and NaN for the others."""
+
+
+def to_floats(
+    raw: Any, origin: Origin, keep: Bools | None = None, probability: bool = False
+) -> Numbers:
+    array = as_array(raw, origin.what)
+    if isinstance(array, np.ma.MaskedArray):
+        array, keep = array.data, ~np.ma.getmaskarray(array) & (True if keep is None else keep)
+    wide = probability and array.dtype.kind == "f" and array.itemsize > 8
+    if (array.dtype.kind in "fiu" and not (wide and np.any(array < 1e-300))) or not array.size:
+        values = array.astype(np.float64, copy=False) if array.size else np.empty(array.shape)
+        return Numbers(values if keep is None else np.where(keep, values, np.nan), {})
+
+    positions = np.arange(array.size) if keep is None else np.flatnonzero(keep)
+    items = array.reshape(-1)[positions]
+    known: dict[str, Reading] = {}
+    readings = []
+    for position, item in zip(positions.tolist(), items, strict=True):
+        try:
+            if not isinstance(item, str):
+                readings.append(read_number(item, probability))
+            elif item in known:
+                readings.append(known[item])
+            else:
+                readings.append(known.setdefault(item, read_number(item, probability)))
+        except Unreadable as remedy:
+            error = ValueError if isinstance(item, str | bytes) else TypeError
+            raise error(
+                f"{origin.what} holds {show(item)} at {origin.locate(position)}, "
+                f"which is not a number. {remedy}"
+            ) from None
+    values = np.full(array.shape, np.nan)
+    values.flat[positions] = [reading.value for reading in readings]
+    doubts = {
+        doubt: f"{origin.what} has {counted(n, 'value')} {text}."
+        for doubt, text in _DOUBTS.items()
+        if (n := sum(reading.doubt == doubt for reading in readings))
+    }
+    logs = np.full(array.shape, np.nan)
+    logs.flat[positions] = [reading.log for reading in readings]
+    return Numbers(values, doubts, None if np.isnan(logs).all() else logs)
+
+
+def to_mask(raw: Array, origin: Origin) -> Bools:
+    """Booleans from booleans, zeros and ones, or "TRUE" and "FALSE". Missing counts as False."""
+    array = np.ma.filled(raw, 0)
+    if array.dtype.kind == "b":
+        return array
+    numbers = array
+    if array.dtype.kind not in "fiu":
+        numbers = np.array([_truth(item) for item in array.flat]).reshape(array.shape)
+    bad = (numbers != 0) & (numbers != 1) & ~np.isnan(numbers)
+    if bad.any():
+        raise ValueError(
+            f"where= must be a boolean mask, but it has other values, {origin.first(bad, array)}. "
+            "Compare it with something, as in where=atlas > 0."
+        )
+    return numbers == 1
+
+
+def _truth(item: object) -> float:
+    """1, 0, or -1 for what is neither."""
+    if is_missing(item):
+        return 0
+    text = str(item).strip().lower()
+    return 1 if text in ("true", "1", "1.0") else 0 if text in ("false", "0", "0.0") else -1

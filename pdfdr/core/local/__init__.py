@@ -1,0 +1,1 @@
+"""Local false discovery rates, and the models behind them."""

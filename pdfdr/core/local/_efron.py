@@ -1,0 +1,199 @@
+"""Efron's local fdr: from surveyed z-values to a fitted model, for each family."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._threads import parallel, slices, watched
+from pdfdr.core.base._types import Array, Floats
+from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._statistic import SIGNED
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local import _efron_nulls, _histogram
+from pdfdr.core.local._efron_nulls import Histogram, Null
+from pdfdr.core.local._fit import Curves, LocfdrFit, around, expected_fdr
+from pdfdr.core.local._histogram import Counts, FitRange, Plan
+
+
+class Options(NamedTuple):
+    null: str = "mle"
+    bins: int = 119
+    spline_df: int = 7
+    fit_range: FitRange = "auto"
+
+
+def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any) -> Options:
+    spline_df = check.integer("spline_df", spline_df, 2, check.MAX_SPLINE_DF)
+    if isinstance(fit_range, str) or np.shape(fit_range) != (2,):
+        if not (isinstance(fit_range, str) and fit_range in ("auto", "full")):
+            raise ValueError(
+                f'fit_range must be "auto", "full" or (low, high); got {check.show(fit_range)}.'
+            )
+    else:
+        low = check.number("the start of fit_range", fit_range[0])
+        fit_range = low, check.number("the end of fit_range", fit_range[1], low)
+    bins = check.integer("bins", bins, spline_df + 3, check.MAX_BINS)
+    return Options(check.choice("null", null, _efron_nulls.NULLS), bins, spline_df, fit_range)
+
+
+def refuse_statistic(options: Mapping[str, Any]) -> None:
+    if options.get("stat") not in (None, *SIGNED):
+        raise ValueError(
+            f'locfdr needs signed statistics, stat="z" or stat="t"; got stat={options["stat"]!r}. '
+            "For p-values and unsigned statistics use lfdr."
+        )
+    if options.get("alternative", "two-sided") != "two-sided":
+        raise ValueError(
+            "locfdr cannot take alternative=: it models both tails, and finds effects in either. "
+            "Select by sign afterwards, or use lfdr."
+        )
+
+
+def required(fit: Any) -> Any:
+    if fit is None:
+        raise ValueError("There is nothing to fit: every value is missing or masked.")
+    return fit
+
+
+@contextmanager
+def blaming(families: Families, family: int) -> Iterator[None]:
+    """Name the family in an error from its fit."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{families.naming(family)}{error}") from None
+
+
+def fit_families(tests: Tests, z: Floats, options: Options) -> Iterator[tuple[int, Any, LocfdrFit]]:
+    """Each family that has tests, their positions, and its fit."""
+    for family, at in watched(tests.families.members(tests.valid), tests.progress):
+        with blaming(tests.families, family):
+            fit = _fit_values(z[at], options)
+        yield family, at, fit
+
+
+def locfdr(tests: Tests, options: Options, log: bool) -> tuple[Floats, Floats, Array]:
+    """Each test's local fdr or its logarithm, and each family's pi0 and note."""
+    z, out = tests.statistic.z(tests.values), tests.blank()
+    pi0, notes = np.full(tests.families.number, np.nan), tests.families.no_notes()
+    for family, at, fit in fit_families(tests, z, options):
+        out[at] = fit._curves.at(z[at], log)
+        pi0[family], notes[family] = fit.pi0, fit.note
+    return out, pi0, notes
+
+
+def _fit_values(z: Floats, options: Options) -> LocfdrFit:
+    ranks, pieces = _histogram.quartile_ranks(z.size), slices(z.size)
+    centre = _histogram.centre_of(z.size, np.partition(z, ranks)[ranks])
+    seen = _histogram.merge_scouting(parallel(lambda s: _histogram.scout(z[s], centre), pieces))
+    plan = _histogram.plan(centre, seen, options.null, options.bins, options.fit_range)
+    counts = _histogram.merge_counts(parallel(lambda s: _histogram.count(z[s], plan), pieces))
+    return fit_counts(plan, counts, options)
+
+
+def fit_counts(plan: Plan, counts: Counts, options: Options) -> LocfdrFit:
+    y, far = counts.bins[1:-1], counts.bins[[0, -1]]
+    h = _smoothed(plan, y, far, options.spline_df)
+    middle = float(h.x[h.fitted.argmax()])
+    if options.null == "mle":
+        null = _efron_nulls.maximum_likelihood(h, counts.moments, plan.window)
+        middle = null.delta
+    elif options.null == "theoretical":
+        null = _efron_nulls.theoretical(h)
+        with suppress(ValueError):  # this null must work where no normal can be fitted
+            middle = _efron_nulls.truncated_normal(counts.moments, plan.window)[0]
+    else:
+        null = _efron_nulls.matched(h, options.null == "split")
+
+    log_lfdr = np.minimum(null.log_counts(h.x) - np.log(h.fitted), 0)
+    certain = np.append(h.x[log_lfdr == 0], middle)
+    log_lfdr[(h.x >= certain.min()) & (h.x <= certain.max())] = 0
+    if options.null == "mle":
+        log_lfdr[np.abs(h.x - null.delta) <= null.sigmas[0]] = 0
+
+    design = np.hstack([null.design, -h.basis])
+    covariance = h.covariance(np.vstack([null.influence, h.influence]))
+    se = np.sqrt(np.maximum(np.sum(design @ covariance * design, axis=1), 0))
+    fit_range = float(plan.edges[0]), float(plan.edges[-1])
+    ends = (-math.inf, math.inf) if options.fit_range == "full" else fit_range
+    curves = Curves(
+        h.x, y, h.fitted, log_lfdr, se, null, far, null.outside(h.cuts) * null.pi0 * h.m, ends
+    )
+
+    lfdr, nonnull = curves.with_far()
+    x = around(h.x, np.array([-np.inf, np.inf]))
+    misfit = float(
+        np.sum(((y - h.fitted) ** 2 / (h.fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
+    )
+    return LocfdrFit(
+        null=options.null,
+        delta=null.delta,
+        sigma=sum(null.sigmas) / 2,
+        sigma_left=null.sigmas[0],
+        sigma_right=null.sigmas[1],
+        pi0=null.pi0,
+        delta_se=null.errors[0],
+        sigma_se=math.nan if options.null == "split" else null.errors[1],
+        sigma_left_se=null.errors[1],
+        sigma_right_se=null.errors[2],
+        pi0_se=null.errors[3],
+        efdr=expected_fdr(lfdr, nonnull),
+        efdr_left=expected_fdr(lfdr, nonnull * (x < middle)),
+        efdr_right=expected_fdr(lfdr, nonnull * (x > middle)),
+        n_tests=h.m,
+        n_far=int(far.sum()),
+        fit_range=fit_range,
+        misfit=misfit,
+        note=" ".join(_doubts(plan, h, null, misfit)),
+        _curves=curves,
+    )
+
+
+def _smoothed(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
+    """Poisson regression of the counts on a natural cubic spline."""
+    from scipy.interpolate import CubicSpline
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    x, knots = (plan.edges[1:] + plan.edges[:-1]) / 2, np.linspace(0, 1, spline_df + 1)
+    basis = CubicSpline(knots, np.eye(knots.size), bc_type="natural")(np.linspace(0, 1, x.size))
+    fitted = None
+    with np.errstate(all="ignore"), suppress(ValueError):
+        # The deviance of large counts is large, and so is its rounding error.
+        result = GLM(y, basis, Poisson()).fit(tol=1e-8 + 1e-14 * y.sum())
+        if result.converged and np.isfinite(result.mu).all():
+            fitted = np.maximum(result.mu, 1e-300)
+    if fitted is None:
+        raise ValueError(
+            "The density fit of locfdr did not converge; long runs of empty bins cause this. "
+            'Try fit_range="auto", a narrower fit_range, or a smaller spline_df.'
+        )
+    centre = plan.centre
+    cuts = plan.edges[0] if far[0] else -math.inf, plan.edges[-1] if far[1] else math.inf
+    influence = np.linalg.pinv(basis.T * fitted @ basis, hermitian=True) @ basis.T
+    return Histogram(x, fitted, (x > centre.q1) & (x < centre.q3), centre.m, cuts, basis, influence)
+
+
+def _doubts(plan: Plan, h: Histogram, null: Null, misfit: float) -> Iterator[str]:
+    if h.m < 200:
+        yield "locfdr is unreliable with under 200 tests; prefer bh."
+    if 0 <= plan.edges[0] < plan.centre.scale / 4:
+        yield "The z-values start at 0, as absolute values do; locfdr needs signs. Or use lfdr."
+    if plan.spans_far_values:
+        yield 'Far z-values stretch the fit and may distort it; try fit_range="auto".'
+    if misfit > 1.5:
+        yield (
+            "The fitted density misses the histogram (misfit over 1.5); try a larger spline_df, "
+            "and look for spikes of repeated values."
+        )
+    walls = np.minimum(np.maximum.accumulate(h.fitted), np.maximum.accumulate(h.fitted[::-1])[::-1])
+    if np.any((h.fitted < 0.9 * walls) & h.central):
+        yield "The z-values have two humps, not one null peak; split them with by=, or use bh."
+    if null.pi0 > 1 + max(0.02, 3 * null.errors[3]):
+        yield "pi0 is clearly above 1, so this null is too wide for the data; try another null=."
+    elif null.pi0 < 0.5:
+        yield "pi0 is under 0.5, but locfdr assumes that most tests are null; try another null=."

@@ -1,0 +1,1 @@
+"""The kinds of method, running one, and the decisions and reports that follow."""

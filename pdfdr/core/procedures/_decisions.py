@@ -1,0 +1,110 @@
+"""Adjusted values and decisions for tests held in memory, by any method."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._sort import sort_rows, top_ranks
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.inputs._families import Block
+from pdfdr.core.inputs._statistic import TINY, neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local import _efron
+from pdfdr.core.procedures._methods import METHODS, Procedure
+from pdfdr.core.procedures._sweep import Sweep, divide, mean_weights, weight_totals
+from pdfdr.core.stepwise._pi0 import estimate_pi0
+
+
+class Adjusted(NamedTuple):
+    values: Floats
+    pi0: Floats
+    notes: Array
+
+
+class Rule(NamedTuple):
+    """How adjusted values become decisions."""
+
+    alpha: float
+    mean: bool = False
+
+    def describe(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, "rule": "mean" if self.mean else None}
+
+
+class Decision(NamedTuple):
+    rejected: Bools
+    pi0: Floats
+    notes: Array
+    evidence: Floats
+    """The local fdr for a local method, and otherwise the p-value over its weight."""
+
+
+def decision_rule(procedure: Procedure, alpha: object, rule: object = "each") -> Rule:
+    mean = check.choice("rule", rule, ("each", "mean")) == "mean"
+    if mean and not procedure.method.has("local"):
+        local = " or ".join(f'"{m.name}"' for m in METHODS.values() if m.has("local"))
+        raise ValueError(
+            f'rule="mean" averages local fdr values, and {procedure.method.name} gives none. '
+            f"Pass method={local}."
+        )
+    return Rule(check.level(alpha), mean)
+
+
+def wants_neglog10(options: Mapping[str, Any]) -> bool:
+    output = options.get("output", "probability")
+    return check.choice("output", output, ("probability", "neglog10")) == "neglog10"
+
+
+def prepare(tests: Tests, procedure: Procedure, allow_log: bool = False) -> Sweep:
+    """Everything a sweep needs. The log scale is used if allowed and some p-value calls for it."""
+    x = tests.p()
+    pi0, notes = estimate_pi0(tests, procedure.pi0, x)
+    log = allow_log and bool(np.any(x < TINY))
+    if log:
+        x = tests.logp()
+    weights, families = tests.weights, tests.families
+    if weights is not None:
+        means = mean_weights(weight_totals(tests), families.sizes(tests.valid), families)
+        weights = weights / families.spread(means)
+        x = divide(x, weights, log)
+    return Sweep(procedure, tests, x, log, weights, tests.m(), pi0, notes)
+
+
+def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adjusted:
+    if procedure.method.terms is None:
+        result = Adjusted(*_efron.locfdr(tests, _efron.Options(**procedure.options), as_neglog10))
+        log = as_neglog10
+    else:
+        sweep, out = prepare(tests, procedure, as_neglog10), tests.blank()
+        sweep.run(tests.valid, lambda block, values, order: block.put(out, values, order))
+        result, log = Adjusted(out, sweep.pi0, sweep.notes), sweep.log
+    return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
+
+
+def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
+    """Reject exactly the tests whose adjusted value is at most alpha, sorting few of them."""
+    method = procedure.method
+    if method.has("local"):
+        values, pi0, notes = adjust(tests, procedure)
+        chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
+        return Decision(chosen, pi0, notes, values)
+
+    sweep, rejected = prepare(tests, procedure), np.zeros(tests.values.size, bool)
+
+    def receive(block: Block, values: Floats, order: Ints | None) -> None:
+        block.put(rejected, values <= rule.alpha, order)
+
+    sweep.run(sweep.candidates(rule.alpha), receive)
+    return Decision(rejected, sweep.pi0, sweep.notes, sweep.x)
+
+
+def _by_mean(tests: Tests, lfdr: Floats, alpha: float) -> Bools:
+    """Sun and Cai: the most tests whose mean local fdr is at most alpha, never splitting a tie."""
+    rejected = np.zeros(lfdr.size, bool)
+    for block in tests.families.blocks(tests.valid):
+        order, ranked = sort_rows(block.take(lfdr))
+        excess = np.cumsum(ranked - alpha, axis=1)  # exactly 0 where every value equals alpha
+        block.put(rejected, np.take_along_axis(excess, top_ranks(ranked) - 1, 1) <= 0, order)
+    return rejected

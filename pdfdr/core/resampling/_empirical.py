@@ -1,0 +1,105 @@
+"""P-values and pi0 from the user's simulated null statistics (Storey and Tibshirani)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._sort import search_rows, sort_rows
+from pdfdr.core.base._threads import watched
+from pdfdr.core.base._types import Floats
+from pdfdr.core.inputs._families import add_note, warn_of
+from pdfdr.core.inputs._statistic import Statistic, neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._decisions import adjust
+from pdfdr.core.procedures._methods import procedure
+
+EMPTY_REGION = "pi0 = 1 was used, since the region it is read from is empty; try a smaller lambda_."
+
+
+class Region(NamedTuple):
+    """Where pi0 is read from: the tests less extreme than some point."""
+
+    lambda_: float | None = 0.5
+    """The share of the null that lies beyond that point. None: choose it by the bootstrap."""
+    cutoff: float | None = None
+    """Or the point itself, on the statistic's scale."""
+    known: float | None = None
+    """Or pi0 itself."""
+
+
+def required(null: Any) -> Any:
+    if null is None:
+        raise TypeError("null= must hold the simulated null statistics; got None.")
+    return null
+
+
+def region(lambda_: Any, pi0_cutoff: Any, pi0: Any) -> Region:
+    if sum(value is not None for value in (lambda_, pi0_cutoff, pi0)) > 1:
+        raise ValueError("lambda_=, pi0_cutoff= and pi0= each settle pi0; pass only one of them.")
+    if pi0 is not None:
+        return Region(known=check.number("pi0", pi0, 0, 1, "(]"))
+    if pi0_cutoff is not None:
+        return Region(cutoff=check.number("pi0_cutoff", pi0_cutoff))
+    if isinstance(lambda_, str):
+        check.choice("lambda_, if not a number,", lambda_, ("auto",))
+        return Region(None)
+    return Region(0.5 if lambda_ is None else check.number("lambda_", lambda_, 0, 1, "[)"))
+
+
+def draws_of(tests: Tests, family: int, at: Any) -> tuple[Floats, Floats]:
+    """A family's null statistics by extremity: as tests by draws, and pooled in order."""
+    assert tests.null is not None
+    draws = tests.statistic.extremity(tests.null[at])
+    pooled = np.sort(draws[~np.isnan(draws)])
+    if not pooled.size:
+        raise ValueError(f"{tests.families.naming(family)}Every draw in null= is missing.")
+    return draws, pooled
+
+
+def region_ends(pooled: Floats, lambdas: Floats, where: Region, statistic: Statistic) -> Floats:
+    if where.cutoff is not None:
+        return statistic.orient(np.array([where.cutoff]))
+    ends = np.quantile(np.clip(pooled, -1e300, 1e300), 1 - lambdas)
+    return np.where(lambdas > 0, ends, np.inf)
+
+
+def empirical_p(tests: Tests, pooled: bool, as_neglog10: bool = False) -> Floats:
+    assert tests.null is not None
+    observed, null = tests.statistic.extremity(tests.values), tests.statistic.extremity(tests.null)
+    out = tests.blank()
+    for block in watched(tests.families.blocks(tests.valid), tests.progress, "batch"):
+        mine, draws, order = block.take(observed), block.take(null), None
+        if pooled:
+            order, mine = sort_rows(mine)  # searching in order keeps the draws in the cache
+            draws = np.sort(draws.reshape(len(draws), -1), axis=1)  # missing draws go last
+            total = np.count_nonzero(~np.isnan(draws), axis=1, keepdims=True)
+            beyond = total - search_rows(draws, mine)
+        else:
+            total = np.count_nonzero(~np.isnan(draws), axis=2)
+            beyond = np.count_nonzero(draws >= mine[..., None], axis=2)
+        block.put(out, (1 + beyond) / (1 + total), order)
+    return neglog10(out, False) if as_neglog10 else out
+
+
+def permutation(tests: Tests, where: Region, as_neglog10: bool) -> Floats:
+    """pi0 times BH of the pooled empirical p-values."""
+    if where.lambda_ is None:
+        raise ValueError(
+            'lambda_="auto" is tuned for one cutoff, and permutation has none. '
+            'Choose it with estimate(lambda_="auto"), and pass the number.'
+        )
+    families, observed = tests.families, tests.statistic.extremity(tests.values)
+    pi0, notes = np.full(families.number, where.known or 1.0), families.no_notes()
+    for family, at in families.members(tests.valid) if where.known is None else ():
+        _, pooled = draws_of(tests, family, at)
+        end = region_ends(pooled, np.array([where.lambda_]), where, tests.statistic)[0]
+        seen, chance = np.mean(observed[at] < end), np.searchsorted(pooled, end) / pooled.size
+        if seen and chance:
+            pi0[family] = min(1.0, seen / chance)
+        else:
+            add_note(notes, family, EMPTY_REGION)
+    warn_of(notes, families.label)
+    as_p = tests._replace(values=empirical_p(tests, True), statistic=Statistic(), progress=False)
+    q = adjust(as_p, procedure("bh", {})).values * families.spread(pi0)
+    return neglog10(q, False) if as_neglog10 else q

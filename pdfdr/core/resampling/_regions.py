@@ -1,0 +1,163 @@
+"""The FDR and pFDR of a fixed rejection region, with bootstrap upper bounds (Storey 2002)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._threads import watched
+from pdfdr.core.base._types import Array, Columns, Floats, Ints
+from pdfdr.core.inputs._families import add_note
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.resampling import _empirical
+from pdfdr.core.resampling._empirical import Region
+from pdfdr.core.stepwise._pi0 import Estimator, count_between, refuse_truncated
+
+_AUTO_GRID = np.arange(20) / 20
+_AUTO_RESAMPLES = 1000
+
+
+class Request(NamedTuple):
+    cutoffs: Floats
+    region: Region
+    n_boot: int | None
+    confidence: float
+    seed: int | None
+    """Every family starts from this seed, so its result does not depend on the others."""
+
+
+class _Evidence(NamedTuple):
+    """A row a family. Columns are cutoffs for the first three, and pi0 regions for the rest."""
+
+    rejected: Ints
+    null_share: Floats
+    null_any: Floats
+    """The chance that a null data set has anything beyond the cutoff."""
+    quiet: Ints
+    quiet_share: Floats
+
+
+def request(
+    cutoff: Any, simulated: bool, region: Region, n_boot: Any, confidence: Any, rng: Any
+) -> Request:
+    if not simulated and region.cutoff is not None:
+        raise ValueError("pi0_cutoff= goes with null=; for p-values pass lambda_=.")
+    limits = () if simulated else (0, 1, "(]")
+    listed = list(cutoff) if np.ndim(cutoff) == 1 else [cutoff]
+    if not listed:
+        raise ValueError("cutoff= is empty; pass a number or several.")
+    name = "cutoff" if simulated else "cutoff, a p-value,"
+    cutoffs = np.array([check.number(name, each, *limits) for each in listed])
+    if n_boot is not None:
+        n_boot = check.integer("n_boot", n_boot, 1, check.MAX_N_BOOT)
+    elif confidence is not None:
+        raise ValueError("confidence= sets the level of the bootstrap bounds; pass n_boot= too.")
+    random = n_boot is not None or region.lambda_ is None
+    if rng is not None and not random:
+        raise ValueError('rng= has no use without n_boot= or lambda_="auto".')
+    seed = int(np.random.default_rng(rng).integers(2**63)) if random else None
+    level = 0.95 if confidence is None else check.number("confidence", confidence, 0, 1)
+    return Request(cutoffs, region, n_boot, level, seed)
+
+
+def estimate(tests: Tests, asked: Request) -> Columns:
+    """A row for each family and cutoff."""
+    where, m = asked.region, tests.m()
+    refuse_truncated(Estimator("fixed" if where.known is None else "known"), tests.n_tests)
+    lambdas = _AUTO_GRID if where.lambda_ is None else np.array([where.lambda_])
+    seen = (_from_p if tests.null is None else _from_draws)(tests, asked, lambdas, m)
+    filled = tests.families.sizes(tests.valid) > 0
+    usable = (seen.quiet > 0) & (seen.quiet_share > 0)
+
+    def share(family: Any, k: Any, quiet: Array) -> Floats:
+        if where.known is not None:
+            return np.full(quiet.shape, where.known)
+        ratio = quiet / (seen.quiet_share[family, k] * m[family])
+        return np.where(usable[family, k], np.minimum(ratio, 1), 1.0)
+
+    def rates(family: Any, j: Any, pi0: Floats, rejected: Array) -> tuple[Floats, Floats]:
+        fdr = pi0 * m[family] * seen.null_share[family, j] / np.maximum(rejected, 1)
+        # If no draw reaches the cutoff, take the limit: one null test, given that there is any.
+        chance = seen.null_any[family, j]
+        return fdr, np.where(chance > 0, fdr / chance, pi0 / np.maximum(rejected, 1))
+
+    shape = seen.rejected.shape
+    chosen, upper = np.zeros(shape, np.intp), np.full((2, *shape), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        resampled = np.flatnonzero(filled).tolist() if asked.seed is not None else []
+        for i, j in watched(
+            [(i, j) for i in resampled for j in range(shape[1])], tests.progress, "fit"
+        ):
+            rejected, quiet = _resample(int(m[i]), seen.rejected[i, j], seen.quiet[i], asked)
+            every = np.arange(lambdas.size)
+            fdr, pfdr = rates(i, j, share(i, every, quiet), rejected)
+            least = rates(i, j, share(i, every, seen.quiet[i]), seen.rejected[i, j])[1].min()
+            chosen[i, j] = k = int(np.mean((pfdr - least) ** 2, axis=0).argmin())
+            upper[:, i, j] = np.quantile([fdr[:, k], pfdr[:, k]], asked.confidence, axis=1)
+        family, column = np.indices(shape)
+        pi0 = np.where(filled[:, None], share(family, chosen, seen.quiet[family, chosen]), np.nan)
+        fdr, pfdr = rates(family, column, pi0, seen.rejected)
+
+    notes = np.full(shape, "", dtype=object)
+    if where.known is None:
+        add_note(notes, filled[:, None] & ~usable[family, chosen], _empirical.EMPTY_REGION)
+    table = {
+        "family": family,
+        "cutoff": asked.cutoffs[column],
+        "n_tests": m.astype(np.int64)[family],
+        "n_rejected": seen.rejected,
+        "pi0": pi0,
+        "fdr": np.minimum(fdr, 1),
+        "pfdr": np.minimum(pfdr, 1),
+    }
+    if asked.n_boot is not None:
+        table["fdr_upper"], table["pfdr_upper"] = np.minimum(upper, 1)
+    if where.lambda_ is None:
+        table["lambda_"] = np.where(filled[:, None], lambdas[chosen], np.nan)
+    return {key: column.ravel() for key, column in (table | {"note": notes}).items()}
+
+
+def _from_p(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Evidence:
+    past = np.nextafter(asked.cutoffs, 2)
+    edges = np.unique(np.append(past, lambdas))
+    under = np.cumsum(count_between(tests.p(), edges, tests.families), axis=1)
+    rejected = under[:, np.searchsorted(edges, past)]
+    quiet = under[:, -1:] - under[:, np.searchsorted(edges, lambdas)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        null_any = -np.expm1(m[:, None] * np.log1p(-asked.cutoffs))
+    null_share = np.broadcast_to(asked.cutoffs, rejected.shape)
+    return _Evidence(
+        rejected, null_share, null_any, quiet, np.broadcast_to(1 - lambdas, quiet.shape)
+    )
+
+
+def _from_draws(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Evidence:
+    by_cutoff, by_region = (m.size, asked.cutoffs.size), (m.size, lambdas.size)
+    seen = _Evidence(
+        np.zeros(by_cutoff, np.intp), np.zeros(by_cutoff), np.zeros(by_cutoff),
+        np.zeros(by_region, np.intp), np.zeros(by_region),
+    )  # fmt: skip
+    cutoffs = tests.statistic.orient(asked.cutoffs)
+    for i, at in tests.families.members(tests.valid):
+        observed = np.sort(tests.statistic.extremity(tests.values[at]))
+        draws, pooled = _empirical.draws_of(tests, i, at)
+        tops = np.fmax.reduce(draws, axis=0)
+        ends = _empirical.region_ends(pooled, lambdas, asked.region, tests.statistic)
+        seen.rejected[i] = observed.size - np.searchsorted(observed, cutoffs)
+        seen.null_share[i] = (pooled.size - np.searchsorted(pooled, cutoffs)) / pooled.size
+        seen.null_any[i] = np.mean(tops[~np.isnan(tops), None] >= cutoffs, axis=0)
+        seen.quiet[i] = np.searchsorted(observed, ends)
+        seen.quiet_share[i] = np.searchsorted(pooled, ends) / pooled.size
+    return seen
+
+
+def _resample(m: int, rejected: int, quiet: Ints, asked: Request) -> tuple[Array, Array]:
+    """The counts in resampled data. Only counts matter, so they are drawn, and not m values."""
+    marks = np.unique(np.concatenate([[0, rejected, m], m - quiet]))  # ranks, most extreme first
+    shares = np.diff(marks, prepend=0) / m
+    draws = np.random.default_rng(asked.seed).multinomial(
+        m, shares, asked.n_boot or _AUTO_RESAMPLES
+    )
+    before = np.cumsum(draws, axis=1, out=draws)
+    first, rest = np.searchsorted(marks, [rejected]), np.searchsorted(marks, m - quiet)
+    return before[:, first], m - before[:, rest]

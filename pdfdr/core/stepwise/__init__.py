@@ -1,0 +1,1 @@
+"""The kernels on sorted p-values, and the estimators of pi0."""

@@ -1,0 +1,112 @@
+"""A decreasing density for p-values: a mixture of fixed beta densities, fitted by EM.
+
+The components are the uniform; Beta(1, b), which spreads over about 1 / b; and Beta(a, 1) with
+small a, for p-values too small for any of those. Only their weights are fitted, so the
+likelihood is concave and has no false summits. The p-values are counted in narrow bins first,
+which makes the cost of the fit independent of their number.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._types import Floats, Ints
+
+_A = np.array([0.1, 0.03, 0.01, 0.003])
+_B = 3.0 ** np.arange(1, 24)
+_TOLERANCE = 1e-5
+_MAX_ROUNDS = 3000
+
+UNSETTLED = "The EM fit of the mixture did not converge."
+EDGES = np.concatenate(
+    [
+        np.geomspace(1e-300, 1e-12, 24, endpoint=False),
+        np.geomspace(1e-12, 0.05, 100, endpoint=False),
+        np.arange(5, 100) / 100,
+    ]
+)
+
+
+class MixtureFit(NamedTuple):
+    """A maximum-likelihood fit of a decreasing density to p-values.
+
+    Attributes
+    ----------
+    pi0
+        The fitted density at p = 1, which is as much of the null share as the data identify.
+    converged
+        Whether the mean log-likelihood is provably within 1e-5 of its maximum.
+    n_iter
+        EM steps taken.
+    weights
+        The weights of the beta components; the first is the uniform.
+    """
+
+    pi0: float
+    converged: bool
+    n_iter: int
+    weights: Floats
+
+    @property
+    def note(self) -> str:
+        """Any doubt about the fit."""
+        return "" if self.converged else UNSETTLED
+
+    def log_density(self, logp: Floats) -> Floats:
+        """The logarithm of the fitted density, at p-values given as natural logarithms."""
+        logp = np.maximum(logp, -1e300)
+        with np.errstate(divide="ignore", under="ignore"):
+            log_rest = np.log1p(-np.exp(logp))
+            bounded = np.full(np.shape(logp), self.weights[0])
+            for w, b in zip(self.weights[1 : 1 + _B.size], _B, strict=True):
+                bounded += w * b * np.exp((b - 1) * log_rest)
+            total = np.log(bounded)
+            for w, a in zip(self.weights[1 + _B.size :], _A, strict=True):
+                total = np.logaddexp(total, np.log(w * a) + (a - 1) * logp)
+        return total
+
+
+@cache
+def _bin_chances() -> Floats:
+    """The chance of each bin (rows) under each component (columns)."""
+    edges = np.concatenate([[0.0], EDGES, [1.0]])[:, None]
+    with np.errstate(divide="ignore", under="ignore"):
+        cdf = np.hstack([edges, -np.expm1(_B * np.log1p(-edges)), edges**_A])
+    return np.diff(cdf, axis=0)
+
+
+def fit_counts(counts: Ints) -> MixtureFit:
+    """Fit to the number of p-values in each bin that `EDGES` makes."""
+    chances, shares = _bin_chances()[counts > 0], counts[counts > 0] / counts.sum()
+    chances = chances / chances.max(axis=1, keepdims=True)
+
+    def gain(w: Floats) -> Floats:
+        """An EM step multiplies the weights by this. Its maximum, less 1, bounds the shortfall."""
+        return (shares / (chances @ w)) @ chances
+
+    def likelihood(w: Floats) -> float:
+        return shares @ np.log(chances @ w)
+
+    w = np.full(chances.shape[1], 0.2 / (chances.shape[1] - 1))
+    w[0], steps, converged = 0.8, 0, False
+    with np.errstate(under="ignore"):
+        while steps < 3 * _MAX_ROUNDS:
+            growth = gain(w)
+            if converged := bool(growth.max() < 1 + _TOLERANCE):
+                break
+            # Two steps give a direction to leap in (SQUAREM; Varadhan and Roland 2008).
+            one = w * growth
+            two = one * gain(one)
+            first, second = one - w, two - 2 * one + w
+            reach = np.sqrt((first @ first) / np.maximum(second @ second, 1e-300))
+            start, w, steps = w, two, steps + 3
+            while reach > 1.5:
+                leap = np.maximum(start + 2 * reach * first + reach**2 * second, two / 10)
+                leap *= gain(leap)
+                if likelihood(leap) >= likelihood(two):
+                    w = leap
+                    break
+                reach /= 3
+            w = np.maximum(w, 1e-100)
+    return MixtureFit(float(min(1.0, w[0] + w[1 + _B.size :] @ _A)), converged, steps, w)
