@@ -1,10 +1,13 @@
 """False discovery rate analysis for pandas and xarray. Importing it registers `.fdr`."""
 
+from pdfdr import _stored
 from pdfdr import accessors as _accessors  # noqa: F401
 from pdfdr import core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors._fit import LocfdrFit
 from pdfdr.core.base._warnings import FDRWarning
+
+_stored.install()
 
 __version__ = "0.1.0"
 __all__ = ["FDRWarning", "LocfdrFit", "__version__", "core", "datasets", "methods"]

@@ -15,6 +15,9 @@ from pdfdr.core.inputs._reading import Inputs, read, settings
 from pdfdr.core.inputs._values import Origin
 from pdfdr.core.local._efron_nulls import Null
 
+_FORMAT = 2
+"""Of a pickled fit."""
+
 
 class Curves(NamedTuple):
     """The fit, bin by bin."""
@@ -129,6 +132,20 @@ class LocfdrFit:
     misfit: float
     note: str
     _curves: Curves = field(compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        curves = self._curves._asdict() | {"null": self._curves.null._asdict()}
+        return vars(self) | {"_curves": curves, "format": _FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        stored = state.pop("format", 1)
+        if stored > _FORMAT:
+            raise ValueError(f"this fit was saved in format {stored}; upgrade pdfdr to open it")
+        if stored > 1:
+            curves = state["_curves"]
+            state["_curves"] = Curves(**curves | {"null": Null(**curves["null"])})
+        vars(self).update(state)
 
     @property
     def bins(self) -> Any:

@@ -1,0 +1,28 @@
+"""What keeps stored fits opening.
+
+A pickle names its classes by module. Format 2 names the public ones alone, and holds plain dicts
+and arrays besides, so code may move freely. Format 1 named private modules; those names live on here.
+"""
+
+import sys
+from types import ModuleType
+
+from pdfdr.accessors._fit import LocfdrFit
+from pdfdr.core.local import _fit
+from pdfdr.core.local._efron_nulls import Null
+from pdfdr.core.stepwise._beta_mixture import MixtureFit
+
+# `pdfdr.accessors._fit.LocfdrFit` is a name of format 1 too, and is still where it was.
+_FORMAT_1: dict[str, list[type]] = {
+    "pdfdr.core._model": [_fit.LocfdrFit, _fit.Curves],
+    "pdfdr.core._nulls": [Null],
+    "pdfdr.core._mixture": [MixtureFit],
+}
+
+
+def install() -> None:
+    LocfdrFit.__module__ = "pdfdr"
+    _fit.LocfdrFit.__module__ = MixtureFit.__module__ = "pdfdr.core"
+    for name, classes in _FORMAT_1.items():
+        module = sys.modules[name] = ModuleType(name)
+        vars(module).update({each.__name__: each for each in classes})

@@ -1,0 +1,124 @@
+"""What a release promised: its names, parameters and result columns, and its stored fits."""
+
+import doctest
+import importlib
+import inspect
+import io
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdfdr
+from pdfdr import core
+from pdfdr.datasets import genes, voxels
+
+DATA = Path(__file__).parent / "data"
+RELEASED = json.loads((DATA / "released.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((DATA / "fits_format_1.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    table = genes(2000)
+    return {
+        "labelled": table["z"].fdr.fit_locfdr(),
+        "core": core.fit_locfdr(table["z"].to_numpy(), null="split"),
+        "mixture": core.fit_mixture(table["p"].to_numpy()),
+    }
+
+
+def assert_same_fit(one, other):
+    assert type(one) is type(other)
+    for name in "delta", "sigma_left", "pi0", "pi0_se", "efdr", "n_tests", "fit_range":
+        assert getattr(one, name) == pytest.approx(getattr(other, name), rel=1e-5)
+    z = np.linspace(-9, 9, 37)
+    np.testing.assert_allclose(one.predict(z), other.predict(z), rtol=1e-4)
+    pd.testing.assert_frame_equal(pd.DataFrame(one.bins), pd.DataFrame(other.bins), rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["labelled", "core"])
+def test_a_fit_of_format_1_opens_whole_and_can_be_saved_again(stored, fresh, kind):
+    assert_same_fit(stored[kind], fresh[kind])
+    assert_same_fit(pickle.loads(pickle.dumps(stored[kind])), fresh[kind])
+    assert repr(stored[kind]).startswith("LocfdrFit: 2,000 tests")
+
+
+def test_a_mixture_of_format_1_opens(stored, fresh):
+    assert type(stored["mixture"]) is core.MixtureFit
+    assert stored["mixture"].pi0 == pytest.approx(fresh["mixture"].pi0, abs=0.02)
+
+
+def test_new_pickles_name_only_public_paths(fresh):
+    named = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Watching(io.BytesIO(pickle.dumps(fresh))).load()
+    ours = {name for name in named if name.startswith("pdfdr")}
+    assert ours == {"pdfdr.LocfdrFit", "pdfdr.core.LocfdrFit", "pdfdr.core.MixtureFit"}
+
+
+def test_a_later_format_is_refused(fresh):
+    state = fresh["core"].__getstate__() | {"format": 99}
+    with pytest.raises(ValueError, match="format 99; upgrade"):
+        object.__new__(core.LocfdrFit).__setstate__(state)
+
+
+def test_the_example_of_the_fit_runs():
+    """Doctest does not collect a class that goes by its public module."""
+    (example,) = doctest.DocTestFinder(recurse=False).find(
+        pdfdr.LocfdrFit, globs={"genes": genes()}
+    )
+    assert doctest.DocTestRunner().run(example) == (0, 2)
+
+
+@pytest.mark.parametrize("module", RELEASED["names"])
+def test_released_names_stay_public(module):
+    assert set(RELEASED["names"][module].split()) <= set(importlib.import_module(module).__all__)
+
+
+@pytest.mark.parametrize("path", RELEASED["parameters"])
+def test_released_parameters_keep_their_place_and_default(path):
+    """In the record, a star marks a keyword-only parameter."""
+    owner, name = path.rsplit(".", 1)
+    cube = voxels()
+    on_data = {"accessors.FDRAccessor": cube.fdr, "accessors.PlotAccessor": cube.fdr.plot}
+    holder = on_data.get(owner) or getattr(pdfdr, owner)
+    now = dict(inspect.signature(getattr(holder, name)).parameters)
+    now.pop("self", None)
+    for place, entry in enumerate(RELEASED["parameters"][path].split()):
+        key, _, default = entry.lstrip("*").partition("=")
+        if default:
+            assert repr(now[key].default).replace(" ", "") == default
+        if not entry.startswith("*"):
+            assert list(now)[place] == key and now[key].kind != now[key].KEYWORD_ONLY
+        assert key in now
+
+
+@pytest.mark.parametrize("verb", RELEASED["columns"])
+def test_released_result_columns_stay(verb):
+    record, z = RELEASED["columns"][verb], voxels()["z"]
+    labelled = getattr(z.fdr, verb)(stat="z", **record["options"])
+    plain = getattr(core, verb)(z.to_numpy(), stat="z", **record["options"])
+    assert set(record["accessor"].split()) <= set(labelled)
+    assert set(record["core"].split()) <= set(plain)
+
+
+def test_released_methods_aliases_and_fit_attributes_stay(fresh):
+    table = pdfdr.methods()
+    assert set(RELEASED["methods_columns"].split()) <= set(table)
+    for name, aliases in RELEASED["methods"].items():
+        assert set(aliases.split(", ")) <= {"", *table.loc[name, "aliases"].split(", ")}
+    assert set(RELEASED["fit"]["attributes"].split()) <= set(dir(fresh["labelled"]))
+    assert set(RELEASED["fit"]["bins"].split()) <= set(fresh["labelled"].bins)
