@@ -1,8 +1,7 @@
 """False discovery rate analysis for pandas and xarray. Importing it registers `.fdr`."""
 
-from pdfdr import _stored
+from pdfdr import _stored, core, datasets
 from pdfdr import accessors as _accessors  # noqa: F401
-from pdfdr import core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors._fit import LocfdrFit
 from pdfdr.core.base._warnings import FDRWarning

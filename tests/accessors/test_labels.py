@@ -103,7 +103,9 @@ def test_a_dim_of_names_has_no_neighbours():
     assert_allclose(noise.fdr.spatial(stat="z"), noise[::-1].fdr.spatial(stat="z")[::-1])
 
 
-@pytest.mark.skipif(not hasattr(xr.indexes, "NDPointIndex"), reason="xarray is too old")
+@pytest.mark.skipif(
+    not hasattr(getattr(xr, "indexes", None), "NDPointIndex"), reason="xarray is too old"
+)
 def test_an_index_that_pandas_has_no_form_of():
     lon, lat = np.meshgrid([0.0, 1], [5.0, 6])
     coords = {"lon": (("y", "x"), lon), "lat": (("y", "x"), lat)}
