@@ -1,12 +1,21 @@
 """False discovery rate analysis for pandas and xarray. Importing it registers `.fdr`."""
 
 from pdfdr import _stored, core, datasets
-from pdfdr import accessors as _accessors  # noqa: F401
 from pdfdr._catalogue import methods
+from pdfdr.accessors import _chunked
 from pdfdr.accessors._fit import LocfdrFit
+from pdfdr.accessors._registry import fdr
 from pdfdr.core.base._warnings import FDRWarning
 
+
+def _dask() -> _chunked.Backend:
+    from pdfdr.dask._backend import BACKEND
+
+    return BACKEND
+
+
+_chunked.plug_in(_dask)
 _stored.install()
 
 __version__ = "0.1.0"
-__all__ = ["FDRWarning", "LocfdrFit", "__version__", "core", "datasets", "methods"]
+__all__ = ["FDRWarning", "LocfdrFit", "__version__", "core", "datasets", "fdr", "methods"]

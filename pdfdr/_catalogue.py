@@ -2,15 +2,17 @@
 
 import pandas as pd
 
-from pdfdr.core.procedures._methods import METHODS
+from pdfdr.core.base._options import REQUIRED
+from pdfdr.core.catalogue._table import ENTRIES
+from pdfdr.core.procedures._methods import Method, Need
 
 
 def methods() -> pd.DataFrame:
     """Every name that `method=` takes, with what it does, what it assumes, and its paper.
 
-    `weights` and `n_tests` say whether it takes those keywords, `options` lists its own, and
-    `aliases` lists R's and statsmodels' names for it. Names may be in any case, and with
-    hyphens for underscores.
+    `weights` and `n_tests` say whether it takes those keywords, `options` lists its own,
+    `needs` what it cannot do without, and `aliases` R's and statsmodels' names for it. Names may
+    be in any case, and with hyphens for underscores.
 
     Examples
     --------
@@ -22,15 +24,21 @@ def methods() -> pd.DataFrame:
     """
     rows = [
         {
-            "method": method.name,
-            "target": method.target,
-            "assumes": method.assumes,
-            "paper": method.paper,
-            "weights": method.has("weights"),
-            "n_tests": method.has("n_tests"),
-            "options": ", ".join(method.options),
-            "aliases": ", ".join(method.aliases),
+            "method": name,
+            "target": entry.target,
+            "assumes": entry.assumes,
+            "paper": entry.paper,
+            "weights": entry.method.weights,
+            "n_tests": entry.method.n_tests,
+            "options": ", ".join(entry.method.keywords),
+            "needs": ", ".join(_needs(entry.method)),
+            "aliases": ", ".join(entry.aliases.split()),
         }
-        for method in METHODS.values()
+        for name, entry in ENTRIES.items()
     ]
     return pd.DataFrame(rows).set_index("method")
+
+
+def _needs(method: Method) -> list[str]:
+    required = [option.name for option in method.inputs if option.default is REQUIRED]
+    return required + ["a grid"] * (Need.GRID in method.needs)

@@ -1,7 +1,7 @@
 """What keeps stored fits opening.
 
 A pickle names its classes by module. Format 2 names the public ones alone, and holds plain dicts
-and arrays besides, so code may move freely. Format 1 named private modules; those names live on here.
+and arrays besides, so code may move freely. Format 1 named private modules, which live on here.
 """
 
 import sys

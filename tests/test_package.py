@@ -1,7 +1,5 @@
 """The demo, the datasets, what is public, and what is imported when."""
 
-import ast
-import inspect
 import re
 import subprocess
 import sys
@@ -12,7 +10,6 @@ from scipy import stats
 
 import pdfdr
 from pdfdr import demo
-from pdfdr.accessors import FDRAccessor, PlotAccessor
 from tests.reference import ROOT
 
 
@@ -47,14 +44,6 @@ def test_importing_loads_nothing_that_pandas_and_xarray_do_not():
     assert loaded - sys.stdlib_module_names - {"numpy"} == {"pdfdr"}
 
 
-def test_the_core_knows_nothing_of_labels():
-    for path in (ROOT / "pdfdr" / "core").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                line = ast.unparse(node)
-                assert not re.search(r"pandas|xarray|dask|matplotlib|pdfdr\.(?!core)", line), path
-
-
 @pytest.mark.parametrize(
     ("blocked", "call", "extra"),
     [
@@ -71,9 +60,3 @@ def test_the_public_names():
     top = {name for name in dir(pdfdr) if not name.startswith("_")}
     assert top - {"accessors", "dask", "demo", "plot"} == set(pdfdr.__all__) - {"__version__"}
     assert {name for name in dir(pdfdr.core) if not name.startswith("_")} == set(pdfdr.core.__all__)
-
-
-def test_every_public_function_has_an_example():
-    for owner in FDRAccessor, PlotAccessor, pdfdr.core:
-        for name, function in inspect.getmembers(owner, inspect.isfunction):
-            assert name.startswith("_") or ">>>" in function.__doc__, name

@@ -22,6 +22,7 @@ RELEASED = json.loads((DATA / "released.json").read_text())
 
 @pytest.fixture(scope="module")
 def stored():
+    pytest.importorskip("numpy._core", reason="the arrays in it were pickled by NumPy 2")
     return pickle.loads((DATA / "fits_format_1.pickle").read_bytes())
 
 

@@ -20,6 +20,7 @@ plugins:
         python:
           paths: [../..]
           options:
+            force_inspection: true
             docstring_style: numpy
             docstring_options:
               warn_unknown_params: false

@@ -8,8 +8,8 @@ from pdfdr.accessors._deciding import Deciding
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.accessors._mapping import Mapping
 from pdfdr.accessors._plotting import PlotAccessor
+from pdfdr.accessors._showing import show, written_methods
 from pdfdr.core.base import _checks as check
-from pdfdr.core.procedures._methods import METHODS
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 
@@ -17,49 +17,34 @@ _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr"
 class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Mapping[T]):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 
+        genes.fdr.bh("p")                     the table, with a new column p_bh
+        genes.fdr.significant("p", by="set")  the discoveries, corrected within each set
+        genes.fdr.summary("p")                how many there are, and at what threshold
+        zmap.fdr.clusters(stat="z")           where they lie on a map
+        zmap.fdr.plot.stipple(stat="z")       a picture
+
     On a DataFrame or Dataset the first argument names a column or variable, or lists several, and
     a per-test method returns the object plus `<column>_<method>`. On a Series or DataArray there
     is no first argument, and the result has the same labels as the input.
 
-    The keywords below are shared. One that a method cannot honour is an error, never ignored.
-
-    Other Parameters
-    ----------------
-    stat : str
-        What the values are: "p", "z", "t", "chi2", "f", "neglog10p" or "logp". The default is
-        "p", and "z" for locfdr.
-    dof : number, name or array
-        The degrees of freedom; a pair for "f".
-    alternative : str
-        "two-sided" (the default), "greater" or "less", for z and t.
-    by : name, array or list of them
-        One family for each group. Tests with a missing key form a family of their own.
-    dim : name or list of names
-        For xarray, the dims that one family spans; all of them by default.
-    where : mask or name
-        Tests outside the mask are not checked or counted, and come back missing.
-    nan_policy : str
-        "omit" (the default) leaves missing values missing and uncounted; "raise" refuses them.
-    n_tests : int
-        The size of each family, if only its smallest p-values were kept; at most 1e15.
-    weights : name or array
-        Prior weights, rescaled to mean 1 in each family.
-    pool : bool
-        Whether the listed columns form one family, and not one each.
-    output : str
-        "probability" (the default), or "neglog10", which never underflows.
-    name : label or list of labels
-        The result's name. Unlike the default name, it may overwrite a column.
-    inplace : bool
-        Change the object itself, and return it.
-    progress : bool
-        Draw a progress bar over the families.
+    `pdfdr.methods()` lists the corrections. Each is a method here, and a value of `method=`. The
+    help of a method shows all its keywords; one that it cannot honour is an error, never ignored.
     """
+
+    _plots: type[PlotAccessor] = PlotAccessor
+
+    def __init_subclass__(cls) -> None:
+        """Each kind of object shows the keywords that it takes."""
+        cls.__doc__ = cls.__doc__ or FDRAccessor.__doc__
+        cls._plots = type("PlotAccessor", (PlotAccessor,), {"__doc__": PlotAccessor.__doc__})
+        methods = {name: f for name, f in _METHODS.items() if name not in vars(cls)}
+        show(cls, methods, cls._container.refuses)
+        show(cls._plots, _PICTURES, cls._container.refuses, "plot.")
 
     @property
     def plot(self) -> PlotAccessor:
         """Pictures, drawn with Matplotlib."""
-        return PlotAccessor(self)
+        return self._plots(self)
 
     def __repr__(self) -> str:
         methods = ", ".join(name for name in dir(type(self)) if not name.startswith("_"))
@@ -90,8 +75,10 @@ class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Mapping[T]):
         def __getattr__(self, name):
             if name.startswith("_"):
                 raise AttributeError(name)
-            if name in METHODS:
-                hint = f' Use .fdr.adjust(method="{name}").'
-            else:
-                hint = f" {_CLASH}" if self._shadows() else check.suggestion(name, dir(type(self)))
+            hint = f" {_CLASH}" if self._shadows() else check.suggestion(name, dir(type(self)))
             raise AttributeError(f".fdr has no method {name!r}.{hint}")
+
+
+_METHODS, _PICTURES = written_methods(FDRAccessor), written_methods(PlotAccessor)
+show(FDRAccessor, _METHODS)
+show(PlotAccessor, _PICTURES, prefix="plot.")

@@ -1,9 +1,9 @@
 """One call of an accessor method: its keywords are checked, then its results are labelled."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from pdfdr.core.base._types import Columns
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
+from pdfdr.core.catalogue._requests import Request, procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.procedures._methods import Procedure, procedure
+from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
 T = TypeVar("T")
+Column: TypeAlias = Hashable | list[Any] | None
 
 
 class Options(ArrayOptions, total=False):
@@ -31,8 +33,15 @@ class Options(ArrayOptions, total=False):
     inplace: bool
 
 
-class MethodOptions(Options, OwnOptions, total=False):
+class MapOptions(Options, OwnOptions, total=False):
+    """For calls that name the remaining keywords themselves."""
+
+
+class MethodOptions(MapOptions, total=False):
     """The shared keywords, with those of whichever method is named."""
+
+    null: Any
+    wrap: Any
 
 
 class Base(Generic[T]):
@@ -43,34 +52,37 @@ class Base(Generic[T]):
     def __init__(self, obj: T) -> None:
         self._obj = obj
 
-    def _call(self, verb: str, column: Any, options: Mapping[str, Any], null: Any = None) -> "Call":
-        """For a method that takes the shared keywords only."""
-        _keywords.screen(verb, options, Options.__optional_keys__)
-        settings = _reading.settings(options, "p" if null is None else "z", null is None)
-        return Call(self._container(self._obj, options), column, settings, null)
+    def _call(
+        self,
+        verb: str,
+        column: Column,
+        options: Mapping[str, Any],
+        chosen: Procedure | None = None,
+        needs: Iterable[Need] = (),
+        **inputs: Any,
+    ) -> "Call":
+        asked = request(verb, options, chosen, needs, **inputs)
+        container = self._container(self._obj, asked.options).serving(verb, column)
+        return Call(container, column, asked)
 
     def _method_call(
-        self, verb: str, column: Any, method: object, options: Mapping[str, Any]
+        self, verb: str, column: Column, method: object, options: Mapping[str, Any]
     ) -> tuple["Call", Procedure]:
-        """For a method that takes `method=` and that method's own keywords."""
+        """For a call that takes `method=` and that method's own keywords."""
         chosen = procedure(method, options)
-        _keywords.screen(verb, options, {*Options.__optional_keys__, *chosen.method.options})
-        container = self._container(self._obj, options)
-        if verb == "pairwise":
-            container = container.as_matrices()
-        return Call(container, column, _reading.settings(options, chosen.default_stat)), chosen
+        return self._call(verb, column, options, chosen), chosen
 
 
 class Call:
-    def __init__(
-        self, container: Container, column: Any, settings: _reading.Settings, null: Any = None
-    ) -> None:
-        self.container, self.settings, self._null = container, settings, null
+    def __init__(self, container: Container, column: Column, asked: Request) -> None:
+        self.container, self.settings, self._null = container, asked.settings, asked.null
         self.options = container.options
         self._inplace = check.flag("inplace", self.options.get("inplace", False))
         pool = check.flag("pool", self.options.get("pool", False))
         self.keys, listed = container.keys(column)
-        if null is not None and len(self.keys) > 1:
+        for key in self.keys if Need.GRID in container.needs else ():
+            container.grid(key)
+        if asked.null is not None and len(self.keys) > 1:
             raise ValueError(f"null= holds the draws for one {container.noun}; pass one at a time.")
         self.units = [self.keys] if pool else [[key] for key in self.keys]
         """The columns that are corrected together."""
@@ -81,9 +93,9 @@ class Call:
 
     def loaded(self) -> Iterator[tuple[Sequence[Hashable], Tests]]:
         """The tests of each unit, in memory."""
-        self.container = self.container.in_memory(self.keys)
+        self.container = self.container.in_memory(self.keys, self._null)
         for unit in self.units:
-            tests = _reading.read(self.container.inputs(unit), self.settings)
+            tests = _reading.read(self.container.inputs(unit, self._null), self.settings)
             warn(*tests.doubts)
             yield unit, tests
 
@@ -170,7 +182,7 @@ class Call:
         known = {**facts, "stat": self.settings.stat}
         if self.settings.stat in ("z", "t"):
             known["alternative"] = self.settings.alternative
-        for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool":
+        for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool", "wrap":
             if key in self.options and _keywords.is_set(self.options, key):
                 value = self.options[key]
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]

@@ -10,7 +10,9 @@ import pandas as pd
 from pdfdr.accessors._labels import Labels, combine
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
 _NO_GRID = (
@@ -34,6 +36,15 @@ class Container(ABC):
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         self.obj = obj
         self.options = options
+        self.needs: frozenset[Need] = options.get("needs", frozenset())
+
+    @classmethod
+    def refuses(cls, verb: str) -> set[str]:
+        """The parameters of a call that this kind of object cannot honour."""
+        return set() if cls.noun else {"column", "pool"}
+
+    def serving(self, verb: str, column: Any) -> "Container":
+        return self.as_matrices() if verb == "pairwise" else self
 
     def keys(self, column: Any) -> tuple[list[Hashable], bool]:
         """The columns that the first argument names, and whether it was a list."""
@@ -74,7 +85,7 @@ class Container(ABC):
         """What `attach` and `keep` take as the values of each of these columns."""
         return ask(self.study(keys, settings, null))
 
-    def in_memory(self, keys: Sequence[Hashable]) -> "Container":
+    def in_memory(self, keys: Sequence[Hashable], null: Any) -> "Container":
         """A container whose `inputs` are all loaded."""
         return self
 
@@ -123,6 +134,11 @@ class Container(ABC):
         if isinstance(parts[0], float):
             return pd.Series(parts, key_index(keys, self.noun), name=name)
         return stack_tables(parts, keys, self.noun)
+
+
+def refused_by_tables(verb: str) -> set[str]:
+    own = {"significant": {"name", "inplace"}, "pairwise": {"column", "name"}}
+    return {"dim", *for_grids(), *own.get(verb, ())}
 
 
 def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:

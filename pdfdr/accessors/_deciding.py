@@ -6,15 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._adjusting import Column
-from pdfdr.accessors._call import Base, MethodOptions, T
+from pdfdr.accessors._call import Base, Column, MethodOptions, T
 from pdfdr.accessors._container import key_index, stack_tables
 from pdfdr.accessors._labels import combine
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.catalogue._requests import share_out
 from pdfdr.core.procedures import _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
-from pdfdr.core.procedures._methods import share_out
 
 
 class Deciding(Base[T]):
@@ -31,16 +30,6 @@ class Deciding(Base[T]):
 
         A test is rejected exactly when its adjusted value is at most `alpha`. The new column is
         `<column>_reject`.
-
-        Parameters
-        ----------
-        method
-            Any method that `adjust` takes; its own keywords go along too.
-        alpha
-            The level, between 0 and 1.
-        rule
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most
-            `alpha` instead.
 
         Examples
         --------
@@ -65,7 +54,7 @@ class Deciding(Base[T]):
         rule: RuleName = "each",
         **options: Unpack[MethodOptions],
     ) -> T:
-        """The discoveries. The arguments are those of `reject`.
+        """The discoveries.
 
         A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
         NaN where it is not rejected, and so does every variable of a Dataset on the same grid.

@@ -7,13 +7,13 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._adjusting import Column
-from pdfdr.accessors._call import Base, Options, T
+from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
 from pdfdr.accessors._fit import LocfdrFit, labelled
 from pdfdr.core.base import _checks as check
-from pdfdr.core.catalogue._keywords import NullKind, Pi0Estimator, Range
+from pdfdr.core.catalogue._keywords import Pi0Estimator
 from pdfdr.core.local import _efron
 from pdfdr.core.procedures._decisions import wants_neglog10
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _pi0
 
@@ -100,7 +100,9 @@ class Estimating(Base[T]):
         region = _empirical.region(lambda_, pi0_cutoff, pi0)
         asked = _regions.request(cutoff, null is not None, region, n_boot, confidence, rng)
         work = partial(_regions.estimate, asked=asked)
-        return self._call("estimate", column, options, null).table(lambda s, _: s.per_family(work))
+        needs = [] if null is None else [Need.DRAWS]
+        call = self._call("estimate", column, options, None, needs, null=null)
+        return call.table(lambda study, _: study.per_family(work))
 
     def empirical_p(
         self, column: Column = None, *, null: Any, pooled: bool = True, **options: Unpack[Options]
@@ -123,48 +125,17 @@ class Estimating(Base[T]):
         >>> pd.Series([5, 1]).fdr.empirical_p(null=draws).tolist()
         [0.2, 0.4]
         """
-        call = self._call("empirical_p", column, options, _empirical.required(null))
+        call = self._call("empirical_p", column, options, None, [Need.DRAWS], null=null)
         facts = {"method": "empirical_p", "pooled": check.flag("pooled", pooled)}
         work = partial(_empirical.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
         return call.attach("empirical_p", lambda study, _: study.per_test(work, float), facts)
 
-    def permutation(
-        self,
-        column: Column = None,
-        *,
-        null: Any,
-        lambda_: float | None = None,
-        pi0_cutoff: float | None = None,
-        pi0: float | None = None,
-        **options: Unpack[Options],
-    ) -> T:
-        """Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.
-
-        `lambda_`, `pi0_cutoff` and `pi0` are as for `estimate`.
-
-        Examples
-        --------
-        >>> draws = pd.DataFrame([[0.5, 2], [0.2, 0.1]])
-        >>> pd.Series([5, 1]).fdr.permutation(null=draws, pi0=1).tolist()
-        [0.4, 0.4]
-        """
-        call = self._call("permutation", column, options, _empirical.required(null))
-        region = _empirical.region(lambda_, pi0_cutoff, pi0)
-        work = partial(_empirical.permutation, where=region, as_neglog10=wants_neglog10(options))
-        facts = {"method": "permutation", "lambda_": lambda_, "pi0_cutoff": pi0_cutoff, "pi0": pi0}
-        return call.attach("permutation", lambda study, _: study.per_test(work, float), facts)
-
     def fit_locfdr(
         self,
         column: Column = None,
-        *,
-        null: NullKind = "mle",
-        bins: int = 119,
-        spline_df: int = 7,
-        fit_range: Range = "auto",
-        **options: Unpack[Options],
+        **options: Unpack[MethodOptions],
     ) -> LocfdrFit | Any:
-        """Efron's two-group model, with its diagnostics. The arguments are those of `locfdr`.
+        """Efron's two-group model, with its diagnostics.
 
         Returns
         -------
@@ -181,8 +152,7 @@ class Estimating(Base[T]):
           efdr        0.320
           power(0.2)  0.462
         """
-        own = {"null": null, "bins": bins, "spline_df": spline_df, "fit_range": fit_range}
-        call, chosen = self._method_call("fit_locfdr", column, "locfdr", {**own, **options})
+        call, chosen = self._method_call("fit_locfdr", column, "locfdr", options)
         table = call.table(lambda study, _: study.fits(_efron.Options(**chosen.options)))
         fits: dict[Hashable, LocfdrFit] = {
             label: labelled(fit) for label, fit in table["fit"].items()

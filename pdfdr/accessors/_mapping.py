@@ -7,17 +7,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._adjusting import Column
-from pdfdr.accessors._call import Base, Call, MethodOptions, Options, T
-from pdfdr.accessors._variables import dims_of, is_ordered
+from pdfdr.accessors._call import Base, Call, Column, MapOptions, Options, T
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.grids import _clusters, _spatial
-from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.catalogue._requests import procedure
+from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
-from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
-from pdfdr.core.procedures._methods import procedure
+from pdfdr.core.procedures._decisions import decision_rule
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import Study
 
 
@@ -32,7 +30,7 @@ class Mapping(Base[T]):
         cluster_threshold: float | None = None,
         connectivity: Any = 1,
         wrap: Any = None,
-        **options: Unpack[MethodOptions],
+        **options: Unpack[MapOptions],
     ) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
 
@@ -43,8 +41,6 @@ class Mapping(Base[T]):
 
         Parameters
         ----------
-        method, alpha, rule
-            As for `reject`.
         cluster_threshold
             Cluster the cells at or beyond this value, on the input's scale, and not the rejected.
         connectivity
@@ -62,18 +58,11 @@ class Mapping(Base[T]):
         2          84    -1    18.0  0.32
         3          77     1    34.0  0.23
         """
-        call, chosen = self._method_call("clusters", column, method, options)
-        request = partial(
-            _clusters.request,
-            chosen,
-            decision_rule(chosen, alpha, rule),
-            cluster_threshold,
-            connectivity,
-        )
-        _require_grids(call)
-        table = call.table(
-            lambda study, key: _located(study, call, key, request(_axes(call, key, wrap)))
-        )
+        chosen = procedure(method, options)
+        call = self._call("clusters", column, options, chosen, [Need.GRID], wrap=wrap)
+        asked = decision_rule(chosen, alpha, rule)
+        request = partial(_clusters.request, chosen, asked, cluster_threshold, connectivity)
+        table = call.table(lambda study, key: _located(study, call, key, request(_ndim(call, key))))
         labelled = call.listed or call.container.families(call.keys[0]).indexes
         return table.set_index("cluster", append=bool(labelled))
 
@@ -87,7 +76,7 @@ class Mapping(Base[T]):
         cluster_threshold: float | None = None,
         connectivity: Any = 1,
         wrap: Any = None,
-        **options: Unpack[MethodOptions],
+        **options: Unpack[MapOptions],
     ) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
 
@@ -99,60 +88,17 @@ class Mapping(Base[T]):
         >>> ring.fdr.cluster_labels(stat="z", wrap="lon").to_numpy()
         array([1, 0, 2, 1])
         """
-        call, chosen = self._method_call("cluster_labels", column, method, options)
+        chosen = procedure(method, options)
+        call = self._call("cluster_labels", column, options, chosen, [Need.GRID], wrap=wrap)
         asked = decision_rule(chosen, alpha, rule)
         request = partial(_clusters.request, chosen, asked, cluster_threshold, connectivity)
-        _require_grids(call)
 
         def labels(study: Study, key: Hashable) -> list[Any]:
-            work = partial(_clusters.cluster_labels, asked=request(_axes(call, key, wrap)))
+            work = partial(_clusters.cluster_labels, asked=request(_ndim(call, key)))
             return study.per_test(work, int, grid=True)
 
-        own = {"cluster_threshold": cluster_threshold, "connectivity": connectivity, "wrap": wrap}
+        own = {"cluster_threshold": cluster_threshold, "connectivity": connectivity}
         return call.attach("cluster_labels", labels, chosen.describe() | asked.describe() | own)
-
-    def spatial(
-        self,
-        column: Column = None,
-        *,
-        bandwidth: float | None = None,
-        gap: float | None = None,
-        wrap: Any = None,
-        **options: Unpack[Options],
-    ) -> T:
-        """Adjusted p-values that borrow strength from the neighbours: BH with local weights.
-
-        It finds more than BH where effects come in patches, and less where they are isolated.
-        Its control of the FDR is empirical, shown by simulation and not by a theorem.
-
-        Parameters
-        ----------
-        bandwidth
-            The sigma, in cells, of the kernel that weighs the neighbours. By default it grows
-            with the gap.
-        gap
-            Neighbours within so many cells are left out, since they share a cell's noise. By
-            default it follows the smoothness of the map along each dim.
-        wrap
-            A periodic dim, such as longitude, or a list of them.
-
-        Examples
-        --------
-        >>> z = voxels["z"]
-        >>> int(z.fdr.reject(stat="z").sum()), int((z.fdr.spatial(stat="z") <= 0.05).sum())
-        (431, 664)
-        """
-        call, log = self._call("spatial", column, options), wants_neglog10(options)
-        _require_grids(call)
-
-        def adjusted(study: Study, key: Hashable) -> list[Any]:
-            asked = _spatial.request(bandwidth, gap, _axes(call, key, wrap))
-            return study.per_test(
-                partial(_spatial.spatial, asked=asked, as_neglog10=log), float, grid=True
-            )
-
-        facts = {"method": "spatial", "bandwidth": bandwidth, "gap": gap, "wrap": wrap}
-        return call.attach("spatial", adjusted, facts)
 
     def field_significance(
         self, column: Column = None, *, alpha: float = 0.05, **options: Unpack[Options]
@@ -175,16 +121,8 @@ class Mapping(Base[T]):
         return call.table(lambda study, _: study.per_family(work))
 
 
-def _require_grids(call: Call) -> None:
-    for key in call.keys:
-        call.container.grid(key)
-
-
-def _axes(call: Call, key: Hashable, wrap: Any) -> Topology:
-    array, dims = call.container.grid(key)
-    wrapped = [] if wrap is None else dims_of(wrap, dims, "wrap")
-    apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
-    return Topology(len(dims), *(tuple(map(dims.index, each)) for each in (wrapped, apart)))
+def _ndim(call: Call, key: Hashable) -> int:
+    return len(call.container.grid(key)[1])
 
 
 def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) -> Columns:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._columns import doubt_split_decimals, evaluated, like, raw, stack_columns
-from pdfdr.accessors._container import Container, Result
+from pdfdr.accessors._container import Container, Result, refused_by_tables
 from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
 from pdfdr.accessors._variables import indexes_of, loaded
 from pdfdr.core.base import _checks as check
@@ -29,6 +29,10 @@ class _PandasContainer(Container):
         self._dtypes: dict[Hashable, Any] = {}  # selecting a column again is slow on small tables
         if options.get("dim") is not None:
             raise ValueError("dim= is for xarray. To split a table into families, pass by=.")
+
+    @classmethod
+    def refuses(cls, verb: str) -> set[str]:
+        return super().refuses(verb) | refused_by_tables(verb)
 
     def column(self, key: Hashable) -> pd.Series:
         return self.obj
@@ -275,6 +279,8 @@ class MatrixContainer(_PandasContainer):
     def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
         second = {key: self._second(key, self.options.get(key)) for key in ("where", "weights")}
         dof = tuple(self._second("dof", part) for part in dof_parts(self.options))
+        if null is not None:
+            raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
         origin = Origin("the matrix", self.tests(None).describe)
         inputs = Inputs(self._second("the matrix", self.obj), origin, (0, 1), dof=dof, **second)
         return [off_diagonal(inputs, self.pairing(None))]

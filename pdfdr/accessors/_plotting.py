@@ -6,21 +6,20 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import xarray as xr
 
-from pdfdr.accessors._adjusting import Column
-from pdfdr.accessors._call import Call, MethodOptions, Options
+from pdfdr.accessors._call import Call, Column, MethodOptions, Options
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.accessors._variables import dims_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
+from pdfdr.core.catalogue._requests import share_out
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.core.procedures import _curves, _decisions
 from pdfdr.core.procedures._decisions import decision_rule
-from pdfdr.core.procedures._methods import share_out
 from pdfdr.core.stepwise import _pi0
 
 if TYPE_CHECKING:
@@ -164,11 +163,9 @@ class PlotAccessor:
         level: float = 0.2,
         curves: bool = True,
         ax: "Axes | None" = None,
-        **options: Any,
+        **options: Unpack[MethodOptions],
     ) -> "Axes":
         """The histogram of z with the fitted mixture, its null, and the non-null counts.
-
-        The other keywords are those of `fit_locfdr`.
 
         Parameters
         ----------
@@ -185,15 +182,24 @@ class PlotAccessor:
 
         fit, name = self._fit(column, options)
         return _local.locfdr(
-            fit, level, curves, f"{name}, as z" if "dof" in options else name or "z", ax
+            fit,
+            level,
+            curves,
+            f"{name}, as z" if options.get("dof") is not None else name or "z",
+            ax,
         )
 
     def power(
-        self, column: Column = None, *, level: float = 0.2, ax: "Axes | None" = None, **options: Any
+        self,
+        column: Column = None,
+        *,
+        level: float = 0.2,
+        ax: "Axes | None" = None,
+        **options: Unpack[MethodOptions],
     ) -> "Axes":
         """The share of the non-null tests that is found at each level of the local fdr.
 
-        `level` is marked. The other keywords are those of `fit_locfdr`.
+        `level` is marked.
 
         Examples
         --------
@@ -220,8 +226,6 @@ class PlotAccessor:
 
         Parameters
         ----------
-        method, alpha, rule
-            As for `reject`.
         along
             The dim to slice along; the last by default.
         n
@@ -259,8 +263,6 @@ class PlotAccessor:
 
         Parameters
         ----------
-        method, alpha, rule
-            As for `reject`.
         field
             What to colour: a DataArray or a variable's name, such as the trend that was tested.
             True is the statistic itself, and False only hatches what `ax` already shows.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors._chunked import backend
 from pdfdr.accessors._container import Container, Result, key_index
 from pdfdr.accessors._conventions import decoded, describing_the_grid, limits, step
 from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
@@ -17,6 +18,7 @@ from pdfdr.accessors._variables import (
     from_pandas,
     index_of,
     indexes_of,
+    is_ordered,
     readable,
 )
 from pdfdr.core.base import _checks as check
@@ -24,7 +26,9 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 from pdfdr.core.inputs._reading import Inputs, Settings, dof_parts
+from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._pairwise import off_diagonal
 from pdfdr.core.procedures._study import Study
 
@@ -74,18 +78,12 @@ class _XarrayContainer(Container):
     def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
         if self._compute or all(self.stored(key).chunks is None for key in keys):
             return super().study(keys, settings, null)
-        from pdfdr.dask._arrays import array_source
-        from pdfdr.dask._study import ChunkedStudy
-
         inputs, labels = self.inputs(keys, null), [self.tests(key) for key in keys]
-        source = array_source(inputs, labels, self._rows(keys[0]), self._groups(keys[0]), settings)
-        return ChunkedStudy(source, settings)
+        return backend().study(inputs, labels, self._rows(keys[0]), self._groups(keys[0]), settings)
 
-    def in_memory(self, keys: Sequence[Hashable]) -> Container:
+    def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
         if any(self.stored(key).chunks is not None for key in keys):
-            from pdfdr.dask._source import refuse_large
-
-            refuse_large(sum(self.stored(key).size for key in keys))
+            backend().refuse_large(sum(self.stored(key).size for key in keys))
         self._compute = True
         return self
 
@@ -160,7 +158,14 @@ class _XarrayContainer(Container):
             label=families.describe if families.indexes else None,
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
+            topology=self._topology(array, dims) if Need.GRID in self.needs else None,
         )
+
+    def _topology(self, array: xr.DataArray, dims: list[Hashable]) -> Topology:
+        wrap = self.options.get("wrap")
+        wrapped = [] if wrap is None else dims_of(wrap, dims, "wrap")
+        apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
+        return Topology(len(dims), *(tuple(map(dims.index, each)) for each in (wrapped, apart)))
 
     def _load(self, data: Any, array: xr.DataArray) -> Any:
         lazy = array.chunks is not None and not self._compute
@@ -236,9 +241,7 @@ class _XarrayContainer(Container):
         if all(isinstance(each, np.ndarray) for each in data):
             self._found_groups[array.dims] = factorize_arrays(data, names)
         else:
-            from pdfdr.dask._groups import ArrayGroups
-
-            self._found_groups[array.dims] = ArrayGroups(data, names)
+            self._found_groups[array.dims] = backend().groups(data, names)
         return self._found_groups[array.dims]
 
     def _result(self, result: Result, facts: Mapping[str, Any]) -> xr.DataArray:

@@ -27,6 +27,7 @@ from pdfdr.core.arrays._adjusting import (
     qvalue,
     rfdr,
     sidak,
+    spatial,
     storey,
 )
 from pdfdr.core.arrays._formulas import (
@@ -39,7 +40,7 @@ from pdfdr.core.arrays._formulas import (
     two_group_fdr,
     two_group_lfdr,
 )
-from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance, spatial
+from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance
 from pdfdr.core.arrays._reporting import (
     estimate,
     fit_locfdr,

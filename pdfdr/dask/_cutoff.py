@@ -40,7 +40,7 @@ class _Inside(NamedTuple):
 
 def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
     """For each family, a bound that exactly the rejected values are at or under."""
-    if procedure.method.step is None:
+    if procedure.stepwise.step is None:
         return passes.then(partial(_pointwise, procedure, alpha), passes.census)
     bracket = passes.then(partial(_widest, procedure, alpha), passes.census)
     for _ in range(_ROUNDS):
@@ -57,7 +57,7 @@ def terms_at(procedure: Procedure, census: Census, family: Ints, x: Floats, rank
 
 
 def _widest(procedure: Procedure, alpha: float, census: Census) -> _Bracket:
-    everything = procedure.method.has("scaled") & (census.pi0 <= alpha)
+    everything = procedure.stepwise.scaled & (census.pi0 <= alpha)
     return _Bracket(np.where(everything, np.inf, -1.0), alpha / census.pi0 * (1 + _MARGIN))
 
 

@@ -11,7 +11,7 @@ from dask.dataframe.extensions import register_dataframe_accessor
 
 from pdfdr.accessors._accessor import FDRAccessor
 from pdfdr.accessors._columns import evaluated
-from pdfdr.accessors._container import Container, Result
+from pdfdr.accessors._container import Container, Result, refused_by_tables
 from pdfdr.accessors._labels import Labels
 from pdfdr.accessors._pandas import FrameContainer
 from pdfdr.core.base._types import Array
@@ -103,6 +103,10 @@ class DaskFrameContainer(Container):
             self._options[key] = self._as_names(key, options.get(key))
         self._empty = FrameContainer(self._frame._meta, self._options)
 
+    @classmethod
+    def refuses(cls, verb: str) -> set[str]:
+        return refused_by_tables(verb) | {"progress"}
+
     @property
     def _frame(self) -> Any:
         """With a column for each second input that came as a Series."""
@@ -168,8 +172,9 @@ class DaskFrameContainer(Container):
         later = partial(_asked, ask, keys, settings, null)
         return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
-    def in_memory(self, keys: Sequence[Hashable]) -> Container:
-        self.inputs(keys)
+    def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
+        self.inputs(keys, null)
+        keys = [*keys, *(() if null is None else null)]
         refuse_large(len(self.obj) * len(keys))
         return FrameContainer(self._needed(keys).compute(), self._options)
 

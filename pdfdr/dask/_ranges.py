@@ -53,7 +53,7 @@ class _Ends(NamedTuple):
 def adjust(passes: Passes, procedure: Procedure, as_neglog10: bool) -> Tasks:
     """The flat adjusted values of each piece."""
     census = passes.census
-    if procedure.method.step is None:
+    if procedure.stepwise.step is None:
         return passes.each("adjust", partial(_pointwise, procedure, as_neglog10), last=True)
     splitters = passes.then(_splitters, census, passes.total("sample", _sample, added))
     sizes = _graph.merged(passes.each("sizes", _sizes, splitters), added)

@@ -13,7 +13,7 @@ from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local import _efron
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Fitted, Procedure, Stepwise
 from pdfdr.core.procedures._study import Study, fit_table, select
 from pdfdr.core.stepwise._pi0 import Estimator
 from pdfdr.core.stepwise._ranked import step_up
@@ -42,7 +42,7 @@ class ChunkedStudy(Study):
         if not self._in_passes(procedure):
             return super().adjust(procedure, as_neglog10)
         passes = Passes(self._source, False, procedure.pi0, as_neglog10)
-        if procedure.method.terms is None:
+        if isinstance(procedure.method, Fitted):
             fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
             flats = passes.each("adjust", partial(_local, as_neglog10), fitted, last=True)
         else:
@@ -84,10 +84,10 @@ class ChunkedStudy(Study):
 
     def _in_passes(self, procedure: Procedure) -> bool:
         method = procedure.method
-        ranked = (
-            method.has("pointwise") and method.has("screened") and method.step in (None, step_up)
-        )
-        able = method.terms is None or (ranked and _from_counts(procedure.pi0))
+        able = isinstance(method, Fitted)
+        if isinstance(method, Stepwise):
+            ranked = method.pointwise and method.screened and method.step in (None, step_up)
+            able = ranked and _from_counts(procedure.pi0)
         return able and self._source.spanning
 
 
@@ -109,7 +109,7 @@ def _present(table: Columns, census: Census) -> Columns:
 
 def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, Any]:
     """The fits, for locfdr; and each family's bound on the evidence of its rejected tests."""
-    if procedure.method.terms is not None:
+    if not isinstance(procedure.method, Fitted):
         return None, _cutoff.cutoffs(passes, procedure, rule.alpha)
     fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
     return fitted, _fitting.cutoffs(passes, fitted, rule)

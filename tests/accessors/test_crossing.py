@@ -11,11 +11,11 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import pdfdr
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor
 from pdfdr.accessors._call import Options
 from tests.accessors.containers import KINDS, ask
+from tests.methods import PLAIN, TABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
@@ -24,14 +24,10 @@ RNG = np.random.default_rng(0)
 Z = RNG.standard_normal(N) + 4 * (np.arange(N) % 100 < 8)
 NULL, WEIGHTS = RNG.standard_normal((N, 4)), RNG.uniform(0.2, 3, N)
 HALF = np.arange(N) < N // 2
-TABLE = pdfdr.methods()
 
 # The name of each call: its verb, its own keywords, and the column to read if it gives a table.
 PER_TEST = {
-    **{
-        m: (m, {}, None) if hasattr(FDRAccessor, m) else ("adjust", {"method": m}, None)
-        for m in TABLE.index
-    },
+    **{m: (m, {}, None) for m in PLAIN},
     "reject": ("reject", {}, None),
     "empirical_p": ("empirical_p", {"null": NULL}, None),
     "permutation": ("permutation", {"null": NULL}, None),
@@ -156,7 +152,7 @@ def cases(keywords):
 
 
 def test_nothing_is_left_out():
-    verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot"}
+    verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot", "adjust"}
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
     assert {*KEYWORDS, "nan_policy", "dim", "pool", "name", "inplace"} == Options.__optional_keys__
 
@@ -257,7 +253,7 @@ def test_dim(name, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("method", TABLE.index)
+@pytest.mark.parametrize("method", PLAIN)
 def test_decisions_by_every_method(method, kind):
     options = {"method": method, "stat": "z", "by": ~HALF, "alpha": 0.1}
     rejected = split(method) <= 0.1
@@ -272,7 +268,7 @@ def test_decisions_by_every_method(method, kind):
 
 
 @pytest.mark.parametrize("kind", ["DataFrame", "DataArray", "Dataset", "array"])
-@pytest.mark.parametrize("method", TABLE.index)
+@pytest.mark.parametrize("method", PLAIN)
 def test_pairwise_by_every_method(method, kind):
     n = 49
     upper = np.triu_indices(n, 1)
@@ -289,3 +285,27 @@ def test_pairwise_by_every_method(method, kind):
     expected = np.full((n, n), np.nan)
     expected[upper] = expected.T[upper] = core.adjust(z[upper], **options | {"where": where[upper]})
     assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("method", TABLE.index.drop(PLAIN))
+def test_methods_with_a_second_input_decide_like_the_others(method, kind):
+    options = {"method": method, "stat": "z", **CALLS[method][1]}
+    if method in GRIDS and kind in ("DataFrame", "Series"):
+        with pytest.raises(TypeError, match="needs a grid"):
+            ask(kind, "reject", Z, **options)
+        return
+    adjusted = plain(method)
+    options["alpha"] = alpha = min(np.quantile(adjusted, 0.06), 0.9)
+    rejected = adjusted <= alpha
+    assert 0 < rejected.sum() < N
+    assert_allclose(ask(kind, "reject", Z, **options), rejected)
+    assert numbers(ask(kind, "summary", Z, **options), "n_rejected").sum() == rejected.sum()
+    assert numbers(ask(kind, "steps", Z, **options), "rejected").sum() == rejected.sum()
+    if kind not in ("DataFrame", "Series"):
+        assert numbers(ask(kind, "clusters", Z, **options), "size").sum() == rejected.sum()
+    if kind != "array":
+        own = {key: value for key, value in options.items() if key != "alpha"}
+        plot = xr.DataArray(Z).fdr.plot
+        assert f"{rejected.sum():,} rejected by {method}" in plot.steps(**options).get_title()
+        assert plot.compare(**own).lines[0].get_ydata()[-1] == np.sum(adjusted <= 0.2)

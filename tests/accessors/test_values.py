@@ -15,6 +15,7 @@ import pdfdr
 from pdfdr import FDRWarning, core
 from tests import literal
 from tests.accessors.containers import KINDS, ask
+from tests.methods import PLAIN
 
 nan = np.nan
 kinds = pytest.mark.parametrize("kind", KINDS)
@@ -70,7 +71,7 @@ def test_every_method_reads_them(case, kind):
 @kinds
 @pytest.mark.parametrize("values", [np.array([]), np.array([nan, nan])], ids=["empty", "missing"])
 def test_no_tests_at_all(kind, values):
-    for method in pdfdr.methods().index:
+    for method in PLAIN:
         assert_array_equal(ask(kind, "adjust", values, method=method), values)
         assert np.isnan(ask(kind, "threshold", values, method=method))
         assert list(ask(kind, "summary", values, method=method)["n_missing"]) == [values.size]

@@ -16,13 +16,14 @@ from scipy.ndimage import gaussian_filter
 import pdfdr
 from pdfdr import core
 from tests.benchmarks.common import print_header, print_row
+from tests.methods import PLAIN
 
 ALPHA, EFFECT, DRAWS = 0.05, 3.0, 20
 SHAPES = {20: (4, 5), 1000: (25, 40), 20_000: (125, 160)}
 RUNS = {20: 10_000, 1000: 2000, 20_000: 400}
 NOISES = "independent", "equicorrelated", "smooth"
 PI0S = 1, 0.9, 0.5
-TABLE = pdfdr.methods()
+TABLE = pdfdr.methods().loc[PLAIN]
 FWER = TABLE.index[TABLE["target"] == "controls the FWER"].tolist()
 
 # Local methods are held to the FDR by the mean rule.

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 import pdfdr
 from tests.benchmarks.common import machine, print_header, print_row, z_values
 from tests.benchmarks.speed import best_times, peak
+from tests.methods import PLAIN
 
 
 def calls(n):
@@ -22,7 +23,7 @@ def calls(n):
     z = xr.DataArray(z_values(n, rng).reshape(-1, 1000), dims=("y", "x"))
     null = xr.DataArray(rng.standard_normal((*z.shape, 2)), dims=("y", "x", "draw"))
     fdr = z.fdr
-    each = {name: partial(fdr.adjust, method=name) for name in pdfdr.methods().index} | {
+    each = {name: partial(fdr.adjust, method=name) for name in PLAIN} | {
         **{f"lfdr, {e}": partial(fdr.lfdr, estimator=e) for e in ("mixture", "kernel")},
         "bh, groups of 50": partial(fdr.bh, by=rng.integers(0, n // 50, z.shape)),
         "estimate": partial(fdr.estimate, cutoff=0.01, n_boot=1000, rng=0),

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pdfdr import core
-from pdfdr.core.procedures._methods import METHODS
 from tests import literal
+from tests.methods import PLAIN, TABLE
 
 p_value = st.one_of(
     st.floats(1e-12, 1),
@@ -21,7 +21,7 @@ every_call = pytest.mark.parametrize(("method", "options"), literal.CALLS, ids=s
 
 
 def test_no_method_is_left_out():
-    assert {method for method, _ in literal.CALLS} == set(METHODS) - {"locfdr"}
+    assert {method for method, _ in literal.CALLS} == set(PLAIN) - {"locfdr"}
 
 
 @every_call
@@ -89,7 +89,7 @@ def test_weights(method, p, seed):
 
 
 @pytest.mark.parametrize(
-    ("method", "options"), [c for c in literal.CALLS if METHODS[c[0]].has("n_tests")], ids=str
+    ("method", "options"), [c for c in literal.CALLS if TABLE.loc[c[0], "n_tests"]], ids=str
 )
 @given(p=st.lists(st.floats(1e-9, 0.2), min_size=1, max_size=10), dropped=st.integers(0, 12))
 def test_n_tests_is_like_dropped_ones(method, options, p, dropped):

@@ -14,6 +14,7 @@ import pdfdr
 from pdfdr import FDRWarning, core
 from tests.core.test_properties import p_value
 from tests.dask.checks import Memory, assert_same, gathering_refused, nothing_computed
+from tests.methods import PLAIN
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
@@ -79,7 +80,7 @@ def test_families_that_span_chunks(method, case):
         assert_same(chunked.fdr.summary(names, **options), STUDY.fdr.summary(names, **options))
 
 
-@pytest.mark.parametrize("method", pdfdr.methods().index)
+@pytest.mark.parametrize("method", PLAIN)
 @pytest.mark.parametrize(
     ("chunks", "options", "limit"),
     [

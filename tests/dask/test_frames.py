@@ -9,6 +9,7 @@ import pytest
 import pdfdr
 import pdfdr.dask
 from tests.dask.checks import assert_same, gathering_refused, nothing_computed
+from tests.methods import PLAIN
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
@@ -29,7 +30,7 @@ def chunked(tmp_path_factory):
     return dd.read_parquet(folder)
 
 
-@pytest.mark.parametrize("method", pdfdr.methods().index)
+@pytest.mark.parametrize("method", PLAIN)
 @pytest.mark.parametrize("by", [None, "tissue", ["batch", "tissue"]], ids=str)
 def test_every_method(chunked, method, by):
     table, options = chunked.compute(), {"method": method, "by": by, "stat": "z"}

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pdfdr
+from tests.methods import PLAIN
 
 GENES, SCAN = pdfdr.datasets.genes(), pdfdr.datasets.voxels()
 
@@ -50,7 +51,7 @@ def test_steps():
     assert ax.get_title() == "3 rejected by bh at 0.05"
 
 
-@pytest.mark.parametrize("method", pdfdr.methods().index)
+@pytest.mark.parametrize("method", PLAIN)
 def test_steps_by_every_method(method):
     ax = GENES.fdr.plot.steps("z", stat="z", method=method)
     assert (

@@ -1,7 +1,7 @@
 """Plain arrays as a container: positions stand in for labels."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,18 +10,23 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns, Ints
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.catalogue import _keywords
-from pdfdr.core.catalogue._keywords import ArrayOptions
+from pdfdr.core.catalogue._requests import procedure, request
+from pdfdr.core.catalogue._signatures import F, showing
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs
 from pdfdr.core.inputs._tests import Layout, Tests
 from pdfdr.core.inputs._text import is_missing
+from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin
-from pdfdr.core.procedures._methods import Procedure, procedure
+from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
 Axis: TypeAlias = int | tuple[int, ...] | None
+
+
+def public(function: F) -> F:
+    return showing(function, function.__name__, foreign=("dim", "pool", "name", "inplace"))
 
 
 class ArrayCall(NamedTuple):
@@ -58,12 +63,10 @@ def call(
     axis: Axis,
     options: Mapping[str, Any],
     chosen: Procedure | None = None,
-    null: Any = None,
+    needs: Iterable[Need] = (),
+    **own: Any,
 ) -> ArrayCall:
-    own = () if chosen is None else chosen.method.options
-    _keywords.screen(verb, options, {*ArrayOptions.__optional_keys__, *own})
-    stat = "z" if null is not None else "p" if chosen is None else chosen.default_stat
-    settings = _reading.settings(options, stat, null is None)
+    options, settings, null = request(verb, options, chosen, needs, **own)
     if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
         raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
     values = as_array(values, "The first argument")
@@ -85,7 +88,7 @@ def call(
         return array
 
     axes = axes_of(axis, len(shape))
-    outer = Layout(shape, axes).outer
+    outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
     labels, codes = _groups(second("by", options.get("by")))
     inputs = Inputs(
         values,
@@ -98,6 +101,7 @@ def call(
         codes=codes,
         groups=1 if labels is None else len(labels),
         label=partial(_family, outer, labels) if outer or labels is not None else None,
+        topology=_topology(options.get("wrap"), axes, len(shape)) if on_grid else None,
     )
     return ArrayCall(inputs, settings)
 
@@ -107,6 +111,13 @@ def method_call(
 ) -> tuple[ArrayCall, Procedure]:
     chosen = procedure(method, options)
     return call(verb, values, axis, options, chosen), chosen
+
+
+def _topology(wrap: Axis, spanned: tuple[int, ...], ndim: int) -> Topology:
+    wrapped = () if wrap is None else axes_of(wrap, ndim)
+    if not set(wrapped) <= set(spanned):
+        raise ValueError(f"wrap={wrap!r} must be among the axes that a map spans, {spanned}.")
+    return Topology(len(spanned), tuple(map(spanned.index, wrapped)))
 
 
 def axes_of(axis: Any, ndim: int) -> tuple[int, ...]:

@@ -1,31 +1,31 @@
 """The core's public functions for grids. `wrap` gives the periodic axes."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import ArrayCall, Axis, axes_of, call, method_call
+from pdfdr.core.arrays._call import ArrayCall, Axis, call, public
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Columns, Floats, Ints
-from pdfdr.core.catalogue._keywords import ArrayMethodOptions, ArrayOptions, RuleName
-from pdfdr.core.grids import _clusters, _spatial
-from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.base._types import Columns, Ints
+from pdfdr.core.catalogue._keywords import ArrayOptions, MapOptions, RuleName
+from pdfdr.core.catalogue._requests import procedure
+from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
-from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
-from pdfdr.core.procedures._methods import procedure
+from pdfdr.core.procedures._decisions import decision_rule
+from pdfdr.core.procedures._methods import Need, Procedure
 
 
-def _wrapped(made: ArrayCall, wrap: Axis) -> Topology:
-    axes = () if wrap is None else axes_of(wrap, np.ndim(made.inputs.values))
-    if not set(axes) <= set(made.inputs.axes):
-        raise ValueError(
-            f"wrap={wrap!r} must be among the axes that a map spans, {made.inputs.axes}."
-        )
-    return Topology(len(made.inputs.axes), tuple(map(made.inputs.axes.index, axes)))
+def _clusters_call(
+    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, Any], wrap: Axis
+) -> tuple[ArrayCall, Procedure]:
+    chosen = procedure(method, options)
+    return call(verb, values, axis, options, chosen, [Need.GRID], wrap=wrap), chosen
 
 
+@public
 def clusters(
     values: ArrayLike,
     axis: Axis = None,
@@ -36,7 +36,7 @@ def clusters(
     cluster_threshold: float | None = None,
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
-    **options: Unpack[ArrayMethodOptions],
+    **options: Unpack[MapOptions],
 ) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
 
@@ -46,14 +46,14 @@ def clusters(
     >>> table["size"], table["peak_0"], table["tdp"]
     (array([2, 1]), array([1, 3]), array([1., 1.]))
     """
-    made, chosen = method_call("clusters", values, axis, method, options)
+    made, chosen = _clusters_call("clusters", values, axis, method, options, wrap)
     axes = made.inputs.axes
     asked = _clusters.request(
         chosen,
         decision_rule(chosen, alpha, rule),
         cluster_threshold,
         connectivity,
-        _wrapped(made, wrap),
+        len(made.inputs.axes),
     )
     shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
@@ -63,6 +63,7 @@ def clusters(
     return table | {f"peak_{i}": index for i, index in peaks}
 
 
+@public
 def cluster_labels(
     values: ArrayLike,
     axis: Axis = None,
@@ -73,7 +74,7 @@ def cluster_labels(
     cluster_threshold: float | None = None,
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
-    **options: Unpack[ArrayMethodOptions],
+    **options: Unpack[MapOptions],
 ) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
 
@@ -82,41 +83,18 @@ def cluster_labels(
     >>> core.cluster_labels([5.0, 0.1, -4.0, 6.0], stat="z", wrap=0)
     array([1, 0, 2, 1])
     """
-    made, chosen = method_call("cluster_labels", values, axis, method, options)
+    made, chosen = _clusters_call("cluster_labels", values, axis, method, options, wrap)
     asked = _clusters.request(
         chosen,
         decision_rule(chosen, alpha, rule),
         cluster_threshold,
         connectivity,
-        _wrapped(made, wrap),
+        len(made.inputs.axes),
     )
     return made.per_test(partial(_clusters.cluster_labels, asked=asked))
 
 
-def spatial(
-    values: ArrayLike,
-    axis: Axis = None,
-    *,
-    bandwidth: float | None = None,
-    gap: float | None = None,
-    wrap: Axis = None,
-    **options: Unpack[ArrayOptions],
-) -> Floats:
-    """BH with weights from the neighbouring cells. Its control of the FDR is empirical.
-
-    Examples
-    --------
-    >>> z = voxels["z"].to_numpy()
-    >>> bool((core.spatial(z, stat="z") <= 0.05).sum() > core.reject(z, stat="z").sum())
-    True
-    """
-    made = call("spatial", values, axis, options)
-    asked = _spatial.request(bandwidth, gap, _wrapped(made, wrap))
-    return made.per_test(
-        partial(_spatial.spatial, asked=asked, as_neglog10=wants_neglog10(options))
-    )
-
-
+@public
 def field_significance(
     p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05, **options: Unpack[ArrayOptions]
 ) -> Columns:

@@ -11,15 +11,13 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import Axis, call, method_call
+from pdfdr.core.arrays._call import Axis, call, method_call, public
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Columns, Floats
 from pdfdr.core.catalogue._keywords import (
     ArrayMethodOptions,
     ArrayOptions,
-    NullKind,
     Pi0Estimator,
-    Range,
     RuleName,
 )
 from pdfdr.core.inputs._tests import Tests
@@ -28,11 +26,13 @@ from pdfdr.core.local import _efron
 from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.core.procedures import _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import fit_table
 from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _beta_mixture, _pi0
 
 
+@public
 def reject(
     p: ArrayLike,
     axis: Axis = None,
@@ -53,6 +53,7 @@ def reject(
     return made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))[0]
 
 
+@public
 def significant(
     p: ArrayLike,
     axis: Axis = None,
@@ -74,6 +75,7 @@ def significant(
     return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
 
 
+@public
 def threshold(
     p: ArrayLike,
     axis: Axis = None,
@@ -95,6 +97,7 @@ def threshold(
     return made.each_family(lambda study: study.summary(chosen, asked), "threshold")
 
 
+@public
 def summary(
     p: ArrayLike,
     axis: Axis = None,
@@ -115,6 +118,7 @@ def summary(
     return made.run(lambda study: study.summary(chosen, decision_rule(chosen, alpha, rule)))
 
 
+@public
 def steps(
     p: ArrayLike,
     axis: Axis = None,
@@ -139,6 +143,7 @@ def steps(
     )
 
 
+@public
 def pi0(
     p: ArrayLike,
     axis: Axis = None,
@@ -158,6 +163,7 @@ def pi0(
     return call("pi0", p, axis, options).each_family(lambda study: study.pi0(chosen), "pi0")
 
 
+@public
 def estimate(
     p: ArrayLike,
     axis: Axis = None,
@@ -181,20 +187,15 @@ def estimate(
     """
     region = _empirical.region(lambda_, pi0_cutoff, pi0)
     asked = _regions.request(cutoff, null is not None, region, n_boot, confidence, rng)
-    return call("estimate", p, axis, options, null=null).table(
-        partial(_regions.estimate, asked=asked)
-    )
+    made = call("estimate", p, axis, options, None, [] if null is None else [Need.DRAWS], null=null)
+    return made.table(partial(_regions.estimate, asked=asked))
 
 
+@public
 def fit_locfdr(
     z: ArrayLike,
     axis: Axis = None,
-    *,
-    null: NullKind = "mle",
-    bins: int = 119,
-    spline_df: int = 7,
-    fit_range: Range = "auto",
-    **options: Unpack[ArrayOptions],
+    **options: Unpack[ArrayMethodOptions],
 ) -> LocfdrFit | Any:
     """Efron's two-group model: a `LocfdrFit`, or an object array with one for each family.
 
@@ -203,12 +204,12 @@ def fit_locfdr(
     >>> round(core.fit_locfdr(genes["z"].to_numpy()).sigma, 1)
     1.0
     """
-    own = {"null": null, "bins": bins, "spline_df": spline_df, "fit_range": fit_range}
-    made, chosen = method_call("fit_locfdr", z, axis, "locfdr", own | options)
+    made, chosen = method_call("fit_locfdr", z, axis, "locfdr", options)
     fits = made.each_family(lambda study: study.fits(_efron.Options(**chosen.options)), "fit", None)
     return _efron.required(fits)
 
 
+@public
 def fit_mixture(
     p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]
 ) -> _beta_mixture.MixtureFit | Any:

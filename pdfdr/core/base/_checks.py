@@ -88,12 +88,3 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 
 def level(alpha: object) -> float:
     return number("alpha", alpha, 0, 1)
-
-
-def keywords(caller: str, given: Iterable[str], allowed: Collection[str]) -> None:
-    for key in given:
-        if key not in allowed:
-            raise TypeError(
-                f"{caller} has no keyword {key!r}.{suggestion(key, allowed)} "
-                f"Its options include {listing(sorted(allowed))}."
-            )

@@ -1,9 +1,9 @@
-"""The shared keywords: their types, and which of them each call must refuse, and why."""
+"""The shared keywords: their types and help, and which of them each call refuses, and why."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypedDict
 
-from pdfdr.core.base import _checks as check
+from pdfdr.core.base._options import Option
 
 Stat: TypeAlias = Literal["p", "z", "t", "chi2", "f", "neglog10p", "logp"]
 Pi0Estimator: TypeAlias = Literal["smoother", "bootstrap", "fixed", "lowest_slope", "mixture"]
@@ -35,20 +35,66 @@ class OwnOptions(TypedDict, total=False):
     offset: int
     base: Literal["nfdr", "bh"]
     estimator: Density
-    null: NullKind
     bins: int
     spline_df: int
     fit_range: Range
+    pi0_cutoff: float | None
+    bandwidth: float | None
+    gap: float | None
 
 
-class ArrayMethodOptions(ArrayOptions, OwnOptions, total=False):
-    pass
+class MapOptions(ArrayOptions, OwnOptions, total=False):
+    """For calls that name the remaining keywords themselves."""
 
+
+class ArrayMethodOptions(MapOptions, total=False):
+    null: Any
+    wrap: Any
+
+
+# fmt: off
+SHARED = {option.name: option for option in (
+    Option("stat", None, "str",
+           'What the values are: "p", "z", "t", "chi2", "f", "neglog10p" or "logp". The default '
+           'is "p", and "z" for locfdr and with simulated nulls.'),
+    Option("dof", None, "number, name or array", 'The degrees of freedom; a pair for "f".'),
+    Option("alternative", "two-sided", "str", '"two-sided", "greater" or "less", for z and t.'),
+    Option("by", None, "name, array or list of them",
+           "One family for each group. Tests with a missing key form a family of their own."),
+    Option("dim", None, "name or list of names",
+           "The dims that one family spans; all of them by default."),
+    Option("where", None, "mask or name",
+           "Tests outside the mask are not checked or counted, and come back missing."),
+    Option("nan_policy", "omit", "str",
+           '"omit" leaves missing values missing and uncounted; "raise" refuses them.'),
+    Option("n_tests", None, "int",
+           "The size of each family, if only its smallest p-values were kept; at most 1e15."),
+    Option("weights", None, "name or array", "Prior weights, rescaled to mean 1 in each family."),
+    Option("pool", False, "bool", "Whether the listed columns form one family, and not one each."),
+    Option("output", "probability", "str", '"probability", or "neglog10", which never underflows.'),
+    Option("name", None, "label or list of labels",
+           "The result's name. Unlike the default name, it may overwrite a column."),
+    Option("inplace", False, "bool", "Change the object itself, and return it."),
+    Option("progress", False, "bool", "Draw a progress bar over the families."),
+)}
+COMMON = {option.name: option for option in (
+    Option("column", None, "label or list of labels",
+           "The column or variable that holds the tests, or several."),
+    Option("axis", None, "int or tuple", "The axes that one family spans; all of them by default."),
+    Option("method", "bh", "str",
+           "A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go "
+           "along."),
+    Option("alpha", 0.05, "float", "The level, between 0 and 1."),
+    Option("rule", "each", "str",
+           '"mean", for a local method, rejects the largest set whose mean local fdr is at most '
+           "`alpha`."),
+    Option("ax", None, "Axes", "Where to draw; by default on a new figure."),
+)}
+"""The parameters that many calls name themselves."""
+# fmt: on
 
 SECOND_INPUTS = "where", "weights", "by", "dof"
 """The keywords that may hold a value for each test."""
-
-_IDLE = {"inplace": False, "pool": False, "output": "probability"}
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
 _NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or steps"}
@@ -63,20 +109,20 @@ _REFUSED: dict[str, dict[str, str]] = {
     "threshold": _NO_COLUMN | {"output": "the threshold is on the scale of the input"},
     "summary": _REPORT,
     "steps": _NO_COLUMN,
-    "pi0": _REPORT | _UNWEIGHTED,
+    "pi0": _REPORT | _UNWEIGHTED | _COMPLETE,
     "estimate": _REPORT | _UNWEIGHTED,
     "fit_locfdr": _REPORT,
     "fit_mixture": _REPORT | _UNWEIGHTED | _COMPLETE,
     "empirical_p": _UNWEIGHTED | _COMPLETE,
-    "permutation": _UNWEIGHTED | _COMPLETE,
     "pairwise": _ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
     "field_significance": _REPORT,
     "clusters": _REPORT | _ONE_MAP,
     "cluster_labels": _NO_SCALE | _ONE_MAP,
-    "spatial": _ONE_MAP | _COMPLETE | {"weights": "it makes its own from the neighbours"},
     "plot.hist": _REPORT | _UNWEIGHTED | _COMPLETE,
     "plot.pi0": _REPORT | _UNWEIGHTED | _COMPLETE,
     "plot.qq": _REPORT | _UNWEIGHTED,
+    "plot.locfdr": _REPORT,
+    "plot.power": _REPORT,
     "plot.steps": _REPORT,
     "plot.compare": _REPORT,
     "plot.slices": _REPORT | _ONE_MAP,
@@ -84,14 +130,11 @@ _REFUSED: dict[str, dict[str, str]] = {
 }
 
 
-def screen(verb: str, options: Mapping[str, Any], known: Collection[str]) -> None:
-    """Refuse unknown keywords, and those that this call could only ignore."""
-    check.keywords(verb, options, known)
-    for key, reason in _REFUSED.get(verb, {}).items():
-        if is_set(options, key):
-            raise ValueError(f"{verb} cannot take {key}=: {reason}.")
+def refused_by(verb: str) -> Mapping[str, str]:
+    """The shared keywords that a call could only ignore, and why."""
+    return _REFUSED.get(verb, {})
 
 
 def is_set(options: Mapping[str, Any], key: str) -> bool:
-    value = options.get(key)
-    return value is not None and not (isinstance(value, str | bool) and value == _IDLE.get(key))
+    value, idle = options.get(key), SHARED[key].default if key in SHARED else None
+    return value is not None and not (isinstance(value, str | bool) and value == idle)

@@ -25,8 +25,6 @@ class Request(NamedTuple):
     rule: Rule
     threshold: float | None
     structure: Bools
-    wrapped: tuple[int, ...]
-    """The periodic axes, counted among those that a family spans."""
 
 
 def request(
@@ -34,9 +32,8 @@ def request(
     rule: Rule,
     threshold: Any,
     connectivity: Any,
-    topology: Topology,
+    ndim: int,
 ) -> Request:
-    ndim, wrapped, apart = topology
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
     if np.ndim(connectivity):
@@ -48,14 +45,18 @@ def request(
     else:
         steps = np.abs(np.indices((3,) * ndim) - 1).sum(axis=0)
         structure = steps <= check.integer("connectivity", connectivity, 1, ndim)
-    structure = structure & np.all(np.indices(structure.shape)[list(apart)] == 1, axis=0)
     threshold = None if threshold is None else check.number("cluster_threshold", threshold)
-    return Request(procedure, rule, threshold, structure, wrapped)
+    return Request(procedure, rule, threshold, structure)
 
 
 def cluster_labels(tests: Tests, asked: Request) -> Ints:
     """Each cell's cluster, or 0. Every map counts from 1: by group, then from the largest down."""
     return _within_maps(_label(tests, asked), tests)
+
+
+def _topology(tests: Tests) -> Topology:
+    assert tests.topology is not None
+    return tests.topology
 
 
 def _within_maps(labels: Ints, tests: Tests) -> Ints:
@@ -81,15 +82,19 @@ def _label(tests: Tests, asked: Request, rejected: Bools | None = None) -> Ints:
     shape = node.reshape(-1, *tests.layouts[0].inner).shape
     place = np.unravel_index(cells, shape)
 
+    _, wrapped, apart = _topology(tests)
+    structure = asked.structure & np.all(
+        np.indices(asked.structure.shape)[list(apart)] == 1, axis=0
+    )
     component = np.arange(cells.size)
     for offset in itertools.product((-1, 0, 1), repeat=len(shape) - 1):
-        if offset <= (0,) * len(offset) or not asked.structure[tuple(d + 1 for d in offset)]:
+        if offset <= (0,) * len(offset) or not structure[tuple(d + 1 for d in offset)]:
             continue
         moved = [place[0], *(at + d for at, d in zip(place[1:], offset, strict=True))]
         other = node[np.ravel_multi_index(moved, shape, mode="wrap")]
         linked = (other >= 0) & (family == family[other]) & (sign == sign[other])
         for axis, at in enumerate(moved[1:]):
-            if axis not in asked.wrapped:
+            if axis not in wrapped:
                 linked &= (at >= 0) & (at < shape[axis + 1])
         # Merging one direction at a time keeps the graph no larger than the cells.
         links, n = (component[linked], component[other[linked]]), component.max() + 1
@@ -117,8 +122,8 @@ def clusters(tests: Tests, asked: Request, coordinates: Mapping[str, Floats]) ->
     size, least = np.bincount(cluster), np.full(peaks.size, np.inf)
     np.minimum.at(least, cluster, adjusted[cells])
 
-    place = np.unravel_index(cells % area, shape)
-    turns = {axis: _past_the_seam(cluster, place[axis], shape[axis]) for axis in asked.wrapped}
+    place, wrapped = np.unravel_index(cells % area, shape), _topology(tests).wrapped
+    turns = {axis: _past_the_seam(cluster, place[axis], shape[axis]) for axis in wrapped}
     middle = tuple(
         np.rint(np.bincount(cluster, i + n * turns.get(axis, 0)) / size).astype(np.intp) % n
         for axis, (i, n) in enumerate(zip(place, shape, strict=True))
@@ -126,7 +131,7 @@ def clusters(tests: Tests, asked: Request, coordinates: Mapping[str, Floats]) ->
 
     def centroid(coordinate: Floats) -> Floats:
         values = np.broadcast_to(coordinate, shape)
-        seams = [axis for axis in asked.wrapped if coordinate.shape[axis] > 1]
+        seams = [axis for axis in wrapped if coordinate.shape[axis] > 1]
         if not seams:
             return np.bincount(cluster, values[place]) / size
         n = shape[seams[0]]

@@ -6,23 +6,21 @@ noise is smooth.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures._decisions import adjust
-from pdfdr.core.procedures._methods import procedure
+from pdfdr.core.procedures._methods import BH, Adjusted
 
 _GAP_IN_SIGMAS = 4.0  # at 3, pure noise smoothed with a sigma of 0.75 has an FDR of 0.06
 _BANDWIDTH = 3.0
 _CLIP = 0.01, 0.95
 _PRIOR_CELLS = 5.0
-_MAX_REACH = 1000.0
+MAX_REACH = 1000.0
 
 
 class Request(NamedTuple):
@@ -32,18 +30,12 @@ class Request(NamedTuple):
     apart: tuple[int, ...]
 
 
-def request(bandwidth: Any, gap: Any, topology: Topology) -> Request:
-    if not topology.ndim:
+def spatial(
+    tests: Tests, as_neglog10: bool, bandwidth: float | None, gap: float | None
+) -> Adjusted:
+    if tests.topology is None or not tests.topology.ndim:
         raise ValueError("spatial needs a grid with at least one dimension.")
-    return Request(
-        None if bandwidth is None else check.number("bandwidth", bandwidth, 0.5, _MAX_REACH, "[]"),
-        None if gap is None else check.number("gap", gap, 0, _MAX_REACH, "[]"),
-        topology.wrapped,
-        topology.apart,
-    )
-
-
-def spatial(tests: Tests, asked: Request, as_neglog10: bool) -> Floats:
+    asked = Request(bandwidth, gap, tests.topology.wrapped, tests.topology.apart)
     p, weights, layout = tests.p(), tests.blank(), tests.layouts[0]
     everywhere = np.arange(p.size)
     for _, at in watched(tests.families.members(tests.valid), tests.progress):
@@ -55,7 +47,7 @@ def spatial(tests: Tests, asked: Request, as_neglog10: bool) -> Floats:
         grid[place] = p[at]
         weights[at] = _weights(grid, asked)[place]
     weighted = tests._replace(weights=weights, progress=False)
-    return adjust(weighted, procedure("bh", {}), as_neglog10).values
+    return adjust(weighted, BH, as_neglog10)
 
 
 def _smoothness(p: Floats, axis: int) -> float:

@@ -12,6 +12,7 @@ from pdfdr.core.inputs._arrays import as_array, broadcast
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._statistic import ALTERNATIVES, DOF_COUNT, RANGES, SIGNED, Statistic
 from pdfdr.core.inputs._tests import Layout, Tests, concatenate
+from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin, counted, to_floats, to_mask
 
 _ROUNDING = 1e-12
@@ -60,6 +61,7 @@ class Inputs(NamedTuple):
     slack: float = 0.0
     """How far the way the values were stored can have moved them."""
     limits: tuple[Limits, ...] = ()
+    topology: Topology | None = None
 
 
 class Settings(NamedTuple):
@@ -187,6 +189,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         weights=weights,
         null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how.stat), 1),
         logs=None if logs is None else layout.flatten(logs),
+        topology=inputs.topology,
         n_tests=how.n_tests,
         progress=how.progress,
         doubts=tuple(doubts),

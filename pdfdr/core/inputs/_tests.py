@@ -10,6 +10,7 @@ from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._statistic import Statistic
+from pdfdr.core.inputs._topology import Topology
 
 
 class Layout(NamedTuple):
@@ -66,6 +67,8 @@ class Tests(NamedTuple):
     """Simulated null statistics: a row a test, a column a draw."""
     logs: Floats | None = None
     """The logarithms of p-values too small for float64, and NaN for the others."""
+    topology: Topology | None = None
+    """Of the one layout, if the call asks for it."""
     n_tests: int | None = None
     progress: bool = False
     doubts: tuple[str, ...] = ()
@@ -121,6 +124,7 @@ class Tests(NamedTuple):
             statistic=self.statistic.at(positions),
             families=self.families._replace(size=positions.size, codes=self.families.of(positions)),
             layouts=(Layout((positions.size,), (0,)),),
+            topology=None,
         )
 
 

@@ -40,17 +40,13 @@ def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any) -> Options:
     return Options(check.choice("null", null, _efron_nulls.NULLS), bins, spline_df, fit_range)
 
 
-def refuse_statistic(options: Mapping[str, Any]) -> None:
+def settle(own: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("stat") not in (None, *SIGNED):
         raise ValueError(
             f'locfdr needs signed statistics, stat="z" or stat="t"; got stat={options["stat"]!r}. '
             "For p-values and unsigned statistics use lfdr."
         )
-    if options.get("alternative", "two-sided") != "two-sided":
-        raise ValueError(
-            "locfdr cannot take alternative=: it models both tails, and finds effects in either. "
-            "Select by sign afterwards, or use lfdr."
-        )
+    return checked(**own)._asdict()
 
 
 def required(fit: Any) -> Any:
@@ -76,11 +72,11 @@ def fit_families(tests: Tests, z: Floats, options: Options) -> Iterator[tuple[in
         yield family, at, fit
 
 
-def locfdr(tests: Tests, options: Options, log: bool) -> tuple[Floats, Floats, Array]:
+def locfdr(tests: Tests, log: bool, **options: Any) -> tuple[Floats, Floats, Array]:
     """Each test's local fdr or its logarithm, and each family's pi0 and note."""
     z, out = tests.statistic.z(tests.values), tests.blank()
     pi0, notes = np.full(tests.families.number, np.nan), tests.families.no_notes()
-    for family, at, fit in fit_families(tests, z, options):
+    for family, at, fit in fit_families(tests, z, Options(**options)):
         out[at] = fit._curves.at(z[at], log)
         pi0[family], notes[family] = fit.pi0, fit.note
     return out, pi0, notes

@@ -1,6 +1,7 @@
 """Local fdr from p-values: pi0 / f(p), for three estimates of the density f."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from pdfdr.core.base._threads import fill
 from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.stepwise import _beta_mixture
-from pdfdr.core.stepwise._pi0 import count_between
+from pdfdr.core.stepwise._pi0 import SMOOTHER, Estimator, count_between
 from pdfdr.core.stepwise._ranked import Ranked, step_down
 
 DENSITIES = ("grenander", "mixture", "kernel")
+
+
+def default_pi0(own: Mapping[str, object]) -> Estimator:
+    return Estimator("mixture") if own["estimator"] == "mixture" else SMOOTHER
 
 
 def lfdr(r: Ranked, estimator: str) -> Floats:

@@ -7,8 +7,8 @@ from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import Rule, decide, prepare
-from pdfdr.core.procedures._methods import Procedure, procedure
-from pdfdr.core.procedures._steps import critical_values
+from pdfdr.core.procedures._methods import BH, Procedure, Stepwise
+from pdfdr.core.procedures._steps import as_ranked, critical_values
 from pdfdr.core.stepwise._pi0 import GRID, count_between, smoother_matrix
 
 _POINTS = 1500
@@ -42,7 +42,8 @@ def ranked(tests: Tests, chosen: Procedure, rule: Rule) -> tuple[Columns, int, i
     rejected, _, notes, _ = decide(tests, chosen, rule)
     warn_of(notes, tests.families.label)
     (block,) = tests.families.blocks(tests.valid)
-    order, r = prepare(tests, chosen if chosen.method.terms else procedure("bh", {})).ranked(block)
+    stepwise = isinstance(chosen.method, Stepwise)
+    order, r = prepare(as_ranked(tests, chosen), chosen if stepwise else BH).ranked(block)
     assert order is not None
     rejected = block.take(rejected).take(order[0])
     last = int(np.flatnonzero(rejected).max(initial=0)) + 1
@@ -51,7 +52,7 @@ def ranked(tests: Tests, chosen: Procedure, rule: Rule) -> tuple[Columns, int, i
     left = None if r.weight_left is None else r.weight_left[:, at]
     few = r._replace(x=r.x[:, at], ranks=at + 1.0, weight_left=left)
     critical = np.full(at.size, np.nan)
-    if chosen.method.has("pointwise"):
+    if stepwise and chosen.stepwise.pointwise:
         critical = critical_values(chosen, few, rule.alpha)[0]
     table = {"rank": at + 1, "p": few.x[0], "critical": critical, "rejected": rejected[at]}
     return table, int(rejected.sum()), view

@@ -11,16 +11,9 @@ from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._families import Block
 from pdfdr.core.inputs._statistic import TINY, neglog10
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.local import _efron
-from pdfdr.core.procedures._methods import METHODS, Procedure
+from pdfdr.core.procedures._methods import Adjusted, Error, Fitted, Informed, Procedure, Stepwise
 from pdfdr.core.procedures._sweep import Sweep, divide, mean_weights, weight_totals
 from pdfdr.core.stepwise._pi0 import estimate_pi0
-
-
-class Adjusted(NamedTuple):
-    values: Floats
-    pi0: Floats
-    notes: Array
 
 
 class Rule(NamedTuple):
@@ -38,16 +31,15 @@ class Decision(NamedTuple):
     pi0: Floats
     notes: Array
     evidence: Floats
-    """The local fdr for a local method, and otherwise the p-value over its weight."""
+    """The p-value over its weight if the method steps, and otherwise the adjusted value."""
 
 
 def decision_rule(procedure: Procedure, alpha: object, rule: object = "each") -> Rule:
     mean = check.choice("rule", rule, ("each", "mean")) == "mean"
-    if mean and not procedure.method.has("local"):
-        local = " or ".join(f'"{m.name}"' for m in METHODS.values() if m.has("local"))
+    if mean and procedure.method.error is not Error.LOCAL:
         raise ValueError(
             f'rule="mean" averages local fdr values, and {procedure.method.name} gives none. '
-            f"Pass method={local}."
+            'Pass method="lfdr" or "locfdr".'
         )
     return Rule(check.level(alpha), mean)
 
@@ -73,9 +65,11 @@ def prepare(tests: Tests, procedure: Procedure, allow_log: bool = False) -> Swee
 
 
 def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adjusted:
-    if procedure.method.terms is None:
-        result = Adjusted(*_efron.locfdr(tests, _efron.Options(**procedure.options), as_neglog10))
-        log = as_neglog10
+    method = procedure.method
+    if isinstance(method, Informed):
+        return method.work(tests, as_neglog10, **procedure.options)
+    if isinstance(method, Fitted):
+        result, log = Adjusted(*method.work(tests, as_neglog10, **procedure.options)), as_neglog10
     else:
         sweep, out = prepare(tests, procedure, as_neglog10), tests.blank()
         sweep.run(tests.valid, lambda block, values, order: block.put(out, values, order))
@@ -86,7 +80,7 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
 def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
     """Reject exactly the tests whose adjusted value is at most alpha, sorting few of them."""
     method = procedure.method
-    if method.has("local"):
+    if method.error is Error.LOCAL or not isinstance(method, Stepwise):
         values, pi0, notes = adjust(tests, procedure)
         chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
         return Decision(chosen, pi0, notes, values)

@@ -8,7 +8,7 @@ from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import Decision, Rule, decide, prepare
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Error, Informed, Procedure
 from pdfdr.core.procedures._sweep import capped_terms
 
 _MERGE = {"least_extreme": np.fmin, "cutoff": np.fmax}
@@ -39,8 +39,10 @@ def report(
 ) -> Columns:
     """The summary of each family. False discoveries are the nulls expected under the cutoff."""
     n_rejected, least = counts["n_rejected"], counts["least_extreme"]
-    if chosen.method.has("local"):
+    if chosen.method.error is Error.LOCAL:
         expected = counts["evidence"]
+    elif isinstance(chosen.method, Informed):
+        expected = np.where(n_rejected > 0, n_rejected * counts["cutoff"], 0.0)
     else:
         expected = np.where(n_rejected > 0, np.minimum(pi0 * m * counts["cutoff"], n_rejected), 0.0)
     return {

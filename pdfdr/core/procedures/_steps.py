@@ -6,10 +6,10 @@ from pdfdr.core.base._sort import group_order, sort_rows
 from pdfdr.core.base._threads import PIECE, fill
 from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._families import warn_of
-from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import Rule, adjust, decide, prepare
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Informed, Procedure, Stepwise
 from pdfdr.core.procedures._sweep import terms
 from pdfdr.core.stepwise._ranked import Ranked
 
@@ -32,7 +32,7 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
     else:
         rejected = adjusted <= rule.alpha
 
-    sweep = prepare(tests, procedure, as_neglog10) if method.terms else None
+    sweep = prepare(tests, procedure, as_neglog10) if isinstance(method, Stepwise) else None
     everywhere = np.arange(tests.values.size)
     for block in families.blocks(tests.valid):
         rows = (starts[block.families, None] + np.arange(block.width)).ravel()
@@ -44,12 +44,13 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
             assert unordered is not None
             order, x, values = unordered, r.x, terms(procedure, r).ravel()
             raw[rows] = neglog10(values, r.log) if as_neglog10 else values
-            if method.has("pointwise"):
+            if procedure.stepwise.pointwise:
                 critical[rows] = critical_values(procedure, r, rule.alpha).ravel()
         if sweep is None or sweep.weights is None:
             order = _ties_in_input_order(order, x)
         position[rows] = block.take(everywhere).take(order).ravel()
 
+    tests = as_ranked(tests, procedure)
     p, weight = tests.p()[position], {}
     if sweep is not None and sweep.weights is not None:
         weight = {"weight": sweep.weights[position]}
@@ -68,6 +69,14 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
         "adjusted": adjusted[position],
         "rejected": rejected[position],
     }
+
+
+def as_ranked(tests: Tests, procedure: Procedure) -> Tests:
+    """The tests with the p-values that the method starts from, if they have none of their own."""
+    method = procedure.method
+    if not isinstance(method, Informed) or method.p is Tests.p:
+        return tests
+    return tests._replace(values=method.p(tests), statistic=Statistic(), logs=None)
 
 
 def _ties_in_input_order(order: Ints, ranked: Floats) -> Ints:

@@ -38,13 +38,14 @@ class Study(ABC):
         """Fail now if work with `grid` would, before anything of a grid's size is made."""
 
     def adjust(self, procedure: Procedure, as_neglog10: bool) -> list[Any]:
-        return self.per_test(partial(_adjusted, procedure, as_neglog10), float)
+        return self.per_test(partial(_adjusted, procedure, as_neglog10), float, procedure.whole)
 
     def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
-        return self.per_test(partial(_rejected, procedure, rule), bool)
+        return self.per_test(partial(_rejected, procedure, rule), bool, procedure.whole)
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
-        return self.per_family(partial(_reports.summarise, chosen=procedure, rule=rule))
+        work = partial(_reports.summarise, chosen=procedure, rule=rule)
+        return self.per_family(work, procedure.whole)
 
     def pi0(self, estimator: Estimator) -> Columns:
         return self.per_family(partial(_pi0, estimator))

@@ -41,9 +41,8 @@ class Sweep(NamedTuple):
 
     def candidates(self, alpha: float) -> Bools | None:
         """The smallest values of each family, among which are all that can be rejected."""
-        method, families, valid = self.procedure.method, self.tests.families, self.tests.valid
-        # A weighted Holm term can be smaller than p / w, and needs the weights of all the rest.
-        if not method.has("screened") or (self.weights is not None and method.name == "holm"):
+        method, families, valid = self.procedure.stepwise, self.tests.families, self.tests.valid
+        if not method.screened or (self.weights is not None and method.spends_weights):
             return valid
 
         def under(bound: Floats) -> Bools:
@@ -53,7 +52,7 @@ class Sweep(NamedTuple):
         bound = alpha / self.pi0 * (1 + 1e-9)
         bound = np.where(bound < 1, bound, np.inf)  # terms are capped, so any value can pass
         keep = under(bound)
-        if method.has("linear"):  # no rejected test ranks higher than the number just kept
+        if method.linear:  # no rejected test ranks higher than the number just kept
             keep = under(bound * (np.maximum(families.sizes(keep), 1) / np.maximum(self.m, 1)))
         return keep
 
@@ -61,12 +60,12 @@ class Sweep(NamedTuple):
         self, keep: Bools | None, receive: Callable[[Block, Floats, Ints | None], None]
     ) -> None:
         """Adjust the kept tests, and hand over each block's values with their order."""
-        method = self.procedure.method
-        sort = method.step is not None or not method.has("pointwise")
+        method = self.procedure.stepwise
+        sort = method.step is not None or not method.pointwise
 
         def work(block: Block) -> None:
             order, r = self.ranked(block, sort)
-            if block.width > PIECE and method.has("pointwise"):
+            if block.width > PIECE and method.pointwise:
                 values = r.x if sort else np.empty_like(r.x)  # a sorted copy is ours to overwrite
 
                 def evaluate(piece: slice) -> None:
@@ -92,14 +91,13 @@ class Sweep(NamedTuple):
 
 def terms(procedure: Procedure, r: Ranked) -> Floats:
     """The kernel's raw values. Zeros and ones reach their limits by way of infinities."""
-    assert procedure.method.terms is not None
     with np.errstate(all="ignore"):
-        return procedure.method.terms(r, **procedure.options)
+        return procedure.stepwise.terms(r, **procedure.options)
 
 
 def capped_terms(procedure: Procedure, r: Ranked) -> Floats:
     values = terms(procedure, r)
-    cap = r.scaled(r.pi0) if procedure.method.has("scaled") else r.one
+    cap = r.scaled(r.pi0) if procedure.stepwise.scaled else r.one
     return np.minimum(values, cap, out=values)
 
 

@@ -8,11 +8,11 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import search_rows, sort_rows
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Floats
-from pdfdr.core.inputs._families import add_note, warn_of
+from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
-from pdfdr.core.procedures._methods import procedure
+from pdfdr.core.procedures._methods import BH, Adjusted
 
 EMPTY_REGION = "pi0 = 1 was used, since the region it is read from is empty; try a smaller lambda_."
 
@@ -26,12 +26,6 @@ class Region(NamedTuple):
     """Or the point itself, on the statistic's scale."""
     known: float | None = None
     """Or pi0 itself."""
-
-
-def required(null: Any) -> Any:
-    if null is None:
-        raise TypeError("null= must hold the simulated null statistics; got None.")
-    return null
 
 
 def region(lambda_: Any, pi0_cutoff: Any, pi0: Any) -> Region:
@@ -64,7 +58,7 @@ def region_ends(pooled: Floats, lambdas: Floats, where: Region, statistic: Stati
     return np.where(lambdas > 0, ends, np.inf)
 
 
-def empirical_p(tests: Tests, pooled: bool, as_neglog10: bool = False) -> Floats:
+def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
     assert tests.null is not None
     observed, null = tests.statistic.extremity(tests.values), tests.statistic.extremity(tests.null)
     out = tests.blank()
@@ -82,13 +76,18 @@ def empirical_p(tests: Tests, pooled: bool, as_neglog10: bool = False) -> Floats
     return neglog10(out, False) if as_neglog10 else out
 
 
-def permutation(tests: Tests, where: Region, as_neglog10: bool) -> Floats:
-    """pi0 times BH of the pooled empirical p-values."""
-    if where.lambda_ is None:
+def settle(own: dict[str, Any], _: object) -> dict[str, Any]:
+    if region(**own).lambda_ is None:
         raise ValueError(
             'lambda_="auto" is tuned for one cutoff, and permutation has none. '
             'Choose it with estimate(lambda_="auto"), and pass the number.'
         )
+    return own
+
+
+def permutation(tests: Tests, as_neglog10: bool, **own: Any) -> Adjusted:
+    """pi0 times BH of the pooled empirical p-values."""
+    where = region(**own)
     families, observed = tests.families, tests.statistic.extremity(tests.values)
     pi0, notes = np.full(families.number, where.known or 1.0), families.no_notes()
     for family, at in families.members(tests.valid) if where.known is None else ():
@@ -99,7 +98,6 @@ def permutation(tests: Tests, where: Region, as_neglog10: bool) -> Floats:
             pi0[family] = min(1.0, seen / chance)
         else:
             add_note(notes, family, EMPTY_REGION)
-    warn_of(notes, families.label)
     as_p = tests._replace(values=empirical_p(tests, True), statistic=Statistic(), progress=False)
-    q = adjust(as_p, procedure("bh", {})).values * families.spread(pi0)
-    return neglog10(q, False) if as_neglog10 else q
+    q = adjust(as_p, BH).values * families.spread(pi0)
+    return Adjusted(neglog10(q, False) if as_neglog10 else q, pi0, notes)

@@ -1,0 +1,51 @@
+"""Puts `.fdr` on the four kinds of object."""
+
+from typing import TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors._accessor import FDRAccessor
+from pdfdr.accessors._pandas import FrameContainer, SeriesContainer
+from pdfdr.accessors._xarray import DataArrayContainer, DatasetContainer
+
+T = TypeVar("T")
+
+
+@pd.api.extensions.register_dataframe_accessor("fdr")
+class _FrameAccessor(FDRAccessor[pd.DataFrame]):
+    _container = FrameContainer
+
+
+@pd.api.extensions.register_series_accessor("fdr")
+class _SeriesAccessor(FDRAccessor[pd.Series]):
+    _container = SeriesContainer
+
+
+@xr.register_dataset_accessor("fdr")
+class _DatasetAccessor(FDRAccessor[xr.Dataset]):
+    _container = DatasetContainer
+
+
+@xr.register_dataarray_accessor("fdr")
+class _DataArrayAccessor(FDRAccessor[xr.DataArray]):
+    _container = DataArrayContainer
+
+
+def fdr(obj: T) -> FDRAccessor[T]:
+    """`obj.fdr`, for type checkers and editors, which cannot see a registered accessor.
+
+    Examples
+    --------
+    >>> pdfdr.fdr(tests).threshold("p")
+    0.01
+    """
+    if isinstance(obj, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray) or hasattr(
+        type(obj), "fdr"
+    ):
+        accessor: FDRAccessor[T] = getattr(obj, "fdr")  # noqa: B009
+        return accessor
+    raise TypeError(
+        f"pdfdr.fdr takes a DataFrame, Series, Dataset or DataArray; got {type(obj).__name__}. "
+        "For plain arrays use pdfdr.core; for a dask DataFrame, import pdfdr.dask first."
+    )

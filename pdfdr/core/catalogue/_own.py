@@ -1,0 +1,111 @@
+"""The keywords that belong to single methods."""
+
+from functools import partial
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._options import REQUIRED, Option
+from pdfdr.core.grids._spatial import MAX_REACH
+from pdfdr.core.local._from_p import DENSITIES
+
+PI0 = Option(
+    "pi0",
+    None,
+    "float or str",
+    "The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the "
+    "unweighted p-values; one that fails gives 1 and a warning.",
+)
+LAMBDA = Option("lambda_", None, "float", 'The lambda of the "fixed" estimator, which it implies.')
+STOREY_LAMBDA = Option(
+    "lambda_",
+    0.5,
+    "float",
+    "P-values above this estimate pi0, and are themselves given 1.",
+    partial(check.number, low=0, high=1),
+)
+PFDR = Option(
+    "pfdr",
+    False,
+    "bool",
+    "Estimate the positive FDR, which is conditional on rejecting something.",
+    check.flag,
+)
+OFFSET = Option(
+    "offset",
+    1,
+    "0 or 1",
+    "1 controls the FDR, but then takes at least 1 / alpha rejections or none. 0 gives the plain "
+    "estimate.",
+    partial(check.integer, low=0, high=1),
+)
+BASE = Option(
+    "base",
+    "nfdr",
+    '"nfdr" or "bh"',
+    "The values to re-rank.",
+    partial(check.choice, allowed=("nfdr", "bh")),
+)
+DENSITY = Option(
+    "estimator",
+    "grenander",
+    "str",
+    'How the density of the p-values is estimated. "grenander" assumes only that it decreases, '
+    '"mixture" fits beta densities, and "kernel" is the estimate of R\'s qvalue package.',
+    partial(check.choice, allowed=DENSITIES),
+)
+LOCFDR = (
+    Option(
+        "null",
+        "mle",
+        "str",
+        '"mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central" '
+        'matches the peak of the fitted density, and "split" does so with a width for each side.',
+    ),
+    Option("bins", 119, "int", "How many bins the histogram has; at most 10,000."),
+    Option("spline_df", 7, "int", "The degrees of freedom of the density fit; at most 100."),
+    Option(
+        "fit_range",
+        "auto",
+        "str or pair",
+        '"auto" leaves far and infinite values out of the density fit, though not out of the '
+        'count of tests. "full" spans all values, as R does. A pair of numbers sets the range.',
+    ),
+)
+DRAWS = Option(
+    "null",
+    REQUIRED,
+    "draws",
+    "Simulated null statistics. For a table, a frame with a column for each draw, or a list of "
+    "its own columns. For an array, one with one more dim, which in NumPy is the last. Missing "
+    "draws are left out.",
+)
+REGION = (
+    Option(
+        "lambda_",
+        None,
+        "float",
+        "pi0 is read from the tests under the pooled draws' quantile 1 - lambda; 0.5 by default.",
+    ),
+    Option("pi0_cutoff", None, "float", "Read pi0 from the statistics less extreme than this."),
+    Option("pi0", None, "float", "Or state pi0."),
+)
+WRAP = Option(
+    "wrap", None, "dim or list", "A periodic dim or axis, such as longitude, or a list of them."
+)
+NEIGHBOURS = (
+    Option(
+        "bandwidth",
+        None,
+        "float",
+        "The sigma, in cells, of the kernel that weighs the neighbours. By default it grows with "
+        "the gap.",
+        partial(check.number, low=0.5, high=MAX_REACH, ends="[]"),
+    ),
+    Option(
+        "gap",
+        None,
+        "float",
+        "Neighbours within so many cells are left out, since they share a cell's noise. By "
+        "default it follows the smoothness of the map along each dim.",
+        partial(check.number, low=0, high=MAX_REACH, ends="[]"),
+    ),
+)

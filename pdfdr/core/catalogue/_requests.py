@@ -1,0 +1,108 @@
+"""A call's keywords, checked against the table of methods before any data is read."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._options import REQUIRED
+from pdfdr.core.catalogue._keywords import is_set, refused_by
+from pdfdr.core.catalogue._table import ENTRIES, METHODS
+from pdfdr.core.inputs import _reading
+from pdfdr.core.procedures._methods import Keywords, Method, Need, Procedure
+
+OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords)
+
+_BY_ALIAS = {
+    alias: entry.method for entry in ENTRIES.values() for alias in entry.aliases.split()
+} | METHODS
+_ABSENT = {
+    "weights": "it has no weighted form",
+    "n_tests": "it needs the large p-values too, and they were dropped",
+}
+
+
+class Request(NamedTuple):
+    """What a container must read, and how."""
+
+    options: dict[str, Any]
+    """The keywords. Under "needs" is the set of `Need`s."""
+    settings: _reading.Settings
+    null: Any
+    """The draws."""
+
+
+def find(name: object) -> Method:
+    """A method by our name, R's or statsmodels'."""
+    key = name.lower().replace("-", "_") if isinstance(name, str) else ""
+    return _BY_ALIAS.get(key) or METHODS[check.choice("method", name, METHODS)]
+
+
+def refusals(method: Method) -> dict[str, str]:
+    """The shared keywords that a method cannot honour, and why."""
+    absent = {key: reason for key, reason in _ABSENT.items() if not getattr(method, key)}
+    return absent | dict(method.refuses)
+
+
+def procedure(name: object, options: Keywords) -> Procedure:
+    """Check the options that concern the method: its own, and the shared ones it may refuse."""
+    method = find(name)
+    own = method.keywords
+    for key in options:
+        if key in OWN_OPTIONS and key not in own and options[key] is not None:
+            takers = ", ".join(other.name for other in METHODS.values() if key in other.keywords)
+            raise TypeError(f"{method.name} has no option {key}=; it belongs to {takers}.")
+    for key, reason in refusals(method).items():
+        if is_set(options, key):
+            able = ", ".join(m.name for m in METHODS.values() if key in _ABSENT and getattr(m, key))
+            remedy = f" These can: {able}." if able else ""
+            raise ValueError(f"{method.name} cannot take {key}=: {reason}.{remedy}")
+    if all(options.get(key) is not None for key in _ABSENT):
+        raise ValueError(
+            "weights= cannot go with n_tests=: rescaling needs the weights of the dropped tests "
+            "too. Pass all the tests, with 1 for each p-value that was not kept."
+        )
+    for option in method.inputs:
+        if option.default is REQUIRED and options.get(option.name) is None:
+            raise TypeError(f"{method.name} needs {option.name}=. {option.help}")
+    given = {}
+    for key, default, _, _, checked in method.options:
+        value = options.get(key)
+        given[key] = default if value is None else checked(key, value) if checked else value
+    return method.procedure(given, options)
+
+
+def request(
+    verb: str,
+    options: Keywords,
+    chosen: Procedure | None = None,
+    needs: Iterable[Need] = (),
+    **inputs: Any,
+) -> Request:
+    """`needs` and `inputs` are the verb's own, which come on top of its method's."""
+    for key, reason in refused_by(verb).items():
+        if is_set(options, key):
+            raise ValueError(f"{verb} cannot take {key}=: {reason}.")
+    wanted = frozenset(needs) | (chosen.method.needs if chosen else frozenset())
+    given = {**options, **inputs, "needs": wanted}
+    simulated = Need.DRAWS in wanted
+    if simulated and given.get("null") is None:
+        raise TypeError("null= must hold the simulated null statistics; got None.")
+    stat = "z" if simulated else chosen.method.default_stat if chosen else "p"
+    null = given.pop("null") if simulated else None
+    return Request(given, _reading.settings(given, stat, not simulated), null)
+
+
+def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any]]]:
+    """One method or several, each with the options that concern it.
+
+    An option that none of them takes stays with all, so that it is refused.
+    """
+    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    methods = [find(name) for name in listed]
+    if not methods:
+        raise ValueError("method= is empty; name at least one.")
+    claimed = {key for method in methods for key in method.keywords}
+    return [
+        (m.name, {key: v for key, v in options.items() if key in m.keywords or key not in claimed})
+        for m in methods
+    ]

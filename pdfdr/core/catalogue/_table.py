@@ -1,0 +1,159 @@
+"""The table of methods. `method=`, the functions by name and their help all come from it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from pdfdr.core.catalogue import _own as own
+from pdfdr.core.grids import _spatial
+from pdfdr.core.local import _efron, _from_p
+from pdfdr.core.procedures._methods import BH, Error, Fitted, Informed, Method, Need, Stepwise
+from pdfdr.core.resampling import _empirical
+from pdfdr.core.stepwise import _fdr, _fwer
+from pdfdr.core.stepwise._pi0 import SMOOTHER, Estimator
+from pdfdr.core.stepwise._ranked import step_down, step_up
+
+
+class Example(NamedTuple):
+    shows: str
+    values: str = 'tests["p"]'
+    arguments: str = ""
+    use: str = "{}.round(3).tolist()"
+
+
+class Entry(NamedTuple):
+    method: Method
+    target: str
+    assumes: str
+    paper: str
+    text: str
+    example: Example
+    aliases: str = ""
+    """R's and statsmodels' names for it."""
+
+
+_FWER, _FDR, _LOCAL = "controls the FWER", "controls the FDR", "estimates the local fdr"
+_ANY, _INDEPENDENT = "any dependence", "independence"
+_POSITIVE, _MANY = "independence or positive dependence", "many tests, weak dependence"
+_BICKEL = "Bickel and Rahal 2021"
+_ONE_MAP = ("pool", "it works on one variable at a time; stack them along a new dim")
+
+_plain = partial(Stepwise, pointwise=True, screened=True, n_tests=True)
+_familywise = partial(_plain, error=Error.FWER)
+_linear = partial(_plain, step=step_up, linear=True)
+_found = partial(Example, use="int(({} <= 0.05).sum())")
+_likely = partial(Example, use="int(({} < 0.2).sum())")
+
+# fmt: off
+ENTRIES = {entry.method.name: entry for entry in (
+    Entry(_familywise(name="bonferroni", terms=_fwer.bonferroni, weights=True),
+          _FWER, _ANY, "Dunn 1961",
+          "Bonferroni adjusted p-values, m p, which control the family-wise error rate.",
+          Example("[0.04, 0.16, 0.12, 1.0]"), "b bonf"),
+    Entry(_familywise(name="sidak", terms=_fwer.sidak),
+          _FWER, _INDEPENDENT, "Sidak 1967",
+          "Sidak adjusted p-values, 1 - (1 - p)^m: family-wise control for independent tests.",
+          Example("[0.039, 0.151, 0.115, 0.938]"), "s"),
+    Entry(_familywise(name="holm", terms=_fwer.holm, step=step_down, weights=True,
+                      spends_weights=True),
+          _FWER, _ANY, "Holm 1979",
+          "Holm's adjusted p-values: Bonferroni's guarantee, with at least as many rejections.",
+          Example("[0.04, 0.09, 0.09, 0.5]"), "h"),
+    Entry(_familywise(name="holm_sidak", terms=_fwer.holm_sidak, step=step_down),
+          _FWER, _INDEPENDENT, "Holland and Copenhaver 1987",
+          "Step-down Sidak adjusted p-values.",
+          Example("[0.039, 0.087, 0.087, 0.5]"), "hs"),
+    Entry(_familywise(name="hochberg", terms=_fwer.holm, step=step_up),
+          _FWER, _POSITIVE, "Hochberg 1988",
+          "Hochberg's step-up adjusted p-values.",
+          Example("[0.04, 0.08, 0.08, 0.5]"), "sh simes_hochberg"),
+    Entry(Stepwise(name="hommel", error=Error.FWER, terms=_fwer.hommel, n_tests=True),
+          _FWER, _POSITIVE, "Hommel 1988",
+          "Hommel's adjusted p-values, in O(m log m) time.",
+          Example("[0.04, 0.08, 0.06, 0.5]"), "ho"),
+    Entry(replace(BH.method, options=(own.PI0, own.LAMBDA)),
+          _FDR, _POSITIVE, "Benjamini and Hochberg 1995",
+          "Benjamini-Hochberg adjusted p-values.\n"
+          "They control the FDR for independent or positively dependent tests. With `weights` "
+          "each p-value is divided by its weight first. With `pi0` they are multiplied by it: "
+          "adaptive BH.",
+          Example("[0.04, 0.053, 0.053, 0.5]"), "fdr fdr_bh fdr_i fdr_p fdri fdrp"),
+    Entry(_linear(name="by", terms=_fdr.by, weights=True),
+          _FDR, _ANY, "Benjamini and Yekutieli 2001",
+          "Benjamini-Yekutieli adjusted p-values, which control the FDR under any dependence.",
+          Example("[0.083, 0.111, 0.111, 1.0]"), "fdr_by fdr_n fdr_c fdrn fdrcorr"),
+    Entry(_linear(name="storey", terms=_fdr.storey, n_tests=False, options=(own.STOREY_LAMBDA,),
+                  pi0=lambda given: Estimator("storey", given["lambda_"])),
+          _FDR, _INDEPENDENT, "Storey, Taylor and Siegmund 2004",
+          "Storey's adaptive procedure, which controls the FDR of any number of independent tests.",
+          Example("[0.02, 0.027, 0.027, 0.25]")),
+    Entry(_linear(name="abh", terms=_fdr.bh, scaled=True, n_tests=False,
+                  pi0=lambda _: Estimator("lowest_slope")),
+          _FDR, _MANY, "Benjamini and Hochberg 2000",
+          "Adaptive BH with the lowest-slope estimate of pi0.",
+          Example("[0.04, 0.053, 0.053, 0.5]")),
+    Entry(Stepwise(name="bky", terms=_fdr.bky, n_tests=True),
+          _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006",
+          "The least alpha at which the two-stage adaptive procedure rejects each test.",
+          Example("[0.042, 0.042, 0.042, 0.143]"), "fdr_tsbky fdr_2sbky fdr_twostage"),
+    Entry(Stepwise(name="gbs", terms=_fdr.gbs, step=step_down, pointwise=True, n_tests=True),
+          _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009",
+          "The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.",
+          Example("[0.04, 0.046, 0.046, 0.25]"), "fdr_gbs"),
+    Entry(Stepwise(name="bc", terms=_fdr.bc, step=step_up, options=(own.OFFSET,)),
+          _FDR, "independence, null p-values symmetric about 1/2", "Barber and Candes 2015",
+          "The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.",
+          Example("[0.333, 0.333, 0.333, 1.0]")),
+    Entry(_linear(name="qvalue", terms=_fdr.qvalue, scaled=True, pi0=lambda _: SMOOTHER,
+                  options=(own.PI0, own.LAMBDA, own.PFDR)),
+          "estimates the FDR or pFDR", _MANY, "Storey 2002",
+          "Storey's q-values: the least estimated FDR at which each test is rejected.\n"
+          'By default pi0 comes from the "smoother".',
+          _found("680", 'genes["p"]', 'by=genes["tissue"]')),
+    Entry(Stepwise(name="nfdr", terms=_fdr.nfdr, n_tests=True),
+          "estimates the FDR at each p-value", _MANY, _BICKEL,
+          "The estimated FDR of rejecting at each p-value, m p / rank, not made monotone.",
+          Example("[0.04, 0.053, 0.06, 0.5]")),
+    Entry(Stepwise(name="cfdr", terms=_fdr.cfdr, n_tests=True),
+          "corrects the nfdr towards the local fdr", _MANY, _BICKEL,
+          "The corrected FDR: the nfdr times 1 + 1/2 + ... + 1/rank.\n"
+          "An FDR averages over all the tests inside a cutoff, and so understates the risk of the "
+          "test that lies on it. This factor brings it nearer to that risk.",
+          Example("[0.04, 0.098, 0.09, 1.0]")),
+    Entry(Stepwise(name="rfdr", terms=_fdr.rfdr, n_tests=True, options=(own.BASE,)),
+          "re-ranks the nfdr towards the local fdr", _MANY, _BICKEL,
+          "The re-ranked FDR: the value at about 1.6 times each test's rank, or 1 past the end.",
+          Example("[0.06, 1.0, 0.053, 1.0]")),
+    Entry(Stepwise(name="lfdr", error=Error.LOCAL, terms=_from_p.lfdr, pi0=_from_p.default_pi0,
+                   options=(own.DENSITY, own.PI0, own.LAMBDA)),
+          _LOCAL, "many tests, uniform null p-values", "Strimmer 2008",
+          "The local fdr from p-values: the estimated chance that each test is null.\n"
+          'By default pi0 comes from the "smoother", or is the mixture\'s own.',
+          _likely("634", 'genes["p"]')),
+    Entry(Fitted(name="locfdr", error=Error.LOCAL, work=_efron.locfdr, default_stat="z",
+                 options=own.LOCFDR, settle=_efron.settle,
+                 refuses=(("alternative", "it models both tails, and finds effects in either. "
+                                          "Select by sign afterwards, or use lfdr"),)),
+          _LOCAL, "thousands of z-values, 90% null or more", "Efron 2004",
+          "Efron's local fdr from z-values: the estimated chance that each test is null.\n"
+          "`fit_locfdr` gives the model behind these values, with its diagnostics.",
+          _likely("486", 'voxels["z"]')),
+    Entry(Informed(name="spatial", work=_spatial.spatial, needs=frozenset({Need.GRID}),
+                   options=own.NEIGHBOURS, inputs=(own.WRAP,),
+                   refuses=(_ONE_MAP, ("weights", "it makes its own from the neighbours"))),
+          "controls the FDR, in simulations", "a grid, with effects in patches",
+          "Cai, Sun and Xia 2022",
+          "Adjusted p-values that borrow strength from the neighbours: BH with local weights.\n"
+          "It finds more than BH where effects come in patches, and less where they are isolated. "
+          "Its control of the FDR is empirical, shown by simulation and not by a theorem.",
+          _found("664", 'voxels["p"]')),
+    Entry(Informed(name="permutation", work=_empirical.permutation, p=_empirical.empirical_p,
+                   needs=frozenset({Need.DRAWS}), default_stat="z", inputs=(own.DRAWS,),
+                   options=own.REGION, settle=_empirical.settle),
+          "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
+          "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
+          Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
+)}
+# fmt: on
+
+METHODS = {name: entry.method for name, entry in ENTRIES.items()}

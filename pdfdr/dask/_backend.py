@@ -1,0 +1,21 @@
+"""What the xarray containers get for chunked arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pdfdr.accessors._chunked import Backend
+from pdfdr.accessors._labels import Labels
+from pdfdr.core.inputs._reading import Inputs, Settings
+from pdfdr.dask._arrays import array_source
+from pdfdr.dask._groups import ArrayGroups
+from pdfdr.dask._source import refuse_large
+from pdfdr.dask._study import ChunkedStudy
+
+
+def _study(
+    pooled: Sequence[Inputs], labels: Sequence[Labels], rows: Labels, groups: Any, how: Settings
+) -> ChunkedStudy:
+    return ChunkedStudy(array_source(pooled, labels, rows, groups, how), how)
+
+
+BACKEND = Backend(_study, ArrayGroups, refuse_large)

@@ -1,0 +1,7 @@
+"""The methods that tests and benchmarks go through."""
+
+import pdfdr
+
+TABLE = pdfdr.methods()
+PLAIN = TABLE.index[TABLE["needs"] == ""]
+"""Those that correct with nothing but the values."""

@@ -1,0 +1,147 @@
+"""What help, editors and type checkers show is what a call takes."""
+
+import contextlib
+import doctest
+import inspect
+import pydoc
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pdfdr
+from pdfdr import core
+from pdfdr.accessors import FDRAccessor, PlotAccessor
+from pdfdr.accessors._adjusting import Adjusting
+from pdfdr.accessors._call import MethodOptions
+from pdfdr.core.catalogue._keywords import SHARED
+from pdfdr.core.catalogue._requests import OWN_OPTIONS
+from tests.methods import PLAIN, TABLE
+from tests.reference import ROOT
+
+GENES = pdfdr.datasets.genes(2000)
+OBJECTS = {
+    "DataFrame": GENES,
+    "Series": GENES["z"],
+    "Dataset": GENES.to_xarray(),
+    "DataArray": GENES["z"].to_xarray(),
+}
+PUBLIC = {
+    f"{prefix}{name}": function
+    for prefix, owner in {"": FDRAccessor, "plot.": PlotAccessor, "core.": core}.items()
+    for name, function in inspect.getmembers(owner, inspect.isfunction)
+    if not name.startswith("_")
+}
+VALUES = {
+    "alternative": "greater",
+    "n_tests": 10**4,
+    "weights": np.ones(2000),
+    "output": "neglog10",
+    "name": "q",
+    "inplace": True,
+    "dim": ...,
+    "pool": True,
+    "offset": 0,
+    "bins": 80,
+    "gap": 1,
+}
+
+
+def test_every_method_has_its_accessor_its_function_and_its_type():
+    assert {*TABLE.index, *(f"core.{name}" for name in TABLE.index)} <= PUBLIC.keys()
+    assert Adjusting.__annotations__.keys() <= set(TABLE.index) <= set(dir(Adjusting))
+    assert {*SHARED, *OWN_OPTIONS} == MethodOptions.__optional_keys__
+
+
+@pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
+@pytest.mark.parametrize("kind", OBJECTS)
+@pytest.mark.parametrize("verb", [*PLAIN.drop("qvalue"), "significant", "threshold", "pi0"])
+def test_a_keyword_is_shown_exactly_if_it_is_accepted(kind, verb):
+    first = ["z"] if kind in ("DataFrame", "Dataset") else []
+    shown = inspect.signature(getattr(OBJECTS[kind].fdr, verb)).parameters
+    assert ("column" in shown) == bool(first)
+    for key, value in VALUES.items():
+        if "method" in shown and key in OWN_OPTIONS:
+            continue
+        accepted = False
+        with contextlib.suppress(TypeError, ValueError):
+            getattr(OBJECTS[kind].copy().fdr, verb)(*first, stat="z", **{key: value})
+            accepted = True
+        assert accepted == (key in shown), key
+
+
+@pytest.mark.parametrize("verb", ["bh", "locfdr", "reject", "summary", "fit_locfdr"])
+def test_the_defaults_that_are_shown_can_be_passed(verb):
+    method = getattr(GENES["z"].fdr, verb)
+    defaults = {key: p.default for key, p in inspect.signature(method).parameters.items()}
+    assert repr(method(**defaults | {"stat": "z"})) == repr(method(stat="z"))
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_help_names_every_shared_keyword_and_its_example_runs(name, doctest_namespace):
+    function = PUBLIC[name]
+    for key, parameter in inspect.signature(function).parameters.items():
+        assert parameter.kind is not parameter.VAR_KEYWORD
+        shared = key in SHARED and "where" in inspect.signature(function).parameters
+        assert not shared or re.search(rf"^\s*{key}\b", function.__doc__, re.MULTILINE)
+    example = doctest.DocTestParser().get_doctest(function.__doc__, doctest_namespace, name, "", 0)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    failed, attempted = doctest.DocTestRunner(optionflags=flags).run(example)
+    assert attempted and not failed
+
+
+def test_the_help_of_the_accessor_opens_with_how_to_use_it():
+    assert 'genes.fdr.bh("p")' in "".join(pydoc.render_doc(GENES.fdr).splitlines()[:12])
+
+
+def test_an_unknown_keyword_lists_the_real_ones():
+    with pytest.raises(TypeError, match="'alhpa'. Did you mean 'alpha'") as error:
+        GENES.fdr.reject("p", alhpa=0.1)
+    listed = str(error.value).partition("It takes ")[2].rstrip(".").split(", ")
+    assert listed == list(inspect.signature(GENES.fdr.reject).parameters)
+    assert "dim" not in listed
+    with pytest.raises(TypeError, match="no keyword 'dim'.*It takes p, axis"):
+        core.bh([0.1], dim="x")
+
+
+def test_fdr_is_the_accessor():
+    pd.testing.assert_frame_equal(pdfdr.fdr(GENES).bh("p"), GENES.fdr.bh("p"))
+    assert isinstance(pdfdr.fdr(OBJECTS["DataArray"]).locfdr(), xr.DataArray)
+    with pytest.raises(TypeError, match="use pdfdr.core"):
+        pdfdr.fdr(np.ones(3))
+
+
+SNIPPET = """
+import xarray as xr
+import pdfdr
+
+def use(z: xr.DataArray, both: xr.Dataset) -> None:
+    good: xr.DataArray = pdfdr.fdr(z).bh(stat="z")
+    chained: xr.Dataset = pdfdr.fdr(pdfdr.fdr(both).holm("p")).reject("p", alpha=0.1)
+    wrong: int = pdfdr.fdr(z).bh()  # fails
+    pdfdr.fdr(z).bhh()  # fails
+    pdfdr.fdr(z).bh(stat="zed")  # fails
+    pdfdr.fdr(z).reject(alhpa=0.1)  # fails
+"""
+
+
+@pytest.mark.parametrize("checker", ["mypy", "pyright"])
+def test_type_checkers_see_the_true_types(checker, tmp_path):
+    pytest.importorskip(checker)
+    if checker == "pyright" and not shutil.which("node"):
+        pytest.skip("pyright needs node")
+    path = tmp_path / "snippet.py"
+    path.write_text(SNIPPET)
+    flags = {
+        "mypy": ["--follow-imports=silent", f"--cache-dir={tmp_path}"],
+        "pyright": ["--pythonpath", sys.executable],
+    }
+    command = [sys.executable, "-m", checker, *flags[checker], str(path)]
+    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    failing = {int(line) for line in re.findall(r"snippet.py:(\d+).* error", report)}
+    assert failing == {i + 1 for i, line in enumerate(SNIPPET.split("\n")) if "fails" in line}
