@@ -3,5 +3,5 @@
 import pdfdr
 
 TABLE = pdfdr.methods()
-PLAIN = TABLE.index[TABLE["needs"] == ""]
+PLAIN = TABLE.index[TABLE["needs"] == ""].drop("none")
 """Those that correct with nothing but the values."""

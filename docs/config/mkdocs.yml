@@ -35,6 +35,7 @@ nav:
   - tables.md
   - maps.md
   - methods.md
+  - mistakes.md
   - calibration.md
   - local-fdr.md
   - permutations.md

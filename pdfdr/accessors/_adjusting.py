@@ -40,6 +40,7 @@ class Adjusting(Base[T]):
     locfdr: _ByName[T]
     spatial: _ByName[T]
     permutation: _ByName[T]
+    none: _ByName[T]
 
     def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, Any]) -> T:
         call, chosen = self._method_call(verb, column, method, options)

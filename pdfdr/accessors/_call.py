@@ -1,6 +1,7 @@
 """One call of an accessor method: its keywords are checked, then its results are labelled."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -11,12 +12,14 @@ import pandas as pd
 from pdfdr.accessors._container import Container, Result, key_index, stack_tables
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns
-from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
 from pdfdr.core.catalogue._requests import Request, procedure, request
 from pdfdr.core.inputs import _reading
+from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
@@ -96,7 +99,7 @@ class Call:
         self.container = self.container.in_memory(self.keys, self._null)
         for unit in self.units:
             tests = _reading.read(self.container.inputs(unit, self._null), self.settings)
-            warn(*tests.doubts)
+            tests.warn()
             yield unit, tests
 
     def attach(
@@ -111,6 +114,23 @@ class Call:
         return self.container.keep(
             self.results(self._names(None), ask), self._facts(facts), self._inplace
         )
+
+    def keep_adjusted(self, chosen: Procedure, rule: Rule) -> Any:
+        """The same, with the adjusted values attached first."""
+        if self._inplace:
+            raise ValueError(
+                "significant cannot take inplace= with adjusted=True; assign its result."
+            )
+        names = self._names(chosen.method.name)
+        with one_warning():
+            adjusted = self.results(names, lambda study, _: study.adjust(chosen, False))
+            rejected = self.results(self.keys, lambda study, _: study.reject(chosen, rule))
+        facts = self._facts(chosen.describe())
+        wider = self.container.attach(adjusted, facts, False)
+        if self.container.noun is None:  # the adjusted values have replaced the others
+            rejected, facts = [rejected[0]._replace(name=names[0])], facts | {"adjusted": True}
+        container = type(self.container)(wider, {**self.options, "name": None})
+        return container.keep(rejected, facts | self._facts(rule.describe()), False)
 
     def results(
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
@@ -169,8 +189,10 @@ class Call:
         if suffix is None:
             return self.keys
         names = [self.container.default_name(key, suffix) for key in self.keys]
-        for i, name in enumerate(names):
-            if name in self.container.names() or name in names[:i]:
+        taken = set(self.container.names()) if len(names) > 9 else self.container.names()
+        repeated = {name for name, count in Counter(names).items() if count > 1}
+        for name in names:
+            if name in taken or name in repeated:
                 raise ValueError(
                     f"The {self.container.noun} {name!r} already exists. Pass name={name!r} to "
                     "overwrite it, or another name= to keep it."
@@ -180,7 +202,7 @@ class Call:
     def _facts(self, facts: Mapping[str, Any]) -> dict[str, Any]:
         """What a result records of how it was made."""
         known = {**facts, "stat": self.settings.stat}
-        if self.settings.stat in ("z", "t"):
+        if self.settings.stat in SIGNED:
             known["alternative"] = self.settings.alternative
         for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool", "wrap":
             if key in self.options and _keywords.is_set(self.options, key):

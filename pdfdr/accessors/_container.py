@@ -1,5 +1,6 @@
 """What a kind of labelled object must provide. One container serves one call."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ from pdfdr.accessors._labels import Labels, combine
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
-from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.inputs._reading import Inputs, Settings, per_family, read
+from pdfdr.core.inputs._sizes import sizes_of_tests
+from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
@@ -44,7 +47,10 @@ class Container(ABC):
         return set() if cls.noun else {"column", "pool"}
 
     def serving(self, verb: str, column: Any) -> "Container":
-        return self.as_matrices() if verb == "pairwise" else self
+        """The container for this call."""
+        if verb == "pairwise":
+            raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
+        return self
 
     def keys(self, column: Any) -> tuple[list[Hashable], bool]:
         """The columns that the first argument names, and whether it was a list."""
@@ -69,6 +75,31 @@ class Container(ABC):
             raise ValueError(f"A {self.noun} is listed twice in {check.listing(keys)}.")
         return keys, listed
 
+    def extras(
+        self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
+    ) -> dict[str, Any]:
+        """The further second inputs of a column. `second` lines one up with the values."""
+        n_tests = self.options.get("n_tests")
+        if not per_family(n_tests):
+            return {}
+        if isinstance(n_tests, pd.Series) and self._by_family(n_tests, key):
+            n_tests = n_tests.to_dict()
+        if not isinstance(n_tests, Mapping):
+            return {"n_tests": second("n_tests", n_tests)}
+        if hasattr(codes, "dask"):
+            raise TypeError("With a chunked by=, n_tests= must be an array and not a mapping.")
+        families = self.families(key)
+        names = [key] if key in n_tests else None
+        if families.indexes:
+            names = families.at(np.arange(math.prod(map(len, families.indexes))))
+        return {"n_tests": sizes_of_tests(n_tests, names, layout, codes)}
+
+    def _by_family(self, given: pd.Series, key: Hashable) -> bool:
+        """Whether a Series is labelled by family, and not by test."""
+        if any(given.index.equals(index) for index in self.tests(key).indexes[:1]):
+            return False
+        return bool(self.families(key).indexes) or key in given.index
+
     def names(self) -> Any:
         """The names that a new column must not take by default."""
         return ()
@@ -88,10 +119,6 @@ class Container(ABC):
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> "Container":
         """A container whose `inputs` are all loaded."""
         return self
-
-    def as_matrices(self) -> "Container":
-        """The container for `pairwise`."""
-        raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
 
     def pairing(self, key: Hashable) -> Ints | None:
         """For a matrix, the column with each row's label; None if they are in the same order."""

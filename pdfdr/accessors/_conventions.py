@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdfdr.core.inputs._reading import NETCDF_FILLS, Limits
+from pdfdr.core.inputs._doubts import NETCDF_FILLS
+from pdfdr.core.inputs._reading import Limits
 
 _PACKING = {"scale_factor": 1, "add_offset": 0}
 _CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")

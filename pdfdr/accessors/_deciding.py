@@ -6,13 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Base, Column, MethodOptions, T
+from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
 from pdfdr.accessors._container import key_index, stack_tables
 from pdfdr.accessors._labels import combine
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._requests import share_out
-from pdfdr.core.procedures import _steps
+from pdfdr.core.procedures import _diagnosis, _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
 
 
@@ -52,6 +53,7 @@ class Deciding(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
+        adjusted: bool = False,
         **options: Unpack[MethodOptions],
     ) -> T:
         """The discoveries.
@@ -59,18 +61,26 @@ class Deciding(Base[T]):
         A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
         NaN where it is not rejected, and so does every variable of a Dataset on the same grid.
 
+        Parameters
+        ----------
+        adjusted
+            Give the adjusted values too, as `<column>_<method>`. On a Series or DataArray they
+            take the place of the values.
+
         Examples
         --------
-        >>> tests.fdr.significant("p", alpha=0.1)
-              p
-        a  0.01
-        b  0.04
-        c  0.03
+        >>> tests.fdr.significant("p", alpha=0.055, adjusted=True)
+              p      p_bh
+        a  0.01  0.040000
+        b  0.04  0.053333
+        c  0.03  0.053333
         >>> xr.DataArray([4.0, -3.5, 0.1]).fdr.significant(stat="z").to_numpy()
         array([ 4. , -3.5,  nan])
         """
         call, chosen = self._method_call("significant", column, method, options)
         asked = decision_rule(chosen, alpha, rule)
+        if check.flag("adjusted", adjusted):
+            return call.keep_adjusted(chosen, asked)
         return call.keep(
             lambda study, _: study.reject(chosen, asked), chosen.describe() | asked.describe()
         )
@@ -114,9 +124,11 @@ class Deciding(Base[T]):
     ) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
-        `pi0` is the share of nulls that the method used: 1 if it makes no estimate.
-        `expected_false` is how many nulls are expected to pass the threshold, pi0 m p, or for a
-        local method the sum of the rejected local fdr. `note` records any fallback.
+        `pi0` is the share of nulls that the method used: 1 if it assumes that all may be null, and
+        missing if it adapts without stating one, as bky does. `expected_false` is how many of the
+        discoveries are expected to be null; for a local method, the sum of their local fdr. It is
+        missing for methods that give no such estimate, the family-wise ones among them. `note`
+        records any fallback.
 
         Examples
         --------
@@ -136,6 +148,24 @@ class Deciding(Base[T]):
                 tables.append(table)
         unlabelled = not call.listed and not call.container.families(call.keys[0]).indexes
         return pd.concat(tables, ignore_index=unlabelled)
+
+    def diagnose(self, column: Column = None, **options: Unpack[Options]) -> pd.DataFrame:
+        """What looks wrong with the values: a row for each finding in each family, or none.
+
+        It lists what other calls warn of, and softer findings: "u_shaped", "hump", "reversed",
+        "inflation", "discrete", "few_tests" and "smooth". The columns are `finding`, a word that
+        stays the same from release to release, `detail` and `advice`. Effects are no finding.
+
+        Examples
+        --------
+        >>> genes.fdr.diagnose("p").empty
+        True
+        >>> genes.query("p < 0.01").fdr.diagnose("p")["finding"].tolist()
+        ['hits_only']
+        """
+        call = self._call("diagnose", column, options)
+        laid_out = options.get("by") is None
+        return call.table(lambda study, _: study.per_family(_diagnosis.diagnose, grid=laid_out))
 
     def steps(
         self,

@@ -93,7 +93,12 @@ def factorize(keys: Sequence[Any]) -> Grouping:
             codes, labels = pd.factorize(plain_dtype(level), sort=True)
             if codes.min(initial=0) < 0:
                 codes = np.where(codes < 0, len(labels), codes)
-                labels = labels.insert(len(labels), np.nan)
+                kind = object if labels.dtype == object else None  # or pandas 2 would guess anew
+                labels = (
+                    pd.Index([*labels, np.nan], kind)
+                    if kind
+                    else labels.insert(len(labels), np.nan)
+                )
             parts.append((codes, labels.set_names([level.name])))
     codes, groups = parts[0]
     if len(parts) > 1:

@@ -17,13 +17,13 @@ from pdfdr.core.base._types import Array, Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._reading import Inputs, dof_parts
+from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin
-from pdfdr.core.procedures._pairwise import off_diagonal
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
-class _PandasContainer(Container):
+class PandasContainer(Container):
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         super().__init__(obj, options)
         self._dtypes: dict[Hashable, Any] = {}  # selecting a column again is slow on small tables
@@ -48,12 +48,19 @@ class _PandasContainer(Container):
             "groups": 1 if groups is None else len(groups),
             "label": None if groups is None else Labels((groups,)).describe,
         }
-        locate = self.tests(None).describe
+        locate, layout = self.tests(None).describe, Layout(self.obj.index.shape, (0,))
         pooled = [
-            Inputs(raw(self.column(key)), Origin(self._what(key), locate), (0,), **shared)
+            Inputs(
+                raw(self.column(key)),
+                Origin(self._what(key), locate),
+                (0,),
+                extras=self.extras(key, self._second, layout, codes),
+                name=key[-1] if isinstance(key, tuple) and key else key,
+                **shared,
+            )
             for key in keys
         ]
-        for inputs in pooled:
+        for inputs in pooled if self.options.get("check", True) else ():
             doubt_split_decimals(inputs, self.obj.index)
         return pooled
 
@@ -192,7 +199,7 @@ def _is_extension(given: Any) -> bool:
     return isinstance(given, pd.Index | pd.api.extensions.ExtensionArray)
 
 
-class SeriesContainer(_PandasContainer):
+class SeriesContainer(PandasContainer):
     def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
         ((_, name, values),) = results
         obj = self.obj
@@ -208,7 +215,7 @@ class SeriesContainer(_PandasContainer):
         return obj
 
 
-class FrameContainer(_PandasContainer):
+class FrameContainer(PandasContainer):
     noun = "column"
 
     def names(self) -> Any:
@@ -261,66 +268,3 @@ class FrameContainer(_PandasContainer):
         added = pd.DataFrame(dict(enumerate(columns.values())), obj.index)
         added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
         return pd.concat([obj, added], axis=1).__finalize__(obj)
-
-    def as_matrices(self) -> Container:
-        return MatrixContainer(self.obj, self.options)
-
-
-class MatrixContainer(_PandasContainer):
-    """A whole DataFrame as one matrix of tests."""
-
-    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
-        if column is not None or is_set(self.options, "name"):
-            raise TypeError(
-                "pairwise takes the whole DataFrame as its matrix: no column, no name=."
-            )
-        return [None], False
-
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
-        second = {key: self._second(key, self.options.get(key)) for key in ("where", "weights")}
-        dof = tuple(self._second("dof", part) for part in dof_parts(self.options))
-        if null is not None:
-            raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
-        origin = Origin("the matrix", self.tests(None).describe)
-        inputs = Inputs(self._second("the matrix", self.obj), origin, (0, 1), dof=dof, **second)
-        return [off_diagonal(inputs, self.pairing(None))]
-
-    def tests(self, key: Hashable) -> Labels:
-        rows, columns = self.obj.index.to_flat_index(), self.obj.columns.to_flat_index()
-        return Labels((rows.rename("row"), columns.rename("column")))
-
-    def pairing(self, key: Hashable) -> Ints | None:
-        return match(
-            self.obj.index,
-            self.obj.columns,
-            "pairwise needs a square matrix, but the header",
-            " in its rows",
-        )
-
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
-        frame = self.obj if inplace else self.obj.copy()
-        for i, dtype in enumerate(self.obj.dtypes):
-            frame.isetitem(i, like(results[0].values[:, i].copy(), dtype))
-        return frame
-
-    def _second(self, name: str, given: Any) -> Any:
-        if isinstance(given, xr.DataArray) and given.ndim == 2:
-            given = self._as_frame(name, given)
-        if isinstance(given, pd.DataFrame) and given.size:
-            if _crossed(self.obj, given):
-                given = given.T
-            columns = match(self.obj.columns, given.columns, f"{name}=", " in its columns")
-            array = stack_columns([column for _, column in self._aligned(name, given).items()])
-            return array if columns is None else array[:, columns]
-        given = None if given is None else as_array(given, f"{name}=", name == "weights")
-        if given is not None and np.shape(given) not in (self.obj.shape, ()):
-            raise ValueError(
-                f"{name}= must be a matrix like the data; got the shape {np.shape(given)}."
-            )
-        return given
-
-
-def _crossed(frame: pd.DataFrame, other: pd.DataFrame) -> bool:
-    """Whether the names of the axes show that one is the other's transpose."""
-    rows, columns = frame.index.names, frame.columns.names
-    return rows != columns and (other.index.names, other.columns.names) == (columns, rows)

@@ -6,7 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._accessor import FDRAccessor
-from pdfdr.accessors._pandas import FrameContainer, SeriesContainer
+from pdfdr.accessors._matrices import TableContainer
+from pdfdr.accessors._pandas import SeriesContainer
 from pdfdr.accessors._xarray import DataArrayContainer, DatasetContainer
 
 T = TypeVar("T")
@@ -14,7 +15,7 @@ T = TypeVar("T")
 
 @pd.api.extensions.register_dataframe_accessor("fdr")
 class _FrameAccessor(FDRAccessor[pd.DataFrame]):
-    _container = FrameContainer
+    _container = TableContainer
 
 
 @pd.api.extensions.register_series_accessor("fdr")

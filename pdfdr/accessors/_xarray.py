@@ -1,7 +1,7 @@
 """How values and families come out of xarray objects, and how results go back."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,13 @@ from pdfdr.accessors._variables import (
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 from pdfdr.core.inputs._reading import Inputs, Settings, dof_parts
+from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.procedures._methods import Need
+from pdfdr.core.procedures._methods import Error, Need
 from pdfdr.core.procedures._pairwise import off_diagonal
 from pdfdr.core.procedures._study import Study
 
@@ -87,8 +89,8 @@ class _XarrayContainer(Container):
         self._compute = True
         return self
 
-    def as_matrices(self) -> Container:
-        self._matrices = True
+    def serving(self, verb: str, column: Any) -> Container:
+        self._matrices = verb == "pairwise"
         return self
 
     def pairing(self, key: Hashable) -> Ints | None:
@@ -135,6 +137,7 @@ class _XarrayContainer(Container):
     def _inputs(self, key: Hashable, null: Any) -> Inputs:
         array, dims = self.grid(key)
         groups = self._groups(key)
+        axes, codes = tuple(map(array.dims.index, dims)), None if groups is None else groups.codes
         known = isinstance(groups, Grouping)  # or else the chunked source finds them
         families = self.families(key) if known else self._rows(key)
 
@@ -148,16 +151,19 @@ class _XarrayContainer(Container):
         return Inputs(
             self._load(data_of(array), array),
             Origin(_what(key), self.tests(key).describe),
-            tuple(array.dims.index(dim) for dim in dims),
+            axes,
             where=second("where", self.options.get("where")),
             weights=second("weights", self.options.get("weights")),
             dof=tuple(second("dof", part) for part in dof_parts(self.options)),
             null=second("null", null, extra=True),
-            codes=None if groups is None else groups.codes,
+            codes=codes,
             groups=len(groups.labels) if known else 1,
             label=families.describe if families.indexes else None,
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
+            extras=self.extras(key, second, Layout(array.shape, axes), codes),
+            name=key,
+            history=_history(self.stored(key).attrs),
             topology=self._topology(array, dims) if Need.GRID in self.needs else None,
         )
 
@@ -265,6 +271,14 @@ class _XarrayContainer(Container):
 
 def _what(key: Hashable) -> str:
     return "the DataArray" if key is None else f"variable {check.show(key)}"
+
+
+def _history(attrs: Mapping[Any, Any]) -> Literal["", "adjusted", "selected"]:
+    """What the attrs that `_result` wrote say."""
+    method = METHODS.get(str(attrs.get("method"))) if "stat" in attrs else None
+    if method is None or method.error is Error.GIVEN:
+        return ""
+    return "selected" if "alpha" in attrs and "adjusted" not in attrs else "adjusted"
 
 
 def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:

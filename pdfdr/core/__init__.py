@@ -22,6 +22,7 @@ from pdfdr.core.arrays._adjusting import (
     lfdr,
     locfdr,
     nfdr,
+    none,
     pairwise,
     permutation,
     qvalue,
@@ -42,6 +43,7 @@ from pdfdr.core.arrays._formulas import (
 )
 from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance
 from pdfdr.core.arrays._reporting import (
+    diagnose,
     estimate,
     fit_locfdr,
     fit_mixture,
@@ -69,6 +71,7 @@ __all__ = [
     "cfdr",
     "cluster_labels",
     "clusters",
+    "diagnose",
     "empirical_p",
     "estimate",
     "field_significance",
@@ -84,6 +87,7 @@ __all__ = [
     "likelihood_ratio",
     "locfdr",
     "nfdr",
+    "none",
     "pairwise",
     "permutation",
     "pi0",

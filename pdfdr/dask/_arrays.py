@@ -30,7 +30,7 @@ class _Block(NamedTuple):
 
     inputs: Inputs
     fields: tuple[str | int, ...]
-    """Where each arriving array goes: a field, or a position in `dof`."""
+    """Where each arriving array goes: a field, an extra's role, or a position in `dof`."""
     window: tuple[slice, ...]
 
     @property
@@ -40,7 +40,9 @@ class _Block(NamedTuple):
     def filled(self, arrays: Iterator[Array]) -> Inputs:
         found: dict[str | int, Any] = dict(zip(self.fields, arrays, strict=False))
         dof = tuple(found.pop(i, scalar) for i, scalar in enumerate(self.inputs.dof))
-        return self.inputs._replace(**{str(key): a for key, a in found.items()}, dof=dof)
+        extras = {role: found.pop(role) for role in self.inputs.extras}
+        fields = {str(key): array for key, array in found.items()}
+        return self.inputs._replace(**fields, dof=dof, extras=extras)
 
 
 class _Variable:
@@ -60,6 +62,7 @@ class _Variable:
     def arrays(self) -> dict[str | int, Any]:
         named: dict[str | int, Any] = {field: getattr(self.inputs, field) for field in _FIELDS}
         named |= {i: part for i, part in enumerate(self.inputs.dof) if np.ndim(part)}
+        named.update(self.inputs.extras.items())
         return {field: self._cut(raw) for field, raw in named.items() if raw is not None}
 
     def _cut(self, raw: Any) -> Any:
@@ -84,6 +87,7 @@ class _Variable:
             ),
             dof=tuple(None if np.ndim(part) else part for part in self.inputs.dof),
             label=None,
+            extras=dict.fromkeys(self.inputs.extras),
         )
         return _Block(bare, tuple(self.arrays), window)
 

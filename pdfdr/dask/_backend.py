@@ -15,7 +15,7 @@ from pdfdr.dask._study import ChunkedStudy
 def _study(
     pooled: Sequence[Inputs], labels: Sequence[Labels], rows: Labels, groups: Any, how: Settings
 ) -> ChunkedStudy:
-    return ChunkedStudy(array_source(pooled, labels, rows, groups, how), how)
+    return ChunkedStudy(array_source(pooled, labels, rows, groups, how._replace(partial=True)), how)
 
 
 BACKEND = Backend(_study, ArrayGroups, refuse_large)

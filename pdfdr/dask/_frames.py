@@ -58,7 +58,7 @@ class _FrameSource(Source):
         self, parts: _Partitions, keys: Sequence[Hashable], settings: Settings, null: Any
     ) -> None:
         self._parts, self._pooled = parts, len(keys)
-        self._read = partial(_on_piece, parts.options, keys, settings, null)
+        self._read = partial(_on_piece, parts.options, keys, settings._replace(partial=True), null)
         self.spanning = len(parts.chunks.keys) > 1
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
@@ -98,6 +98,8 @@ class DaskFrameContainer(Container):
         super().__init__(obj, options)
         self._extra: dict[str, Any] = {}
         self._read: list[Hashable] = []
+        self._whole = False
+        """Whether the frame holds nothing but tests, whose results take their place."""
         self._options = dict(options)
         for key in SECOND_INPUTS:
             self._options[key] = self._as_names(key, options.get(key))
@@ -120,6 +122,8 @@ class DaskFrameContainer(Container):
                 name += "_"
             self._extra[name] = in_line(keyword, given, self.obj)
             return name
+        if isinstance(given, Mapping) and keyword == "n_tests":
+            return given
         if isinstance(given, list | tuple) and not _is_column(given, self.obj):
             if keyword == "by" or (keyword == "dof" and self.options.get("stat") == "f"):
                 return [self._as_names(keyword, part) for part in given]
@@ -143,15 +147,17 @@ class DaskFrameContainer(Container):
         return _Partitions(_graph.materialised(self._needed(self._read).optimize()), self._options)
 
     def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+        if column is None and all(dtype.kind in "fiu" for dtype in self.obj.dtypes):
+            self._whole, column = True, list(self.obj.columns)
         keys, listed = super().keys(column)
         self._read += keys
         return keys, listed
 
     def names(self) -> Any:
-        return self.obj.columns
+        return () if self._whole else self.obj.columns
 
     def default_name(self, key: Hashable, suffix: str) -> Hashable:
-        return self._empty.default_name(key, suffix)
+        return key if self._whole else self._empty.default_name(key, suffix)
 
     def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
         """Those of a table with no rows, which is enough to check every name."""
@@ -197,6 +203,8 @@ class DaskFrameContainer(Container):
         return self.obj
 
     def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        if self._whole:
+            raise TypeError("On a dask DataFrame significant needs a column, or a list of them.")
         return self._rebuilt("keep", rejected)
 
     def _rebuilt(self, verb: str, results: Sequence[Result]) -> Any:

@@ -49,13 +49,13 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
 
 def _values(work: Callable[[Tests], Array], _: int, piece: Piece) -> Array:
     with one_warning():
-        warn(*piece.tests.doubts)
+        piece.tests.warn()
         return work(piece.tests)
 
 
 def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     with one_warning() as pending:
-        warn(*piece.tests.doubts)
+        piece.tests.warn()
         table = without_empty(work(piece.tests), piece.tests)
         doubts, pending[:] = list(pending), []  # they go home with the table
     return [
@@ -76,7 +76,8 @@ def _homes(limit: int, census: Census) -> Ints:
 
 
 def _deal(_: int, tests: Tests, census: Census, homes: Ints) -> Inbox:
-    tests = tests._replace(families=tests.families._replace(label=None), doubts=())
+    doubts = tests.doubts if tests.quiet else ()  # the census has warned of the others
+    tests = tests._replace(families=tests.families._replace(label=None), doubts=doubts, sketches=())
     # The first part always hears from everyone, so that even no tests give a table its columns.
     dealt = {0: np.empty(0, np.intp)} | _dealt(homes[tests.families.of()], len(census.marks))
     marks = tests.fingerprints()

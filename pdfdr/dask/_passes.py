@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
-from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.inputs._doubts import hits_only, warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
+from pdfdr.core.inputs._sketch import Sketch, merged, sketch
 from pdfdr.core.inputs._statistic import TINY
 from pdfdr.core.inputs._tests import Tests, family_sizes
+from pdfdr.core.inputs._values import Doubt
 from pdfdr.core.procedures._sweep import divide, mean_weights, weight_totals
 from pdfdr.core.stepwise import _pi0
 from pdfdr.core.stepwise._pi0 import ALL_NULL, Estimator
@@ -23,14 +26,17 @@ MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
 
 class _Count(NamedTuple):
     families: Families
-    n_tests: int | None
+    stated: Floats | None
+    stat: str
     cells: Ints
     valid: Ints
     between: Ints | None
     weight: Floats | None
     tiny: bool
     draws: int
-    doubts: list[str]
+    doubts: list[Doubt]
+    sketches: dict[str, Sketch]
+    """By input."""
     marks: list[tuple[int, int]]
 
 
@@ -109,34 +115,51 @@ def _count(pi0: Estimator, allow_log: bool, _: int, piece: Piece) -> _Count:
     p = tests.p() if allow_log or edges is not None else tests.values
     return _Count(
         piece.families,
-        tests.n_tests,
+        tests.stated(),
+        tests.statistic.kind,
         families.sizes(),
         families.sizes(tests.valid),
         None if edges is None else _pi0.count_between(p, edges, families),
         None if tests.weights is None else weight_totals(tests),
         allow_log and bool(np.any(p < TINY)),
         0 if tests.null is None else tests.null.shape[1],
-        list(tests.doubts),
+        [] if tests.quiet else list(tests.doubts),
+        {parts.source.what: _of_the_whole(sketch(*parts)) for parts in tests.sketches},
         [_mark(tests)],
     )
+
+
+def _of_the_whole(s: Sketch) -> Sketch:
+    what = s.source.what.removeprefix("a chunk of ").removeprefix("a partition of ")
+    return s._replace(source=s.source._replace(what=what))
 
 
 def _merge_counts(parts: Sequence[_Count]) -> _Count:
     summed = ("cells", "valid", "between", "weight", "doubts", "marks")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
-    return whole._replace(tiny=any(p.tiny for p in parts), doubts=whole.doubts[:MOST_DOUBTS])
+    if stated := [p.stated for p in parts if p.stated is not None]:
+        least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
+        whole = whole._replace(stated=np.array([least, most]))
+    inputs = dict.fromkeys(what for p in parts for what in p.sketches)
+    return whole._replace(
+        tiny=any(p.tiny for p in parts),
+        doubts=list({doubt.finding: doubt for doubt in whole.doubts[::-1]}.values()),
+        sketches={k: merged([p.sketches[k] for p in parts if k in p.sketches]) for k in inputs},
+    )
 
 
 def _census(estimator: Estimator, count: _Count) -> Census:
     families = count.families
-    warn(*count.doubts)
-    _pi0.refuse_truncated(estimator, count.n_tests)
+    warn_of_doubts(count.doubts, list(count.sketches.values()))
+    _pi0.refuse_unfit(estimator, count.stated is not None, count.stat)
     if count.between is None:
         pi0, notes = np.full(families.number, estimator.value), families.no_notes()
+    elif hits_only(count.sketches.values()):
+        pi0, notes = _pi0.from_hits(count.valid)
     else:
         pi0, notes = _pi0.from_counts(count.between, estimator)
     warn_of(notes, families.label)
-    m = family_sizes(count.valid, count.n_tests, families)
+    m = family_sizes(count.valid, count.stated, families)
     means = None if count.weight is None else mean_weights(count.weight, count.valid, families)
     return Census(
         families,

@@ -50,14 +50,14 @@ class ChunkedStudy(Study):
         return self._source.assemble(flats, float)
 
     def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
-        if not self._in_passes(procedure):
+        if not self._in_passes(procedure, rule.mean):
             return super().reject(procedure, rule)
         passes = Passes(self._source, False, procedure.pi0)
         flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule), last=True)
         return self._source.assemble(flats, bool)
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
-        if not self._in_passes(procedure):
+        if not self._in_passes(procedure, rule.mean):
             return super().summary(procedure, rule)
         passes = Passes(self._source, True, procedure.pi0)
         census, (fitted, cutoffs) = passes.census, _decision(passes, procedure, rule)
@@ -68,7 +68,9 @@ class ChunkedStudy(Study):
             for family, fit in fitted.items():
                 pi0[family], notes[family] = fit.pi0, fit.note
         statistic = Statistic(self._settings.stat, self._settings.alternative)
-        return _present(_reports.report(counts, procedure, statistic, census.m, pi0, notes), census)
+        return _present(
+            _reports.report(counts, procedure, rule, statistic, census.m, pi0, notes), census
+        )
 
     def pi0(self, estimator: Estimator) -> Columns:
         if not (self._source.spanning and _from_counts(estimator)):
@@ -82,12 +84,12 @@ class ChunkedStudy(Study):
             return super().fits(options)
         return fit_table(_fitting.fits(Passes(self._source, True), options))
 
-    def _in_passes(self, procedure: Procedure) -> bool:
+    def _in_passes(self, procedure: Procedure, by_mean: bool = False) -> bool:
         method = procedure.method
         able = isinstance(method, Fitted)
         if isinstance(method, Stepwise):
             ranked = method.pointwise and method.screened and method.step in (None, step_up)
-            able = ranked and _from_counts(procedure.pi0)
+            able = ranked and not by_mean and _from_counts(procedure.pi0)
         return able and self._source.spanning
 
 

@@ -153,8 +153,17 @@ def cases(keywords):
 
 def test_nothing_is_left_out():
     verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot", "adjust"}
+    verbs |= {"none", "diagnose"}  # they have tests of their own
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
-    assert {*KEYWORDS, "nan_policy", "dim", "pool", "name", "inplace"} == Options.__optional_keys__
+    assert {
+        *KEYWORDS,
+        "nan_policy",
+        "dim",
+        "pool",
+        "name",
+        "inplace",
+        "check",
+    } == Options.__optional_keys__
 
 
 @pytest.mark.parametrize(("name", "keyword", "kind"), cases(KEYWORDS))
@@ -288,7 +297,7 @@ def test_pairwise_by_every_method(method, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("method", TABLE.index.drop(PLAIN))
+@pytest.mark.parametrize("method", TABLE.index[TABLE["needs"] != ""])
 def test_methods_with_a_second_input_decide_like_the_others(method, kind):
     options = {"method": method, "stat": "z", **CALLS[method][1]}
     if method in GRIDS and kind in ("DataFrame", "Series"):

@@ -67,7 +67,7 @@ def test_names():
         frame.fdr.bh("p")
     assert_allclose(frame.fdr.bh("p", name="p_bh")["p_bh"], Q)
     with pytest.raises(TypeError, match="first argument is the name of a column"):
-        frame.fdr.bh()
+        frame.assign(gene="x").fdr.bh()
     with pytest.raises(TypeError, match="keywords only"):
         frame["p"].fdr.reject(0.05)
 
@@ -96,7 +96,7 @@ def test_a_column_named_fdr():
             mistake()
     with pytest.raises(AttributeError, match=r'write \["fdr"\]'):
         frame.fdr.min()
-    assert_allclose(frame.fdr.bh("fdr")["fdr_bh"], Q)
+    assert_allclose(frame.fdr.bh("fdr", check=False)["fdr_bh"], Q)
 
 
 def test_the_accessor_keeps_no_state_and_can_be_inspected():
@@ -153,7 +153,7 @@ def test_a_mismatch_of_labels_is_an_error(keyword, index, problem):
 
 def test_pairwise_matches_rows_with_columns():
     names = list("abc")
-    matrix = pd.DataFrame([[1, 0.03, 0.4], [0.03, 1, 0.8], [0.4, 0.8, 1]], names, names)
+    matrix = pd.DataFrame([[0, 0.03, 0.4], [0.03, 0, 0.8], [0.4, 0.8, 0]], names, names)
     expected = [[np.nan, 0.09, 0.6], [0.09, np.nan, 0.8], [0.6, 0.8, np.nan]]
     assert_allclose(matrix.fdr.pairwise(), expected)
     assert_allclose(matrix[list("cab")].fdr.pairwise()[names], expected)

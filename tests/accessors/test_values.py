@@ -130,7 +130,7 @@ REFUSED = [
     ("locfdr", np.linspace(0, 1, 500), {}, "use lfdr"),
     ("locfdr", P, {"stat": "p"}, "use lfdr"),
     ("bh", objects("1,234"), {"stat": "z"}, 'decimal=","'),
-    ("bh", objects("0.1", "n.s."), {}, "'n.s.' at ('t1'|position 1|test='t1')"),
+    ("bh", objects("0.1", "low"), {}, "'low' at ('t1'|position 1|test='t1')"),
     ("bh", objects(0.1, True), {}, "True at"),
     ("bh", [True, False], {}, "True at"),
     ("bh", [0.1 + 1j], {}, r"\(0.1\+1j\) at"),
@@ -229,7 +229,7 @@ def test_extension_dtypes_come_back_in_kind(column, dtype, decision):
     pd.testing.assert_series_equal(result["p"].fdr.bh(), result["p_bh"])
 
 
-@pytest.mark.parametrize("method", pdfdr.methods().query("n_tests").index.drop("qvalue"))
+@pytest.mark.parametrize("method", pdfdr.methods().query("n_tests").index.drop(["qvalue", "none"]))
 def test_a_trillion_tests_allocate_nothing(method):
     p = xr.DataArray([1e-20, 1e-15])
     tracemalloc.start()

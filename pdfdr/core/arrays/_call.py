@@ -1,5 +1,6 @@
 """Plain arrays as a container: positions stand in for labels."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -15,6 +16,7 @@ from pdfdr.core.catalogue._signatures import F, showing
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs
+from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout, Tests
 from pdfdr.core.inputs._text import is_missing
 from pdfdr.core.inputs._topology import Topology
@@ -90,6 +92,13 @@ def call(
     axes = axes_of(axis, len(shape))
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
     labels, codes = _groups(second("by", options.get("by")))
+    extras, n_tests = {}, options.get("n_tests")
+    if isinstance(n_tests, Mapping):
+        parts = [*map(range, outer), *([] if labels is None else [labels.tolist()])]
+        names = parts[0] if len(parts) == 1 else itertools.product(*parts) if parts else None
+        extras["n_tests"] = sizes_of_tests(n_tests, names, Layout(shape, axes), codes)
+    elif _reading.per_family(n_tests):
+        extras["n_tests"] = second("n_tests", n_tests)
     inputs = Inputs(
         values,
         Origin("the array", partial(_position, shape)),
@@ -98,6 +107,7 @@ def call(
         weights=second("weights", options.get("weights")),
         dof=tuple(second("dof", part) for part in _reading.dof_parts(options)),
         null=null,
+        extras=extras,
         codes=codes,
         groups=1 if labels is None else len(labels),
         label=partial(_family, outer, labels) if outer or labels is not None else None,

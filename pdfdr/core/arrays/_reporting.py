@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdfdr.core.arrays._call import Axis, call, method_call, public
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Columns, Floats
+from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import (
     ArrayMethodOptions,
     ArrayOptions,
@@ -24,7 +26,7 @@ from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._values import to_floats
 from pdfdr.core.local import _efron
 from pdfdr.core.local._fit import LocfdrFit
-from pdfdr.core.procedures import _steps
+from pdfdr.core.procedures import _diagnosis, _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import fit_table
@@ -61,9 +63,10 @@ def significant(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
+    adjusted: bool = False,
     **options: Unpack[ArrayMethodOptions],
 ) -> Floats:
-    """The values, with NaN where they are not rejected.
+    """The values, or with `adjusted` the adjusted values, with NaN where they are not rejected.
 
     Examples
     --------
@@ -71,7 +74,10 @@ def significant(
     array([ 4. , -3.5,  nan])
     """
     made, chosen = method_call("significant", p, axis, method, options)
-    (rejected,) = made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))
+    with one_warning():
+        (rejected,) = made.run(lambda s: s.reject(chosen, decision_rule(chosen, alpha, rule)))
+        if check.flag("adjusted", adjusted):
+            return np.where(rejected, made.run(lambda s: s.adjust(chosen, False))[0], np.nan)
     return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
 
 
@@ -141,6 +147,18 @@ def steps(
     return made.table(
         partial(_steps.steps, procedure=chosen, rule=asked, as_neglog10=wants_neglog10(options))
     )
+
+
+@public
+def diagnose(p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]) -> Columns:
+    """A table of what looks wrong with the values, with advice; empty if all is well.
+
+    Examples
+    --------
+    >>> core.diagnose(np.linspace(0.001, 0.5, 200))["finding"]
+    array(['one_sided'], dtype=object)
+    """
+    return call("diagnose", p, axis, options).table(_diagnosis.diagnose)
 
 
 @public
@@ -223,6 +241,7 @@ def fit_mixture(
     """
 
     def fits(tests: Tests) -> Columns:
+        _pi0.refuse_unfit(_pi0.SMOOTHER, False, tests.statistic.kind)
         counts = _pi0.count_between(tests.p(), _beta_mixture.EDGES, tests.families)
         filled = np.flatnonzero(counts.any(axis=1)).tolist()
         return fit_table(

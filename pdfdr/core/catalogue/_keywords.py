@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 from pdfdr.core.base._options import Option
 
-Stat: TypeAlias = Literal["p", "z", "t", "chi2", "f", "neglog10p", "logp"]
+Stat: TypeAlias = Literal["p", "z", "t", "chi2", "f", "neglog10p", "logp", "r", "1-p", "e"]
 Pi0Estimator: TypeAlias = Literal["smoother", "bootstrap", "fixed", "lowest_slope", "mixture"]
 Density: TypeAlias = Literal["grenander", "mixture", "kernel"]
 NullKind: TypeAlias = Literal["mle", "theoretical", "central", "split"]
@@ -20,10 +20,11 @@ class ArrayOptions(TypedDict, total=False):
     by: Any
     where: Any
     nan_policy: Literal["omit", "raise"]
-    n_tests: int | None
+    n_tests: Any
     weights: Any
     output: Literal["probability", "neglog10"]
     progress: bool
+    check: bool
 
 
 class OwnOptions(TypedDict, total=False):
@@ -55,9 +56,11 @@ class ArrayMethodOptions(MapOptions, total=False):
 # fmt: off
 SHARED = {option.name: option for option in (
     Option("stat", None, "str",
-           'What the values are: "p", "z", "t", "chi2", "f", "neglog10p" or "logp". The default '
-           'is "p", and "z" for locfdr and with simulated nulls.'),
-    Option("dof", None, "number, name or array", 'The degrees of freedom; a pair for "f".'),
+           'What the values are: "p", "z", "t", "chi2", "f", "neglog10p", "logp", "r" (a '
+           'correlation), "1-p" (as FSL stores it) or "e" (an e-value). The default is "p", and '
+           '"z" for locfdr and with simulated nulls.'),
+    Option("dof", None, "number, name or array",
+           'The degrees of freedom: a pair for "f", and the number of samples less 2 for "r".'),
     Option("alternative", "two-sided", "str", '"two-sided", "greater" or "less", for z and t.'),
     Option("by", None, "name, array or list of them",
            "One family for each group. Tests with a missing key form a family of their own."),
@@ -67,8 +70,9 @@ SHARED = {option.name: option for option in (
            "Tests outside the mask are not checked or counted, and come back missing."),
     Option("nan_policy", "omit", "str",
            '"omit" leaves missing values missing and uncounted; "raise" refuses them.'),
-    Option("n_tests", None, "int",
-           "The size of each family, if only its smallest p-values were kept; at most 1e15."),
+    Option("n_tests", None, "int, name or mapping",
+           "The size of each family, if only its smallest p-values were kept; at most 1e15. Sizes "
+           "that differ come as a column, or as a mapping from family to size."),
     Option("weights", None, "name or array", "Prior weights, rescaled to mean 1 in each family."),
     Option("pool", False, "bool", "Whether the listed columns form one family, and not one each."),
     Option("output", "probability", "str", '"probability", or "neglog10", which never underflows.'),
@@ -76,6 +80,8 @@ SHARED = {option.name: option for option in (
            "The result's name. Unlike the default name, it may overwrite a column."),
     Option("inplace", False, "bool", "Change the object itself, and return it."),
     Option("progress", False, "bool", "Draw a progress bar over the families."),
+    Option("check", True, "bool",
+           "False skips the warnings about what the values look like. Errors stay."),
 )}
 COMMON = {option.name: option for option in (
     Option("column", None, "label or list of labels",
@@ -93,7 +99,7 @@ COMMON = {option.name: option for option in (
 """The parameters that many calls name themselves."""
 # fmt: on
 
-SECOND_INPUTS = "where", "weights", "by", "dof"
+SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests"
 """The keywords that may hold a value for each test."""
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
@@ -113,6 +119,7 @@ _REFUSED: dict[str, dict[str, str]] = {
     "estimate": _REPORT | _UNWEIGHTED,
     "fit_locfdr": _REPORT,
     "fit_mixture": _REPORT | _UNWEIGHTED | _COMPLETE,
+    "diagnose": _REPORT | _UNWEIGHTED | {"check": "checking is all that it does"},
     "empirical_p": _UNWEIGHTED | _COMPLETE,
     "pairwise": _ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
     "field_significance": _REPORT,

@@ -8,7 +8,8 @@ from pdfdr.core.base._options import REQUIRED
 from pdfdr.core.catalogue._keywords import is_set, refused_by
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
 from pdfdr.core.inputs import _reading
-from pdfdr.core.procedures._methods import Keywords, Method, Need, Procedure
+from pdfdr.core.procedures._methods import Error, Keywords, Method, Need, Procedure
+from pdfdr.core.stepwise._pi0 import SMOOTHER, refuse_unfit
 
 OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords)
 
@@ -61,6 +62,8 @@ def procedure(name: object, options: Keywords) -> Procedure:
             "weights= cannot go with n_tests=: rescaling needs the weights of the dropped tests "
             "too. Pass all the tests, with 1 for each p-value that was not kept."
         )
+    if method.adaptive or method.error is Error.LOCAL:
+        refuse_unfit(SMOOTHER, False, options.get("stat"))
     for option in method.inputs:
         if option.default is REQUIRED and options.get(option.name) is None:
             raise TypeError(f"{method.name} needs {option.name}=. {option.help}")
@@ -89,7 +92,10 @@ def request(
         raise TypeError("null= must hold the simulated null statistics; got None.")
     stat = "z" if simulated else chosen.method.default_stat if chosen else "p"
     null = given.pop("null") if simulated else None
-    return Request(given, _reading.settings(given, stat, not simulated), null)
+    how = _reading.settings(given, stat, not simulated)
+    if chosen and chosen.method.error is Error.GIVEN:
+        how = how._replace(adjusted=True)
+    return Request(given, how._replace(quiet=True) if verb == "diagnose" else how, null)
 
 
 def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any]]]:

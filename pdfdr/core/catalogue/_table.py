@@ -92,15 +92,16 @@ ENTRIES = {entry.method.name: entry for entry in (
           _FDR, _MANY, "Benjamini and Hochberg 2000",
           "Adaptive BH with the lowest-slope estimate of pi0.",
           Example("[0.04, 0.053, 0.053, 0.5]")),
-    Entry(Stepwise(name="bky", terms=_fdr.bky, n_tests=True),
+    Entry(Stepwise(name="bky", terms=_fdr.bky, n_tests=True, adaptive=True),
           _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006",
           "The least alpha at which the two-stage adaptive procedure rejects each test.",
           Example("[0.042, 0.042, 0.042, 0.143]"), "fdr_tsbky fdr_2sbky fdr_twostage"),
-    Entry(Stepwise(name="gbs", terms=_fdr.gbs, step=step_down, pointwise=True, n_tests=True),
+    Entry(Stepwise(name="gbs", terms=_fdr.gbs, step=step_down, pointwise=True, n_tests=True,
+                   adaptive=True),
           _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009",
           "The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.",
           Example("[0.04, 0.046, 0.046, 0.25]"), "fdr_gbs"),
-    Entry(Stepwise(name="bc", terms=_fdr.bc, step=step_up, options=(own.OFFSET,)),
+    Entry(Stepwise(name="bc", terms=_fdr.bc, step=step_up, options=(own.OFFSET,), adaptive=True),
           _FDR, "independence, null p-values symmetric about 1/2", "Barber and Candes 2015",
           "The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.",
           Example("[0.333, 0.333, 0.333, 1.0]")),
@@ -139,7 +140,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           "`fit_locfdr` gives the model behind these values, with its diagnostics.",
           _likely("486", 'voxels["z"]')),
     Entry(Informed(name="spatial", work=_spatial.spatial, needs=frozenset({Need.GRID}),
-                   options=own.NEIGHBOURS, inputs=(own.WRAP,),
+                   options=own.NEIGHBOURS, inputs=(own.WRAP,), adaptive=True,
                    refuses=(_ONE_MAP, ("weights", "it makes its own from the neighbours"))),
           "controls the FDR, in simulations", "a grid, with effects in patches",
           "Cai, Sun and Xia 2022",
@@ -153,6 +154,12 @@ ENTRIES = {entry.method.name: entry for entry in (
           "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
           "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
           Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
+    Entry(_plain(name="none", error=Error.GIVEN, terms=_fdr.unchanged),
+          "leaves the values as they are", "values that are adjusted already", "",
+          "No correction: the values as probabilities.\n"
+          'As `method="none"` it decides on values that are adjusted already. With `rule="mean"` '
+          "they are taken for local fdr, or posterior chances of the null.",
+          Example("[0.01, 0.04, 0.03, 0.5]")),
 )}
 # fmt: on
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.inputs._smoothness import smoothness
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
 from pdfdr.core.procedures._methods import BH, Adjusted
@@ -50,24 +51,9 @@ def spatial(
     return adjust(weighted, BH, as_neglog10)
 
 
-def _smoothness(p: Floats, axis: int) -> float:
-    """The sigma, in cells, of the Gaussian smoothing that would make neighbours so alike.
-
-    Such noise has a correlation of exp(-1 / (4 sigma^2)) between neighbours, and two-sided
-    p-values have about its square. Signal adds a little, which errs on the safe side.
-    """
-    jumps = np.diff(p, axis=axis)
-    jumps = jumps[~np.isnan(jumps)]
-    variance = np.nanvar(p)
-    if not jumps.size or not variance:
-        return 0.0
-    correlation = min(1 - np.mean(jumps**2) / (2 * variance), 0.9999)
-    return math.sqrt(-0.5 / math.log(correlation)) if correlation > 0 else 0.0
-
-
 def _ring(p: Floats, asked: Request) -> Floats:
     gaps = [
-        _GAP_IN_SIGMAS * _smoothness(p, axis) if asked.gap is None else asked.gap
+        _GAP_IN_SIGMAS * smoothness(p, axis) if asked.gap is None else asked.gap
         for axis in range(p.ndim)
     ]
     widths = [asked.bandwidth or max(_BANDWIDTH, gap * 0.7) for gap in gaps]

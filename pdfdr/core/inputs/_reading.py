@@ -2,31 +2,37 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from numbers import Number
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.inputs import _doubts
 from pdfdr.core.inputs._arrays import as_array, broadcast
+from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
-from pdfdr.core.inputs._statistic import ALTERNATIVES, DOF_COUNT, RANGES, SIGNED, Statistic
+from pdfdr.core.inputs._ranges import within_range
+from pdfdr.core.inputs._sketch import Lazily, Source, is_ordinary
+from pdfdr.core.inputs._statistic import (
+    ALTERNATIVES,
+    DOF_COUNT,
+    RANGES,
+    SCALES_OF_P,
+    SIGNED,
+    Statistic,
+)
 from pdfdr.core.inputs._tests import Layout, Tests, concatenate
 from pdfdr.core.inputs._topology import Topology
-from pdfdr.core.inputs._values import Origin, counted, to_floats, to_mask
+from pdfdr.core.inputs._values import Doubt, Origin, counted, to_floats, to_mask
 
-_ROUNDING = 1e-12
-_RAW_STATISTICS = ("z", "t", "chi2", "f")
-NETCDF_FILLS = {
-    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
-    **{f"i{n}": 1 + (n == 8) - 2 ** (8 * n - 1) for n in (1, 2, 4, 8)},
-    **{f"u{n}": 2 ** (8 * n) - 1 - (n == 8) for n in (1, 2, 4, 8)},
+_RULES: dict[str, tuple[str, Callable[[Floats], Bools]]] = {
+    "n_tests": (
+        "the size of its family, a whole number from 1 to 1e15,",
+        lambda n: (n >= 1) & (n <= check.MAX_N_TESTS) & (n == np.floor(n)),
+    ),
 }
-"""What a cell that was never written holds, by type."""
-_FILL_VALUES = frozenset(
-    {-999.0, -9999.0, -32768.0, 1e20, float(np.float32(1e20))}
-    | {float(fill) for fill in NETCDF_FILLS.values() if abs(fill) > 255}
-)
 
 
 class Limits(NamedTuple):
@@ -62,6 +68,11 @@ class Inputs(NamedTuple):
     """How far the way the values were stored can have moved them."""
     limits: tuple[Limits, ...] = ()
     topology: Topology | None = None
+    extras: Mapping[str, Any] = {}
+    """Further second inputs, by their role."""
+    name: object = None
+    history: Literal["", "adjusted", "selected"] = ""
+    """What its attrs say that pdfdr has done to it."""
 
 
 class Settings(NamedTuple):
@@ -76,6 +87,15 @@ class Settings(NamedTuple):
     """False if the values are compared with simulated nulls, and need no distribution."""
     keeps_tiny: bool = False
     """Whether the result is on a scale where nothing underflows."""
+    check: bool = True
+    stated: bool = True
+    """Whether the caller said what the values are."""
+    adjusted: bool = False
+    """Whether they are meant to be adjusted already."""
+    partial: bool = False
+    """Whether they are a chunk, whose sketch will be merged with others."""
+    quiet: bool = False
+    """Whether the doubts are the result, and so no warning."""
 
 
 def settings(options: Mapping[str, Any], default_stat: str, distribution: bool = True) -> Settings:
@@ -84,20 +104,21 @@ def settings(options: Mapping[str, Any], default_stat: str, distribution: bool =
     alternative = check.choice("alternative", options.get("alternative", "two-sided"), ALTERNATIVES)
     if alternative != "two-sided" and stat not in SIGNED:
         raise ValueError(
-            f'alternative="{alternative}" needs a signed statistic, stat="z" or stat="t"; '
+            f'alternative="{alternative}" needs a signed statistic, stat="z", "t" or "r"; '
             f'with stat="{stat}" the tail has already been chosen.'
         )
     has_dof, needs_dof = options.get("dof") is not None, distribution and stat in DOF_COUNT
     if needs_dof and not has_dof:
         form = "a pair, (numerator, denominator)" if stat == "f" else "a number, a name or an array"
+        form = "the number of samples less 2" if stat == "r" else form
         raise ValueError(f'stat="{stat}" needs its degrees of freedom: pass dof= as {form}.')
     if has_dof and not needs_dof:
         raise ValueError(
-            f'dof= has no meaning for stat="{stat}"; it goes with stat="t", "chi2" or "f".'
+            f'dof= has no meaning for stat="{stat}"; it goes with stat="t", "r", "chi2" or "f".'
             if distribution
             else "dof= has no use here: the simulated nulls take the place of a distribution."
         )
-    n_tests = options.get("n_tests")
+    n_tests = None if per_family(options.get("n_tests")) else options.get("n_tests")
     return Settings(
         stat,
         alternative,
@@ -106,7 +127,14 @@ def settings(options: Mapping[str, Any], default_stat: str, distribution: bool =
         check.flag("progress", options.get("progress", False)),
         distribution,
         options.get("output") == "neglog10",
+        check.flag("check", options.get("check", True)),
+        options.get("stat") is not None,
     )
+
+
+def per_family(n_tests: object) -> bool:
+    """Whether n_tests= is something else than one number for all."""
+    return not (n_tests is None or isinstance(n_tests, Number) or getattr(n_tests, "ndim", 1) == 0)
 
 
 def dof_parts(options: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -139,7 +167,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     if inputs.ignored is not None:
         keep = ~np.broadcast_to(inputs.ignored, shape) & (True if keep is None else keep)
     values, found, logs = to_floats(inputs.values, origin, keep, how.stat == "p")
-    doubts = [text for kind, text in found.items() if kind != "underflow" or not how.keeps_tiny]
+    doubts = [doubt for doubt in found if doubt.finding != "underflow" or not how.keeps_tiny]
 
     valid: Bools | None = None
     low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
@@ -148,10 +176,9 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         low, high = (float(f.reduce(values, axis=None)) for f in (np.fmin, np.fmax))
         if how.nan_policy == "raise":
             _refuse_missing(~valid if keep is None else keep & ~valid, origin)
-    values = _within_range(values, low, high, how.stat, inputs)
-    doubts += _stored_doubts(values, (low, high), inputs)
-    if how.stat in _RAW_STATISTICS and how.distribution:
-        doubts += _background_doubts(values, valid, keep is not None, origin)
+    values = within_range(values, (low, high), how.stat, origin, inputs.values, inputs.slack)
+    if how.check:
+        doubts += _doubted(inputs, how, values, (low, high))
 
     def second(raw: Any, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
         raw = as_array(raw, f"{name}=", any_unit=name == "weights")
@@ -179,20 +206,33 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         weights = second(
             inputs.weights, "weights", "finite and not negative", lambda w: (w >= 0) & (w < np.inf)
         )
+    extras = {role: second(raw, role, *_RULES[role]) for role, raw in inputs.extras.items()}
+    flat, statistic = layout.flatten(values), Statistic(how.stat, how.alternative, dof)
+    flat_valid, sketches = None if valid is None else layout.flatten(valid), []
+    has_p = how.distribution and how.stat != "e"
+    wanted = how.check and not (how.adjusted or how.quiet)
+    if wanted and (how.partial or not is_ordinary(flat, statistic, has_p, low, high)):
+        truncated = how.n_tests is not None or "n_tests" in extras
+        full = valid is None and len(inputs.axes) > 1 and min(layout.inner) > 1
+        source = Source(origin.what, how.stat, inputs.where is not None, truncated, has_p, full)
+        sketches.append(Lazily(flat, flat_valid, statistic, source))
     return Tests(
-        layout.flatten(values),
-        Statistic(how.stat, how.alternative, dof),
+        flat,
+        statistic,
         _families(inputs, layout),
         (layout,),
-        valid=None if valid is None else layout.flatten(valid),
+        valid=flat_valid,
         masked=None if keep is None else ~layout.flatten(keep),
         weights=weights,
         null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how.stat), 1),
         logs=None if logs is None else layout.flatten(logs),
         topology=inputs.topology,
+        extras=extras,
         n_tests=how.n_tests,
         progress=how.progress,
-        doubts=tuple(doubts),
+        doubts=tuple(doubts) if how.check else (),
+        sketches=tuple(sketches),
+        quiet=how.quiet,
     )
 
 
@@ -214,64 +254,36 @@ def _refuse_missing(missing: Bools, origin: Origin) -> None:
         )
 
 
-def _within_range(values: Floats, low: float, high: float, stat: str, inputs: Inputs) -> Floats:
-    """Refuse values that the statistic cannot take, and pull in those that rounding pushed out."""
-    floor, ceiling = RANGES[stat]
-    if not (low < floor or high > ceiling):
-        signed_zero = low == 0 and stat == "p" and np.signbit(values).any()
-        return values + 0.0 if signed_zero else values
-    single = getattr(inputs.values, "dtype", None) in (np.dtype("<f4"), np.dtype(">f4"))
-    slack = max(inputs.slack, 5e-7 if single else _ROUNDING)
-    # A p-value pulled up to 0 would be a sure discovery, so only known packing excuses that.
-    bad = (values < floor - (inputs.slack if stat == "p" else slack)) | (values > ceiling + slack)
-    if not bad.any():
-        return np.asarray(np.clip(values, floor, ceiling) + 0.0)
-    if stat != "p":
-        hint = f'Check that these values are what stat="{stat}" says.'
-    elif low < 0:
-        hint = 'If these are z-scores, pass stat="z"; if t statistics, stat="t" and dof=.'
-    else:
-        hint = 'If these are statistics, say which: stat="z", "t", "chi2", "f" or "neglog10p".'
-    raise ValueError(
-        f"{inputs.origin.what} has {counted(np.count_nonzero(bad), 'value')} outside "
-        f"[{floor:g}, {ceiling:g}], {inputs.origin.first(bad, values)}. {hint}"
-    )
-
-
-def _stored_doubts(values: Floats, ends: tuple[float, float], inputs: Inputs) -> list[str]:
-    """Look for cells that a file marks as holding no data."""
+def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, float]) -> Doubts:
+    """The doubts that need no sketch: those from names, files and shapes."""
     what = inputs.origin.what
-    doubts = [
-        f"{what} holds {value:g}, which looks like a fill value but counts as a test. "
-        "If it marks missing data, make it NaN or leave it out with where=."
-        for value in _FILL_VALUES.intersection(ends)
-    ]
+    if ends[0] < -900 or ends[1] > 900:
+        yield from _doubts.fill_values(what, *ends)
     for low, high, reason in inputs.limits:
         if ends[0] < low or ends[1] > high:
             bad = (values < low) | (values > high)
-            doubts.append(
+            yield Doubt(
+                "out_of_range",
                 f"{what} has {counted(np.count_nonzero(bad), 'value')} {reason}, "
-                f"{inputs.origin.first(bad, values)}. They count as tests; if they are none, "
-                "leave them out with where=."
+                f"{inputs.origin.first(bad, values)}. They count as tests.",
+                "If they are none, leave them out with where=.",
             )
-    return doubts
-
-
-def _background_doubts(
-    values: Floats, valid: Bools | None, masked: bool, origin: Origin
-) -> list[str]:
-    """Look for padding that stands where no test was made."""
-    doubts = []
-    zeros = 0 if masked else np.count_nonzero(values == 0)
-    if zeros >= max(10, 0.01 * (values.size if valid is None else np.count_nonzero(valid))):
-        # Rounded data has many zeros too, but then its next value is about as common.
-        sizes = np.abs(values[(values > 0) | (values < 0)])
-        if zeros > 3 * np.count_nonzero(sizes == sizes.min(initial=np.inf)):
-            doubts.append(
-                f"{origin.what} has {zeros:,} exact zeros, which look like background but count "
-                "as tests. Pass where= with a mask of the real tests, such as where=values != 0."
-            )
-    return doubts
+    if how.adjusted:
+        return
+    if how.stat in SCALES_OF_P and (inputs.history or inputs.name not in (None, "p")):
+        yield from _doubts.adjusted_already(what, inputs.name, inputs.history == "adjusted")
+    if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.extras:
+        yield from _doubts.selected_already(what)
+    if values.ndim < 2:
+        return
+    sides = inputs.axes if len(inputs.axes) == 2 else range(values.ndim)
+    if len(sides) == 2 and values.size and values.shape[sides[0]] == values.shape[sides[1]] > 1:
+        first = tuple(slice(None) if axis in sides else 0 for axis in range(values.ndim))
+        if inputs.ignored is None:
+            yield from _doubts.mirrored(what, values[first])
+        elif not how.stated and inputs.values.dtype.kind == "f":
+            columns = np.broadcast_to(inputs.ignored, values.shape)[first].argmax(axis=1)
+            yield from _doubts.correlations(what, np.asarray(inputs.values)[first][:, columns])
 
 
 def _null(inputs: Inputs, valid: Bools | None, stat: str) -> Floats:
@@ -285,4 +297,4 @@ def _null(inputs: Inputs, valid: Bools | None, stat: str) -> Floats:
     keep = None if valid is None else np.broadcast_to(valid[..., None], shape)
     null = to_floats(broadcast(draws, shape), origin, keep, stat == "p").values
     low, high = (float(f.reduce(null, axis=None, initial=np.nan)) for f in (np.fmin, np.fmax))
-    return _within_range(null, low, high, stat, Inputs(draws, origin, ()))
+    return within_range(null, (low, high), stat, origin, draws, 0)

@@ -17,9 +17,13 @@ RANGES = {
     "f": (0.0, math.inf),
     "neglog10p": (0.0, math.inf),
     "logp": (-math.inf, 0.0),
+    "r": (-1.0, 1.0),
+    "1-p": (0.0, 1.0),
+    "e": (0.0, math.inf),
 }
-SIGNED = ("z", "t")
-DOF_COUNT = {"t": 1, "chi2": 1, "f": 2}
+SIGNED = ("z", "t", "r")
+SCALES_OF_P = ("p", "logp", "neglog10p", "1-p")
+DOF_COUNT = {"t": 1, "r": 1, "chi2": 1, "f": 2}
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 TINY = 1e-280
@@ -60,7 +64,7 @@ class Statistic(NamedTuple):
         return fill(values.size, lambda s: self.at(s)._tail(values[s], log=True))
 
     def z(self, values: Floats) -> Floats:
-        """z or t as z, through the smaller tail, which keeps its precision."""
+        """A signed statistic as z, through the smaller tail, which keeps its precision."""
         if self.kind == "z":
             return values
         from scipy.special import ndtri_exp
@@ -76,6 +80,13 @@ class Statistic(NamedTuple):
                 return values if log else np.exp(values)
             if self.kind == "neglog10p":
                 return values * -LN10 if log else 10.0**-values
+            if self.kind == "1-p":
+                return np.log1p(-values) if log else 1 - values
+            if self.kind == "e":
+                return 0.0 - np.log(np.maximum(values, 1)) if log else 1 / np.maximum(values, 1)
+            if self.kind == "r":
+                t = values * np.sqrt(self.dof[0] / ((1 - values) * (1 + values)))
+                return self._replace(kind="t")._tail(t, log)
             x, sides = self.extremity(values), 2 if self.two_sided else 1
             p = self._upper_tail(x) * sides
             far = np.flatnonzero((p < TINY) & (x < np.inf))

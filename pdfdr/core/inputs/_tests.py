@@ -1,16 +1,19 @@
 """The validated form that every method works on: flat float64 values with their families."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._sketch import Lazily, sketch
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.inputs._values import Doubt
 
 
 class Layout(NamedTuple):
@@ -69,9 +72,19 @@ class Tests(NamedTuple):
     """The logarithms of p-values too small for float64, and NaN for the others."""
     topology: Topology | None = None
     """Of the one layout, if the call asks for it."""
+    extras: Mapping[str, Floats] = {}
+    """Further numbers for each test, by their role: "n_tests", "se", covariates and so on."""
     n_tests: int | None = None
     progress: bool = False
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    """Those that were found on reading."""
+    sketches: tuple[Lazily, ...] = ()
+    """For the inputs whose values deserve a closer look."""
+    quiet: bool = False
+
+    def warn(self) -> None:
+        if (self.doubts or self.sketches) and not self.quiet:
+            warn_of_doubts(self.doubts, [sketch(*parts) for parts in self.sketches])
 
     def p(self) -> Floats:
         return self.statistic.p(self.values)
@@ -84,7 +97,7 @@ class Tests(NamedTuple):
         """A hash of all that is known of each test. Tests that share one are interchangeable."""
         known = (getattr(self, key) for key in _PER_TEST)
         keys = self.families.of().astype(np.uint64)
-        for array in (*known, *self.statistic.dof):
+        for array in (*known, *self.statistic.dof, *(self.extras[k] for k in sorted(self.extras))):
             if array is not None and array.ndim and array.size and array.dtype != bool:
                 for column in array.reshape(len(array), -1).T:
                     mixed = scrambled(scrambled(keys) + column.view(np.uint64))
@@ -112,7 +125,22 @@ class Tests(NamedTuple):
 
     def m(self) -> Floats:
         """Each family's number of tests."""
-        return family_sizes(self.families.sizes(self.valid), self.n_tests, self.families)
+        return family_sizes(self.families.sizes(self.valid), self.stated(), self.families)
+
+    @property
+    def truncated(self) -> bool:
+        """Whether n_tests= says that only the smallest p-values are here."""
+        return self.n_tests is not None or "n_tests" in self.extras
+
+    def stated(self) -> Floats | None:
+        """The least and the most that n_tests= says of each family, as two rows."""
+        if "n_tests" not in self.extras:
+            return (
+                None if self.n_tests is None else np.full((2, self.families.number), self.n_tests)
+            )
+        at = self.positions()
+        sizes = self.extras["n_tests"][at]
+        return np.array([self.families.reduce(how, sizes, at) for how in (np.fmin, np.fmax)])
 
     def take(self, positions: Ints) -> "Tests":
         """Some of the tests, still in their families."""
@@ -122,9 +150,11 @@ class Tests(NamedTuple):
         return self._replace(
             **per_test,
             statistic=self.statistic.at(positions),
+            extras={role: values[positions] for role, values in self.extras.items()},
             families=self.families._replace(size=positions.size, codes=self.families.of(positions)),
             layouts=(Layout((positions.size,), (0,)),),
             topology=None,
+            sketches=(),
         )
 
 
@@ -134,16 +164,24 @@ _PER_TEST = {"valid": True, "masked": False} | dict.fromkeys(
 """The fields with an entry for each test, and what their absence stands for."""
 
 
-def family_sizes(counts: Ints, n_tests: int | None, families: Families) -> Floats:
-    """The number of tests in each family: `n_tests` if it was stated, or else those counted."""
-    if n_tests is None:
+def family_sizes(counts: Ints, stated: Floats | None, families: Families) -> Floats:
+    """The number of tests in each family: what n_tests= states, or else those counted."""
+    if stated is None:
         return counts.astype(np.float64)
-    if counts.size and counts.max() > n_tests:
+    least, most = np.nan_to_num(stated.astype(np.float64))
+    if (least < most).any():
+        family = int((least < most).argmax())
         raise ValueError(
-            f"{families.naming(int(counts.argmax()))}n_tests={n_tests:,} is less than the "
-            f"{counts.max():,} values given. It is the size of a family before any were dropped."
+            f"{families.naming(family)}n_tests= has both {least[family]:,.0f} and "
+            f"{most[family]:,.0f}, but a family has one size. Pass by= to tell the families apart."
         )
-    return np.full(counts.size, float(n_tests))
+    if (counts > most).any():
+        family = int((counts - most).argmax())
+        raise ValueError(
+            f"{families.naming(family)}n_tests={most[family]:,.0f} is less than the "
+            f"{counts[family]:,} values given. It is the size of a family before any were dropped."
+        )
+    return most
 
 
 def concatenate(parts: Sequence[Tests]) -> Tests:
@@ -165,9 +203,14 @@ def concatenate(parts: Sequence[Tests]) -> Tests:
     return first._replace(
         **per_test,
         statistic=first.statistic._replace(dof=tuple(join(list(each)) for each in dof)),
+        extras={
+            role: join([t.extras.get(role) for t in parts])
+            for role in dict.fromkeys(role for t in parts for role in t.extras)
+        },
         families=first.families._replace(size=per_test["values"].size, codes=codes),
         layouts=tuple(layout for t in parts for layout in t.layouts),
         doubts=tuple(doubt for t in parts for doubt in t.doubts),
+        sketches=tuple(each for t in parts for each in t.sketches),
     )
 
 

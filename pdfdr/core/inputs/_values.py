@@ -6,14 +6,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._checks import show
+from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._text import Reading, Unreadable, is_missing, read_number
 
 _DOUBTS = {
-    "bound": "given as a bound such as '<0.001'; the bound is used, which is conservative",
-    "underflow": 'too small for float64, which count as 0; output="neglog10" keeps their size',
+    "bound": (
+        "given as a bound, such as '<0.001' or '.000'; the bound is used, which is conservative",
+        "For exact results, pass the unrounded p-values.",
+    ),
+    "large": (
+        "given only as large, such as '>0.05' or 'NS'; they count as tests, at p = 1",
+        "Do not drop them. For exact results, pass their p-values.",
+    ),
+    "underflow": (
+        "too small for float64, which count as 0",
+        'Pass output="neglog10" to keep their size.',
+    ),
 }
+
+
+class Doubt(NamedTuple):
+    """Something that looks wrong with the values."""
+
+    finding: str
+    """A short word that stays the same from release to release."""
+    detail: str
+    advice: str
+
+    def __str__(self) -> str:
+        return f"{self.detail} {self.advice}"
 
 
 class Origin(NamedTuple):
@@ -44,7 +67,7 @@ def counted(n: int | np.integer[Any], noun: str) -> str:
 class Numbers(NamedTuple):
     values: Floats
     """NaN where missing or not kept. May share memory with the input."""
-    doubts: dict[str, str]
+    doubts: list[Doubt]
     logs: Floats | None = None
     """The logarithms of probabilities too small for float64, and NaN for the others."""
 
@@ -58,10 +81,14 @@ def to_floats(
     wide = probability and array.dtype.kind == "f" and array.itemsize > 8
     if (array.dtype.kind in "fiu" and not (wide and np.any(array < 1e-300))) or not array.size:
         values = array.astype(np.float64, copy=False) if array.size else np.empty(array.shape)
-        return Numbers(values if keep is None else np.where(keep, values, np.nan), {})
+        return Numbers(values if keep is None else np.where(keep, values, np.nan), [])
 
     positions = np.arange(array.size) if keep is None else np.flatnonzero(keep)
-    items = array.reshape(-1)[positions]
+    items, values = array.reshape(-1)[positions], np.full(array.shape, np.nan)
+    plain = _plain_numbers(items)
+    values.reshape(-1)[positions] = plain
+    rest = ~(np.abs(plain) > 1e-300)  # zeros and what is missing may mean more than they say
+    positions, items = positions[rest], items[rest]
     known: dict[str, Reading] = {}
     readings = []
     for position, item in zip(positions.tolist(), items, strict=True):
@@ -78,16 +105,43 @@ def to_floats(
                 f"{origin.what} holds {show(item)} at {origin.locate(position)}, "
                 f"which is not a number. {remedy}"
             ) from None
-    values = np.full(array.shape, np.nan)
     values.flat[positions] = [reading.value for reading in readings]
-    doubts = {
-        doubt: f"{origin.what} has {counted(n, 'value')} {text}."
-        for doubt, text in _DOUBTS.items()
-        if (n := sum(reading.doubt == doubt for reading in readings))
-    }
+    doubts = [
+        Doubt(finding, f"{origin.what} has {counted(n, 'value')} {detail}.", advice)
+        for finding, (detail, advice) in _DOUBTS.items()
+        if (n := sum(reading.doubt == finding for reading in readings))
+    ]
     logs = np.full(array.shape, np.nan)
     logs.flat[positions] = [reading.log for reading in readings]
     return Numbers(values, doubts, None if np.isnan(logs).all() else logs)
+
+
+def _plain_numbers(items: Array) -> Floats:
+    """Quickly, the floats and the text that is a number and nothing else; NaN for the rest."""
+    listed: list[Any] = items.tolist() if items.dtype.kind in "OU" else [None] * items.size
+    out = np.full(items.size, np.nan)
+    for piece in slices(items.size, 512):
+        part = listed[piece]
+        try:
+            text = "".join(part)
+            if text.isascii() and "_" not in text:  # Python would read "1_0" as 10
+                out[piece] = list(map(float, part))
+                continue
+        except (TypeError, ValueError):
+            pass
+        out[piece] = list(map(_plain_number, part))
+    return out
+
+
+def _plain_number(item: object) -> float:
+    if type(item) is float:
+        return item
+    if type(item) is str and item.isascii() and "_" not in item:
+        try:
+            return float(item)
+        except ValueError:
+            pass
+    return np.nan
 
 
 def to_mask(raw: Array, origin: Origin) -> Bools:

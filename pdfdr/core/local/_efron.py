@@ -43,7 +43,7 @@ def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any) -> Options:
 def settle(own: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("stat") not in (None, *SIGNED):
         raise ValueError(
-            f'locfdr needs signed statistics, stat="z" or stat="t"; got stat={options["stat"]!r}. '
+            f'locfdr needs signed statistics, stat="z", "t" or "r"; got stat={options["stat"]!r}. '
             "For p-values and unsigned statistics use lfdr."
         )
     return checked(**own)._asdict()

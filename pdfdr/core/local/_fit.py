@@ -9,7 +9,6 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import fill
 from pdfdr.core.base._types import Array, Columns, Floats
-from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs, read, settings
 from pdfdr.core.inputs._values import Origin
@@ -179,7 +178,7 @@ class LocfdrFit:
 
     def _predicted(self, inputs: Inputs) -> Floats:
         tests = read([inputs], settings({}, "z", distribution=False))
-        warn(*tests.doubts)
+        tests.warn()
         return tests.layouts[0].restore(self._curves.at(tests.values))
 
     def power(self, level: Any = 0.2) -> Any:

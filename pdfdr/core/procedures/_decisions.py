@@ -36,7 +36,7 @@ class Decision(NamedTuple):
 
 def decision_rule(procedure: Procedure, alpha: object, rule: object = "each") -> Rule:
     mean = check.choice("rule", rule, ("each", "mean")) == "mean"
-    if mean and procedure.method.error is not Error.LOCAL:
+    if mean and procedure.method.error not in (Error.LOCAL, Error.GIVEN):
         raise ValueError(
             f'rule="mean" averages local fdr values, and {procedure.method.name} gives none. '
             'Pass method="lfdr" or "locfdr".'
@@ -80,7 +80,7 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
 def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
     """Reject exactly the tests whose adjusted value is at most alpha, sorting few of them."""
     method = procedure.method
-    if method.error is Error.LOCAL or not isinstance(method, Stepwise):
+    if rule.mean or method.error is Error.LOCAL or not isinstance(method, Stepwise):
         values, pi0, notes = adjust(tests, procedure)
         chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
         return Decision(chosen, pi0, notes, values)

@@ -21,7 +21,8 @@ class Error(Enum):
     FWER = auto()
     FDR = auto()
     LOCAL = auto()
-    OTHER = auto()
+    GIVEN = auto()
+    """Whatever they measured when they came."""
 
 
 class Need(Enum):
@@ -51,6 +52,8 @@ class Method:
     weights: bool = False
     """Whether it takes weights=."""
     n_tests: bool = False
+    adaptive: bool = False
+    """Whether it adapts to the share of nulls without stating one."""
     refuses: tuple[tuple[str, str], ...] = ()
     """Other shared keywords that it cannot honour, each with the reason."""
     default_stat: str = "p"
@@ -89,7 +92,7 @@ class Stepwise(Method):
         pi0 = self.pi0(own)
         if "pi0" in own:
             pi0 = _pi0.choose(own.pop("pi0"), own.pop("lambda_"), pi0)
-        _pi0.refuse_truncated(pi0, shared.get("n_tests"))
+        _pi0.refuse_unfit(pi0, shared.get("n_tests") is not None, shared.get("stat"))
         return Procedure(self, own, pi0)
 
 

@@ -8,7 +8,7 @@ from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import Decision, Rule, decide, prepare
-from pdfdr.core.procedures._methods import Error, Informed, Procedure
+from pdfdr.core.procedures._methods import Error, Procedure, Stepwise
 from pdfdr.core.procedures._sweep import capped_terms
 
 _MERGE = {"least_extreme": np.fmin, "cutoff": np.fmax}
@@ -35,16 +35,26 @@ def merge_tallies(tallies: Sequence[Columns]) -> Columns:
 
 
 def report(
-    counts: Columns, chosen: Procedure, statistic: Statistic, m: Floats, pi0: Floats, notes: Array
+    counts: Columns,
+    chosen: Procedure,
+    rule: Rule,
+    statistic: Statistic,
+    m: Floats,
+    pi0: Floats,
+    notes: Array,
 ) -> Columns:
-    """The summary of each family. False discoveries are the nulls expected under the cutoff."""
-    n_rejected, least = counts["n_rejected"], counts["least_extreme"]
-    if chosen.method.error is Error.LOCAL:
+    """The summary of each family. A figure that the method has no basis for is missing."""
+    method, n_rejected, least = chosen.method, counts["n_rejected"], counts["least_extreme"]
+    if method.adaptive or method.error is Error.GIVEN:
+        pi0 = np.full(m.size, np.nan)
+    if rule.mean or method.error is Error.LOCAL:
         expected = counts["evidence"]
-    elif isinstance(chosen.method, Informed):
-        expected = np.where(n_rejected > 0, n_rejected * counts["cutoff"], 0.0)
+    elif method.error is not Error.FDR or (method.adaptive and isinstance(method, Stepwise)):
+        expected = np.full(m.size, np.nan)
     else:
-        expected = np.where(n_rejected > 0, np.minimum(pi0 * m * counts["cutoff"], n_rejected), 0.0)
+        # The nulls expected under the cutoff; or the list's length times its estimated FDR.
+        scale = pi0 * m if isinstance(method, Stepwise) else n_rejected
+        expected = np.where(n_rejected > 0, np.minimum(scale * counts["cutoff"], n_rejected), 0.0)
     return {
         "family": np.arange(m.size),
         "n_tests": m.astype(np.int64),
@@ -61,7 +71,7 @@ def report(
 def summarise(tests: Tests, chosen: Procedure, rule: Rule) -> Columns:
     decision: Decision = decide(tests, chosen, rule)
     counts = tally(tests, decision.rejected, decision.evidence)
-    return report(counts, chosen, tests.statistic, tests.m(), decision.pi0, decision.notes)
+    return report(counts, chosen, rule, tests.statistic, tests.m(), decision.pi0, decision.notes)
 
 
 def field_significance(tests: Tests, bh: Procedure, alpha: float) -> Columns:

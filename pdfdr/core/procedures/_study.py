@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pdfdr.core.base._types import Array, Bools, Columns, Floats
-from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests, restore
 from pdfdr.core.local import _efron
@@ -57,7 +56,7 @@ class Study(ABC):
 class LoadedStudy(Study):
     def __init__(self, tests: Tests) -> None:
         self._tests = tests
-        warn(*tests.doubts)
+        tests.warn()
 
     def per_test(
         self, work: Callable[[Tests], Array], dtype: type, grid: bool = False

@@ -11,7 +11,7 @@ from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.resampling import _empirical
 from pdfdr.core.resampling._empirical import Region
-from pdfdr.core.stepwise._pi0 import Estimator, count_between, refuse_truncated
+from pdfdr.core.stepwise._pi0 import Estimator, count_between, refuse_unfit
 
 _AUTO_GRID = np.arange(20) / 20
 _AUTO_RESAMPLES = 1000
@@ -63,7 +63,11 @@ def request(
 def estimate(tests: Tests, asked: Request) -> Columns:
     """A row for each family and cutoff."""
     where, m = asked.region, tests.m()
-    refuse_truncated(Estimator("fixed" if where.known is None else "known"), tests.n_tests)
+    refuse_unfit(
+        Estimator("fixed" if where.known is None else "known"),
+        tests.truncated,
+        tests.statistic.kind,
+    )
     lambdas = _AUTO_GRID if where.lambda_ is None else np.array([where.lambda_])
     seen = (_from_p if tests.null is None else _from_draws)(tests, asked, lambdas, m)
     filled = tests.families.sizes(tests.valid) > 0

@@ -68,3 +68,7 @@ def rfdr(r: Ranked, base: str) -> Floats:
     n = values.shape[1]
     rank = np.rint(top_ranks(r.x) / (1 - 1 / math.e)).astype(np.intp)
     return np.where(rank > n, r.one, np.take_along_axis(values, np.minimum(rank, n) - 1, 1))
+
+
+def unchanged(r: Ranked) -> Floats:
+    return r.x.copy()

@@ -13,13 +13,19 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows
 from pdfdr.core.base._threads import PIECE, parallel, slices, watched
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.inputs._doubts import hits_only
 from pdfdr.core.inputs._families import Families, add_note
+from pdfdr.core.inputs._sketch import sketch
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.stepwise import _beta_mixture
 
 ESTIMATORS = ("smoother", "bootstrap", "fixed", "lowest_slope", "mixture")
 GRID = np.arange(1, 20) / 20
-_ENOUGH = 100
+ENOUGH = 100
+NOT_FROM_E = (
+    'Nothing may learn the share of nulls from stat="e": under the null 1 / e is far from '
+    "uniform. Use bh, which on e-values holds under any dependence."
+)
 
 
 class Estimator(NamedTuple):
@@ -59,12 +65,14 @@ def choose(pi0: Any, lambda_: Any, default: Estimator, argument: str = "pi0") ->
     return Estimator("known", check.number("pi0", pi0, 0, 1, "(]"))
 
 
-def refuse_truncated(estimator: Estimator, n_tests: int | None) -> None:
-    if n_tests is not None and estimator.name != "known":
+def refuse_unfit(estimator: Estimator, truncated: bool, stat: object) -> None:
+    if truncated and estimator.name != "known":
         raise ValueError(
             "pi0 cannot be estimated with n_tests=: it is read from the large p-values, which "
             "were dropped. Pass all the p-values, or use a method that takes pi0= as a number."
         )
+    if isinstance(stat, str) and stat == "e" and estimator.name != "known":
+        raise ValueError(NOT_FROM_E)
 
 
 def estimate_pi0(
@@ -72,16 +80,24 @@ def estimate_pi0(
 ) -> tuple[Floats, Array]:
     """Each family's pi0 (NaN if it has no tests) and note."""
     families = tests.families
-    refuse_truncated(estimator, tests.n_tests)
+    refuse_unfit(estimator, tests.truncated, tests.statistic.kind)
     if estimator.name == "known":
         return np.array([estimator.value]).repeat(families.number), families.no_notes()
     p = tests.p() if p is None else p
+    if hits_only(sketch(*parts) for parts in tests.sketches):
+        return from_hits(families.sizes(tests.valid))
     if (edges := estimator.edges) is not None:
         return from_counts(count_between(p, edges, families), estimator, tests.progress)
     pi0 = np.full(families.number, np.nan)
     for block in families.blocks(tests.valid):
         pi0[block.families] = _lowest_slope(sort_rows(block.take(p))[1])
     return pi0, families.no_notes()
+
+
+def from_hits(sizes: Ints) -> tuple[Floats, Array]:
+    """Tests that were selected for their small p-values say nothing of pi0."""
+    note = "pi0 = 1 was used, since the large p-values that it is read from seem to be missing."
+    return np.where(sizes > 0, 1.0, np.nan), np.where(sizes > 0, note, "").astype(object)
 
 
 def count_between(p: Floats, edges: Floats, families: Families) -> Ints:
@@ -119,7 +135,7 @@ def from_counts(counts: Ints, estimator: Estimator, progress: bool = False) -> t
     if estimator.name == "mixture":
         fits = [_beta_mixture.fit_counts(counts[i]) for i in watched(range(rows.size), progress)]
         pi0[rows] = [fit.pi0 for fit in fits]
-        fall_back(m < _ENOUGH, f"the mixture needs {_ENOUGH} tests")
+        fall_back(m < ENOUGH, f"the mixture needs {ENOUGH} tests")
         fall_back(pi0[rows] < 1e-3, "the fitted density vanishes at p = 1")
         add_note(
             notes, rows[np.array([not f.converged for f in fits], bool)], _beta_mixture.UNSETTLED
@@ -131,7 +147,7 @@ def from_counts(counts: Ints, estimator: Estimator, progress: bool = False) -> t
         curve = above / ((1 - GRID) * m[:, None])
         smooth = estimator.name == "smoother"
         pi0[rows] = curve @ smoother_matrix()[-1] if smooth else _least_error(curve, above, m)
-        fall_back(m < _ENOUGH, f"estimating it needs {_ENOUGH} tests")
+        fall_back(m < ENOUGH, f"estimating it needs {ENOUGH} tests")
         fall_back(above[:, -1] == 0, "no p-value reaches 0.95")
         fall_back(pi0[rows] <= 0, "its estimate was not positive")
     return np.minimum(pi0, 1), notes

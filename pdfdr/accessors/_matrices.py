@@ -1,0 +1,166 @@
+"""A whole DataFrame as an array of tests: a family for each column, or a matrix of pairs."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors._columns import like, stack_columns
+from pdfdr.accessors._container import Container, Result
+from pdfdr.accessors._labels import Labels, match
+from pdfdr.accessors._pandas import FrameContainer, PandasContainer
+from pdfdr.core.base._types import Array, Ints
+from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._reading import Inputs, dof_parts
+from pdfdr.core.inputs._tests import Layout
+from pdfdr.core.inputs._text import Unreadable, read_number
+from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.procedures._pairwise import off_diagonal
+
+
+class TableContainer(FrameContainer):
+    """A DataFrame, which is read by column unless the call is about all of it."""
+
+    def serving(self, verb: str, column: Any) -> Container:
+        if verb == "pairwise":
+            return _Pairs(self.obj, self.options)
+        whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
+        return _Whole(self.obj, self.options) if whole else self
+
+
+class _Whole(PandasContainer):
+    """Every column is a family, or all are one with pool=True."""
+
+    what = "the frame, read whole since no column was named,"
+
+    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+        if column is not None or is_set(self.options, "name"):
+            raise TypeError(
+                "This call takes the whole DataFrame as its tests: no column, no name=."
+            )
+        return [None], False
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return (0, 1) if self.options.get("pool") else (0,)
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        if null is not None:
+            raise TypeError("null= holds the draws for one column; name that column.")
+        (codes, groups), families = self._groups, self.families(None)
+        codes = None if codes is None else codes[:, None]
+        inputs = Inputs(
+            values_of(self.obj),
+            Origin(self.what, self.tests(None).describe),
+            self._axes,
+            where=self._second("where", self.options.get("where")),
+            weights=self._second("weights", self.options.get("weights")),
+            dof=tuple(self._second("dof", part) for part in dof_parts(self.options)),
+            codes=codes,
+            name=self.obj.columns[0] if self._axes == (0,) else None,
+            groups=1 if groups is None else len(groups),
+            label=families.describe if families.indexes else None,
+            extras=self.extras(None, self._second, Layout(self.obj.shape, self._axes), codes),
+        )
+        return [inputs]
+
+    def families(self, key: Hashable) -> Labels:
+        columns = self.obj.columns
+        columns = columns.rename("column") if columns.names == [None] else columns
+        outer, groups = Labels((columns,) if self._axes == (0,) else ()), self._groups[1]
+        return outer if groups is None else outer.by(groups)
+
+    def tests(self, key: Hashable) -> Labels:
+        rows, columns = self.obj.index.to_flat_index(), self.obj.columns.to_flat_index()
+        return Labels((rows.rename("row"), columns.rename("column")))
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        obj, values = self.obj, results[0].values
+        frame = obj._constructor(values, obj.index, obj.columns, copy=False)
+        for i, dtype in enumerate(obj.dtypes.tolist()):
+            if not isinstance(dtype, np.dtype):
+                frame.isetitem(i, like(values[:, i].copy(), dtype))
+        if not inplace:
+            return frame.__finalize__(obj)
+        obj._update_inplace(frame)
+        return obj
+
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        p, mask = self.options.get("stat") in (None, "p"), rejected[0].values
+        kept = to_floats(values_of(self.obj), Origin("", str), mask, p).values
+        return self.attach([rejected[0]._replace(values=kept)], facts, inplace)
+
+    def _second(self, name: str, given: Any) -> Any:
+        if isinstance(given, xr.DataArray) and given.ndim == 2:
+            given = self._as_frame(name, given)
+        if isinstance(given, pd.DataFrame) and given.size:
+            if _crossed(self.obj, given):
+                given = given.T
+            columns = match(self.obj.columns, given.columns, f"{name}=", " in its columns")
+            array = values_of(self._aligned(name, given))
+            return array if columns is None else array[:, columns]
+        if self._for_rows(given):
+            return super()._second(name, given)[:, None]
+        given = None if given is None else as_array(given, f"{name}=", name == "weights")
+        if given is not None and np.shape(given) not in (self.obj.shape, ()):
+            raise ValueError(
+                f"{name}= must be a matrix like the data; got the shape {np.shape(given)}."
+            )
+        return given
+
+    def _for_rows(self, given: Any) -> bool:
+        return isinstance(given, str) or np.ndim(given) == 1
+
+
+class _Pairs(_Whole):
+    """One matrix, for `pairwise`."""
+
+    what = "the matrix"
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return 0, 1
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        if null is not None:
+            raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
+        return [off_diagonal(super().inputs(keys)[0], self.pairing(None))]
+
+    def pairing(self, key: Hashable) -> Ints | None:
+        return match(
+            self.obj.index,
+            self.obj.columns,
+            "pairwise needs a square matrix, but the header",
+            " in its rows",
+        )
+
+    def _for_rows(self, given: Any) -> bool:
+        return False
+
+
+def values_of(frame: pd.DataFrame) -> Array:
+    """All the columns side by side, without a loop if they are plain numbers."""
+    if all(isinstance(d, np.dtype) and d.kind in "fiu" for d in set(frame.dtypes.tolist())):
+        return frame.to_numpy()
+    return stack_columns([column for _, column in frame.items()])
+
+
+def _holds_numbers(frame: pd.DataFrame) -> bool:
+    """Judged by the dtypes, and for text by the first value."""
+    for i, dtype in enumerate(frame.dtypes.tolist()):
+        if dtype.kind not in "fiu":
+            try:
+                for item in frame.iloc[:, i].dropna().iloc[:1]:
+                    read_number(item, True)
+            except Unreadable:
+                return False
+    return True
+
+
+def _crossed(frame: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Whether the names of the axes show that one is the other's transpose."""
+    rows, columns = frame.index.names, frame.columns.names
+    return rows != columns and (other.index.names, other.columns.names) == (columns, rows)

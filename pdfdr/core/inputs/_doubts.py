@@ -1,0 +1,283 @@
+"""Signs that values are not what the call assumes. Each doubt is a function with its message.
+
+A false warning costs trust, so each asks for evidence that valid studies almost never give.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from pdfdr.core.base._types import Floats
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.inputs._sketch import Sketch, spread
+from pdfdr.core.inputs._statistic import SCALES_OF_P
+from pdfdr.core.inputs._values import Doubt
+
+Doubts: TypeAlias = Iterator[Doubt]
+
+NETCDF_FILLS = {
+    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
+    **{f"i{n}": 1 + (n == 8) - 2 ** (8 * n - 1) for n in (1, 2, 4, 8)},
+    **{f"u{n}": 2 ** (8 * n) - 1 - (n == 8) for n in (1, 2, 4, 8)},
+}
+"""What a cell that was never written holds, by type."""
+FILL_VALUES = frozenset(
+    {-999.0, -9999.0, -32768.0, 1e20, float(np.float32(1e20))}
+    | {float(fill) for fill in NETCDF_FILLS.values() if abs(fill) > 255}
+)
+
+_P = r"p ?(?:vals?|values?)?"
+_ADJUSTED = re.compile(
+    rf"\b(?:{_P} ?(?:adj|adjust|adjusted|corr|corrected)|(?:adj|adjusted|corrected) ?{_P}"
+    r"|corrp|q ?(?:vals?|values?)|s ?values?|[lncr]?fdrp?|locfdr|lfsr|fwer?p?|bh|abh|bky|gbs|ihw"
+    r"|bonf|bonferroni|holm|sidak|hochberg|hommel|storey|benjamini|maxt)\b"
+    r"|^(?:(?:neg|minus|m)? ?log ?(?:10)? ?)?(?:q|padj)$"
+    r"|\b(?:by|bc|spatial|adapt|hierarchical|ash)$|^(?:[zt] )?permutation$"
+)
+_RAW = re.compile(r"\b(?:un(?:adj|c)\w*|raw|nominal|no|non|not|pre|before|for)\b")
+_USUAL_CUTOFFS = 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.005, 0.001
+_ONE_SIDED = 0.4
+_LEAVE_OUT = "If no test was made there, leave them out with where=values != {!r}."
+
+
+def adjusted_already(what: str, name: object, made: bool) -> Doubts:
+    """`made`: its attrs say that pdfdr adjusted it."""
+    if made or (isinstance(name, str) and _names_adjusted_values(name)):
+        yield Doubt(
+            "adjusted",
+            f"{what} {'was' if made else 'is named like values that are'} adjusted already, and "
+            "would be corrected twice.",
+            'To decide on such values, pass method="none" to significant, reject or summary.',
+        )
+
+
+@lru_cache(256)
+def _names_adjusted_values(name: str) -> bool:
+    if len(name) < 2:
+        return name in ("q", "Q")
+    words = " ".join(re.findall(r"[a-z]+|[0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    return bool(_ADJUSTED.search(words)) and not _RAW.search(words)
+
+
+def selected_already(what: str) -> Doubts:
+    yield Doubt(
+        "hits_only",
+        f"{what} holds only the discoveries of an earlier call.",
+        "Pass all the tests, or say how many there were with n_tests=.",
+    )
+
+
+def fill_values(what: str, low: float, high: float) -> Doubts:
+    for value in FILL_VALUES.intersection((low, high)):
+        yield Doubt(
+            "fill_value",
+            f"{what} holds {value:g}, which looks like a fill value but counts as a test.",
+            _LEAVE_OUT.format(value),
+        )
+
+
+def mirrored(what: str, matrix: Floats) -> Doubts:
+    """A square matrix that is its own transpose, or the negative of it."""
+    one, mirror = abs(float(matrix[0, 1])), abs(float(matrix[1, 0]))
+    if abs(one - mirror) > 1e-5 * one:
+        return
+    at = spread(len(matrix), 40)
+    upper = np.triu_indices(at.size, 1)
+    part = np.abs(matrix[np.ix_(at, at)])
+    above, below = part[upper], part.T[upper]
+    varied = np.unique(above[~np.isnan(above)]).size >= max(3, above.size // 8)
+    if varied and np.allclose(above, below, rtol=1e-6, atol=0, equal_nan=True):
+        yield Doubt(
+            "symmetric",
+            f"{what} is a symmetric matrix, so each pair counts twice, and the diagonal as tests.",
+            "Use pairwise(), which counts each pair once.",
+        )
+
+
+def correlations(what: str, matrix: Floats) -> Doubts:
+    """Matrices of p-values have ones on the diagonal too, but are seldom positive definite."""
+    part = np.nan_to_num(matrix[:200, :200], posinf=0, neginf=0)
+    if np.allclose(part.diagonal(), 1) and np.linalg.eigvalsh(part + part.T)[0] > -0.02:
+        yield Doubt(
+            "correlations",
+            f"{what} looks like a matrix of correlations, but is read as p-values.",
+            'Pass stat="r", with dof= the number of samples less 2; or stat="p" if they are.',
+        )
+
+
+def warn_of_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> None:
+    warn(*map(str, all_doubts(found, sketches)))
+
+
+def all_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> list[Doubt]:
+    """Values that are known to be adjusted, selected or no p-values would raise the others too."""
+    if any(d.finding in ("adjusted", "hits_only", "correlations", "large") for d in found):
+        return list(found)
+    return [*found, *(doubt for s in sketches for doubt in _of_sketch(s))]
+
+
+def _of_sketch(s: Sketch) -> list[Doubt]:
+    """The first doubt that applies: those after it would be its echoes."""
+    checks: tuple[Callable[[Sketch], Doubts], ...] = _wrong_scale, _coarse_zeros, _padding, _cut_off
+    return next((found for check in checks if (found := list(check(s)))), []) if s.n else []
+
+
+def _wrong_scale(s: Sketch) -> Doubts:
+    what, stat = s.source[:2]
+    if stat in ("z", "t") and s.source.has_p and s.low >= 0 and s.high <= 1 and _distinct(s) >= 20:
+        yield Doubt(
+            "scale",
+            f'{what} lies within [0, 1], like p-values, but is read as stat="{stat}".',
+            'If they are p-values, pass stat="p"; their local fdr is lfdr.',
+        )
+
+
+def _distinct(s: Sketch) -> int:
+    return np.unique(s.values).size
+
+
+def _coarse_zeros(s: Sketch) -> Doubts:
+    """p = 0 on a grid stands for anything up to the next step."""
+    zeros = s.common[0.0]
+    if s.source.stat != "p" or not zeros or s.n < 50 or _distinct(s) < 8:
+        return
+    step = _grid_step(s.values, s.least)
+    if step * s.n > 0.05 and not (zeros > s.n / 4 and s.least > 3 * step):
+        yield Doubt(
+            "zeros",
+            f"{s.source.what} has {zeros:,} of p = 0 among values in steps of {step:.3g}, as "
+            "from too few permutations or from rounding. Each is rejected at any level.",
+            f"Raise them to the step, with values.clip({step:.3g}); or from B permutations "
+            "compute (count + 1) / (B + 1).",
+        )
+
+
+def _grid_step(values: Floats, least: float) -> float:
+    """The step of which all the values are multiples, or 0."""
+    for step in sorted({*(least / np.arange(1, 21)), *10.0 ** -np.arange(1, 8)}, reverse=True):
+        if 1e-8 < step < 1.01 * least:
+            multiples = values / step
+            if np.all(np.abs(multiples - np.rint(multiples)) < min(0.02, 2e-7 / step)):
+                return float(step)
+    return 0.0
+
+
+def _padding(s: Sketch) -> Doubts:
+    """One value that is far more common than a continuous statistic allows."""
+    value, count = max(s.common.items(), key=lambda pair: pair[1])
+    others = s.rest != value
+    if value in FILL_VALUES or not others.any() or not _is_padding(s, value, count):
+        return
+    what, rest, shown = (
+        s.source.what,
+        s.rest_p[others],
+        "exact zeros" if value == 0 else f"of {value:g}",
+    )
+    if rest.size >= 5 and rest.max() < 0.2 and (count > 0.9 * s.n or _ends_abruptly(rest, False)):
+        yield Doubt(
+            "thresholded",
+            f"{what} has {count:,} {shown} and otherwise only strong values, so it looks "
+            "thresholded. The tests that were cut must still be counted.",
+            f"Use the whole map, or pass where=values != {value!r} together with n_tests={s.n}, "
+            "or with the number of tests if fewer cells held one.",
+        )
+    elif not (s.source.masked and value == 0 and s.source.stat not in SCALES_OF_P):
+        yield Doubt(
+            "padding",
+            f"{what} has {count:,} {shown}, which look like background but count as tests.",
+            _LEAVE_OUT.format(value),
+        )
+
+
+def _is_padding(s: Sketch, value: float, count: int) -> bool:
+    stat, here = s.source.stat, s.values == value
+    rest, others = s.rest[s.rest != value], s.rest_p[s.rest != value]
+    p = s.p[here].mean() if here.any() else np.nan
+    tied = count * rest.size / max(s.n - count, 1)  # on the scale of that sample
+    background = value == 0 and stat not in ("e", *SCALES_OF_P)
+    if stat == "e" or count < max(10, (0.01 if background else 0.05) * s.n):
+        return False
+    distinct, counts = np.unique(rest, return_counts=True)
+    if background:  # rounded data has many zeros too, but then its next value is about as common
+        return bool(tied > 3 * counts[np.abs(distinct).argmin()])
+    if not s.source.has_p or tied < 5 * counts.max() or distinct.size < max(10, rest.size / 5):
+        return False
+    if p >= 1:  # discrete tests pile up there too, and leave a gap below
+        top, middle = np.sum(others > 0.9), np.sum((others > 0.5) & (others <= 0.9))
+        filled = top >= max(1, 0.15 * middle) and distinct.size > 0.9 * rest.size
+        return count >= 0.1 * s.n and bool(filled or others.max() < 0.2)
+    return not (p <= others.min() * (1 + 1e-9) and _is_limit(s, p, others.min(), count))
+
+
+def _is_limit(s: Sketch, p: float, next_p: float, count: int) -> bool:
+    """Whether the strongest tests share a value because nothing stronger can be written."""
+    if p == 0:
+        next_p = min(next_p, s.least) if s.source.stat == "p" else next_p
+        cancelled = next_p < 1e-14 and (next_p * 2**53) % 1 == 0  # computed as 1 - cdf
+        return next_p < 1e-30 or cancelled
+    permutations = s.source.stat in SCALES_OF_P and abs(1 / p - round(min(1 / p, 1e300))) < 1e-2
+    reached = math.log(next_p) < 0.85 * math.log(p) and count < 0.3 * s.n
+    return (permutations and p < 0.02) or reached
+
+
+def _cut_off(s: Sketch) -> Doubts:
+    """The p-values stop at a cutoff, where those of strong effects would thin out."""
+    if not _is_cut(s):
+        return
+    top = s.high if s.source.stat == "p" else s.p.max()
+    if top > _ONE_SIDED:
+        yield Doubt(
+            "one_sided",
+            f"No p-value of {s.source.what} exceeds 0.5, so they look one-sided after the fact: "
+            "the smaller tail of each test. That doubles the error rate.",
+            'Pass 2 * p, or the statistics with alternative="two-sided". If the larger p-values '
+            "were dropped, pass n_tests=.",
+        )
+    else:
+        yield Doubt(
+            "hits_only",
+            f"The p-values of {s.source.what} stop abruptly at {top:.3g}, like a table of hits "
+            "only. The tests that were dropped must still be counted.",
+            "Pass all the tests, or say how many there were with n_tests=.",
+        )
+
+
+def hits_only(sketches: Iterable[Sketch]) -> bool:
+    return any(s.n and s.p.max() <= _ONE_SIDED and _is_cut(s) for s in sketches)
+
+
+def _is_cut(s: Sketch) -> bool:
+    if s.source.truncated or not s.source.has_p or s.p.size < 8:
+        return False
+    top = s.high if s.source.stat == "p" else s.p.max()
+    return (_ONE_SIDED if s.source.full_map else 0) < top <= 0.5 and _ends_abruptly(s.p, s.smooth)
+
+
+def _ends_abruptly(p: Floats, smooth: bool) -> bool:
+    """Whether more tests lie near the weakest than in a normal sample of their z-values."""
+    from scipy.special import bdtrc, ndtr, ndtri
+
+    distinct, n = np.unique(p), p.size
+    if distinct.size < min(max(8, n / 5), 30) or distinct[-1] < 1e-100:
+        return False
+    z = -ndtri(np.maximum(p, 1e-300))
+    usual = any(0.85 * cutoff < distinct[-1] <= cutoff for cutoff in _USUAL_CUTOFFS)
+    # Noise has a spread of 1, or less for a t of few dof. Ties, such as at a floor, hide it.
+    width = 1.0 if n > 2 * distinct.size else np.clip(z.std(), 0.7 * usual, 1)
+    z = (z - z.min()) / width
+    weakest = ndtri(1 - (1 - (np.arange(1000) + 0.5) / 1000) ** (1 / n))
+    for reach, least_share in zip(
+        (0.25, 1.0), (0.12, 0.55) if smooth else (0.02, 0.2), strict=True
+    ):
+        near = np.count_nonzero(z <= reach) - 1
+        chance = (ndtr(weakest + reach) - ndtr(weakest)) / ndtr(-weakest)
+        rare = bdtrc(near - 1, n - 1, chance).mean() < (
+            1e-4 if smooth else 0.015 if usual else 1e-3
+        )
+        if rare and near > least_share * n:
+            return True
+    return False

@@ -1,0 +1,117 @@
+"""What looks wrong with each family: the doubts that are warned of, and softer findings."""
+
+import math
+
+import numpy as np
+
+from pdfdr.core.base._types import Columns, Floats, Ints
+from pdfdr.core.inputs._doubts import Doubts, all_doubts
+from pdfdr.core.inputs._sketch import Source, sketch
+from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.inputs._values import Doubt
+from pdfdr.core.stepwise._pi0 import ENOUGH
+
+_CERTAIN = 4.0
+"""Standard errors that a shape must stand out by."""
+
+
+def diagnose(tests: Tests) -> Columns:
+    rows = [
+        (family, doubt)
+        for family, at in tests.families.members(tests.valid)
+        for doubt in _findings(tests, at)
+    ]
+    text = {key: np.array([getattr(d, key) for _, d in rows], object) for key in Doubt._fields}
+    return {"family": np.array([family for family, _ in rows], np.intp), **text}
+
+
+def genomic_lambda(p: Floats) -> float:
+    """The median chi-squared of one degree of freedom, over its median under the null."""
+    return _inflation_at(p, 0.5)
+
+
+def _findings(tests: Tests, at: slice | Ints) -> Doubts:
+    values, statistic = tests.values[at], tests.statistic.at(at)
+    masked, has_p = tests.masked is not None, statistic.kind != "e"
+    full = tests.valid is None and sum(n > 1 for n in tests.layouts[0].inner) > 1
+    source = Source("the family", statistic.kind, masked, tests.truncated, has_p, full)
+    found = all_doubts(
+        list({d.finding: d for d in tests.doubts}.values()),
+        [sketch(values, None, statistic, source)],
+    )
+    yield from found
+    if found or tests.truncated or not has_p:  # the rest would only echo them
+        return
+    p = statistic.p(values)
+    if p.size < ENOUGH:
+        yield Doubt(
+            "few_tests",
+            f"There are {p.size} tests, and estimating pi0 or a local fdr needs {ENOUGH}.",
+            "Use bh(), which holds for any number, and not qvalue, lfdr or locfdr.",
+        )
+    cells = cells_per_patch(tests, at)
+    if reason := too_smooth(p.size, cells):
+        yield Doubt("smooth", reason, "Use bh(), or permute() the samples; not qvalue or locfdr.")
+    elif (distinct := np.unique(p).size) < min(p.size / 3, 500) and p.size >= 20:
+        yield Doubt(
+            "discrete",
+            f"The {p.size:,} p-values take only {distinct:,} different values.",
+            "Use bh(), which stays valid if conservative; estimates of pi0 run high.",
+        )
+    else:
+        yield from list(_shape(p, cells)) or _inflation(p, cells)
+
+
+def _shape(p: Floats, cells: float) -> Doubts:
+    """Effects make the density fall, so any rise is the null's doing."""
+
+    def exceeds(one: tuple[float, float], other: tuple[float, float], ratio: float) -> bool:
+        (a, wa), (b, wb) = ((np.sum((p > lo) & (p <= hi)), hi - lo) for lo, hi in (one, other))
+        error = math.sqrt((a + b) * cells / (wa * wb))
+        return bool(a / wa - b / wb > _CERTAIN * error and a / wa > ratio * b / wb)
+
+    low, middle, high = (0.02, 0.2), (0.3, 0.7), (0.9, 1.0)
+    if exceeds(high, middle, 1.25) and exceeds((0, 0.05), middle, 1.25):
+        yield Doubt(
+            "u_shaped",
+            "The p-values pile up near 1 as well as near 0: one-sided tests with effects in both "
+            "directions, or tests with too little data to say anything.",
+            'For both directions, use bh(stat="z") on the statistics; leave empty tests out '
+            "with where=. bh() stays valid as it is, but pi0 is overestimated.",
+        )
+    elif exceeds(high, middle, 2) and not exceeds(middle, low, 1.15):
+        yield Doubt(
+            "reversed",
+            "The p-values pile up near 1 alone, as if they were 1 - p or of the other tail.",
+            'If they are 1 - p, use bh(stat="1-p"); otherwise check alternative=.',
+        )
+    elif exceeds(middle, low, 1.15):
+        yield Doubt(
+            "hump",
+            "Middling p-values are more common than small ones, so the tests are conservative or "
+            "their null is wrong.",
+            'Use locfdr(estimator="mixture") on signed statistics, which fits the null; or '
+            "permute() the samples.",
+        )
+
+
+def _inflation(p: Floats, cells: float) -> Doubts:
+    """A wide null inflates all quantiles alike. Effects leave the near ones, or the far ones."""
+    near, median, outer, far = (_inflation_at(p, level) for level in (0.65, 0.5, 0.2, 0.1))
+    error = 2.33 * math.sqrt(cells / p.size)
+    alike = outer < (1.085 + error / 4) * near and far > (0.96 - error / 2) * median
+    if median > max(1.1, 1 + _CERTAIN * error) and alike:
+        yield Doubt(
+            "inflation",
+            f"The statistics are too large throughout, with a genomic lambda of {median:.2f}: "
+            "confounding, too small a variance, or very many small effects.",
+            f'Correct the model, or use bh(stat="chi2", dof=1) on the squared z-values over '
+            f'{median:.3f}, or locfdr(estimator="mixture"), which fits the null.',
+        )
+
+
+def _inflation_at(p: Floats, level: float) -> float:
+    from scipy.special import ndtri
+
+    return float(ndtri(max(np.quantile(p, level), 1e-300) / 2) / ndtri(level / 2)) ** 2
