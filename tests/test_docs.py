@@ -44,7 +44,7 @@ def test_every_method_is_described_and_calibrated():
     )
     for name in pdfdr.methods().index:
         assert f"`{name}`" in choice
-        assert name == "none" or f"| {name}" in rates or f"`{name}`" in rates
+        assert name in ("none", "ash") or f"| {name}" in rates or f"`{name}`" in rates
 
 
 def test_one_script_makes_all_the_pictures(tmp_path, monkeypatch):

@@ -54,7 +54,8 @@ VALUES = {
 
 def test_every_method_has_its_accessor_its_function_and_its_type():
     assert {*TABLE.index, *(f"core.{name}" for name in TABLE.index)} <= PUBLIC.keys()
-    assert Adjusting.__annotations__.keys() <= set(TABLE.index) <= set(dir(Adjusting))
+    assert Adjusting.__annotations__.keys() <= set(TABLE.index) <= set(dir(FDRAccessor))
+    assert set(TABLE.index) - Adjusting.__annotations__.keys() == {"ash"}
     assert {*SHARED, *OWN_OPTIONS} == MethodOptions.__optional_keys__
 
 

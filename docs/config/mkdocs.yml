@@ -38,6 +38,7 @@ nav:
   - mistakes.md
   - calibration.md
   - local-fdr.md
+  - effects.md
   - permutations.md
   - large-data.md
   - fertility.md

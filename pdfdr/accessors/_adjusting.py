@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar, Unpack
 
 from pdfdr.accessors._call import Base, Column, MethodOptions, T
+from pdfdr.accessors._estimating import Estimating
 from pdfdr.core.catalogue._signatures import method_help
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.procedures import _pairwise
@@ -105,5 +106,5 @@ def _by_name(name: str) -> Callable[..., Any]:
     return method
 
 
-for _name in METHODS:
+for _name in METHODS.keys() - vars(Estimating).keys():
     setattr(Adjusting, _name, _by_name(_name))

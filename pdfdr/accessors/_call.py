@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdfdr.accessors._container import Container, Result, key_index, stack_tables
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Columns
+from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
@@ -109,6 +109,21 @@ class Call:
         results = self.results(self._names(suffix), ask)
         return self.container.attach(results, self._facts(facts), self._inplace)
 
+    def attach_records(
+        self, work: Callable[[Tests], Array], dtype: np.dtype[np.void], facts: Mapping[str, Any]
+    ) -> Any:
+        """Several values for each test, named `<column>_<field>`; name= replaces the column."""
+        fields, stems = dtype.names or (), self._names(None)
+        overwrite = self.options.get("name") is not None
+        names = [self._unused(stems, field, overwrite) for field in fields]
+        records = self.results(stems, lambda study, _: study.per_test(work, dtype))
+        results = [
+            Result(source, named[i], self.container.part(values, field))
+            for i, (source, _, values) in enumerate(records)
+            for field, named in zip(fields, names, strict=True)
+        ]
+        return self.container.gather(results, self._facts(facts), self._inplace)
+
     def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, Any]) -> Any:
         """Ask for decisions, and reduce the container to the rejected tests."""
         return self.container.keep(
@@ -186,13 +201,14 @@ class Call:
                     f"got {check.listing(names)}."
                 )
             return names
-        if suffix is None:
-            return self.keys
-        names = [self.container.default_name(key, suffix) for key in self.keys]
+        return self.keys if suffix is None else self._unused(self.keys, suffix, False)
+
+    def _unused(self, stems: Sequence[Hashable], suffix: str, overwrite: bool) -> list[Hashable]:
+        names = [self.container.default_name(stem, suffix) for stem in stems]
         taken = set(self.container.names()) if len(names) > 9 else self.container.names()
         repeated = {name for name, count in Counter(names).items() if count > 1}
         for name in names:
-            if name in taken or name in repeated:
+            if (name in taken and not overwrite) or name in repeated:
                 raise ValueError(
                     f"The {self.container.noun} {name!r} already exists. Pass name={name!r} to "
                     "overwrite it, or another name= to keep it."

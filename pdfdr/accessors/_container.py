@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pdfdr.accessors._labels import Labels, combine
 from pdfdr.core.base import _checks as check
@@ -44,7 +45,8 @@ class Container(ABC):
     @classmethod
     def refuses(cls, verb: str) -> set[str]:
         """The parameters of a call that this kind of object cannot honour."""
-        return set() if cls.noun else {"column", "pool"}
+        several = {"inplace"} if verb in ("ash", "intervals") else set()
+        return set() if cls.noun else {"column", "pool", *several}
 
     def serving(self, verb: str, column: Any) -> "Container":
         """The container for this call."""
@@ -79,6 +81,13 @@ class Container(ABC):
         self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
     ) -> dict[str, Any]:
         """The further second inputs of a column. `second` lines one up with the values."""
+        se = self.options.get("se")
+        errors = {} if se is None else {"se": second("se", se)}
+        return errors | self._sizes(key, second, layout, codes)
+
+    def _sizes(
+        self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
+    ) -> dict[str, Any]:
         n_tests = self.options.get("n_tests")
         if not per_family(n_tests):
             return {}
@@ -115,6 +124,25 @@ class Container(ABC):
     ) -> list[Any]:
         """What `attach` and `keep` take as the values of each of these columns."""
         return ask(self.study(keys, settings, null))
+
+    def part(self, values: Any, field: str) -> Any:
+        """One field of what `per_test` gave as records."""
+        part = values[field]
+        return (
+            np.ascontiguousarray(part) if np.ndim(part) and isinstance(part, np.ndarray) else part
+        )
+
+    def gather(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        """`attach`, for several results from each column."""
+        if self.noun is not None:
+            return self.attach(results, facts, inplace)
+        if inplace or isinstance(self.obj, pd.DataFrame):
+            raise ValueError(
+                "There are several results for each test, which cannot take the place of the "
+                "values. Name the column of a table, or leave inplace= out."
+            )
+        parts = {result.name: self.attach([result], facts, False) for result in results}
+        return pd.DataFrame(parts) if isinstance(self.obj, pd.Series) else xr.Dataset(parts)
 
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> "Container":
         """A container whose `inputs` are all loaded."""

@@ -11,7 +11,9 @@ from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
 from pdfdr.accessors._fit import LocfdrFit, labelled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.catalogue._keywords import Pi0Estimator
-from pdfdr.core.local import _efron
+from pdfdr.core.catalogue._signatures import method_help
+from pdfdr.core.local import _ash, _efron
+from pdfdr.core.procedures import _effects
 from pdfdr.core.procedures._decisions import wants_neglog10
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.resampling import _empirical, _regions
@@ -130,12 +132,44 @@ class Estimating(Base[T]):
         work = partial(_empirical.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
         return call.attach("empirical_p", lambda study, _: study.per_test(work, float), facts)
 
+    def ash(self, column: Column = None, **options: Unpack[MethodOptions]) -> Any:
+        call, _ = self._method_call("ash", column, "ash", options)
+        return call.attach_records(_effects.shrunken, _ash.RESULT, {"method": "ash"})
+
+    ash.__doc__ = method_help("ash", lambda values, given: f"{values}.fdr.ash({given})")
+
+    def intervals(
+        self, column: Column = None, *, se: Any, alpha: float = 0.05, **options: Unpack[Options]
+    ) -> Any:
+        """Confidence intervals for the effects that BH selects, which allow for the selection.
+
+        Of these intervals, a share of at most `alpha` is expected to miss; none of them holds 0.
+        The results are `<column>_low` and `<column>_high`, missing where a test is not rejected.
+        A Series gives a DataFrame, and a DataArray a Dataset.
+
+        Parameters
+        ----------
+        se : name or array
+            The standard errors. With `dof` the intervals are Student's, and otherwise normal.
+
+        Examples
+        --------
+        >>> trials = pd.DataFrame({"lift": [3.0, 0.4], "se": [1.0, 1.0]})
+        >>> trials.fdr.intervals("lift", se="se").round(2)
+           lift   se  lift_low  lift_high
+        0   3.0  1.0      0.76       5.24
+        1   0.4  1.0       NaN        NaN
+        """
+        work = partial(_effects.intervals, alpha=check.level(alpha))
+        call = self._call("intervals", column, options, None, [Need.ERRORS], se=se)
+        return call.attach_records(work, _effects.INTERVAL, {"method": "intervals", "alpha": alpha})
+
     def fit_locfdr(
         self,
         column: Column = None,
         **options: Unpack[MethodOptions],
     ) -> LocfdrFit | Any:
-        """Efron's two-group model, with its diagnostics.
+        """The two-group model of `locfdr`, with its diagnostics.
 
         Returns
         -------

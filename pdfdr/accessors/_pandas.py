@@ -108,13 +108,13 @@ class PandasContainer(Container):
         given = self._resolved(name, given)
         if isinstance(given, pd.Series):
             return raw(self._aligned(name, given))
-        number = name == "dof" and pd.api.types.is_number(given)
+        number = name in ("dof", "se") and pd.api.types.is_number(given)
         label = not number and pd.api.types.is_hashable(given) and not isinstance(given, bool)
         if label and (isinstance(given, str) or self._has(given)):
             return raw(self._named(given))
         given = raw(pd.Series(given)) if _is_extension(given) else given
         array = as_array(given, f"{name}=", any_unit=name == "weights")
-        if array.shape != self.obj.index.shape and (array.ndim or name != "dof"):
+        if array.shape != self.obj.index.shape and (array.ndim or name not in ("dof", "se")):
             raise ValueError(
                 f"{name}= must be a name, a Series, or a value for each of the "
                 f"{len(self.obj):,} rows; got {type(given).__name__} of shape {array.shape}."

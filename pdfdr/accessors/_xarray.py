@@ -198,6 +198,8 @@ class _XarrayContainer(Container):
         if not isinstance(given, xr.DataArray):
             given = without_unit(given, f"{name}=", any_unit)
             given = given if hasattr(given, "dask") else as_array(given, f"{name}=", any_unit)
+            if name == "se" and not given.shape:
+                return given.reshape([1] * array.ndim)
             shape = given.shape
             if (
                 (shape[:-1] == array.shape and shape)
@@ -276,7 +278,7 @@ def _what(key: Hashable) -> str:
 def _history(attrs: Mapping[Any, Any]) -> Literal["", "adjusted", "selected"]:
     """What the attrs that `_result` wrote say."""
     method = METHODS.get(str(attrs.get("method"))) if "stat" in attrs else None
-    if method is None or method.error is Error.GIVEN:
+    if method is None or method.error is Error.GIVEN or Need.ERRORS in method.needs:
         return ""
     return "selected" if "alpha" in attrs and "adjusted" not in attrs else "adjusted"
 

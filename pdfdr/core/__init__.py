@@ -31,6 +31,7 @@ from pdfdr.core.arrays._adjusting import (
     spatial,
     storey,
 )
+from pdfdr.core.arrays._effects import ash, intervals
 from pdfdr.core.arrays._formulas import (
     bonferroni_level,
     fwer,
@@ -62,6 +63,7 @@ __all__ = [
     "MixtureFit",
     "abh",
     "adjust",
+    "ash",
     "bc",
     "bh",
     "bky",
@@ -83,6 +85,7 @@ __all__ = [
     "holm",
     "holm_sidak",
     "hommel",
+    "intervals",
     "lfdr",
     "likelihood_ratio",
     "locfdr",

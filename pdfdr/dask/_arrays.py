@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pdfdr.accessors._labels import Labels
 from pdfdr.core.base._types import Array
@@ -189,7 +190,7 @@ class ArraySource(Source):
         arrays = [_graph.blocks_of(a) for v in self._variables for a in v.arrays.values()]
         return _graph.layer(name, tasks, [*arrays, *others])
 
-    def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
+    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Any]:
         names = [_graph.fresh_name("result") for _ in self._variables]
         tasks: list[dict[Any, Any]] = [{} for _ in names]
         for members, key in zip(self._pieces, flats.keys, strict=True):

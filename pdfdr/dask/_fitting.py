@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._smoothness import cells_per_patch
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local import _efron, _histogram
 from pdfdr.core.local._fit import LocfdrFit
@@ -21,10 +22,10 @@ def fits(passes: Passes, options: _efron.Options) -> Any:
     census = passes.census
     quartiles = first_past(passes, _z, passes.then(_ranks, census))
     centres = passes.then(_centres, census, quartiles)
-    scout, count = partial(_surveyed, _histogram.scout), partial(_surveyed, _histogram.count)
+    scout = partial(_surveyed, partial(_histogram.scout, moments=options.estimator == "spline"))
     seen = passes.total("scout", scout, partial(_merge, _histogram.merge_scouting), centres)
     plans = passes.then(partial(_plans, options), census, centres, seen)
-    counts = passes.total("count", count, partial(_merge, _histogram.merge_counts), plans)
+    counts = passes.total("count", _counted, partial(_merge, _histogram.merge_counts), plans)
     return passes.then(partial(_fits, options), census, plans, counts)
 
 
@@ -83,6 +84,16 @@ def _centres(census: Census, quartiles: Floats) -> dict[int, Any]:
 
 def _surveyed(survey: Callable[..., Any], tests: Tests, _: Census, guides: Any) -> dict[int, Any]:
     return {family: survey(z, guides[family]) for family, _, z in _members(tests)}
+
+
+def _counted(tests: Tests, _: Census, plans: Any) -> dict[int, Any]:
+    """The smoothness of a map is the mean of its chunks'."""
+    return {
+        family: _histogram.count(z, plans[family])._replace(
+            patch=z.size * np.log(cells_per_patch(tests, at))
+        )
+        for family, at, z in _members(tests)
+    }
 
 
 def _merge(merge: Callable[..., Any], parts: Sequence[dict[int, Any]]) -> dict[int, Any]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from dask.dataframe.extensions import register_dataframe_accessor
+from numpy.typing import DTypeLike
 
 from pdfdr.accessors._accessor import FDRAccessor
 from pdfdr.accessors._columns import evaluated
@@ -65,7 +67,7 @@ class _FrameSource(Source):
         parts = self._parts
         return parts.each(verb, partial(self._read, work), parts.groups, *given, last=last)
 
-    def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
+    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Any]:
         return [
             _graph.each("column", partial(_share, k, self._pooled), flats)
             for k in range(self._pooled)
@@ -89,6 +91,7 @@ class _Column(NamedTuple):
     position: int
     ask: Callable[[_Partitions], list[Tasks]]
     empty: Array
+    field: str | None = None
 
 
 class DaskFrameContainer(Container):
@@ -178,6 +181,9 @@ class DaskFrameContainer(Container):
         later = partial(_asked, ask, keys, settings, null)
         return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
+    def part(self, values: Any, field: str) -> Any:
+        return values._replace(empty=values.empty[field], field=field)
+
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
         self.inputs(keys, null)
         keys = [*keys, *(() if null is None else null)]
@@ -245,7 +251,11 @@ def _built(
 ) -> Tasks:
     parts = _Partitions(chunks, options)
     answers = {column.unit: column.ask(parts) for column in columns if not column.position}
-    return parts.each("table", work, *(answers[c.unit][c.position] for c in columns), last=True)
+    flats = [answers[column.unit][column.position] for column in columns]
+    for i, column in enumerate(columns):
+        if column.field is not None:
+            flats[i] = _graph.each("field", itemgetter(column.field), flats[i])
+    return parts.each("table", work, *flats, last=True)
 
 
 def _own_groups(options: Mapping[str, Any], _: int, chunks: Sequence[Any]) -> list[Any]:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pdfdr.core.base._sort import Keys, group_order
 from pdfdr.core.base._types import Array, Columns, Ints
@@ -21,7 +22,7 @@ Rows: TypeAlias = list[tuple[Columns, list[str]]]
 
 
 def per_test(
-    source: Source, work: Callable[[Tests], Array], dtype: type, grid: bool
+    source: Source, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool
 ) -> list[Array]:
     if whole := source.regrouped(grid):
         return whole.assemble(whole.each("adjust", partial(_values, work), last=True), dtype)
@@ -107,7 +108,7 @@ def _replies(
 
 
 def _home(
-    dtype: type, _: int, tests: Tests, __: Census, inbox: dict[int, Sequence[Array]]
+    dtype: DTypeLike, _: int, tests: Tests, __: Census, inbox: dict[int, Sequence[Array]]
 ) -> Array:
     out: Array = np.empty(tests.values.size, dtype)
     if inbox:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import dask
+from numpy.typing import DTypeLike
 
 from pdfdr.core.base._types import Ints
 from pdfdr.core.inputs._families import Families
@@ -43,7 +44,7 @@ class Source(ABC):
         """
 
     @abstractmethod
-    def assemble(self, flats: Tasks, dtype: type) -> list[Any]:
+    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Any]:
         """A flat array for each piece, as a lazy result for each pooled input."""
 
     @abstractmethod

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._reading import Settings
@@ -28,7 +29,7 @@ class ChunkedStudy(Study):
         self._source, self._settings = source, settings
 
     def per_test(
-        self, work: Callable[[Tests], Array], dtype: type, grid: bool = False
+        self, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool = False
     ) -> list[Any]:
         return _gather.per_test(self._source, work, dtype, grid)
 

@@ -36,6 +36,7 @@ def locfdr(fit: LocfdrFit, level: float, curves: bool, name: str, ax: Axes | Non
         columnspacing=1,
     )
     title = f"{fit.null} null: delta {fit.delta:.3f}, sigma {fit.sigma:.3f}, pi0 {fit.pi0:.3f}"
+    title += " (mixture)" * (fit.estimator == "mixture")
     return finish(ax, title, name, "tests")
 
 

@@ -153,7 +153,7 @@ def cases(keywords):
 
 def test_nothing_is_left_out():
     verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot", "adjust"}
-    verbs |= {"none", "diagnose"}  # they have tests of their own
+    verbs |= {"none", "diagnose", "ash", "intervals"}  # they have tests of their own
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
     assert {
         *KEYWORDS,
@@ -299,12 +299,13 @@ def test_pairwise_by_every_method(method, kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", TABLE.index[TABLE["needs"] != ""])
 def test_methods_with_a_second_input_decide_like_the_others(method, kind):
-    options = {"method": method, "stat": "z", **CALLS[method][1]}
+    own = {"se": 1 + WEIGHTS / 9} if method == "ash" else {"stat": "z", **CALLS[method][1]}
+    options = {"method": method, **own}
     if method in GRIDS and kind in ("DataFrame", "Series"):
         with pytest.raises(TypeError, match="needs a grid"):
             ask(kind, "reject", Z, **options)
         return
-    adjusted = plain(method)
+    adjusted = core.ash(Z, **own)["lfsr"] if method == "ash" else plain(method)
     options["alpha"] = alpha = min(np.quantile(adjusted, 0.06), 0.9)
     rejected = adjusted <= alpha
     assert 0 < rejected.sum() < N

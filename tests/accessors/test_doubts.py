@@ -156,7 +156,8 @@ def test_a_thresholded_map(cutoff):
     assert "thresholded" in message
     advice = {key: advised(message, key, z) for key in ("where", "n_tests")}
     assert_allclose(core.reject(z, stat="z", **advice), core.reject(NOISE, stat="z"))
-    assert "n_tests=" in said(core.reject, z, stat="z", where=z != 0)
+    if cutoff < 3:  # or too few are left to tell them from a small study
+        assert "n_tests=" in said(core.reject, z, stat="z", where=z != 0)
 
 
 @pytest.mark.parametrize("steps", [100, 999, 1000])

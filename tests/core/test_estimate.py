@@ -120,7 +120,7 @@ def test_the_mixture_converges_to_a_density(n, pi0):
 
 
 def test_a_mixture_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr("pdfdr.core.stepwise._beta_mixture._MAX_ROUNDS", 1)
+    monkeypatch.setattr("pdfdr.core.base._mixing.MOST_STEPS", 1)
     with pytest.warns(FDRWarning, match="did not converge"):
         assert not core.fit_mixture(study()[1]).converged
     with pytest.warns(FDRWarning, match="did not converge"):

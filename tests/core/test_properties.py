@@ -10,6 +10,8 @@ from pdfdr import core
 from tests import literal
 from tests.methods import PLAIN, TABLE
 
+pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")  # the values are contrived
+
 p_value = st.one_of(
     st.floats(1e-12, 1),
     st.floats(1e-6, 0.03),

@@ -44,6 +44,11 @@ class ArrayCall(NamedTuple):
     def per_test(self, work: Callable[[Tests], Array]) -> Any:
         return self.run(lambda study: study.per_test(work, float))[0]
 
+    def records(self, work: Callable[[Tests], Array]) -> Columns:
+        """Several values for each test."""
+        whole = self.per_test(work)
+        return {field: whole[field].copy() for field in whole.dtype.names}
+
     def table(self, work: Callable[[Tests], Columns]) -> Columns:
         return self.run(lambda study: study.per_family(work))
 
@@ -93,6 +98,8 @@ def call(
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
     labels, codes = _groups(second("by", options.get("by")))
     extras, n_tests = {}, options.get("n_tests")
+    if options.get("se") is not None:
+        extras["se"] = second("se", options["se"])
     if isinstance(n_tests, Mapping):
         parts = [*map(range, outer), *([] if labels is None else [labels.tolist()])]
         names = parts[0] if len(parts) == 1 else itertools.product(*parts) if parts else None

@@ -35,7 +35,8 @@ class OwnOptions(TypedDict, total=False):
     pfdr: bool
     offset: int
     base: Literal["nfdr", "bh"]
-    estimator: Density
+    estimator: Density | Literal["spline"]
+    se: Any
     bins: int
     spline_df: int
     fit_range: Range
@@ -99,7 +100,7 @@ COMMON = {option.name: option for option in (
 """The parameters that many calls name themselves."""
 # fmt: on
 
-SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests"
+SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se"
 """The keywords that may hold a value for each test."""
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
@@ -108,6 +109,10 @@ _REPORT = _NO_COLUMN | _NO_SCALE
 _UNWEIGHTED = {"weights": "it has no weighted form; bh has one"}
 _COMPLETE = {"n_tests": "it needs every test of the family, not only the smallest p-values"}
 _ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
+ESTIMATES = tuple(
+    (key, "the values are estimates, whose distribution se= gives")
+    for key in ("stat", "alternative")
+)
 
 _REFUSED: dict[str, dict[str, str]] = {
     "reject": _NO_SCALE,
@@ -115,12 +120,16 @@ _REFUSED: dict[str, dict[str, str]] = {
     "threshold": _NO_COLUMN | {"output": "the threshold is on the scale of the input"},
     "summary": _REPORT,
     "steps": _NO_COLUMN,
-    "pi0": _REPORT | _UNWEIGHTED | _COMPLETE,
+    "pi0": _REPORT
+    | _UNWEIGHTED
+    | {"n_tests": "pi0 cannot be estimated without the large p-values"},
     "estimate": _REPORT | _UNWEIGHTED,
     "fit_locfdr": _REPORT,
     "fit_mixture": _REPORT | _UNWEIGHTED | _COMPLETE,
     "diagnose": _REPORT | _UNWEIGHTED | {"check": "checking is all that it does"},
     "empirical_p": _UNWEIGHTED | _COMPLETE,
+    "ash": _NO_SCALE,
+    "intervals": _NO_SCALE | _UNWEIGHTED | dict(ESTIMATES),
     "pairwise": _ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
     "field_significance": _REPORT,
     "clusters": _REPORT | _ONE_MAP,

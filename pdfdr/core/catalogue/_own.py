@@ -69,6 +69,14 @@ LOCFDR = (
         '"auto" leaves far and infinite values out of the density fit, though not out of the '
         'count of tests. "full" spans all values, as R does. A pair of numbers sets the range.',
     ),
+    Option(
+        "estimator",
+        "spline",
+        "str",
+        '"spline" is Efron\'s, with R\'s numbers. "mixture" fits the null and the effects by one '
+        "likelihood: it seldom mistakes noise for effects, and holds when up to half the tests are "
+        'effects. Its null is "mle" or "theoretical".',
+    ),
 )
 DRAWS = Option(
     "null",
@@ -77,6 +85,9 @@ DRAWS = Option(
     "Simulated null statistics. For a table, a frame with a column for each draw, or a list of "
     "its own columns. For an array, one with one more dim, which in NumPy is the last. Missing "
     "draws are left out.",
+)
+ERRORS = Option(
+    "se", REQUIRED, "name or array", "The standard errors. Where one is missing, so is the result."
 )
 REGION = (
     Option(

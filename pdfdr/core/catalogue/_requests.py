@@ -92,6 +92,11 @@ def request(
         raise TypeError("null= must hold the simulated null statistics; got None.")
     stat = "z" if simulated else chosen.method.default_stat if chosen else "p"
     null = given.pop("null") if simulated else None
+    if Need.ERRORS in wanted:
+        if given.get("se") is None:
+            raise TypeError("se= must hold the standard errors of the estimates; got None.")
+        how = _reading.settings(given, "z" if given.get("dof") is None else "t")
+        return Request(given, how._replace(distribution=False), None)
     how = _reading.settings(given, stat, not simulated)
     if chosen and chosen.method.error is Error.GIVEN:
         how = how._replace(adjusted=True)

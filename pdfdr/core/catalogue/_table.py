@@ -5,8 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 from pdfdr.core.catalogue import _own as own
+from pdfdr.core.catalogue._keywords import ESTIMATES
 from pdfdr.core.grids import _spatial
 from pdfdr.core.local import _efron, _from_p
+from pdfdr.core.procedures import _effects
 from pdfdr.core.procedures._methods import BH, Error, Fitted, Informed, Method, Need, Stepwise
 from pdfdr.core.resampling import _empirical
 from pdfdr.core.stepwise import _fdr, _fwer
@@ -154,6 +156,20 @@ ENTRIES = {entry.method.name: entry for entry in (
           "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
           "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
           Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
+    Entry(Informed(name="ash", error=Error.LOCAL, work=_effects.false_sign_rate,
+                   p=_effects.p_values, needs=frozenset({Need.ERRORS}), inputs=(own.ERRORS,),
+                   refuses=(*ESTIMATES, ("dof", "its errors are normal"))),
+          "estimates the local false sign rate", "normal errors, effects that peak at 0",
+          "Stephens 2017",
+          "Shrunken effects, and how sure their signs are, from estimates and standard errors.\n"
+          "There are six results. `mean` and `sd` describe each effect's posterior. `lfsr` is the "
+          "chance that it is 0 or of the other sign, and `lfdr` that it is 0; `svalue` and "
+          "`qvalue` are their means over all the tests that are at least as sure. A Series gives "
+          "a DataFrame, a DataArray a Dataset, and an array a dict.\n"
+          "It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is "
+          'sturdier, and is what `method="ash"` gives and decides on.',
+          Example('[0.0, 0.7, 6.9]', "pd.Series([0.1, 2.5, 7.0])", "se=[1, 1, 1]",
+                  '{}["mean"].round(1).tolist()')),
     Entry(_plain(name="none", error=Error.GIVEN, terms=_fdr.unchanged),
           "leaves the values as they are", "values that are adjusted already", "",
           "No correction: the values as probabilities.\n"

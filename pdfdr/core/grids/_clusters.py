@@ -16,6 +16,7 @@ from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures._decisions import Rule, adjust, decide
 from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._steps import as_ranked
 from pdfdr.core.stepwise._fwer import simes_jumps
 from pdfdr.core.stepwise._ranked import Ranked
 
@@ -152,7 +153,8 @@ def clusters(tests: Tests, asked: Request, coordinates: Mapping[str, Floats]) ->
         "middle_at": np.ravel_multi_index(middle, shape),
         **{f"centroid_{name}": centroid(values) for name, values in coordinates.items()},
         "min_adjusted": least,
-        "tdp": _true_effects(tests, cells, cluster, asked.rule.alpha) / size,
+        "tdp": _true_effects(as_ranked(tests, asked.procedure), cells, cluster, asked.rule.alpha)
+        / size,
     }
 
 

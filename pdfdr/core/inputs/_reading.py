@@ -169,6 +169,10 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     values, found, logs = to_floats(inputs.values, origin, keep, how.stat == "p")
     doubts = [doubt for doubt in found if doubt.finding != "underflow" or not how.keeps_tiny]
 
+    if "se" in inputs.extras:
+        errors = _standard_errors(inputs, values)
+        values = np.where(np.isnan(errors), np.nan, values)
+
     valid: Bools | None = None
     low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
     if math.isnan(low):
@@ -206,7 +210,13 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         weights = second(
             inputs.weights, "weights", "finite and not negative", lambda w: (w >= 0) & (w < np.inf)
         )
-    extras = {role: second(raw, role, *_RULES[role]) for role, raw in inputs.extras.items()}
+    extras = {
+        role: second(raw, role, *_RULES[role])
+        for role, raw in inputs.extras.items()
+        if role in _RULES
+    }
+    if "se" in inputs.extras:
+        extras["se"] = layout.flatten(errors)
     flat, statistic = layout.flatten(values), Statistic(how.stat, how.alternative, dof)
     flat_valid, sketches = None if valid is None else layout.flatten(valid), []
     has_p = how.distribution and how.stat != "e"
@@ -234,6 +244,22 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         sketches=tuple(sketches),
         quiet=how.quiet,
     )
+
+
+def _standard_errors(inputs: Inputs, estimates: Floats) -> Floats:
+    origin, raw = inputs.origin, broadcast(as_array(inputs.extras["se"], "se="), estimates.shape)
+    errors = to_floats(raw, origin._replace(what="se="), ~np.isnan(estimates)).values
+    checks = (
+        ("se=", "zero, negative or infinite", (errors <= 0) | np.isinf(errors), errors),
+        (origin.what, "infinite", np.isinf(estimates) & ~np.isnan(errors), estimates),
+    )
+    for what, fault, bad, values in checks:
+        if bad.any():
+            raise ValueError(
+                f"{what} is {fault} for {counted(np.count_nonzero(bad), 'test')}, "
+                f"{origin.first(bad, values)}. Correct them, or leave them out with where=."
+            )
+    return errors
 
 
 def _families(inputs: Inputs, layout: Layout) -> Families:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._tests import Tests
 
 FEW_PATCHES = 400
+_ADVICE = " Use bh, or permute the samples."
 _MOST_CELLS = 1 << 18
 
 
@@ -26,13 +28,15 @@ def smoothness(p: Floats, axis: int) -> float:
     return math.sqrt(-0.5 / math.log(correlation)) if correlation > 0 else 0.0
 
 
-def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
-    """How many cells of a family's map share their noise; 1 if it is no map.
+def _is_map(tests: Tests) -> bool:
+    """A single dim is not taken for one, since a sorted table would look smooth."""
+    return len(tests.layouts) == 1 and sum(n > 1 for n in tests.layouts[0].inner) > 1
 
-    A single dim is not taken for a map, since a sorted table would look smooth.
-    """
+
+def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
+    """How many cells of a family's map share their noise; 1 if it is no map."""
     shape = tests.layouts[0].inner
-    if len(tests.layouts) > 1 or sum(n > 1 for n in shape) < 2:
+    if not _is_map(tests):
         return 1.0
     area = math.prod(shape)
     cells = np.arange(at.start, at.stop) if isinstance(at, slice) else at
@@ -51,11 +55,17 @@ def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
     )
 
 
-def too_smooth(n: int, cells: float) -> str:
+def too_smooth(n: int, cells: float, advice: str = _ADVICE) -> str:
     """Why a map of n tests is too smooth for a histogram, or nothing."""
     if cells < 3 or n / cells >= FEW_PATCHES:
         return ""
     return (
         f"The map is so smooth that its {n:,} cells are only about {max(n / cells, 1):.0f} "
-        "independent patches, too few to learn a distribution from."
+        f"independent patches, too few to learn a distribution from.{advice}"
     )
+
+
+def note_smoothness(tests: Tests, notes: Array) -> None:
+    sizes = tests.families.sizes(tests.valid)
+    for family, at in tests.families.members(tests.valid) if _is_map(tests) else ():
+        add_note(notes, family, too_smooth(sizes[family], cells_per_patch(tests, at)))

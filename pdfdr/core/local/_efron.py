@@ -1,8 +1,9 @@
-"""Efron's local fdr: from surveyed z-values to a fitted model, for each family."""
+"""The local fdr of z-values: from surveyed z-values to a fitted model, for each family."""
 
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Array, Floats
 from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.local import _efron_nulls, _histogram
-from pdfdr.core.local._efron_nulls import Histogram, Null
+from pdfdr.core.local import _efron_nulls, _histogram, _normal_mixture, _trust
+from pdfdr.core.local._efron_nulls import Histogram
 from pdfdr.core.local._fit import Curves, LocfdrFit, around, expected_fdr
 from pdfdr.core.local._histogram import Counts, FitRange, Plan
 
@@ -24,9 +26,14 @@ class Options(NamedTuple):
     bins: int = 119
     spline_df: int = 7
     fit_range: FitRange = "auto"
+    estimator: str = "spline"
 
 
-def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any) -> Options:
+def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any, estimator: Any) -> Options:
+    if check.choice("estimator", estimator, ("spline", "mixture")) == "mixture":
+        check.choice('With estimator="mixture", null', null, ("mle", "theoretical"))
+        if spline_df != Options().spline_df:
+            raise ValueError('spline_df= belongs to estimator="spline"; the mixture has no spline.')
     spline_df = check.integer("spline_df", spline_df, 2, check.MAX_SPLINE_DF)
     if isinstance(fit_range, str) or np.shape(fit_range) != (2,):
         if not (isinstance(fit_range, str) and fit_range in ("auto", "full")):
@@ -37,7 +44,9 @@ def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any) -> Options:
         low = check.number("the start of fit_range", fit_range[0])
         fit_range = low, check.number("the end of fit_range", fit_range[1], low)
     bins = check.integer("bins", bins, spline_df + 3, check.MAX_BINS)
-    return Options(check.choice("null", null, _efron_nulls.NULLS), bins, spline_df, fit_range)
+    return Options(
+        check.choice("null", null, _efron_nulls.NULLS), bins, spline_df, fit_range, estimator
+    )
 
 
 def settle(own: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +77,7 @@ def fit_families(tests: Tests, z: Floats, options: Options) -> Iterator[tuple[in
     """Each family that has tests, their positions, and its fit."""
     for family, at in watched(tests.families.members(tests.valid), tests.progress):
         with blaming(tests.families, family):
-            fit = _fit_values(z[at], options)
+            fit = _fit_values(z[at], options, cells_per_patch(tests, at))
         yield family, at, fit
 
 
@@ -82,49 +91,32 @@ def locfdr(tests: Tests, log: bool, **options: Any) -> tuple[Floats, Floats, Arr
     return out, pi0, notes
 
 
-def _fit_values(z: Floats, options: Options) -> LocfdrFit:
+def _fit_values(z: Floats, options: Options, patch: float) -> LocfdrFit:
     ranks, pieces = _histogram.quartile_ranks(z.size), slices(z.size)
     centre = _histogram.centre_of(z.size, np.partition(z, ranks)[ranks])
-    seen = _histogram.merge_scouting(parallel(lambda s: _histogram.scout(z[s], centre), pieces))
+    scout = partial(_histogram.scout, centre=centre, moments=options.estimator == "spline")
+    seen = _histogram.merge_scouting(parallel(lambda s: scout(z[s]), pieces))
     plan = _histogram.plan(centre, seen, options.null, options.bins, options.fit_range)
     counts = _histogram.merge_counts(parallel(lambda s: _histogram.count(z[s], plan), pieces))
-    return fit_counts(plan, counts, options)
+    return fit_counts(plan, counts._replace(patch=z.size * math.log(patch)), options)
 
 
 def fit_counts(plan: Plan, counts: Counts, options: Options) -> LocfdrFit:
-    y, far = counts.bins[1:-1], counts.bins[[0, -1]]
-    h = _smoothed(plan, y, far, options.spline_df)
-    middle = float(h.x[h.fitted.argmax()])
-    if options.null == "mle":
-        null = _efron_nulls.maximum_likelihood(h, counts.moments, plan.window)
-        middle = null.delta
-    elif options.null == "theoretical":
-        null = _efron_nulls.theoretical(h)
-        with suppress(ValueError):  # this null must work where no normal can be fitted
-            middle = _efron_nulls.truncated_normal(counts.moments, plan.window)[0]
-    else:
-        null = _efron_nulls.matched(h, options.null == "split")
-
-    log_lfdr = np.minimum(null.log_counts(h.x) - np.log(h.fitted), 0)
-    certain = np.append(h.x[log_lfdr == 0], middle)
-    log_lfdr[(h.x >= certain.min()) & (h.x <= certain.max())] = 0
-    if options.null == "mle":
-        log_lfdr[np.abs(h.x - null.delta) <= null.sigmas[0]] = 0
-
-    design = np.hstack([null.design, -h.basis])
-    covariance = h.covariance(np.vstack([null.influence, h.influence]))
-    se = np.sqrt(np.maximum(np.sum(design @ covariance * design, axis=1), 0))
-    fit_range = float(plan.edges[0]), float(plan.edges[-1])
+    m, fit_range = plan.centre.m, (float(plan.edges[0]), float(plan.edges[-1]))
     ends = (-math.inf, math.inf) if options.fit_range == "full" else fit_range
-    curves = Curves(
-        h.x, y, h.fitted, log_lfdr, se, null, far, null.outside(h.cuts) * null.pi0 * h.m, ends
-    )
-
+    if options.estimator == "mixture":
+        curves = _normal_mixture.fit(plan, counts.bins, options.null == "theoretical", ends)
+        middle = curves.null.delta
+    else:
+        curves, middle = _spline_curves(plan, counts, options, ends)
+    null, y, fitted = curves.null, curves.counts, curves.fitted
     lfdr, nonnull = curves.with_far()
-    x = around(h.x, np.array([-np.inf, np.inf]))
+    x = around(curves.x, np.array([-np.inf, np.inf]))
     misfit = float(
-        np.sum(((y - h.fitted) ** 2 / (h.fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
+        np.sum(((y - fitted) ** 2 / (fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
     )
+    notes = [*_doubts(plan, curves, misfit), too_smooth(m, math.exp(counts.patch / m))]
+    notes += _trust.of_fit(curves, plan, options.null != "theoretical")
     return LocfdrFit(
         null=options.null,
         delta=null.delta,
@@ -140,13 +132,44 @@ def fit_counts(plan: Plan, counts: Counts, options: Options) -> LocfdrFit:
         efdr=expected_fdr(lfdr, nonnull),
         efdr_left=expected_fdr(lfdr, nonnull * (x < middle)),
         efdr_right=expected_fdr(lfdr, nonnull * (x > middle)),
-        n_tests=h.m,
-        n_far=int(far.sum()),
+        n_tests=m,
+        n_far=int(curves.far.sum()),
         fit_range=fit_range,
         misfit=misfit,
-        note=" ".join(_doubts(plan, h, null, misfit)),
+        note=" ".join(filter(None, notes)),
         _curves=curves,
+        estimator=options.estimator,
     )
+
+
+def _spline_curves(
+    plan: Plan, counts: Counts, options: Options, ends: tuple[float, float]
+) -> tuple[Curves, float]:
+    """The curves, and the centre that parts left from right."""
+    y, far, window = counts.bins[1:-1], counts.bins[[0, -1]], plan.window or (0.0, 0.0)
+    h = _smoothed(plan, y, far, options.spline_df)
+    middle = float(h.x[h.fitted.argmax()])
+    if options.null == "mle":
+        null = _efron_nulls.maximum_likelihood(h, counts.moments, window)
+        middle = null.delta
+    elif options.null == "theoretical":
+        null = _efron_nulls.theoretical(h)
+        with suppress(ValueError):  # this null must work where no normal can be fitted
+            middle = _efron_nulls.truncated_normal(counts.moments, window)[0]
+    else:
+        null = _efron_nulls.matched(h, options.null == "split")
+
+    log_lfdr = np.minimum(null.log_counts(h.x) - np.log(h.fitted), 0)
+    certain = np.append(h.x[log_lfdr == 0], middle)
+    log_lfdr[(h.x >= certain.min()) & (h.x <= certain.max())] = 0
+    if options.null == "mle":
+        log_lfdr[np.abs(h.x - null.delta) <= null.sigmas[0]] = 0
+
+    design = np.hstack([null.design, -h.basis])
+    covariance = h.covariance(np.vstack([null.influence, h.influence]))
+    se = np.sqrt(np.maximum(np.sum(design @ covariance * design, axis=1), 0))
+    far_null = null.outside(h.cuts) * null.pi0 * h.m
+    return Curves(h.x, y, h.fitted, log_lfdr, se, null, far, far_null, ends), middle
 
 
 def _smoothed(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
@@ -174,8 +197,9 @@ def _smoothed(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
     return Histogram(x, fitted, (x > centre.q1) & (x < centre.q3), centre.m, cuts, basis, influence)
 
 
-def _doubts(plan: Plan, h: Histogram, null: Null, misfit: float) -> Iterator[str]:
-    if h.m < 200:
+def _doubts(plan: Plan, h: Curves, misfit: float) -> Iterator[str]:
+    centre, null, spline = plan.centre, h.null, not h.widening
+    if centre.m < 200:
         yield "locfdr is unreliable with under 200 tests; prefer bh."
     if 0 <= plan.edges[0] < plan.centre.scale / 4:
         yield "The z-values start at 0, as absolute values do; locfdr needs signs. Or use lfdr."
@@ -183,13 +207,13 @@ def _doubts(plan: Plan, h: Histogram, null: Null, misfit: float) -> Iterator[str
         yield 'Far z-values stretch the fit and may distort it; try fit_range="auto".'
     if misfit > 1.5:
         yield (
-            "The fitted density misses the histogram (misfit over 1.5); try a larger spline_df, "
-            "and look for spikes of repeated values."
+            "The fitted density misses the histogram (misfit over 1.5); "
+            f"{'try a larger spline_df, and ' * spline}look for spikes of repeated values."
         )
     walls = np.minimum(np.maximum.accumulate(h.fitted), np.maximum.accumulate(h.fitted[::-1])[::-1])
-    if np.any((h.fitted < 0.9 * walls) & h.central):
+    if spline and np.any((h.fitted < 0.9 * walls) & (h.x > centre.q1) & (h.x < centre.q3)):
         yield "The z-values have two humps, not one null peak; split them with by=, or use bh."
     if null.pi0 > 1 + max(0.02, 3 * null.errors[3]):
         yield "pi0 is clearly above 1, so this null is too wide for the data; try another null=."
-    elif null.pi0 < 0.5:
+    elif null.pi0 < (0.5 if spline else 0.4):
         yield "pi0 is under 0.5, but locfdr assumes that most tests are null; try another null=."

@@ -33,6 +33,8 @@ class Curves(NamedTuple):
     """How many of them the null expects."""
     open_ends: tuple[float, float]
     """Past these the local fdr falls with the null density; infinite if it stays constant."""
+    widening: float = 0.0
+    """For the mixture, the factor by which the null may be wider than fitted. 0 for the spline."""
 
     @property
     def lfdr(self) -> Floats:
@@ -68,16 +70,25 @@ class Curves(NamedTuple):
                 values = self.lfdr[left] + part * np.diff(self.lfdr)[left]
             for side, beyond in enumerate((z < self.open_ends[0], z > self.open_ends[1])):
                 if beyond.any():
-                    # Out there the data are no denser than at the edge, nor than one value
-                    # over the distance from it: a cautious floor for the mixture density.
-                    far = z[beyond]
-                    distance = np.maximum(
-                        np.abs(far - self.open_ends[side]), self.null.sigmas[side]
-                    )
-                    floor = np.minimum(self.fitted[-side], width / np.minimum(distance, 1e300))
-                    bound = self.null.log_counts(far) - np.log(floor)
+                    bound = self._far_bound(z[beyond], side, width)
                     values[beyond] = np.minimum(values[beyond], bound if log else np.exp(bound))
         return values
+
+    def _far_bound(self, z: Floats, side: int, width: float) -> Floats:
+        """The log of the null's density over a cautious floor for that of all the tests."""
+        delta, sigma = self.null.delta, self.null.sigmas[side]
+        if self.widening:  # a heavy tail, worth a tenth of a test or the other far ones
+            worth = max(0.1, self.far[side] - 2) * width / sigma
+            floor = worth * floor_density(np.clip((z - delta) / sigma, -1e100, 1e100))
+            return self.null.log_counts(delta + (z - delta) / self.widening) - np.log(floor)
+        # The data are no denser than at the edge, nor than one value over the distance from it.
+        distance = np.maximum(np.abs(z - self.open_ends[side]), sigma)
+        floor = np.minimum(self.fitted[-side], width / np.minimum(distance, 1e300))
+        return self.null.log_counts(z) - np.log(floor)
+
+
+def floor_density(u: Floats) -> Floats:
+    return 4 / (np.pi * (16 + u * u))
 
 
 def around(middle: Floats, ends: Array) -> Floats:
@@ -86,10 +97,12 @@ def around(middle: Floats, ends: Array) -> Floats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocfdrFit:
-    """Efron's two-group model, fitted to one family of z-values.
+    """The two-group model, fitted to one family of z-values.
 
     Attributes
     ----------
+    estimator
+        "spline" or "mixture".
     null
         Which null was fitted: "mle", "theoretical", "central" or "split".
     delta, sigma, pi0
@@ -131,6 +144,7 @@ class LocfdrFit:
     misfit: float
     note: str
     _curves: Curves = field(compare=False)
+    estimator: str = "spline"
 
     def __getstate__(self) -> dict[str, Any]:
         curves = self._curves._asdict() | {"null": self._curves.null._asdict()}
@@ -234,7 +248,8 @@ class LocfdrFit:
         return [*rows, ("note", self.note)] if self.note else rows
 
     def _title(self) -> str:
-        return f"LocfdrFit: {self.n_tests:,} tests, {self.null} null"
+        mixture = ", mixture" * (self.estimator == "mixture")
+        return f"LocfdrFit: {self.n_tests:,} tests, {self.null} null{mixture}"
 
     def __repr__(self) -> str:
         return "\n".join([self._title(), *(f"  {name:<12}{text}" for name, text in self._rows())])

@@ -9,8 +9,9 @@ from pdfdr.core.base._sort import top_ranks
 from pdfdr.core.base._threads import fill
 from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._families import Families
+from pdfdr.core.local._trust import COULD_BE_NOISE, USUAL_LEVEL, could_be_noise
 from pdfdr.core.stepwise import _beta_mixture
-from pdfdr.core.stepwise._pi0 import SMOOTHER, Estimator, count_between
+from pdfdr.core.stepwise._pi0 import ENOUGH, SMOOTHER, Estimator, count_between
 from pdfdr.core.stepwise._ranked import Ranked, step_down
 
 DENSITIES = ("grenander", "mixture", "kernel")
@@ -35,7 +36,13 @@ def lfdr(r: Ranked, estimator: str) -> Floats:
             inverse[row] = -log_density if r.log else np.exp(-log_density)
             r.note(row, fit.note)
     # Rounding must not part tied p-values, nor put neighbours out of order.
-    return r.times(np.take_along_axis(step_down(inverse), top_ranks(r.x) - 1, 1), r.pi0)
+    values = r.times(np.take_along_axis(step_down(inverse), top_ranks(r.x) - 1, 1), r.pi0)
+    found = np.count_nonzero(r.plain(values) < USUAL_LEVEL, axis=1, keepdims=True)
+    tails = r.plain(np.array([np.take_along_axis(r.x, np.maximum(found - 1, 0), 1), r.x[:, :1]]))
+    judged = (found[:, 0] > 0) & (r.x.shape[1] >= ENOUGH)  # fewer are doubted for their pi0
+    for row in np.flatnonzero(could_be_noise(found, tails, r.m) & judged).tolist():
+        r.note(row, COULD_BE_NOISE)
+    return values
 
 
 def _grenander(p: Floats, m: int) -> Floats:

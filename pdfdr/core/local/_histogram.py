@@ -48,14 +48,18 @@ class Scouting(NamedTuple):
 class Plan(NamedTuple):
     centre: Centre
     edges: Floats
-    window: tuple[float, float]
+    window: tuple[float, float] | None
+    """Where the null is fitted by its moments, if it is."""
     spans_far_values: bool
+    extremes: tuple[float, float]
 
 
 class Counts(NamedTuple):
     bins: Ints
     """With one more at each end, for the values outside the fit range."""
     moments: Floats
+    patch: float = 0.0
+    """Summed over the tests: the log of the number of cells that share their noise."""
 
 
 def quartile_ranks(m: int) -> Ints:
@@ -82,14 +86,15 @@ def centre_of(m: int, order_statistics: Floats) -> Centre:
     return centre
 
 
-def scout(z: Floats, centre: Centre) -> Scouting:
+def scout(z: Floats, centre: Centre, moments: bool = True) -> Scouting:
     with np.errstate(over="ignore"):
         cell = np.clip((z - centre.median) / centre.scale, -_LIMIT - 1, _LIMIT) + (_LIMIT + 1)
     cells = cell.astype(np.intp)
     lows, highs = np.full(2 * _LIMIT + 2, np.inf), np.full(2 * _LIMIT + 2, -np.inf)
     np.minimum.at(lows, cells, z)
     np.maximum.at(highs, cells, z)
-    return Scouting(lows, highs, _moments(z, centre.window(centre.median, centre.scale)))
+    window = centre.window(centre.median, centre.scale)
+    return Scouting(lows, highs, _moments(z, window) if moments else np.zeros(3))
 
 
 def merge_scouting(parts: Sequence[Scouting]) -> Scouting:
@@ -120,16 +125,15 @@ def plan(centre: Centre, seen: Scouting, null: str, bins: int, fit_range: FitRan
             f"fit_range must cover the middle half of the z-values, {centre.q1:.3g} to "
             f"{centre.q3:.3g}; got ({low:g}, {high:g})."
         )
-    window = centre.window(centre.median, centre.scale)
-    if null in ("mle", "theoretical"):
+    window = centre.window(centre.median, centre.scale) if seen.moments.any() else None
+    if window and null in ("mle", "theoretical"):
         try:
             window = centre.window(*truncated_normal(seen.moments, window))
         except ValueError:
             if null == "mle":
                 raise
-    return Plan(
-        centre, np.linspace(low, high, bins + 1), window, fit_range == "full" and near != full
-    )
+    spans = fit_range == "full" and near != full
+    return Plan(centre, np.linspace(low, high, bins + 1), window, spans, full)
 
 
 def count(z: Floats, layout: Plan) -> Counts:
@@ -141,7 +145,8 @@ def count(z: Floats, layout: Plan) -> Counts:
     cell = guess.astype(np.intp)
     cell -= (z <= bounds[cell]) & (cell > 0)  # rounding leaves the guess one off at most
     cell += z > bounds[cell + 1]
-    return Counts(np.bincount(cell, minlength=bins + 2), _moments(z, layout.window))
+    moments = _moments(z, layout.window) if layout.window else np.zeros(3)
+    return Counts(np.bincount(cell, minlength=bins + 2), moments)
 
 
 def merge_counts(parts: Sequence[Counts]) -> Counts:

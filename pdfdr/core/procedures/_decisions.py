@@ -9,6 +9,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows, top_ranks
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._families import Block
+from pdfdr.core.inputs._smoothness import note_smoothness
 from pdfdr.core.inputs._statistic import TINY, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._methods import Adjusted, Error, Fitted, Informed, Procedure, Stepwise
@@ -74,6 +75,8 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
         sweep, out = prepare(tests, procedure, as_neglog10), tests.blank()
         sweep.run(tests.valid, lambda block, values, order: block.put(out, values, order))
         result, log = Adjusted(out, sweep.pi0, sweep.notes), sweep.log
+        if method.error is Error.LOCAL:
+            note_smoothness(tests, sweep.notes)
     return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
 
 

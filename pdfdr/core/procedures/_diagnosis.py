@@ -51,7 +51,7 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
             "Use bh(), which holds for any number, and not qvalue, lfdr or locfdr.",
         )
     cells = cells_per_patch(tests, at)
-    if reason := too_smooth(p.size, cells):
+    if reason := too_smooth(p.size, cells, ""):
         yield Doubt("smooth", reason, "Use bh(), or permute() the samples; not qvalue or locfdr.")
     elif (distinct := np.unique(p).size) < min(p.size / 3, 500) and p.size >= 20:
         yield Doubt(

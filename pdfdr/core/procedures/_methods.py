@@ -32,6 +32,8 @@ class Need(Enum):
     """Which cells are neighbours."""
     DRAWS = auto()
     """Simulated null statistics, which take the place of a distribution."""
+    ERRORS = auto()
+    """Standard errors: the values are estimates."""
 
 
 class Adjusted(NamedTuple):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._families import warn_of
@@ -25,7 +26,7 @@ class Study(ABC):
 
     @abstractmethod
     def per_test(
-        self, work: Callable[[Tests], Array], dtype: type, grid: bool = False
+        self, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool = False
     ) -> list[Any]:
         """A flat result, as an array for each pooled input. `grid`: the work needs the layout."""
 
@@ -59,7 +60,7 @@ class LoadedStudy(Study):
         tests.warn()
 
     def per_test(
-        self, work: Callable[[Tests], Array], dtype: type, grid: bool = False
+        self, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool = False
     ) -> list[Any]:
         return restore(work(self._tests), self._tests.layouts)
 

@@ -1,4 +1,4 @@
-"""A decreasing density for p-values: a mixture of fixed beta densities, fitted by EM.
+"""A decreasing density for p-values: a mixture of fixed beta densities.
 
 The components are the uniform; Beta(1, b), which spreads over about 1 / b; and Beta(a, 1) with
 small a, for p-values too small for any of those. Only their weights are fitted, so the
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._mixing import mixing_weights
 from pdfdr.core.base._types import Floats, Ints
 
 _A = np.array([0.1, 0.03, 0.01, 0.003])
 _B = 3.0 ** np.arange(1, 24)
 _TOLERANCE = 1e-5
-_MAX_ROUNDS = 3000
 
-UNSETTLED = "The EM fit of the mixture did not converge."
+UNSETTLED = "The fit of the mixture did not converge."
 EDGES = np.concatenate(
     [
         np.geomspace(1e-300, 1e-12, 24, endpoint=False),
@@ -38,7 +38,7 @@ class MixtureFit(NamedTuple):
     converged
         Whether the mean log-likelihood is provably within 1e-5 of its maximum.
     n_iter
-        EM steps taken.
+        Steps that the solver took.
     weights
         The weights of the beta components; the first is the uniform.
     """
@@ -60,10 +60,12 @@ class MixtureFit(NamedTuple):
             log_rest = np.log1p(-np.exp(logp))
             bounded = np.full(np.shape(logp), self.weights[0])
             for w, b in zip(self.weights[1 : 1 + _B.size], _B, strict=True):
-                bounded += w * b * np.exp((b - 1) * log_rest)
+                if w:
+                    bounded += w * b * np.exp((b - 1) * log_rest)
             total = np.log(bounded)
             for w, a in zip(self.weights[1 + _B.size :], _A, strict=True):
-                total = np.logaddexp(total, np.log(w * a) + (a - 1) * logp)
+                if w:
+                    total = np.logaddexp(total, np.log(w * a) + (a - 1) * logp)
         return total
 
 
@@ -78,35 +80,8 @@ def _bin_chances() -> Floats:
 
 def fit_counts(counts: Ints) -> MixtureFit:
     """Fit to the number of p-values in each bin that `EDGES` makes."""
-    chances, shares = _bin_chances()[counts > 0], counts[counts > 0] / counts.sum()
+    chances = _bin_chances()[counts > 0]
     chances = chances / chances.max(axis=1, keepdims=True)
-
-    def gain(w: Floats) -> Floats:
-        """An EM step multiplies the weights by this. Its maximum, less 1, bounds the shortfall."""
-        return (shares / (chances @ w)) @ chances
-
-    def likelihood(w: Floats) -> float:
-        return shares @ np.log(chances @ w)
-
-    w = np.full(chances.shape[1], 0.2 / (chances.shape[1] - 1))
-    w[0], steps, converged = 0.8, 0, False
-    with np.errstate(under="ignore"):
-        while steps < 3 * _MAX_ROUNDS:
-            growth = gain(w)
-            if converged := bool(growth.max() < 1 + _TOLERANCE):
-                break
-            # Two steps give a direction to leap in (SQUAREM; Varadhan and Roland 2008).
-            one = w * growth
-            two = one * gain(one)
-            first, second = one - w, two - 2 * one + w
-            reach = np.sqrt((first @ first) / np.maximum(second @ second, 1e-300))
-            start, w, steps = w, two, steps + 3
-            while reach > 1.5:
-                leap = np.maximum(start + 2 * reach * first + reach**2 * second, two / 10)
-                leap *= gain(leap)
-                if likelihood(leap) >= likelihood(two):
-                    w = leap
-                    break
-                reach /= 3
-            w = np.maximum(w, 1e-100)
+    start = np.append(0.8, np.full(chances.shape[1] - 1, 0.2 / (chances.shape[1] - 1)))
+    w, _, converged, steps = mixing_weights(chances, counts[counts > 0], 0, start, _TOLERANCE)
     return MixtureFit(float(min(1.0, w[0] + w[1 + _B.size :] @ _A)), converged, steps, w)
