@@ -41,4 +41,5 @@ def methods() -> pd.DataFrame:
 
 def _needs(method: Method) -> list[str]:
     required = [option.name for option in method.inputs if option.default is REQUIRED]
-    return required + ["a grid"] * (Need.GRID in method.needs)
+    words = {Need.GRID: "a grid", Need.GROUPS: "by"}
+    return required + [word for need, word in words.items() if need in method.needs]

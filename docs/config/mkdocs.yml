@@ -39,6 +39,7 @@ nav:
   - calibration.md
   - local-fdr.md
   - effects.md
+  - covariates.md
   - permutations.md
   - large-data.md
   - fertility.md

@@ -41,6 +41,9 @@ class Adjusting(Base[T]):
     locfdr: _ByName[T]
     spatial: _ByName[T]
     permutation: _ByName[T]
+    ihw: _ByName[T]
+    adapt: _ByName[T]
+    hierarchical: _ByName[T]
     none: _ByName[T]
 
     def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, Any]) -> T:

@@ -220,7 +220,19 @@ class Call:
         known = {**facts, "stat": self.settings.stat}
         if self.settings.stat in SIGNED:
             known["alternative"] = self.settings.alternative
-        for key in "dof", "dim", "by", "where", "weights", "n_tests", "output", "pool", "wrap":
+        for key in (
+            "dof",
+            "dim",
+            "by",
+            "where",
+            "weights",
+            "n_tests",
+            "output",
+            "pool",
+            "wrap",
+            "covariate",
+            "se",
+        ):
             if key in self.options and _keywords.is_set(self.options, key):
                 value = self.options[key]
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]

@@ -31,6 +31,18 @@ def raw(column: Any) -> Array:
     return column.to_numpy(object, na_value=None)
 
 
+def as_covariate(column: Any) -> Array:
+    """Ordered categories become their ranks, and others text, even if they are numbers."""
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(column).tz_convert(None).to_numpy()
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return raw(column)
+    values = pd.Categorical(column)
+    if values.ordered:
+        return np.where(values.codes < 0, np.nan, values.codes)
+    return np.array([*(f"={label}" for label in values.categories), None], object)[values.codes]
+
+
 def plain_dtype(column: Any) -> Any:
     """Without a foreign byte order or Arrow's dictionary encoding, which pandas half supports."""
     dtype = column.dtype

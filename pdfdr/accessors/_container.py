@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._labels import Labels, combine
+from pdfdr.accessors._labels import Labels, combine, label_keys
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
+from pdfdr.core.inputs._covariates import LABEL, NUMERIC, as_floats
 from pdfdr.core.inputs._reading import Inputs, Settings, per_family, read
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout
@@ -82,8 +83,32 @@ class Container(ABC):
     ) -> dict[str, Any]:
         """The further second inputs of a column. `second` lines one up with the values."""
         se = self.options.get("se")
-        errors = {} if se is None else {"se": second("se", se)}
-        return errors | self._sizes(key, second, layout, codes)
+        extras = {} if se is None else {"se": second("se", se)}
+        for i, covariate in enumerate(self.covariates()):
+            extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
+        if Need.LABELS in self.needs:
+            indexes = self.tests(key).indexes
+            for axis in layout.axes:
+                shape = [-1 if i == axis else 1 for i in range(len(indexes))]
+                keys = label_keys(indexes[axis], named=len(layout.axes) > 1)
+                extras[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
+        return extras | self._sizes(key, second, layout, codes)
+
+    def covariates(self) -> list[Any]:
+        """A list is several, unless it is a value for each test."""
+        given = self.options.get("covariate")
+        if isinstance(given, pd.DataFrame) and (self.noun or self.obj.ndim == 1):
+            given = [column for _, column in given.items()]
+        if not isinstance(given, list):
+            return [] if given is None else [given]
+        if not given:
+            raise ValueError("covariate= is an empty list; name at least one.")
+        scalars = all(map(pd.api.types.is_scalar, given))
+        return (
+            [given]
+            if scalars and len(given) == len(self.obj) and given[0] not in self.names()
+            else given
+        )
 
     def _sizes(
         self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any

@@ -9,9 +9,11 @@ import pandas as pd
 
 from pdfdr.accessors._columns import plain_dtype
 from pdfdr.core.base import _checks as check
+from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._covariates import hashed
 
 
 class UnknownName(KeyError):
@@ -189,3 +191,19 @@ class Labels(NamedTuple):
             return check.show(index[0])
         pairs = zip(index.names, index[0], strict=True)
         return ", ".join(f"{name}={check.show(label)}" for name, label in pairs)
+
+
+def label_keys(index: pd.Index, named: bool) -> Keys:
+    """A hash of each label. Whole numbers stand for themselves, as positions do in the core."""
+    levels = levels_of(index)
+    if len(levels) > 1:
+        return sum(
+            (scrambled(label_keys(x, True)) for x in levels), np.zeros(len(index), np.uint64)
+        )
+    values = np.asarray(index)
+    if values.dtype.kind in "iu":
+        keys = values.astype(np.uint64)
+    else:
+        values = values if values.dtype.kind in "fmM" else values.astype(object, copy=False)
+        keys = pd.util.hash_array(values, categorize=False)
+    return keys ^ hashed([index.name]) if named else keys

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import doubt_split_decimals, evaluated, like, raw, stack_columns
+from pdfdr.accessors._columns import (
+    as_covariate,
+    doubt_split_decimals,
+    evaluated,
+    like,
+    raw,
+    stack_columns,
+)
 from pdfdr.accessors._container import Container, Result, refused_by_tables
 from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
 from pdfdr.accessors._variables import indexes_of, loaded
@@ -106,14 +113,15 @@ class PandasContainer(Container):
         if given is None:
             return None
         given = self._resolved(name, given)
+        values = as_covariate if name == "covariate" else raw
         if isinstance(given, pd.Series):
-            return raw(self._aligned(name, given))
+            return values(self._aligned(name, given))
         number = name in ("dof", "se") and pd.api.types.is_number(given)
         label = not number and pd.api.types.is_hashable(given) and not isinstance(given, bool)
         if label and (isinstance(given, str) or self._has(given)):
-            return raw(self._named(given))
-        given = raw(pd.Series(given)) if _is_extension(given) else given
-        array = as_array(given, f"{name}=", any_unit=name == "weights")
+            return values(self._named(given))
+        given = values(pd.Series(given)) if _is_extension(given) else given
+        array = as_array(given, f"{name}=", any_unit=name in ("weights", "covariate"))
         if array.shape != self.obj.index.shape and (array.ndim or name not in ("dof", "se")):
             raise ValueError(
                 f"{name}= must be a name, a Series, or a value for each of the "

@@ -194,7 +194,7 @@ class _XarrayContainer(Container):
             given = from_pandas(given, array, name)
         elif isinstance(given, xr.Variable):
             given = xr.DataArray(given)
-        any_unit = name in ("weights", "by", "field")
+        any_unit = name in ("weights", "by", "field", "covariate")
         if not isinstance(given, xr.DataArray):
             given = without_unit(given, f"{name}=", any_unit)
             given = given if hasattr(given, "dask") else as_array(given, f"{name}=", any_unit)

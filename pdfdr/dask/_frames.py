@@ -128,7 +128,9 @@ class DaskFrameContainer(Container):
         if isinstance(given, Mapping) and keyword == "n_tests":
             return given
         if isinstance(given, list | tuple) and not _is_column(given, self.obj):
-            if keyword == "by" or (keyword == "dof" and self.options.get("stat") == "f"):
+            if keyword in ("by", "covariate") or (
+                keyword == "dof" and self.options.get("stat") == "f"
+            ):
                 return [self._as_names(keyword, part) for part in given]
         elif pd.api.types.is_hashable(given) and not isinstance(given, pd.Grouper | dd.DataFrame):
             return given

@@ -27,7 +27,9 @@ def per_test(
     if whole := source.regrouped(grid):
         return whole.assemble(whole.each("adjust", partial(_values, work), last=True), dtype)
     passes = Passes(source, eager=False)
-    replies = _graph.each("adjust", partial(_replies, work), _by_family(passes), passes.census)
+    replies = _graph.each(
+        "adjust", partial(_replies, work), _by_family(passes, grid), passes.census
+    )
     flats = passes.each("home", partial(_home, dtype), _graph.exchange(replies), last=True)
     return source.assemble(flats, dtype)
 
@@ -38,7 +40,7 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
     else:
         passes = Passes(source, eager=True)
         tables = _graph.each(
-            "report", partial(_shuffled_rows, work), _by_family(passes), passes.census
+            "report", partial(_shuffled_rows, work), _by_family(passes, grid), passes.census
         )
     parts, doubts = zip(*_graph.merged(tables, added).compute(), strict=True)
     warn(*list(dict.fromkeys(added(doubts)))[:MOST_DOUBTS])
@@ -64,14 +66,17 @@ def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     ]
 
 
-def _by_family(passes: Passes) -> _graph.Tasks:
-    homes = passes.then(partial(_homes, gather_limit()), passes.census)
+def _by_family(passes: Passes, together: bool) -> _graph.Tasks:
+    homes = passes.then(partial(_homes, gather_limit(), together), passes.census)
     return _graph.exchange(passes.each("deal", _deal, homes))
 
 
-def _homes(limit: int, census: Census) -> Ints:
+def _homes(limit: int, together: bool, census: Census) -> Ints:
     """The part that each family goes to; they fill evenly, in order."""
-    refuse_large(int(census.cells.max(initial=0)) * (1 + census.draws), limit)
+    largest = census.cells.sum() if together else census.cells.max(initial=0)
+    refuse_large(int(largest) * (1 + census.draws), limit)
+    if together:
+        return np.zeros(census.cells.size, np.intp)
     before = np.cumsum(census.cells) - census.cells
     return before * len(census.marks) // (census.cells.sum() + 1)
 
@@ -103,7 +108,7 @@ def _replies(
         return {}
     with one_warning():
         values = work(_joined(inbox, census))
-    shares = np.split(values, np.cumsum([at.size for at, _ in inbox.values()])[:-1])
+    shares = np.split(values, np.cumsum([len(at) for at, _ in inbox.values()])[:-1])
     return {to: (at, share) for (to, (at, _)), share in zip(inbox.items(), shares, strict=True)}
 
 
@@ -113,8 +118,8 @@ def _home(
     out: Array = np.empty(tests.values.size, dtype)
     if inbox:
         marks, values = map(np.concatenate, zip(*inbox.values(), strict=True))
-        ours = np.argsort(tests.fingerprints(), kind="stable")
-        out[ours] = values[np.argsort(marks, kind="stable")]
+        ours = np.lexsort(tests.fingerprints().T)
+        out[ours] = values[np.lexsort(marks.T)]
     return out
 
 

@@ -45,6 +45,13 @@ REPORTS = {
     "field_significance": ("field_significance", {}, "cutoff"),
 }
 CALLS = PER_TEST | REPORTS
+SECOND = {
+    "spatial": {"gap": 1},
+    "permutation": {"null": NULL},
+    "ihw": {"covariate": WEIGHTS},
+    "adapt": {"covariate": WEIGHTS},
+    "hierarchical": {"by": np.arange(N) // 10},
+}
 GRIDS, SIMULATED = {"spatial", "clusters", "cluster_labels"}, {"empirical_p", "permutation"}
 LOCFDR = {"locfdr", "fit_locfdr"}
 DECISIONS = {
@@ -153,7 +160,15 @@ def cases(keywords):
 
 def test_nothing_is_left_out():
     verbs = {verb for verb, _, _ in CALLS.values()} | {"significant", "pairwise", "plot", "adjust"}
-    verbs |= {"none", "diagnose", "ash", "intervals"}  # they have tests of their own
+    verbs |= {
+        "none",
+        "diagnose",
+        "ash",
+        "intervals",
+        "ihw",
+        "adapt",
+        "hierarchical",
+    }  # they have tests of their own
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
     assert {
         *KEYWORDS,
@@ -299,13 +314,13 @@ def test_pairwise_by_every_method(method, kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", TABLE.index[TABLE["needs"] != ""])
 def test_methods_with_a_second_input_decide_like_the_others(method, kind):
-    own = {"se": 1 + WEIGHTS / 9} if method == "ash" else {"stat": "z", **CALLS[method][1]}
+    own = {"se": 1 + WEIGHTS / 9} if method == "ash" else {"stat": "z", **SECOND[method]}
     options = {"method": method, **own}
     if method in GRIDS and kind in ("DataFrame", "Series"):
         with pytest.raises(TypeError, match="needs a grid"):
             ask(kind, "reject", Z, **options)
         return
-    adjusted = core.ash(Z, **own)["lfsr"] if method == "ash" else plain(method)
+    adjusted = ask(kind, "adjust", Z, **options)
     options["alpha"] = alpha = min(np.quantile(adjusted, 0.06), 0.9)
     rejected = adjusted <= alpha
     assert 0 < rejected.sum() < N
@@ -314,7 +329,7 @@ def test_methods_with_a_second_input_decide_like_the_others(method, kind):
     assert numbers(ask(kind, "steps", Z, **options), "rejected").sum() == rejected.sum()
     if kind not in ("DataFrame", "Series"):
         assert numbers(ask(kind, "clusters", Z, **options), "size").sum() == rejected.sum()
-    if kind != "array":
+    if kind == "array" and "by" not in own:
         own = {key: value for key, value in options.items() if key != "alpha"}
         plot = xr.DataArray(Z).fdr.plot
         assert f"{rejected.sum():,} rejected by {method}" in plot.steps(**options).get_title()

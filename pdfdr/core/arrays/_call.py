@@ -15,6 +15,7 @@ from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.catalogue._signatures import F, showing
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._covariates import NUMERIC
 from pdfdr.core.inputs._reading import Inputs
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout, Tests
@@ -88,7 +89,7 @@ def call(
     def second(name: str, given: Any) -> Any:
         if given is None:
             return None
-        array = as_array(given, f"{name}=", any_unit=name in ("weights", "by"))
+        array = as_array(given, f"{name}=", any_unit=name in ("weights", "by", "covariate"))
         fits = all(n in (1, m) for n, m in zip(array.shape[::-1], shape[::-1], strict=False))
         if array.ndim > len(shape) or not fits:
             raise ValueError(f"{name}= has the shape {array.shape}, but the values have {shape}.")
@@ -98,6 +99,8 @@ def call(
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
     labels, codes = _groups(second("by", options.get("by")))
     extras, n_tests = {}, options.get("n_tests")
+    for i, covariate in enumerate(_covariates(options.get("covariate"), shape)):
+        extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
     if options.get("se") is not None:
         extras["se"] = second("se", options["se"])
     if isinstance(n_tests, Mapping):
@@ -128,6 +131,15 @@ def method_call(
 ) -> tuple[ArrayCall, Procedure]:
     chosen = procedure(method, options)
     return call(verb, values, axis, options, chosen), chosen
+
+
+def _covariates(given: Any, shape: tuple[int, ...]) -> list[Any]:
+    """One; or a list of them; or an array with one more axis, the last."""
+    if isinstance(given, list | tuple) and given and all(np.ndim(x) >= len(shape) for x in given):
+        return list(given)
+    if given is not None and np.shape(given)[:-1] == shape:
+        return list(np.moveaxis(as_array(given, "covariate=", True), -1, 0))
+    return [] if given is None else [given]
 
 
 def _topology(wrap: Axis, spanned: tuple[int, ...], ndim: int) -> Topology:

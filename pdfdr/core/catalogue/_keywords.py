@@ -37,6 +37,8 @@ class OwnOptions(TypedDict, total=False):
     base: Literal["nfdr", "bh"]
     estimator: Density | Literal["spline"]
     se: Any
+    covariate: Any
+    rng: Any
     bins: int
     spline_df: int
     fit_range: Range
@@ -100,7 +102,7 @@ COMMON = {option.name: option for option in (
 """The parameters that many calls name themselves."""
 # fmt: on
 
-SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se"
+SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se", "covariate"
 """The keywords that may hold a value for each test."""
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
@@ -139,6 +141,7 @@ _REFUSED: dict[str, dict[str, str]] = {
     "plot.qq": _REPORT | _UNWEIGHTED,
     "plot.locfdr": _REPORT,
     "plot.power": _REPORT,
+    "plot.boundary": _REPORT,
     "plot.steps": _REPORT,
     "plot.compare": _REPORT,
     "plot.slices": _REPORT | _ONE_MAP,

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import REQUIRED, Option
 from pdfdr.core.grids._spatial import MAX_REACH
@@ -88,6 +90,20 @@ DRAWS = Option(
 )
 ERRORS = Option(
     "se", REQUIRED, "name or array", "The standard errors. Where one is missing, so is the result."
+)
+COVARIATE = Option(
+    "covariate",
+    REQUIRED,
+    "name, array or list of them",
+    "What is known of each test besides its p-value, numeric or categorical. It must be "
+    "independent of the p-value under the null. A test whose covariate is missing is still tested.",
+)
+SPLIT = Option(
+    "rng",
+    0,
+    "int or Generator",
+    "Varies the split into folds, which otherwise follows from the tests' labels alone.",
+    lambda name, rng: int(np.random.default_rng(rng).integers(2**31)) if rng != 0 else 0,
 )
 REGION = (
     Option(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pdfdr.core.catalogue import _own as own
 from pdfdr.core.catalogue._keywords import ESTIMATES
+from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
 from pdfdr.core.grids import _spatial
 from pdfdr.core.local import _efron, _from_p
 from pdfdr.core.procedures import _effects
@@ -38,6 +39,7 @@ _FWER, _FDR, _LOCAL = "controls the FWER", "controls the FDR", "estimates the lo
 _ANY, _INDEPENDENT = "any dependence", "independence"
 _POSITIVE, _MANY = "independence or positive dependence", "many tests, weak dependence"
 _BICKEL = "Bickel and Rahal 2021"
+_MANY_FOUND = "bool(({} <= 0.05).sum() > 600)"
 _ONE_MAP = ("pool", "it works on one variable at a time; stack them along a new dim")
 
 _plain = partial(Stepwise, pointwise=True, screened=True, n_tests=True)
@@ -156,6 +158,29 @@ ENTRIES = {entry.method.name: entry for entry in (
           "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
           "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
           Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
+    Entry(Informed(name="ihw", work=_ihw.ihw, needs=frozenset({Need.LABELS}),
+                   inputs=(own.COVARIATE,), options=(own.SPLIT,), adaptive=True,
+                   refuses=(("weights", "it learns its own"),)),
+          _FDR, "independence, and a covariate independent of p under the null",
+          "Ignatiadis and Huber 2021",
+          "Independent hypothesis weighting: BH with weights that are learnt from covariates.\n"
+          "Each fifth of the tests gets its weights from the other four. It loses little if the "
+          "covariate is useless, and works with few discoveries.",
+          Example("True", 'genes["p"]', 'covariate=genes["tissue"]', _MANY_FOUND)),
+    Entry(Informed(name="adapt", work=_adapt.adapt, inputs=(own.COVARIATE,), adaptive=True),
+          _FDR, "independence, null p-values symmetric about 1/2 or larger", "Lei and Fithian 2018",
+          "Adaptive p-value thresholding: a rejection boundary that is learnt from covariates.\n"
+          "It usually finds more than `ihw`, but like `bc` it needs independent tests, and makes "
+          "at least 1 / alpha discoveries or none.",
+          Example("True", 'genes["p"]', 'covariate=genes["tissue"]', _MANY_FOUND)),
+    Entry(Informed(name="hierarchical", error=Error.GROUPS, work=_hierarchical.hierarchical,
+                   needs=frozenset({Need.GROUPS}), settle=_hierarchical.settle),
+          "controls the FDR of groups, and on average within the selected", _INDEPENDENT,
+          "Benjamini and Bogomolov 2014",
+          "Selects groups of `by` by BH on their Simes p-values, and then tests within them.\n"
+          "Within each of R selected groups of G, BH runs at alpha R / G. That controls the FDR of "
+          "the groups and the mean FDR over the selected ones, but not the FDR of all the tests.",
+          Example("[0.04, 0.06, 0.06, 0.5]", arguments='by=["x", "x", "y", "y"]')),
     Entry(Informed(name="ash", error=Error.LOCAL, work=_effects.false_sign_rate,
                    p=_effects.p_values, needs=frozenset({Need.ERRORS}), inputs=(own.ERRORS,),
                    refuses=(*ESTIMATES, ("dof", "its errors are normal"))),

@@ -42,6 +42,8 @@ class Families(NamedTuple):
     """Each test's family. None: consecutive runs of equal length."""
     label: Callable[[int], str] | None = None
     """Names a family in a message. None: there is just one, without a name."""
+    groups: int = 1
+    """How many consecutive families come from one split by by=."""
 
     def of(self, positions: Ints | None = None) -> Ints:
         """The family of the tests at `positions`, by default of all."""

@@ -11,6 +11,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.inputs import _doubts
 from pdfdr.core.inputs._arrays import as_array, broadcast
+from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
@@ -215,6 +216,11 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         for role, raw in inputs.extras.items()
         if role in _RULES
     }
+    for role, raw in inputs.extras.items():
+        kind, _, number = role.partition(" ")
+        if kind in (NUMERIC, LABEL):
+            found_kind, numbers = read_covariate(as_array(raw, "covariate=", any_unit=True))
+            extras[f"{kind if kind == LABEL else found_kind} {number}"] = layout.flatten(numbers)
     if "se" in inputs.extras:
         extras["se"] = layout.flatten(errors)
     flat, statistic = layout.flatten(values), Statistic(how.stat, how.alternative, dof)
@@ -269,7 +275,7 @@ def _families(inputs: Inputs, layout: Layout) -> Families:
     codes = layout.flatten(np.asarray(inputs.codes, dtype=np.intp))
     if rows.number != 1:
         codes = codes + rows.of() * inputs.groups
-    return rows._replace(number=rows.number * inputs.groups, codes=codes)
+    return rows._replace(number=rows.number * inputs.groups, codes=codes, groups=inputs.groups)
 
 
 def _refuse_missing(missing: Bools, origin: Origin) -> None:

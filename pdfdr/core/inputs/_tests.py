@@ -8,6 +8,7 @@ import numpy as np
 
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.inputs._covariates import LABEL
 from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._sketch import Lazily, sketch
@@ -94,15 +95,25 @@ class Tests(NamedTuple):
         return logp if self.logs is None else np.where(np.isnan(self.logs), logp, self.logs)
 
     def fingerprints(self) -> Keys:
-        """A hash of all that is known of each test. Tests that share one are interchangeable."""
-        known = (getattr(self, key) for key in _PER_TEST)
+        """Two hashes of each test: of its labels, and of all else that is known of it.
+
+        Tests that share both are interchangeable. Labels are apart since a shuffled frame may
+        renumber its rows each time it is read.
+        """
+        known = [*(getattr(self, key) for key in _PER_TEST), *self.statistic.dof]
+        known += [self.extras[role] for role in sorted(self.extras) if not role.startswith(LABEL)]
         keys = self.families.of().astype(np.uint64)
-        for array in (*known, *self.statistic.dof, *(self.extras[k] for k in sorted(self.extras))):
+        for array in known:
             if array is not None and array.ndim and array.size and array.dtype != bool:
                 for column in array.reshape(len(array), -1).T:
                     mixed = scrambled(scrambled(keys) + column.view(np.uint64))
                     keys = np.where(np.isnan(column), keys, mixed)
-        return keys
+        return np.stack([self.label_keys(), keys], axis=1)
+
+    def label_keys(self) -> Keys:
+        """The sum of the hashes of each test's labels, if the call asked for them."""
+        parts = (x.astype(np.uint64) for role, x in self.extras.items() if role.startswith(LABEL))
+        return sum(parts, np.zeros(self.values.size, np.uint64))
 
     def positions(self) -> Ints:
         """Where the valid values are."""

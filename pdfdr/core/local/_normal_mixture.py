@@ -120,7 +120,7 @@ class _Model:
         return here
 
 
-def fit(plan: Plan, counts: Ints, theoretical: bool, open_ends: tuple[float, float]) -> Curves:
+def fit(plan: Plan, counts: Array, theoretical: bool, open_ends: tuple[float, float]) -> Curves:
     """`counts` has one more bin at each end."""
     if theoretical:
         model = _Model(plan, counts, 1.0)

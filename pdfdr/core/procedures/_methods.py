@@ -21,6 +21,8 @@ class Error(Enum):
     FWER = auto()
     FDR = auto()
     LOCAL = auto()
+    GROUPS = auto()
+    """The FDR of groups, and the mean FDR within those selected."""
     GIVEN = auto()
     """Whatever they measured when they came."""
 
@@ -34,6 +36,10 @@ class Need(Enum):
     """Simulated null statistics, which take the place of a distribution."""
     ERRORS = auto()
     """Standard errors: the values are estimates."""
+    LABELS = auto()
+    """A hash of each test's labels, to split the tests whatever their order."""
+    GROUPS = auto()
+    """All the groups of by= at once."""
 
 
 class Adjusted(NamedTuple):
@@ -132,7 +138,7 @@ class Procedure(NamedTuple):
     @property
     def whole(self) -> bool:
         """Whether it needs the tests in their layout, and not only family by family."""
-        return Need.GRID in self.method.needs
+        return not self.method.needs.isdisjoint({Need.GRID, Need.GROUPS})
 
     def describe(self) -> dict[str, Any]:
         """The settings, for a result's attrs."""

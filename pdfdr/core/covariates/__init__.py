@@ -1,0 +1,1 @@
+"""Methods that learn from side information: covariates, and groups of tests."""

@@ -1,0 +1,119 @@
+"""A family's covariates, cut into cells within which the tests count as alike."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._threads import fill
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._covariates import CATEGORICAL, MOST_CATEGORIES, NUMERIC
+from pdfdr.core.inputs._sketch import spread
+from pdfdr.core.inputs._tests import Tests
+
+FEWEST = 400
+TOO_FEW = f"Learning from a covariate needs {FEWEST} tests, so these are the values of bh."
+CIRCULAR = (
+    "A covariate follows the p-values even among the weakest tests, as the p-value or the effect "
+    "itself would. That voids the guarantee; use one that is independent of p under the null."
+)
+
+_MOST_BINS, _MOST_CELLS, _KNOTS = 100, 900, 10
+_BEND, _SLOPE = 2.0, 0.1
+"""Penalties on the differences of a spline's coefficients."""
+
+
+class Cells(NamedTuple):
+    of: Ints
+    """Each test's cell."""
+    design: Floats
+    """A row for each cell: 1, and then functions of its covariates."""
+    roughness: Floats
+    """The penalty on their coefficients, as a quadratic form."""
+
+
+class _Term(NamedTuple):
+    codes: Ints
+    design: Floats
+    roughness: Floats
+
+
+def covariates_of(tests: Tests, at: slice | Ints) -> list[tuple[str, Floats]]:
+    roles = ((role.partition(" ")[0], values) for role, values in sorted(tests.extras.items()))
+    return [(kind, values[at]) for kind, values in roles if kind in (NUMERIC, CATEGORICAL)]
+
+
+def cells(covariates: list[tuple[str, Floats]]) -> Cells:
+    """The model is a sum over the covariates, each smooth in its rank or free by category."""
+    from scipy.linalg import block_diag
+
+    terms = [_categories(x) for kind, x in covariates if kind == CATEGORICAL]
+    numeric = [x for kind, x in covariates if kind == NUMERIC]
+    room = _MOST_CELLS / math.prod(len(term.design) for term in terms)
+    bins = int(
+        np.clip(room ** (1 / max(len(numeric), 1)), 12 if len(numeric) < 3 else 4, _MOST_BINS)
+    )
+    terms += [_smooth(x, bins) for x in numeric]
+    of, design = np.zeros(terms[0].codes.size, np.intp), np.ones((1, 1))
+    for codes, own, _ in terms:
+        of = of * len(own) + codes
+        used = np.bincount(of, minlength=len(design) * len(own)) > 0
+        before, now = np.divmod(np.flatnonzero(used), len(own))
+        of, design = (np.cumsum(used) - 1)[of], np.hstack([design[before], own[now]])
+    return Cells(of, design, block_diag(0.0, *(term.roughness for term in terms)))
+
+
+def _categories(x: Floats) -> _Term:
+    """The rarest share one level, and the missing have their own."""
+    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
+    least = np.sort(counts)[-MOST_CATEGORIES - 1] if counts.size > MOST_CATEGORIES else 0
+    levels = np.where(counts > least, np.cumsum(counts > least), 0)
+    n = levels.max() + 1
+    return _Term(levels[codes], np.eye(n), 0.5 * np.eye(n))
+
+
+def _smooth(x: Floats, bins: int) -> _Term:
+    """Bins of equal count, finer at the ends. Ties stay together, and NaN is the last bin."""
+    from scipy.interpolate import BSpline
+
+    ranked = np.sort(x)
+    ranked = ranked[: np.searchsorted(ranked, np.nan)]
+    n = ranked.size
+    if not n:
+        return _Term(np.zeros(x.size, np.intp), np.zeros((1, 1)), np.ones((1, 1)))
+    even = np.arange(1, bins) / bins
+    edges = np.unique(ranked[(n * (even + np.sin(even * np.pi / 2) ** 2) / 2).astype(np.intp)])
+    # Each edge that is a heavy tie gets a bin to itself.
+    heavy = np.searchsorted(ranked, edges, "right") - np.searchsorted(ranked, edges) > n / bins / 2
+    edges = np.unique(np.append(edges, np.nextafter(edges[heavy], np.inf)))
+    ends = np.concatenate([[0], np.searchsorted(ranked, edges), [n]]) / n
+    bounds = np.append(edges, np.nan)
+    codes = fill(x.size, lambda s: np.searchsorted(bounds, x[s], "right").astype(float))
+    knots = np.arange(-3, _KNOTS + 4) / _KNOTS
+    splines = BSpline.design_matrix((ends[1:] + ends[:-1]) / 2, knots, 3).toarray()
+    k = splines.shape[1]
+    design = np.zeros((len(splines) + 1, k + 1))
+    design[:-1, :-1], design[-1, -1] = splines, 1
+    bends, slopes = (np.diff(np.eye(k + 1)[:k], order, axis=0) for order in (2, 1))
+    roughness = _BEND * bends.T @ bends + _SLOPE * slopes.T @ slopes + 0.01 * np.eye(k + 1)
+    roughness[-1, -1] = 0.5
+    return _Term(codes.astype(np.intp), design, roughness)
+
+
+def is_circular(covariates: list[tuple[str, Floats]], p: Floats) -> bool:
+    """The weakest tests are nearly all null, so there p must not follow a covariate or its size."""
+    from scipy.stats import rankdata
+
+    at = spread(p.size, 10_000)
+    for kind, values in covariates:
+        known = at[(p[at] > 0.4) & np.isfinite(values[at])]
+        x = values[known]
+        for form in (
+            (x, np.abs(x), np.abs(x - np.median(x))) if kind == NUMERIC and x.size > 30 else ()
+        ):
+            ranks = rankdata([form, p[known]], axis=1)
+            if ranks.std(axis=1).all() and abs(np.corrcoef(ranks)[0, 1]) > max(
+                0.4, 4 / x.size**0.5
+            ):
+                return True
+    return False

@@ -1,0 +1,89 @@
+"""Independent hypothesis weighting (Ignatiadis and Huber 2021), with folds from the labels."""
+
+import math
+
+import numpy as np
+
+from pdfdr.core.base._sort import scrambled
+from pdfdr.core.base._threads import watched
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.covariates import _cells, _model
+from pdfdr.core.covariates._cells import Cells
+from pdfdr.core.inputs._covariates import as_floats
+from pdfdr.core.inputs._families import add_note
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._decisions import adjust
+from pdfdr.core.procedures._methods import BH, Adjusted
+
+_FOLDS, _LEVEL = 5, 0.1
+_EVEN = 0.03
+"""The share of the weight that is always spread evenly, so that no test is shut out."""
+
+
+def ihw(tests: Tests, as_neglog10: bool, rng: int) -> Adjusted:
+    found, notes = weights(tests, rng)
+    result = adjust(tests._replace(weights=found, progress=False), BH, as_neglog10)
+    return result._replace(notes=notes)
+
+
+def weights(tests: Tests, seed: int) -> tuple[Floats, Array]:
+    """Each test's weight, which no p-value of its own fold has a say in; and the notes."""
+    p, out, notes = tests.p(), np.ones(tests.values.size), tests.families.no_notes()
+    keys = tests.label_keys()
+    if not keys.any():
+        keys = as_floats(
+            np.arange(p.size, dtype=np.uint64)
+            % np.uint64(max(math.prod(tests.layouts[0].inner), 1))
+        ).astype(np.uint64)
+    for family, at in watched(tests.families.members(tests.valid), tests.progress):
+        own, covariates = p[at], _cells.covariates_of(tests, at)
+        if own.size < _cells.FEWEST:
+            add_note(notes, family, _cells.TOO_FEW)
+            continue
+        if _cells.is_circular(covariates, own):
+            add_note(notes, family, _cells.CIRCULAR)
+        cells, fold = _cells.cells(covariates), _folds(keys[at], seed)
+        rows = len(cells.design)
+        place = fold * rows + cells.of
+        counts = _model.counted(place, _model.bin_of(own), _FOLDS * rows).reshape(_FOLDS, rows, -1)
+        each = [_learnt(cells, counts.sum(axis=0) - held, held.sum(axis=1)) for held in counts]
+        out[at] = np.concatenate(each)[place]
+    return out, notes
+
+
+def _folds(keys: Array, seed: int) -> Ints:
+    def dealt(keys: Array) -> Ints:
+        return (scrambled(keys ^ np.uint64(seed)) % np.uint64(_FOLDS)).astype(np.intp)
+
+    fold = dealt(keys)
+    if np.bincount(fold, minlength=_FOLDS).min() < keys.size / _FOLDS / 2:  # few distinct labels
+        return dealt(np.arange(keys.size, dtype=np.uint64))
+    return fold
+
+
+def _learnt(cells: Cells, counts: Ints, held: Ints) -> Floats:
+    """A weight for each cell, from the other folds' counts, with mean 1 over the held tests."""
+    flat = _model.fit(
+        _model.BETA, Cells(cells.of, np.ones((1, 1)), np.zeros((1, 1))), counts.sum(axis=0)[None]
+    )
+    start = np.zeros((2, cells.design.shape[1]))
+    start[:, :1] = flat.coefficients
+    model = _model.fit(_model.BETA, cells, counts, start=start)
+    # A useless covariate gains about this much by chance, and then earns no trust.
+    by_chance = 1.5 + cells.design.shape[1] / 8
+    trust = (1 - _EVEN) * (1 - by_chance / max(model.value - flat.value, by_chance))
+    best = _thresholds(model, counts.sum(axis=1) + held)
+    return 1 - trust + trust * best / max(best @ held / max(held.sum(), 1), 1e-300)
+
+
+def _thresholds(model: _model.Model, sizes: Ints) -> Floats:
+    """Those of equal local fdr in every cell at which BH's estimate of the FDR is at its level."""
+    from scipy.special import expit
+
+    share, a, m = expit(model.log_odds), _model.exponent(model.strength), sizes.sum()
+    ratios = np.linspace(-6, 16, 221)[:, None]
+    t = np.exp(np.minimum((model.log_odds + np.log(a) - ratios) / np.maximum(1 - a, 0.05), -0.7))
+    spent, found = t @ sizes, ((1 - share) * t + share * t**a) @ sizes
+    # With little to find, aim at the first few discoveries and not at an extrapolation.
+    enough = (spent <= _LEVEL * found) | (spent <= min(_LEVEL * 20, m))
+    return t[enough.argmax() if enough.any() else -1]

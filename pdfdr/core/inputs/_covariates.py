@@ -1,0 +1,47 @@
+"""Covariates and labels as numbers that mean the same in every chunk and in any order of rows."""
+
+from collections.abc import Iterable
+from hashlib import blake2b
+from numbers import Real
+
+import numpy as np
+
+from pdfdr.core.base._sort import Keys, scrambled
+from pdfdr.core.base._types import Array, Floats
+from pdfdr.core.inputs._arrays import unmasked
+from pdfdr.core.inputs._text import is_missing
+
+NUMERIC, CATEGORICAL, LABEL = "covariate", "category", "label"
+"""How the roles of these extras begin; a number follows."""
+MOST_CATEGORIES = 60
+
+
+def read_covariate(raw: Array) -> tuple[str, Floats]:
+    """Its kind, and its values: for categories, a hash of each. NaN is missing."""
+    array = unmasked(raw)
+    if array.dtype.kind in "fiub":
+        return NUMERIC, array.astype(float, copy=False)
+    if array.dtype.kind in "mM":
+        seconds = array.astype(f"{array.dtype.kind}8[us]").astype(np.int64) / 1e6
+        return NUMERIC, np.where(np.isnat(array), np.nan, seconds)
+    if array.dtype.kind not in "OUST":
+        raise TypeError(f"covariate= must hold numbers or categories; got {array.dtype} values.")
+    items = array.ravel().tolist()
+    present = [item for item in dict.fromkeys(items) if not is_missing(item)]
+    kind, codes = CATEGORICAL, None
+    if len(present) > MOST_CATEGORIES or all(isinstance(item, Real) for item in present):
+        try:
+            kind, codes = NUMERIC, list(map(float, present))
+        except (TypeError, ValueError):
+            codes = None
+    known = dict(zip(present, codes or as_floats(hashed(present)).tolist(), strict=True))
+    return kind, np.array([known.get(item, np.nan) for item in items], float).reshape(array.shape)
+
+
+def hashed(labels: Iterable[object]) -> Keys:
+    digests = (blake2b(str(label).encode(errors="replace"), digest_size=8) for label in labels)
+    return np.frombuffer(b"".join(digest.digest() for digest in digests), "<u8").astype(np.uint64)
+
+
+def as_floats(keys: Keys) -> Floats:
+    return (scrambled(keys) >> np.uint64(11)).astype(float)
