@@ -4,6 +4,7 @@ from pdfdr import _stored, core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors import _chunked
 from pdfdr.accessors._fit import LocfdrFit
+from pdfdr.accessors._nifti import open_nifti
 from pdfdr.accessors._registry import fdr
 from pdfdr.core.base._warnings import FDRWarning
 
@@ -18,4 +19,13 @@ _chunked.plug_in(_dask)
 _stored.install()
 
 __version__ = "0.1.0"
-__all__ = ["FDRWarning", "LocfdrFit", "__version__", "core", "datasets", "fdr", "methods"]
+__all__ = [
+    "FDRWarning",
+    "LocfdrFit",
+    "__version__",
+    "core",
+    "datasets",
+    "fdr",
+    "methods",
+    "open_nifti",
+]

@@ -7,6 +7,7 @@ from pdfdr.accessors._call import T
 from pdfdr.accessors._deciding import Deciding
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.accessors._mapping import Mapping
+from pdfdr.accessors._permuting import Permuting
 from pdfdr.accessors._plotting import PlotAccessor
 from pdfdr.accessors._showing import show, written_methods
 from pdfdr.core.base import _checks as check
@@ -14,7 +15,7 @@ from pdfdr.core.base import _checks as check
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 
 
-class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Mapping[T]):
+class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Mapping[T], Permuting[T]):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 
         genes.fdr.bh("p")                     the table, with a new column p_bh

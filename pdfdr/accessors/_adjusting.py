@@ -41,6 +41,7 @@ class Adjusting(Base[T]):
     locfdr: _ByName[T]
     spatial: _ByName[T]
     permutation: _ByName[T]
+    maxt: _ByName[T]
     ihw: _ByName[T]
     adapt: _ByName[T]
     hierarchical: _ByName[T]

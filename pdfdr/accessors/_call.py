@@ -43,7 +43,6 @@ class MapOptions(Options, OwnOptions, total=False):
 class MethodOptions(MapOptions, total=False):
     """The shared keywords, with those of whichever method is named."""
 
-    null: Any
     wrap: Any
 
 

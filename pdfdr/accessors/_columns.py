@@ -86,6 +86,13 @@ def stack_columns(columns: Sequence[pd.Series]) -> Array:
     return np.column_stack(arrays if numeric else [array.astype(object) for array in arrays])
 
 
+def values_of(frame: pd.DataFrame) -> Array:
+    """All the columns side by side, without a loop if they are plain numbers."""
+    if all(isinstance(d, np.dtype) and d.kind in "fiu" for d in set(frame.dtypes.tolist())):
+        return frame.to_numpy()
+    return stack_columns([column for _, column in frame.items()])
+
+
 def doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
     """From "2,53" under one header, read_csv makes the label 2 and the value 53."""
     values = inputs.values

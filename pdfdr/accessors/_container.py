@@ -82,8 +82,8 @@ class Container(ABC):
         self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
     ) -> dict[str, Any]:
         """The further second inputs of a column. `second` lines one up with the values."""
-        se = self.options.get("se")
-        extras = {} if se is None else {"se": second("se", se)}
+        given = {role: self.options.get(role) for role in ("se", "effect")}
+        extras = {role: second(role, value) for role, value in given.items() if value is not None}
         for i, covariate in enumerate(self.covariates()):
             extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
         if Need.LABELS in self.needs:
@@ -180,6 +180,10 @@ class Container(ABC):
     def grid(self, key: Hashable) -> Any:
         """The DataArray of a column, with the dims that a family spans."""
         raise TypeError(_NO_GRID)
+
+    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+        """The argument `name=` as an array in memory that broadcasts against the column."""
+        raise NotImplementedError
 
     def on_grid(self, name: str, given: Any, key: Hashable) -> Any:
         """The argument `name=` as a DataArray in memory, cell for cell with `grid(key)`."""

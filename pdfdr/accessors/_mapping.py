@@ -2,20 +2,25 @@
 
 from collections.abc import Hashable
 from functools import partial
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from pdfdr.accessors import _nifti
 from pdfdr.accessors._call import Base, Call, Column, MapOptions, Options, T
+from pdfdr.accessors._geometry import extents, spacings
+from pdfdr.accessors._labels import match
+from pdfdr.accessors._variables import index_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.catalogue._requests import procedure
+from pdfdr.core.catalogue._requests import procedure, with_draws
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
-from pdfdr.core.procedures._decisions import decision_rule
-from pdfdr.core.procedures._methods import Need
+from pdfdr.core.procedures._decisions import Rule, decision_rule
+from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
 
@@ -30,24 +35,22 @@ class Mapping(Base[T]):
         cluster_threshold: float | None = None,
         connectivity: Any = 1,
         wrap: Any = None,
+        min_size: int = 1,
+        effect: Any = None,
+        adjacency: Any = None,
+        tdp_shift: int | None = None,
         **options: Unpack[MapOptions],
     ) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
 
-        The index holds each cluster's number in `cluster_labels`. The columns are `size`, `sign`
-        (0 for an unsigned statistic), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`,
-        `min_adjusted` and `tdp`. With confidence 1 - alpha, every cluster at once holds at least
-        its `tdp` share of true effects; the FDR itself says nothing about any one cluster.
+        The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
+        `sign` (0 if unknown), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`, `min_adjusted`,
+        `tdp`, and `extent` in mm3, in km2 on a globe, or in the coordinates' own units. A tied peak
+        is the tied cell nearest the centroid.
 
-        Parameters
-        ----------
-        cluster_threshold
-            Cluster the cells at or beyond this value, on the input's scale, and not the rejected.
-        connectivity
-            As in scipy.ndimage: 1 joins cells that share a face, and the number of dims joins
-            all that touch. A structuring array works too.
-        wrap
-            A periodic dim, such as longitude, or a list of them.
+        With confidence 1 - alpha, every cluster at once holds at least its `tdp` share of true
+        effects; the FDR itself says nothing about any one cluster. With draws as `null`, such as
+        those of `permute`, the bound is calibrated by them, and is far higher on smooth maps.
 
         Examples
         --------
@@ -58,11 +61,23 @@ class Mapping(Base[T]):
         2          84    -1    18.0  0.32
         3          77     1    34.0  0.23
         """
-        chosen = procedure(method, options)
-        call = self._call("clusters", column, options, chosen, [Need.GRID], wrap=wrap)
-        asked = decision_rule(chosen, alpha, rule)
-        request = partial(_clusters.request, chosen, asked, cluster_threshold, connectivity)
-        table = call.table(lambda study, key: _located(study, call, key, request(_ndim(call, key))))
+        chosen, rest, draws = with_draws(method, options)
+        inputs = {"wrap": wrap, "effect": effect, "draws": draws}
+        call = self._call("clusters", column, rest, chosen, [Need.GRID], **inputs)
+        own = {
+            "cluster_threshold": cluster_threshold,
+            "connectivity": connectivity,
+            "min_size": min_size,
+            "adjacency": adjacency,
+        }
+        request = partial(
+            _request,
+            call,
+            chosen,
+            decision_rule(chosen, alpha, rule),
+            own | {"tdp_shift": tdp_shift},
+        )
+        table = call.table(lambda study, key: _located(study, call, key, request(key)))
         labelled = call.listed or call.container.families(call.keys[0]).indexes
         return table.set_index("cluster", append=bool(labelled))
 
@@ -76,6 +91,9 @@ class Mapping(Base[T]):
         cluster_threshold: float | None = None,
         connectivity: Any = 1,
         wrap: Any = None,
+        min_size: int = 1,
+        effect: Any = None,
+        adjacency: Any = None,
         **options: Unpack[MapOptions],
     ) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
@@ -88,17 +106,47 @@ class Mapping(Base[T]):
         >>> ring.fdr.cluster_labels(stat="z", wrap="lon").to_numpy()
         array([1, 0, 2, 1])
         """
-        chosen = procedure(method, options)
-        call = self._call("cluster_labels", column, options, chosen, [Need.GRID], wrap=wrap)
+        chosen, rest, draws = with_draws(method, options)
+        inputs = {"wrap": wrap, "effect": effect, "draws": draws}
+        call = self._call("cluster_labels", column, rest, chosen, [Need.GRID], **inputs)
         asked = decision_rule(chosen, alpha, rule)
-        request = partial(_clusters.request, chosen, asked, cluster_threshold, connectivity)
+        own = {
+            "cluster_threshold": cluster_threshold,
+            "connectivity": connectivity,
+            "min_size": min_size,
+            "adjacency": adjacency,
+        }
 
         def labels(study: Study, key: Hashable) -> list[Any]:
-            work = partial(_clusters.cluster_labels, asked=request(_ndim(call, key)))
+            work = partial(_clusters.cluster_labels, asked=_request(call, chosen, asked, own, key))
             return study.per_test(work, int, grid=True)
 
-        own = {"cluster_threshold": cluster_threshold, "connectivity": connectivity}
-        return call.attach("cluster_labels", labels, chosen.describe() | asked.describe() | own)
+        facts = chosen.describe() | asked.describe() | own
+        facts["adjacency"] = None if adjacency is None else "matrix"
+        return call.attach("cluster_labels", labels, facts)
+
+    def to_nifti(self, path: str | Path | None = None, *, column: Hashable = None) -> Any:
+        """The map as a NIfTI image, in its place in space. It needs the `nifti` extra.
+
+        The array comes from `pdfdr.open_nifti`, and may have been cut, transposed or sorted since.
+        Numbers are stored in double precision, so that no small q-value becomes 0, and missing
+        cells as NaN.
+
+        Parameters
+        ----------
+        path : str or Path
+            Save the image there too.
+        column : label
+            The variable of a Dataset.
+
+        Examples
+        --------
+        >>> z = xr.DataArray(np.ones((2, 1, 1)), {"x": [10, 12], "y": [0], "z": [0]})
+        >>> z.fdr.to_nifti().affine[0].tolist()
+        [2.0, 0.0, 0.0, 10.0]
+        """
+        container = self._container(self._obj, {})
+        return _nifti.to_nifti(container.grid(container.keys(column)[0][0])[0], path)
 
     def field_significance(
         self, column: Column = None, *, alpha: float = 0.05, **options: Unpack[Options]
@@ -121,8 +169,20 @@ class Mapping(Base[T]):
         return call.table(lambda study, _: study.per_family(work))
 
 
-def _ndim(call: Call, key: Hashable) -> int:
-    return len(call.container.grid(key)[1])
+def _request(
+    call: Call, chosen: Procedure, rule: Rule, own: dict[str, Any], key: Hashable
+) -> _clusters.Request:
+    array, dims = call.container.grid(key)
+    if isinstance(matrix := own["adjacency"], pd.DataFrame):
+        named = (
+            index for index in map(partial(index_of, array), dims) if len(index) == len(matrix)
+        )
+        index = next(named, matrix.index)
+        for axis in 0, 1:
+            order = match(index, matrix.axes[axis], "adjacency=")
+            matrix = matrix if order is None else matrix.take(order, axis)
+        own = own | {"adjacency": matrix.to_numpy()}
+    return _clusters.request(chosen, rule, own, len(dims))
 
 
 def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) -> Columns:
@@ -142,9 +202,8 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) 
         for name in names
     }
     numeric = {name: c.astype(float) for name, c in coordinates.items() if c.dtype.kind in "fiu"}
-    table = study.per_family(
-        partial(_clusters.clusters, asked=asked, coordinates=numeric), grid=True
-    )
+    geometry = _clusters.Geometry(numeric, extents(array, dims), spacings(array, dims))
+    table = study.per_family(partial(_clusters.clusters, asked=asked, geometry=geometry), grid=True)
 
     shape = [array.sizes[dim] for dim in dims]
     peak, middle = (np.unravel_index(table[at], shape) for at in ("peak_at", "middle_at"))
@@ -156,5 +215,9 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) 
             f"centroid_{name}": table.get(f"centroid_{name}", c[middle])
             for name, c in whole.items()
         },
-        **{name: table[name] for name in ("min_adjusted", "tdp")},
+        **{
+            name: table[name]
+            for name in ("peak_effect", "min_adjusted", "tdp", "extent")
+            if name in table
+        },
     }

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import like, stack_columns
+from pdfdr.accessors._columns import like, values_of
 from pdfdr.accessors._container import Container, Result
 from pdfdr.accessors._labels import Labels, match
 from pdfdr.accessors._pandas import FrameContainer, PandasContainer
-from pdfdr.core.base._types import Array, Ints
+from pdfdr.core.base._types import Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs, dof_parts
@@ -139,13 +139,6 @@ class _Pairs(_Whole):
 
     def _for_rows(self, given: Any) -> bool:
         return False
-
-
-def values_of(frame: pd.DataFrame) -> Array:
-    """All the columns side by side, without a loop if they are plain numbers."""
-    if all(isinstance(d, np.dtype) and d.kind in "fiu" for d in set(frame.dtypes.tolist())):
-        return frame.to_numpy()
-    return stack_columns([column for _, column in frame.items()])
 
 
 def _holds_numbers(frame: pd.DataFrame) -> bool:

@@ -15,6 +15,7 @@ from pdfdr.accessors._columns import (
     like,
     raw,
     stack_columns,
+    values_of,
 )
 from pdfdr.accessors._container import Container, Result, refused_by_tables
 from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
@@ -70,6 +71,9 @@ class PandasContainer(Container):
         for inputs in pooled if self.options.get("check", True) else ():
             doubt_split_decimals(inputs, self.obj.index)
         return pooled
+
+    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+        return self._second(name, given)
 
     def families(self, key: Hashable) -> Labels:
         groups = self._groups[1]
@@ -135,7 +139,7 @@ class PandasContainer(Container):
         if isinstance(null, xr.DataArray) and null.ndim == 2:
             null = self._as_frame("null", null)
         if isinstance(null, pd.DataFrame) and null.shape[1]:
-            return stack_columns([column for _, column in self._aligned("null", null).items()])
+            return values_of(self._aligned("null", null))
         null = as_array(null, "null=")
         if np.ndim(null) != 2 or len(null) != len(self.obj):
             raise ValueError(

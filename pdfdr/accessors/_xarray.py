@@ -11,6 +11,7 @@ from pdfdr.accessors._chunked import backend
 from pdfdr.accessors._container import Container, Result, key_index
 from pdfdr.accessors._conventions import decoded, describing_the_grid, limits, step
 from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
+from pdfdr.accessors._nifti import is_image, open_nifti, refuse_other_space
 from pdfdr.accessors._variables import (
     aligned,
     data_of,
@@ -43,6 +44,10 @@ class _XarrayContainer(Container):
         self._readable: dict[Hashable, xr.DataArray] = {}
         self._compute = self._matrices = False
 
+    @classmethod
+    def refuses(cls, verb: str) -> set[str]:
+        return super().refuses(verb) | {"axis"}
+
     def stored(self, key: Hashable) -> xr.DataArray:
         return self.obj
 
@@ -57,6 +62,9 @@ class _XarrayContainer(Container):
     def grid(self, key: Hashable) -> tuple[xr.DataArray, list[Hashable]]:
         array, dim = self.variable(key), self.options.get("dim")
         return array, list(array.dims) if dim is None or dim is ... else dims_of(dim, array.dims)
+
+    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+        return as_array(self._second(name, given, self.variable(key)), f"{name}=", any_unit=True)
 
     def on_grid(self, name: str, given: Any, key: Hashable) -> xr.DataArray:
         array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
@@ -192,9 +200,11 @@ class _XarrayContainer(Container):
             given = self._named(given)
         elif isinstance(given, pd.Series | pd.DataFrame):
             given = from_pandas(given, array, name)
+        elif is_image(given):
+            given = open_nifti(given)
         elif isinstance(given, xr.Variable):
             given = xr.DataArray(given)
-        any_unit = name in ("weights", "by", "field", "covariate")
+        any_unit = name in ("weights", "by", "field", "covariate", "effect", "background")
         if not isinstance(given, xr.DataArray):
             given = without_unit(given, f"{name}=", any_unit)
             given = given if hasattr(given, "dask") else as_array(given, f"{name}=", any_unit)
@@ -222,8 +232,9 @@ class _XarrayContainer(Container):
             raise ValueError(
                 f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
             )
-        variable = aligned(name, readable(given, f"{name}=", any_unit), array).variable
-        return data_of(variable.set_dims([*array.dims, *others]))
+        given = aligned(name, readable(given, f"{name}=", any_unit), array)
+        refuse_other_space(name, given, array)
+        return data_of(given.variable.set_dims([*array.dims, *others]))
 
     def _groups(self, key: Hashable) -> Any:
         """None without `by=`; otherwise an object with the groups' `codes` and `labels`."""

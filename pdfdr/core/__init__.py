@@ -24,6 +24,7 @@ from pdfdr.core.arrays._adjusting import (
     ihw,
     lfdr,
     locfdr,
+    maxt,
     nfdr,
     none,
     pairwise,
@@ -46,6 +47,7 @@ from pdfdr.core.arrays._formulas import (
     two_group_lfdr,
 )
 from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance
+from pdfdr.core.arrays._permuting import permute
 from pdfdr.core.arrays._reporting import (
     diagnose,
     estimate,
@@ -95,10 +97,12 @@ __all__ = [
     "lfdr",
     "likelihood_ratio",
     "locfdr",
+    "maxt",
     "nfdr",
     "none",
     "pairwise",
     "permutation",
+    "permute",
     "pi0",
     "posterior_odds",
     "qvalue",

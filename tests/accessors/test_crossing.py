@@ -31,6 +31,7 @@ PER_TEST = {
     "reject": ("reject", {}, None),
     "empirical_p": ("empirical_p", {"null": NULL}, None),
     "permutation": ("permutation", {"null": NULL}, None),
+    "maxt": ("maxt", {"null": NULL}, None),
     "spatial": ("spatial", {"gap": 1}, None),
     "cluster_labels": ("cluster_labels", {}, None),
 }
@@ -48,11 +49,12 @@ CALLS = PER_TEST | REPORTS
 SECOND = {
     "spatial": {"gap": 1},
     "permutation": {"null": NULL},
+    "maxt": {"null": NULL},
     "ihw": {"covariate": WEIGHTS},
     "adapt": {"covariate": WEIGHTS},
     "hierarchical": {"by": np.arange(N) // 10},
 }
-GRIDS, SIMULATED = {"spatial", "clusters", "cluster_labels"}, {"empirical_p", "permutation"}
+GRIDS, SIMULATED = {"spatial", "clusters", "cluster_labels"}, {"empirical_p", "permutation", "maxt"}
 LOCFDR = {"locfdr", "fit_locfdr"}
 DECISIONS = {
     "reject",
@@ -168,6 +170,8 @@ def test_nothing_is_left_out():
         "ihw",
         "adapt",
         "hierarchical",
+        "permute",
+        "to_nifti",
     }  # they have tests of their own
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
     assert {

@@ -97,12 +97,13 @@ def call(
 
     axes = axes_of(axis, len(shape))
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
-    labels, codes = _groups(second("by", options.get("by")))
+    labels, codes = groups_of(second("by", options.get("by")))
     extras, n_tests = {}, options.get("n_tests")
     for i, covariate in enumerate(_covariates(options.get("covariate"), shape)):
         extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
-    if options.get("se") is not None:
-        extras["se"] = second("se", options["se"])
+    for role in "se", "effect":
+        if options.get(role) is not None:
+            extras[role] = second(role, options[role])
     if isinstance(n_tests, Mapping):
         parts = [*map(range, outer), *([] if labels is None else [labels.tolist()])]
         names = parts[0] if len(parts) == 1 else itertools.product(*parts) if parts else None
@@ -159,7 +160,7 @@ def axes_of(axis: Any, ndim: int) -> tuple[int, ...]:
     return tuple(axes)
 
 
-def _groups(by: Array | None) -> tuple[Array | None, Ints | None]:
+def groups_of(by: Array | None) -> tuple[Array | None, Ints | None]:
     """The sorted labels, with the missing ones together at the end, and each test's code."""
     if by is None:
         return None, None

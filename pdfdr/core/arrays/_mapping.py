@@ -1,4 +1,4 @@
-"""The core's public functions for grids. `wrap` gives the periodic axes."""
+"""The core's public functions for grids."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -11,7 +11,7 @@ from pdfdr.core.arrays._call import ArrayCall, Axis, call, public
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns, Ints
 from pdfdr.core.catalogue._keywords import ArrayOptions, MapOptions, RuleName
-from pdfdr.core.catalogue._requests import procedure
+from pdfdr.core.catalogue._requests import procedure, with_draws
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import decision_rule
@@ -19,10 +19,10 @@ from pdfdr.core.procedures._methods import Need, Procedure
 
 
 def _clusters_call(
-    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, Any], wrap: Axis
+    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, Any], **inputs: Any
 ) -> tuple[ArrayCall, Procedure]:
-    chosen = procedure(method, options)
-    return call(verb, values, axis, options, chosen, [Need.GRID], wrap=wrap), chosen
+    chosen, rest, draws = with_draws(method, options)
+    return call(verb, values, axis, rest, chosen, [Need.GRID], draws=draws, **inputs), chosen
 
 
 @public
@@ -36,6 +36,10 @@ def clusters(
     cluster_threshold: float | None = None,
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
+    min_size: int = 1,
+    effect: Any = None,
+    adjacency: Any = None,
+    tdp_shift: int | None = None,
     **options: Unpack[MapOptions],
 ) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
@@ -46,18 +50,23 @@ def clusters(
     >>> table["size"], table["peak_0"], table["tdp"]
     (array([2, 1]), array([1, 3]), array([1., 1.]))
     """
-    made, chosen = _clusters_call("clusters", values, axis, method, options, wrap)
+    made, chosen = _clusters_call(
+        "clusters", values, axis, method, options, wrap=wrap, effect=effect
+    )
     axes = made.inputs.axes
+    own = {
+        "cluster_threshold": cluster_threshold,
+        "connectivity": connectivity,
+        "min_size": min_size,
+        "adjacency": adjacency,
+    }
     asked = _clusters.request(
-        chosen,
-        decision_rule(chosen, alpha, rule),
-        cluster_threshold,
-        connectivity,
-        len(made.inputs.axes),
+        chosen, decision_rule(chosen, alpha, rule), own | {"tdp_shift": tdp_shift}, len(axes)
     )
     shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
-    table = made.table(partial(_clusters.clusters, asked=asked, coordinates=indices))
+    geometry = _clusters.Geometry(indices, np.ones(()), [1.0] * len(axes))
+    table = made.table(partial(_clusters.clusters, asked=asked, geometry=geometry))
     del table["middle_at"]
     peaks = zip(axes, np.unravel_index(table.pop("peak_at"), shape), strict=True)
     return table | {f"peak_{i}": index for i, index in peaks}
@@ -74,6 +83,9 @@ def cluster_labels(
     cluster_threshold: float | None = None,
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
+    min_size: int = 1,
+    effect: Any = None,
+    adjacency: Any = None,
     **options: Unpack[MapOptions],
 ) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
@@ -83,13 +95,17 @@ def cluster_labels(
     >>> core.cluster_labels([5.0, 0.1, -4.0, 6.0], stat="z", wrap=0)
     array([1, 0, 2, 1])
     """
-    made, chosen = _clusters_call("cluster_labels", values, axis, method, options, wrap)
+    made, chosen = _clusters_call(
+        "cluster_labels", values, axis, method, options, wrap=wrap, effect=effect
+    )
+    own = {
+        "cluster_threshold": cluster_threshold,
+        "connectivity": connectivity,
+        "min_size": min_size,
+        "adjacency": adjacency,
+    }
     asked = _clusters.request(
-        chosen,
-        decision_rule(chosen, alpha, rule),
-        cluster_threshold,
-        connectivity,
-        len(made.inputs.axes),
+        chosen, decision_rule(chosen, alpha, rule), own, len(made.inputs.axes)
     )
     return made.per_test(partial(_clusters.cluster_labels, asked=asked))
 

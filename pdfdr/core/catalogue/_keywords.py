@@ -39,6 +39,7 @@ class OwnOptions(TypedDict, total=False):
     se: Any
     covariate: Any
     rng: Any
+    null: Any
     bins: int
     spline_df: int
     fit_range: Range
@@ -52,7 +53,6 @@ class MapOptions(ArrayOptions, OwnOptions, total=False):
 
 
 class ArrayMethodOptions(MapOptions, total=False):
-    null: Any
     wrap: Any
 
 
@@ -97,12 +97,39 @@ COMMON = {option.name: option for option in (
     Option("rule", "each", "str",
            '"mean", for a local method, rejects the largest set whose mean local fdr is at most '
            "`alpha`."),
+    Option("cluster_threshold", None, "float",
+           "Cluster the cells at or beyond this value, and not the rejected ones. It is a height, "
+           "on the scale of the values; nilearn's argument of this name is our `min_size`."),
+    Option("min_size", 1, "int",
+           "Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, "
+           "though each `tdp` is."),
+    Option("connectivity", 1, "int or array",
+           "4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins "
+           "cells that share a face, the number of dims joins all that touch, and a structuring "
+           "array works too."),
+    Option("adjacency", None, "sparse matrix",
+           "Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or "
+           "over one dim, such as the sensors of sensors by time."),
+    Option("wrap", None, "dim or list", "A periodic dim or axis, such as longitude, or several."),
+    Option("effect", None, "name or array",
+           "The size of each effect, which gives a sign where the statistic has none."),
+    Option("tdp_shift", None, "int",
+           "With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better "
+           "bounds on large ones. It is 27, or a fiftieth of a small map. Choose it beforehand."),
+    Option("groups", None, "labels",
+           "Two labels, one for each sample. The statistic is the second in sorted or categorical "
+           "order minus the first, by Welch's t. A sample without a label is left out."),
+    Option("against", None, "numbers or times",
+           "One for each sample. The statistic is the t of the correlation, which covers a trend."),
+    Option("within", None, "labels", "Strata, such as sites or pairs: shuffle only inside each."),
+    Option("block", None, "int", "Keep runs of so many samples together, for time series."),
+    Option("equal_var", False, "bool", "Use the pooled t for `groups`."),
     Option("ax", None, "Axes", "Where to draw; by default on a new figure."),
 )}
 """The parameters that many calls name themselves."""
 # fmt: on
 
-SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se", "covariate"
+SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se", "covariate", "effect"
 """The keywords that may hold a value for each test."""
 
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
@@ -142,6 +169,9 @@ _REFUSED: dict[str, dict[str, str]] = {
     "plot.locfdr": _REPORT,
     "plot.power": _REPORT,
     "plot.boundary": _REPORT,
+    "plot.volcano": _REPORT,
+    "plot.manhattan": _REPORT,
+    "plot.matrix": _REPORT | _ONE_MAP | {"by": "the pairs of a matrix are one family"},
     "plot.steps": _REPORT,
     "plot.compare": _REPORT,
     "plot.slices": _REPORT | _ONE_MAP,

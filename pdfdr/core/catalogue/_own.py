@@ -6,6 +6,7 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import REQUIRED, Option
+from pdfdr.core.catalogue._keywords import COMMON
 from pdfdr.core.grids._spatial import MAX_REACH
 from pdfdr.core.local._from_p import DENSITIES
 
@@ -84,9 +85,9 @@ DRAWS = Option(
     "null",
     REQUIRED,
     "draws",
-    "Simulated null statistics. For a table, a frame with a column for each draw, or a list of "
-    "its own columns. For an array, one with one more dim, which in NumPy is the last. Missing "
-    "draws are left out.",
+    "What `permute` gave, or simulated null statistics. For a table those are a frame with a "
+    "column for each draw, or a list of its own columns; for an array, one with one more dim, "
+    "which in NumPy is the last. Missing draws are left out.",
 )
 ERRORS = Option(
     "se", REQUIRED, "name or array", "The standard errors. Where one is missing, so is the result."
@@ -115,9 +116,7 @@ REGION = (
     Option("pi0_cutoff", None, "float", "Read pi0 from the statistics less extreme than this."),
     Option("pi0", None, "float", "Or state pi0."),
 )
-WRAP = Option(
-    "wrap", None, "dim or list", "A periodic dim or axis, such as longitude, or a list of them."
-)
+WRAP = COMMON["wrap"]
 NEIGHBOURS = (
     Option(
         "bandwidth",

@@ -9,6 +9,7 @@ from pdfdr.core.catalogue._keywords import is_set, refused_by
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
 from pdfdr.core.inputs import _reading
 from pdfdr.core.procedures._methods import Error, Keywords, Method, Need, Procedure
+from pdfdr.core.resampling._permutations import Permutations
 from pdfdr.core.stepwise._pi0 import SMOOTHER, refuse_unfit
 
 OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords)
@@ -90,17 +91,35 @@ def request(
     simulated = Need.DRAWS in wanted
     if simulated and given.get("null") is None:
         raise TypeError("null= must hold the simulated null statistics; got None.")
-    stat = "z" if simulated else chosen.method.default_stat if chosen else "p"
-    null = given.pop("null") if simulated else None
+    null, design = given.pop("null") if simulated else given.pop("draws", None), None
+    stat = "z" if null is not None else chosen.method.default_stat if chosen else "p"
+    if isinstance(null, Permutations):
+        null, design, stat = null._samples, null._design, "t"
+        if given.get("stat") not in (None, "t"):
+            raise ValueError('The draws of permute are t statistics; leave stat= out, or pass "t".')
+        if not simulated and given.get("dof") is None:
+            given["dof"] = design.dof
     if Need.ERRORS in wanted:
         if given.get("se") is None:
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
         return Request(given, how._replace(distribution=False), None)
     how = _reading.settings(given, stat, not simulated)
+    if design:
+        how = how._replace(design=design)
     if chosen and chosen.method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
     return Request(given, how._replace(quiet=True) if verb == "diagnose" else how, null)
+
+
+def with_draws(name: object, options: Keywords) -> tuple[Procedure, dict[str, Any], Any]:
+    """For a call that has a use of its own for null=: its method, the other keywords, the draws."""
+    method, rest = find(name), dict(options)
+    own = Need.DRAWS in method.needs or (
+        "null" in method.keywords and isinstance(rest.get("null"), str)
+    )
+    draws = None if own else rest.pop("null", None)
+    return procedure(name, rest), rest, draws
 
 
 def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any]]]:

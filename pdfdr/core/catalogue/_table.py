@@ -11,7 +11,7 @@ from pdfdr.core.grids import _spatial
 from pdfdr.core.local import _efron, _from_p
 from pdfdr.core.procedures import _effects
 from pdfdr.core.procedures._methods import BH, Error, Fitted, Informed, Method, Need, Stepwise
-from pdfdr.core.resampling import _empirical
+from pdfdr.core.resampling import _empirical, _maxt
 from pdfdr.core.stepwise import _fdr, _fwer
 from pdfdr.core.stepwise._pi0 import SMOOTHER, Estimator
 from pdfdr.core.stepwise._ranked import step_down, step_up
@@ -158,6 +158,12 @@ ENTRIES = {entry.method.name: entry for entry in (
           "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
           "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
           Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
+    Entry(Informed(name="maxt", error=Error.FWER, work=_maxt.maxt, p=_empirical.empirical_p,
+                   needs=frozenset({Need.DRAWS}), default_stat="z", inputs=(own.DRAWS,)),
+          _FWER, "draws from the null; any dependence", "Westfall and Young 1993",
+          "Step-down maxT: family-wise control that adapts to the dependence in the draws.\n"
+          "A test's value is the share of the draws in which it or a weaker test is as extreme.",
+          Example("[0.333, 0.667]", "pd.Series([5, 1])", "null=[[0.5, 2], [3, 0.1]]")),
     Entry(Informed(name="ihw", work=_ihw.ihw, needs=frozenset({Need.LABELS}),
                    inputs=(own.COVARIATE,), options=(own.SPLIT,), adaptive=True,
                    refuses=(("weights", "it learns its own"),)),

@@ -1,15 +1,16 @@
-"""Connected regions of a grid, and the share of true effects that each is sure to hold."""
+"""Connected regions of a grid: their labels, and a table of them."""
 
-import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._sort import sort_rows
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.grids import _neighbours
+from pdfdr.core.grids._tdp import true_effects
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
@@ -17,8 +18,6 @@ from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures._decisions import Rule, adjust, decide
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
-from pdfdr.core.stepwise._fwer import simes_jumps
-from pdfdr.core.stepwise._ranked import Ranked
 
 
 class Request(NamedTuple):
@@ -26,28 +25,35 @@ class Request(NamedTuple):
     rule: Rule
     threshold: float | None
     structure: Bools
+    min_size: int
+    adjacency: Any
+    shift: int | None
 
 
-def request(
-    procedure: Procedure,
-    rule: Rule,
-    threshold: Any,
-    connectivity: Any,
-    ndim: int,
-) -> Request:
+class Geometry(NamedTuple):
+    """Each array broadcasts against a map."""
+
+    coordinates: Mapping[str, Floats]
+    """Each gives a column of centroids."""
+    extent: Floats
+    """Of a cell."""
+    spacing: Sequence[float]
+    """Along each axis."""
+
+
+def request(procedure: Procedure, rule: Rule, own: Mapping[str, Any], ndim: int) -> Request:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
-    if np.ndim(connectivity):
-        structure = np.asarray(connectivity, dtype=bool)
-        if structure.shape != (3,) * ndim or np.any(structure != np.flip(structure)):
-            raise ValueError(
-                f"As an array, connectivity must be symmetric, of shape {(3,) * ndim}."
-            )
-    else:
-        steps = np.abs(np.indices((3,) * ndim) - 1).sum(axis=0)
-        structure = steps <= check.integer("connectivity", connectivity, 1, ndim)
-    threshold = None if threshold is None else check.number("cluster_threshold", threshold)
-    return Request(procedure, rule, threshold, structure)
+    threshold, shift = own["cluster_threshold"], own.get("tdp_shift")
+    return Request(
+        procedure,
+        rule,
+        None if threshold is None else check.number("cluster_threshold", threshold),
+        _neighbours.structure(own["connectivity"], ndim),
+        check.integer("min_size", own["min_size"], 1, check.MAX_N_TESTS),
+        own["adjacency"],
+        None if shift is None else check.integer("tdp_shift", shift, 0, check.MAX_N_TESTS),
+    )
 
 
 def cluster_labels(tests: Tests, asked: Request) -> Ints:
@@ -80,27 +86,23 @@ def _label(tests: Tests, asked: Request, rejected: Bools | None = None) -> Ints:
     family, sign = tests.families.of(cells), _signs(tests, cells)
     node = np.full(tests.values.size, -1)
     node[cells] = np.arange(cells.size)
-    shape = node.reshape(-1, *tests.layouts[0].inner).shape
-    place = np.unravel_index(cells, shape)
-
-    _, wrapped, apart = _topology(tests)
-    structure = asked.structure & np.all(
-        np.indices(asked.structure.shape)[list(apart)] == 1, axis=0
-    )
-    component = np.arange(cells.size)
-    for offset in itertools.product((-1, 0, 1), repeat=len(shape) - 1):
-        if offset <= (0,) * len(offset) or not structure[tuple(d + 1 for d in offset)]:
-            continue
-        moved = [place[0], *(at + d for at, d in zip(place[1:], offset, strict=True))]
-        other = node[np.ravel_multi_index(moved, shape, mode="wrap")]
-        linked = (other >= 0) & (family == family[other]) & (sign == sign[other])
-        for axis, at in enumerate(moved[1:]):
-            if axis not in wrapped:
-                linked &= (at >= 0) & (at < shape[axis + 1])
+    maps, component = node.reshape(-1, *tests.layouts[0].inner), np.arange(cells.size)
+    for one, other in _neighbours.links(
+        maps, cells, asked.structure, _topology(tests), asked.adjacency
+    ):
+        alike = (family[one] == family[other]) & (sign[one] == sign[other])
         # Merging one direction at a time keeps the graph no larger than the cells.
-        links, n = (component[linked], component[other[linked]]), component.max() + 1
+        links, n = (component[one[alike]], component[other[alike]]), component.max() + 1
         graph = coo_array((np.ones(links[0].size, bool), links), shape=(n, n))
         component = connected_components(graph.tocsr(), directed=False)[1][component]
+    if asked.min_size > 1:
+        large = np.bincount(component) >= asked.min_size
+        kept = large[component]
+        cells, family, component = (
+            cells[kept],
+            family[kept],
+            (np.cumsum(large) - 1)[component[kept]],
+        )
 
     peaks = _peaks(component, strength[cells])
     order = np.lexsort((peaks, -strength[cells[peaks]], -np.bincount(component), family[peaks]))
@@ -108,27 +110,32 @@ def _label(tests: Tests, asked: Request, rejected: Bools | None = None) -> Ints:
     return labels
 
 
-def clusters(tests: Tests, asked: Request, coordinates: Mapping[str, Floats]) -> Columns:
+def clusters(tests: Tests, asked: Request, geometry: Geometry) -> Columns:
     """A row for each cluster.
 
     `peak_at` and `middle_at` are flat positions in the cluster's map: of the peak, and of the cell
-    at the centroid. Each coordinate broadcasts against a map, and gives a column of centroids.
+    at the centroid.
     """
     adjusted, _, notes = adjust(tests, asked.procedure)
     warn_of(notes, tests.families.label)
     labels = _label(tests, asked, None if asked.rule.mean else adjusted <= asked.rule.alpha)
     cells, shape = np.flatnonzero(labels), tests.layouts[0].inner
     cluster, area = labels[cells] - 1, max(math.prod(shape), 1)
-    peaks = cells[_peaks(cluster, tests.statistic.extremity(tests.values[cells]))]
-    size, least = np.bincount(cluster), np.full(peaks.size, np.inf)
+    size = np.bincount(cluster)
+    least = np.full(size.size, np.inf)
     np.minimum.at(least, cluster, adjusted[cells])
 
     place, wrapped = np.unravel_index(cells % area, shape), _topology(tests).wrapped
     turns = {axis: _past_the_seam(cluster, place[axis], shape[axis]) for axis in wrapped}
-    middle = tuple(
-        np.rint(np.bincount(cluster, i + n * turns.get(axis, 0)) / size).astype(np.intp) % n
-        for axis, (i, n) in enumerate(zip(place, shape, strict=True))
-    )
+    unrolled = [i + shape[axis] * turns.get(axis, 0) for axis, i in enumerate(place)]
+    means = [np.bincount(cluster, i) / size for i in unrolled]
+    middle = tuple(np.rint(mean).astype(np.intp) % n for mean, n in zip(means, shape, strict=True))
+    parts = zip(unrolled, means, geometry.spacing, strict=True)
+    away = np.sum([((i - mean[cluster]) * step) ** 2 for i, mean, step in parts], axis=0)
+    strength = tests.statistic.extremity(tests.values[cells])
+    tied = strength == strength[_peaks(cluster, strength)][cluster]
+    peaks = cells[_peaks(cluster, np.where(tied, -away, -np.inf))]
+    ranked = tests if tests.null is not None else as_ranked(tests, asked.procedure)
 
     def centroid(coordinate: Floats) -> Floats:
         values = np.broadcast_to(coordinate, shape)
@@ -151,10 +158,13 @@ def clusters(tests: Tests, asked: Request, coordinates: Mapping[str, Floats]) ->
         "peak": tests.values[peaks],
         "peak_at": peaks % area,
         "middle_at": np.ravel_multi_index(middle, shape),
-        **{f"centroid_{name}": centroid(values) for name, values in coordinates.items()},
+        **{f"centroid_{name}": centroid(values) for name, values in geometry.coordinates.items()},
         "min_adjusted": least,
-        "tdp": _true_effects(as_ranked(tests, asked.procedure), cells, cluster, asked.rule.alpha)
-        / size,
+        "tdp": true_effects(ranked, cells, cluster, asked.rule.alpha, asked.shift) / size,
+        "extent": np.bincount(cluster, np.broadcast_to(geometry.extent, shape)[place]).astype(
+            float
+        ),
+        **({"peak_effect": tests.extras["effect"][peaks]} if "effect" in tests.extras else {}),
     }
 
 
@@ -177,7 +187,15 @@ def _chosen(tests: Tests, asked: Request, strength: Floats, rejected: Bools | No
                 "cluster_threshold is on the scale of the values: in [0, 1] for p-values, and "
                 f"an absolute value for two-sided tests; got {asked.threshold:g}."
             )
-        return strength >= statistic.orient(np.asarray(asked.threshold))
+        chosen = strength >= statistic.orient(np.asarray(asked.threshold))
+        if not chosen.any() and asked.threshold > np.fmax.reduce(
+            np.abs(tests.values), initial=np.nan
+        ):
+            warn(
+                f"cluster_threshold={asked.threshold:g} is above every value. It is a height, on "
+                "the scale of the values; for a least number of cells pass min_size=."
+            )
+        return chosen
     if rejected is None:
         rejected, _, notes, _ = decide(tests, asked.procedure, asked.rule)
         warn_of(notes, tests.families.label)
@@ -185,7 +203,10 @@ def _chosen(tests: Tests, asked: Request, strength: Floats, rejected: Bools | No
 
 
 def _signs(tests: Tests, cells: Ints) -> Array:
-    return np.sign(tests.values[cells]).astype(np.int64) * (tests.statistic.kind in SIGNED)
+    signed = tests.values if tests.statistic.kind in SIGNED else tests.extras.get("effect")
+    if signed is None:
+        return np.zeros(cells.size, np.int64)
+    return np.nan_to_num(np.sign(signed[cells])).astype(np.int64)
 
 
 def _peaks(cluster: Ints, strength: Floats) -> Ints:
@@ -196,21 +217,3 @@ def _peaks(cluster: Ints, strength: Floats) -> Ints:
     best = np.flatnonzero(strength == top[cluster])
     np.minimum.at(first, cluster[best], best)
     return first
-
-
-def _true_effects(tests: Tests, cells: Ints, cluster: Ints, alpha: float) -> Floats:
-    """All-resolutions inference (Rosenblatt et al. 2018): a bound for all sets at once."""
-    p, m = tests.p(), tests.m()
-    h = m.copy()  # the size of the largest set that Simes' test does not reject
-    for block in tests.families.blocks(tests.valid):
-        r = Ranked(sort_rows(block.take(p))[1], False, m[block.families, None], np.ones(1))
-        h[block.families] -= np.count_nonzero(simes_jumps(r) <= alpha, axis=1)
-
-    order = np.lexsort((p[cells], cluster))
-    cluster, scaled = cluster[order], (h[tests.families.of(cells)] * p[cells])[order]
-    u = np.maximum(np.ceil(scaled / alpha) - 1, 1)  # the least u with h p <= u alpha, or one under
-    u += scaled > u * alpha
-    count = np.arange(1, cluster.size + 1) - np.searchsorted(cluster, cluster)
-    bound = np.zeros(cluster.max(initial=-1) + 1)
-    np.maximum.at(bound, cluster, 1 - u + count)
-    return bound

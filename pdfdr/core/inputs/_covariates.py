@@ -45,3 +45,14 @@ def hashed(labels: Iterable[object]) -> Keys:
 
 def as_floats(keys: Keys) -> Floats:
     return (scrambled(keys) >> np.uint64(11)).astype(float)
+
+
+def read_numbers(raw: Array, what: str) -> Floats:
+    """Numbers, or times of any calendar as seconds."""
+    first = next((item for item in raw.flat if hasattr(item, "timetuple")), None)
+    if first is not None:
+        raw = np.array([np.nan if is_missing(x) else (x - first).total_seconds() for x in raw])
+    kind, values = read_covariate(raw)
+    if kind != NUMERIC:
+        raise TypeError(f"{what} must hold numbers or times. For two labels, pass groups=.")
+    return values

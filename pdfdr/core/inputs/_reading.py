@@ -29,6 +29,7 @@ from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Doubt, Origin, counted, to_floats, to_mask
 
 _RULES: dict[str, tuple[str, Callable[[Floats], Bools]]] = {
+    "effect": ("a number", lambda effect: np.ones(effect.shape, bool)),
     "n_tests": (
         "the size of its family, a whole number from 1 to 1e15,",
         lambda n: (n >= 1) & (n <= check.MAX_N_TESTS) & (n == np.floor(n)),
@@ -97,6 +98,8 @@ class Settings(NamedTuple):
     """Whether they are a chunk, whose sketch will be merged with others."""
     quiet: bool = False
     """Whether the doubts are the result, and so no warning."""
+    design: Any = None
+    """What makes draws, if null= holds raw samples."""
 
 
 def settings(options: Mapping[str, Any], default_stat: str, distribution: bool = True) -> Settings:
@@ -186,7 +189,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         doubts += _doubted(inputs, how, values, (low, high))
 
     def second(raw: Any, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
-        raw = as_array(raw, f"{name}=", any_unit=name == "weights")
+        raw = as_array(raw, f"{name}=", any_unit=name in ("weights", "effect"))
         if not raw.ndim and name == "dof":
             top = "]" if how.stat == "t" else ")"
             return np.asarray(check.number("dof", raw[()], 0, math.inf, "(" + top))
@@ -240,7 +243,10 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         valid=flat_valid,
         masked=None if keep is None else ~layout.flatten(keep),
         weights=weights,
-        null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how.stat), 1),
+        null=None
+        if inputs.null is None
+        else layout.flatten(_null(inputs, valid, "z" if how.design else how.stat), 1),
+        design=how.design,
         logs=None if logs is None else layout.flatten(logs),
         topology=inputs.topology,
         extras=extras,

@@ -69,6 +69,8 @@ class Tests(NamedTuple):
     weights: Floats | None = None
     null: Floats | None = None
     """Simulated null statistics: a row a test, a column a draw."""
+    design: Any = None
+    """If there is one, `null` holds the raw samples, from which it makes the draws."""
     logs: Floats | None = None
     """The logarithms of p-values too small for float64, and NaN for the others."""
     topology: Topology | None = None

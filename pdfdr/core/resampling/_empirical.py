@@ -1,4 +1,4 @@
-"""P-values and pi0 from the user's simulated null statistics (Storey and Tibshirani)."""
+"""P-values and pi0 from simulated null statistics (Storey and Tibshirani)."""
 
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
 from pdfdr.core.procedures._methods import BH, Adjusted
+from pdfdr.core.resampling._draws import Draws, tied
 
 EMPTY_REGION = "pi0 = 1 was used, since the region it is read from is empty; try a smaller lambda_."
 
@@ -41,27 +42,43 @@ def region(lambda_: Any, pi0_cutoff: Any, pi0: Any) -> Region:
     return Region(0.5 if lambda_ is None else check.number("lambda_", lambda_, 0, 1, "[)"))
 
 
-def draws_of(tests: Tests, family: int, at: Any) -> tuple[Floats, Floats]:
-    """A family's null statistics by extremity: as tests by draws, and pooled in order."""
-    assert tests.null is not None
-    draws = tests.statistic.extremity(tests.null[at])
-    pooled = np.sort(draws[~np.isnan(draws)])
-    if not pooled.size:
-        raise ValueError(f"{tests.families.naming(family)}Every draw in null= is missing.")
-    return draws, pooled
-
-
-def region_ends(pooled: Floats, lambdas: Floats, where: Region, statistic: Statistic) -> Floats:
+def region_ends(draws: Draws, lambdas: Floats, where: Region, statistic: Statistic) -> Floats:
     if where.cutoff is not None:
         return statistic.orient(np.array([where.cutoff]))
-    ends = np.quantile(np.clip(pooled, -1e300, 1e300), 1 - lambdas)
-    return np.where(lambdas > 0, ends, np.inf)
+    return np.where(lambdas > 0, draws.quantiles(1 - lambdas), np.inf)
+
+
+def shares_under(draws: Draws, points: Floats, naming: str) -> Floats:
+    counts, total = draws.under(points)
+    if not total:
+        raise ValueError(f"{naming}Every draw in null= is missing.")
+    return counts / total
 
 
 def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
-    assert tests.null is not None
-    observed, null = tests.statistic.extremity(tests.values), tests.statistic.extremity(tests.null)
+    observed = tied(tests.statistic.extremity(tests.values))
+    out = (_from_stored if tests.design is None else _from_design)(tests, observed, pooled)
+    return neglog10(out, False) if as_neglog10 else out
+
+
+def _from_design(tests: Tests, observed: Floats, pooled: bool) -> Floats:
     out = tests.blank()
+    for family, at in tests.families.members(tests.valid):
+        draws, mine = Draws(tests, family, at), observed[at]
+        if pooled:
+            points, place = np.unique(mine, return_inverse=True)
+            under, total = draws.under(points)
+            out[at] = (1 + total - under[place]) / (1 + total)
+        else:
+            counts = sum(np.sum([x >= mine[:, None], ~np.isnan(x)], axis=2) for x in draws)
+            out[at] = np.divide(*np.add(counts, 1))
+    return out
+
+
+def _from_stored(tests: Tests, observed: Floats, pooled: bool) -> Floats:
+    """Many families at a time."""
+    assert tests.null is not None
+    null, out = tests.statistic.extremity(tests.null), tests.blank()
     for block in watched(tests.families.blocks(tests.valid), tests.progress, "batch"):
         mine, draws, order = block.take(observed), block.take(null), None
         if pooled:
@@ -73,7 +90,7 @@ def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) ->
             total = np.count_nonzero(~np.isnan(draws), axis=2)
             beyond = np.count_nonzero(draws >= mine[..., None], axis=2)
         block.put(out, (1 + beyond) / (1 + total), order)
-    return neglog10(out, False) if as_neglog10 else out
+    return out
 
 
 def settle(own: dict[str, Any], _: object) -> dict[str, Any]:
@@ -91,9 +108,12 @@ def permutation(tests: Tests, as_neglog10: bool, **own: Any) -> Adjusted:
     families, observed = tests.families, tests.statistic.extremity(tests.values)
     pi0, notes = np.full(families.number, where.known or 1.0), families.no_notes()
     for family, at in families.members(tests.valid) if where.known is None else ():
-        _, pooled = draws_of(tests, family, at)
-        end = region_ends(pooled, np.array([where.lambda_]), where, tests.statistic)[0]
-        seen, chance = np.mean(observed[at] < end), np.searchsorted(pooled, end) / pooled.size
+        draws = Draws(tests, family, at)
+        end = region_ends(draws, np.array([where.lambda_]), where, tests.statistic)
+        seen, (chance,) = (
+            np.mean(observed[at] < end),
+            shares_under(draws, end, families.naming(family)),
+        )
         if seen and chance:
             pi0[family] = min(1.0, seen / chance)
         else:

@@ -10,6 +10,7 @@ from pdfdr.core.base._types import Array, Columns, Floats, Ints
 from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.resampling import _empirical
+from pdfdr.core.resampling._draws import Draws
 from pdfdr.core.resampling._empirical import Region
 from pdfdr.core.stepwise._pi0 import Estimator, count_between, refuse_unfit
 
@@ -144,14 +145,14 @@ def _from_draws(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Ev
     cutoffs = tests.statistic.orient(asked.cutoffs)
     for i, at in tests.families.members(tests.valid):
         observed = np.sort(tests.statistic.extremity(tests.values[at]))
-        draws, pooled = _empirical.draws_of(tests, i, at)
-        tops = np.fmax.reduce(draws, axis=0)
-        ends = _empirical.region_ends(pooled, lambdas, asked.region, tests.statistic)
+        draws = Draws(tests, i, at)
+        tops = np.concatenate([np.fmax.reduce(part, axis=0) for part in draws])
+        ends = _empirical.region_ends(draws, lambdas, asked.region, tests.statistic)
+        under = _empirical.shares_under(draws, np.append(cutoffs, ends), tests.families.naming(i))
         seen.rejected[i] = observed.size - np.searchsorted(observed, cutoffs)
-        seen.null_share[i] = (pooled.size - np.searchsorted(pooled, cutoffs)) / pooled.size
+        seen.null_share[i], seen.quiet_share[i] = 1 - under[: cutoffs.size], under[cutoffs.size :]
         seen.null_any[i] = np.mean(tops[~np.isnan(tops), None] >= cutoffs, axis=0)
         seen.quiet[i] = np.searchsorted(observed, ends)
-        seen.quiet_share[i] = np.searchsorted(pooled, ends) / pooled.size
     return seen
 
 

@@ -1,0 +1,81 @@
+"""Which cells of a map touch: by their places in the grid, or by a matrix."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Bools, Ints
+from pdfdr.core.inputs._topology import Topology
+
+_BY_NEIGHBOURS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
+
+
+def structure(connectivity: Any, ndim: int) -> Bools:
+    if np.ndim(connectivity):
+        given = np.asarray(connectivity, dtype=bool)
+        if given.shape != (3,) * ndim or np.any(given != np.flip(given)):
+            raise ValueError(
+                f"As an array, connectivity must be symmetric, of shape {(3,) * ndim}."
+            )
+        return given
+    usual = _BY_NEIGHBOURS.get(ndim, {})
+    name = f"connectivity, if not {check.listing(usual)}," if usual else "connectivity"
+    reach = usual.get(connectivity) or check.integer(name, connectivity, 1, ndim)
+    return np.abs(np.indices((3,) * ndim) - 1).sum(axis=0) <= reach
+
+
+def links(
+    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
+) -> Iterator[tuple[Ints, Ints]]:
+    """Pairs of neighbours among the cells, a direction at a time.
+
+    `node` has a map in each row of its first axis, and holds each cell's number or -1.
+    """
+    shape, apart = node.shape, list(topology.apart)
+    place, flat = np.unravel_index(cells, shape), node.ravel()
+    if adjacency is not None:
+        axes = _spanned(adjacency, shape[1:], topology)
+        apart += axes
+        yield _by_matrix(flat, cells, shape, axes, adjacency)
+    touching = touching & np.all(np.indices(touching.shape)[apart] == 1, axis=0)
+    for offset in itertools.product((-1, 0, 1), repeat=len(shape) - 1):
+        if offset <= (0,) * len(offset) or not touching[tuple(d + 1 for d in offset)]:
+            continue
+        moved = [place[0], *(at + d for at, d in zip(place[1:], offset, strict=True))]
+        other = flat[np.ravel_multi_index(moved, shape, mode="wrap")]
+        linked = other >= 0
+        for axis, at in enumerate(moved[1:]):
+            if axis not in topology.wrapped:
+                linked &= (at >= 0) & (at < shape[axis + 1])
+        yield np.flatnonzero(linked), other[linked]
+
+
+def _spanned(adjacency: Any, shape: tuple[int, ...], topology: Topology) -> list[int]:
+    """The axes whose cells the matrix relates: all of them, or the one of its length."""
+    size = np.shape(adjacency)
+    if size == (math.prod(shape),) * 2:
+        return list(range(len(shape)))
+    fitting = [axis for axis, n in enumerate(shape) if size == (n, n)]
+    fitting = [axis for axis in fitting if axis in topology.apart] or fitting
+    if len(fitting) != 1:
+        raise ValueError(
+            f"adjacency= must be a square matrix over all {math.prod(shape):,} cells of a map, or "
+            f"over the only dim of its length; got the shape {size} for maps of {shape}."
+        )
+    return fitting
+
+
+def _by_matrix(
+    flat: Ints, cells: Ints, shape: tuple[int, ...], axes: list[int], adjacency: Any
+) -> tuple[Ints, Ints]:
+    from scipy.sparse import csr_array
+
+    matrix, stride = csr_array(adjacency), math.prod(shape[axes[-1] + 2 :])
+    own = cells // stride % matrix.shape[0]
+    mine, theirs = matrix[own].nonzero()
+    other = flat[cells[mine] + (theirs - own[mine]) * stride]
+    return mine[other >= 0], other[other >= 0]

@@ -1,0 +1,51 @@
+"""Westfall and Young's step-down maxT."""
+
+import numpy as np
+
+from pdfdr.core.base._sort import top_ranks
+from pdfdr.core.base._threads import slices
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.procedures._methods import Adjusted
+from pdfdr.core.resampling._draws import Draws, tied
+
+_ROWS = 512
+
+
+def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
+    families, out = tests.families, tests.blank()
+    observed, everywhere = tests.statistic.extremity(tests.values), np.arange(out.size)
+    for family, at in families.members(tests.valid):
+        order = everywhere[at][np.argsort(observed[at])]
+        reached, n = _reached(Draws(tests, family, order), tied(observed[order]))
+        if not n:
+            raise ValueError(f"{families.naming(family)}Every draw in null= is missing.")
+        values = np.maximum.accumulate(((1 + reached) / (1 + n))[::-1])[::-1]
+        out[order] = values[top_ranks(observed[order][None])[0] - 1]
+    values = neglog10(out, False) if as_neglog10 else out
+    return Adjusted(values, np.ones(families.number), families.no_notes())
+
+
+def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
+    """For tests from the weakest up: in how many draws it or a weaker one is at least as extreme.
+
+    Within a piece of tests, the maximum of most draws stays on one side of all the observed values.
+    Only the others are followed test by test.
+    """
+    counts, n = np.zeros(observed.size, np.int64), 0
+    for batch in draws.batches():
+        before = np.array(np.nan)
+        for rows in slices(observed.size, _ROWS):
+            scores, own = draws.scores(rows, batch), observed[rows]
+            after = np.fmax(before, draws.finished(np.fmax.reduce(scores, axis=0)))
+            before = np.broadcast_to(before, after.shape)
+            sure = before >= own[-1]
+            unsure = np.flatnonzero(~sure & (after >= own[0]))
+            counts[rows] += np.count_nonzero(sure)
+            if unsure.size:
+                running = draws.finished(np.fmax.accumulate(scores[:, unsure], axis=0))
+                counts[rows] += np.sum(np.fmax(running, before[unsure]) >= own[:, None], axis=1)
+            before = after
+        n += int(np.count_nonzero(~np.isnan(before)))
+    return counts, n
