@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,16 @@ from pdfdr.accessors._labels import Labels, combine, label_keys
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
+from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.inputs._covariates import LABEL, NUMERIC, as_floats
 from pdfdr.core.inputs._reading import Inputs, Settings, per_family, read
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout
-from pdfdr.core.procedures._methods import Need
+from pdfdr.core.procedures._methods import Error, Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
+PAIRED = "pairwise", "plot.matrix"
+"""The calls that take a square matrix of pairs."""
 _NO_GRID = (
     "This needs a grid, and a table has none. Make a DataArray first, as with "
     'df.set_index(["x", "y"])["z"].to_xarray().'
@@ -51,7 +54,7 @@ class Container(ABC):
 
     def serving(self, verb: str, column: Any) -> "Container":
         """The container for this call."""
-        if verb == "pairwise":
+        if verb in PAIRED:
             raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
         return self
 
@@ -220,8 +223,16 @@ class Container(ABC):
         return stack_tables(parts, keys, self.noun)
 
 
+def history(attrs: Mapping[Any, Any]) -> Literal["", "adjusted", "selected"]:
+    """What the attrs of a result say of it."""
+    method = METHODS.get(str(attrs.get("method"))) if "stat" in attrs else None
+    if method is None or method.error is Error.GIVEN or Need.ERRORS in method.needs:
+        return ""
+    return "selected" if "alpha" in attrs and "adjusted" not in attrs else "adjusted"
+
+
 def refused_by_tables(verb: str) -> set[str]:
-    own = {"significant": {"name", "inplace"}, "pairwise": {"column", "name"}}
+    own = {"significant": {"name", "inplace"}, **{each: {"column", "name"} for each in PAIRED}}
     return {"dim", *for_grids(), *own.get(verb, ())}
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._columns import like, values_of
-from pdfdr.accessors._container import Container, Result
+from pdfdr.accessors._container import PAIRED, Container, Result, history
 from pdfdr.accessors._labels import Labels, match
 from pdfdr.accessors._pandas import FrameContainer, PandasContainer
 from pdfdr.core.base._types import Ints
@@ -25,7 +25,7 @@ class TableContainer(FrameContainer):
     """A DataFrame, which is read by column unless the call is about all of it."""
 
     def serving(self, verb: str, column: Any) -> Container:
-        if verb == "pairwise":
+        if verb in PAIRED:
             return _Pairs(self.obj, self.options)
         whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
         return _Whole(self.obj, self.options) if whole else self
@@ -60,6 +60,7 @@ class _Whole(PandasContainer):
             weights=self._second("weights", self.options.get("weights")),
             dof=tuple(self._second("dof", part) for part in dof_parts(self.options)),
             codes=codes,
+            history=history(self.obj.attrs),
             name=self.obj.columns[0] if self._axes == (0,) else None,
             groups=1 if groups is None else len(groups),
             label=families.describe if families.indexes else None,
@@ -128,6 +129,14 @@ class _Pairs(_Whole):
         if null is not None:
             raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
         return [off_diagonal(super().inputs(keys)[0], self.pairing(None))]
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        """No column's name says that these values are adjusted, so the attrs do."""
+        frame = super().attach(results, facts, inplace)
+        frame.attrs = frame.attrs | {
+            key: facts[key] for key in ("method", "stat", "output") if key in facts
+        }
+        return frame
 
     def pairing(self, key: Hashable) -> Ints | None:
         return match(

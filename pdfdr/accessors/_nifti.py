@@ -172,3 +172,29 @@ def to_nifti(array: xr.DataArray, path: Any) -> Any:
     if path is not None:
         nibabel.save(image, path)
     return image
+
+
+def sampled(array: xr.DataArray, places: dict[Hashable, Floats], order: int = 0) -> Floats:
+    """An image's values on the product of some x, y and z, with the axes in their order."""
+    from scipy.ndimage import map_coordinates
+
+    array, affine = placed(array)
+    if array.ndim != 3:
+        raise ValueError(f"The image must be one map; got the dims {array.dims}.")
+    grids = dict(zip(places, np.meshgrid(*places.values(), indexing="ij"), strict=True))
+    world = np.stack([*(grids[name] for name in WORLD), np.ones_like(grids["x"])])
+    voxels = np.tensordot(np.linalg.inv(affine)[:3], world, 1)
+    mode = "constant" if order else "grid-constant"
+    return map_coordinates(array.to_numpy().astype(float), voxels, None, order, mode, np.nan)
+
+
+def upright(array: xr.DataArray) -> xr.DataArray:
+    """On the dims x, y and z. An oblique image takes the nearest voxel's value."""
+    if set(WORLD) <= set(array.dims):
+        return array
+    step = np.linalg.norm(placed(array)[1][:3, :3], axis=0).min()
+    ends = {name: (float(array[name].min()), float(array[name].max())) for name in WORLD}
+    places: dict[Hashable, Floats] = {
+        k: np.arange(a, b + step / 2, step) for k, (a, b) in ends.items()
+    }
+    return xr.DataArray(sampled(array, places), places, name=array.name)

@@ -1,14 +1,14 @@
 """How values and families come out of xarray objects, and how results go back."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._chunked import backend
-from pdfdr.accessors._container import Container, Result, key_index
+from pdfdr.accessors._container import PAIRED, Container, Result, history, key_index
 from pdfdr.accessors._conventions import decoded, describing_the_grid, limits, step
 from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
 from pdfdr.accessors._nifti import is_image, open_nifti, refuse_other_space
@@ -25,13 +25,12 @@ from pdfdr.accessors._variables import (
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
-from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 from pdfdr.core.inputs._reading import Inputs, Settings, dof_parts
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.procedures._methods import Error, Need
+from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._pairwise import off_diagonal
 from pdfdr.core.procedures._study import Study
 
@@ -98,7 +97,7 @@ class _XarrayContainer(Container):
         return self
 
     def serving(self, verb: str, column: Any) -> Container:
-        self._matrices = verb == "pairwise"
+        self._matrices = verb in PAIRED
         return self
 
     def pairing(self, key: Hashable) -> Ints | None:
@@ -171,7 +170,7 @@ class _XarrayContainer(Container):
             limits=limits(array, self.options.get("stat") in (None, "p")),
             extras=self.extras(key, second, Layout(array.shape, axes), codes),
             name=key,
-            history=_history(self.stored(key).attrs),
+            history=history(self.stored(key).attrs),
             topology=self._topology(array, dims) if Need.GRID in self.needs else None,
         )
 
@@ -284,14 +283,6 @@ class _XarrayContainer(Container):
 
 def _what(key: Hashable) -> str:
     return "the DataArray" if key is None else f"variable {check.show(key)}"
-
-
-def _history(attrs: Mapping[Any, Any]) -> Literal["", "adjusted", "selected"]:
-    """What the attrs that `_result` wrote say."""
-    method = METHODS.get(str(attrs.get("method"))) if "stat" in attrs else None
-    if method is None or method.error is Error.GIVEN or Need.ERRORS in method.needs:
-        return ""
-    return "selected" if "alpha" in attrs and "adjusted" not in attrs else "adjusted"
 
 
 def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:

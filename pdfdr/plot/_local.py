@@ -5,35 +5,54 @@ from matplotlib.axes import Axes
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.local._fit import LocfdrFit
-from pdfdr.plot._style import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, axes, finish
+from pdfdr.plot._style import BLUE, DARK, GREEN, GREY, ORANGE, RED, axes, finish
 
 
 def locfdr(fit: LocfdrFit, level: float, curves: bool, name: str, ax: Axes | None) -> Axes:
     cutoffs, curves = fit.cutoffs(level), check.flag("curves", curves)
     bins = {key: np.asarray(column) for key, column in fit.bins.items()}
-    ax, z = axes(ax, (7.5, 4.5)), bins["z"]
+    ax, z = axes(ax, (7.5, 4.8)), bins["z"]
     ax.bar(z, bins["count"], z[1] - z[0], color=GREY, lw=0, label="all tests")
-    ax.bar(z, bins["nonnull"], z[1] - z[0], color=ORANGE, lw=0, label="non-null")
-    ax.plot(z, bins["fitted"], color=DARK, label="mixture")
-    ax.plot(z, bins["null"], color=BLUE, ls="--", label="null")
-    for i, cutoff in enumerate(c for c in cutoffs if not np.isnan(c)):
-        label = f"local fdr {level:g}" if i == 0 else "_other side"
-        ax.axvline(cutoff, ymax=0.78, color=RED, lw=1, label=label)
-    ax.set_ylim(0, 1.3 * max(bins["count"].max(), bins["null"].max()))
-    handles = ax.get_legend_handles_labels()[0]
+    effects = ax.bar(z, bins["nonnull"], z[1] - z[0], color=ORANGE, lw=0, label="effects")
+    (whole,) = ax.plot(z, bins["fitted"], color=DARK, lw=1, label="mixture")
+    (null,) = ax.plot(z, bins["null"], color=BLUE, ls="--", label="null")
+    peak = max(bins["count"].max(), bins["null"].max())
+    ax.set(
+        ylim=(0, (1.45 if curves else 1.08) * peak),
+        xlim=(1.5 * z[0] - z[1] / 2, 1.5 * z[-1] - z[-2] / 2),
+    )
+    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= 1.04 * peak])
+    for i, (side, cutoff) in enumerate(c for c in enumerate(cutoffs) if not np.isnan(c[1])):
+        ax.axvline(cutoff, color=RED, lw=1, label="_other side" if i else f"local fdr {level:g}")
+        ax.axvspan(cutoff, ax.get_xlim()[side], color=RED, alpha=0.07, lw=0)
+        words = f"local fdr < {level:g}\n{'above' if side else 'below'} {cutoff:.2f}"
+        ax.annotate(
+            words,
+            (cutoff, 0.5 * peak),
+            (8 * side - 4, 0),
+            textcoords="offset points",
+            ha="left" if side else "right",
+            color=RED,
+            size="small",
+            annotation_clip=False,
+        )
     if curves:
-        twin = ax.twinx()
+        strip = ax.inset_axes((0, 0.76, 1, 0.24), sharex=ax, facecolor="none")
         tail = np.where(z < fit.delta, bins["fdr_left"], bins["fdr_right"]).clip(max=1)
-        handles += twin.plot(z, bins["lfdr"], color=GREEN, lw=1.2, ls="-.", label="local fdr")
-        handles += twin.plot(z, tail, color=PINK, lw=1.6, ls=":", label="tail-area FDR")
-        twin.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 6), ylabel="false discovery rate")
+        strip.plot(z, bins["lfdr"], color=GREEN, label="local fdr")
+        strip.plot(z, tail, color=GREEN, lw=0.8, ls=":", label="tail-area FDR")
+        strip.set(ylim=(0, 1.1), yticks=[level, 1], ylabel="local fdr")
+        strip.tick_params(bottom=False, labelbottom=False)
+        strip.text(
+            fit.delta, 0.08, "dotted: tail-area FDR", ha="center", size="x-small", color=GREEN
+        )
+    anchor = 0, 0.76 if curves else 1
     ax.legend(
-        handles=handles,
-        loc="upper center",
-        ncols=4,
+        handles=[whole, null, effects],
+        loc="upper left",
+        bbox_to_anchor=anchor,
         frameon=False,
         fontsize="small",
-        columnspacing=1,
     )
     title = f"{fit.null} null: delta {fit.delta:.3f}, sigma {fit.sigma:.3f}, pi0 {fit.pi0:.3f}"
     title += " (mixture)" * (fit.estimator == "mixture")

@@ -1,137 +1,154 @@
-"""Pictures of grids. Each takes a field to colour, and the decisions on the same cells."""
+"""A 2-D field with its significant cells hatched."""
 
 import math
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.dates import date2num, get_epoch
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.plot._cells import corners, is_torn, outlines
-from pdfdr.plot._style import LITERAL, axes, finish
+from pdfdr.plot._grids import ACROSS, UPWARDS, limits, named_like, tidied
+from pdfdr.plot._style import LITERAL, colourbar, describe, finish, one_or_all, panels
 
-_MOST_CELLS = 400  # along one side of a map; a longer side is thinned
-_ACROSS, _UPWARDS = ("x", "lon", "rlon", "xc"), ("y", "lat", "rlat", "yc")
-
-
-def describe(array: xr.DataArray) -> str:
-    """A label from CF attributes, or else the name."""
-    name = array.attrs.get("long_name", "" if array.name is None else array.name)
-    return f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name)
+_MISSING = "#BDBDBD"
+_THINNEST = 1 / 7
+"""A strip that is lower than this for its width is stretched, or nothing would show."""
 
 
-def slices(
-    field: xr.DataArray, rejected: Bools, along: Hashable, n: int, title: str, ax: Axes | None
-) -> Axes:
-    across, up = (dim for dim in field.dims if dim != along)
-    if _named_like(up, _ACROSS):
-        across, up = up, across
-    field, found = _tidied(field, rejected, across, up, along)
-    filled = np.flatnonzero(field.notnull().any([across, up]))
-    chosen = filled[np.unique(((np.arange(n) + 0.5) * filled.size / n).astype(int))]
-    values = field.to_numpy()[chosen]
-    shown = np.where(found[chosen], values, np.nan)
+class Look(NamedTuple):
+    names: tuple[Hashable, Hashable]
+    """The coordinates that go across and upwards."""
+    on_globe: bool
+    hatch: str
+    transform: Any
+    colours: dict[str, Any] | None
+    """None: only the hatching is drawn, over whatever the axes hold."""
 
-    height, width = values.shape[1:]
-    aspect = _spacing(field[up]) / _spacing(field[across])
-    columns = min(chosen.size, math.ceil(math.sqrt(chosen.size * height * aspect / width)))
-    rows, margin = math.ceil(chosen.size / columns), max(1, round(0.2 * height))
-    ax = axes(
-        ax,
-        (
-            9,
-            float(
-                np.clip(7.6 * rows * (height + margin) * aspect / (columns * width) + 0.9, 2.5, 10)
-            ),
-        ),
-    )
 
-    def montage(tiles: Floats) -> Floats:
-        """From the top left, with room above each tile for its label."""
-        edges = (0, rows * columns - len(tiles)), (margin, 0), (0, 1)
-        padded = np.pad(tiles[:, ::-1], edges, constant_values=np.nan)
-        return np.block([list(row) for row in padded.reshape(rows, columns, *padded.shape[1:])])
-
-    style: dict[str, Any] = {"aspect": aspect, "interpolation": "nearest", "origin": "upper"}
-    low, high = _limits(values)
-    greys = ListedColormap(colormaps["Greys"](np.linspace(0.2, 0.6, 64)))
-    ax.imshow(montage(np.abs(values).clip(max=high)), greys, vmin=0, vmax=high, **style)
-    # Even the weakest discovery has a strong colour: blues below zero and oranges above.
-    shades = colormaps["YlOrRd"](np.linspace(0.3, 0.85, 128))
-    if low < 0:
-        shades = np.vstack([colormaps["Blues"](np.linspace(1, 0.45, 128)), shades])
-    image = ax.imshow(
-        montage(shown.clip(low, high)), ListedColormap(shades), vmin=low, vmax=high, **style
-    )
-    _colourbar(ax, image, describe(field))
-    for i, label in enumerate(field[along].to_index()[chosen]):
-        row, column = divmod(i, columns)
-        text = f"{along} = {label:g}" if isinstance(label, float) else f"{along} = {label}"
-        place = column * (width + 1) + (width - 1) / 2, row * (height + margin) + margin - 0.5
-        ax.text(*place, text, ha="center", va="bottom", fontsize="x-small", **LITERAL)
-    ax.set(xticks=[], yticks=[], frame_on=False)
-    if (drawn := int(found[chosen].sum())) < rejected.sum():
-        title += f" ({drawn:,} shown)"
-    return finish(ax, title, describe(field[across]), describe(field[up]))
+def colours(values: Floats, cmap: Any, vmin: Any, vmax: Any, robust: bool) -> dict[str, Any]:
+    """The darkest colours are left out by default, so that the hatching shows on all of them."""
+    finite = values[np.isfinite(values)]
+    kept = np.percentile(finite, [2, 98]) if robust and finite.size else finite
+    low, high = limits(kept)
+    if low == 0 and kept.size and kept.min() > high / 2:
+        low = float(kept.min()) if kept.min() < high else low
+    if low < 0 and (vmin is None) != (vmax is None) and (vmin or 0) <= 0 <= (vmax or 0):
+        high = abs(vmin or vmax or high)
+        low = -high
+    low, high = low if vmin is None else float(vmin), high if vmax is None else float(vmax)
+    if not low < high:
+        raise ValueError(f"vmin must be under vmax; the scale would run from {low:g} to {high:g}.")
+    if cmap is None:
+        name, *part = ("RdBu_r", 0.1, 0.9) if low < 0 else ("YlOrBr", 0, 0.7)
+        cmap = ListedColormap(colormaps[name](np.linspace(part[0], part[1], 255)))
+    shades: Colormap = colormaps.get_cmap(cmap)
+    if not shades.get_bad()[3]:
+        shades = shades.with_extremes(bad=_MISSING)
+    return {"cmap": shades, "clim": (low, high), "rasterized": True}
 
 
 def stipple(
-    field: xr.DataArray,
-    rejected: Bools,
-    names: tuple[Hashable, Hashable],
-    hatch: str,
-    title: str | None,
-    ax: Axes | None,
-    transform: Any,
-) -> Axes:
-    """Without a title only the hatching is drawn, over whatever the axes hold."""
+    maps: Sequence[tuple[xr.DataArray, Bools, str]], look: Look, wrap: int | None, ax: Any
+) -> Any:
+    """A panel for each field, with its decisions and its title."""
+    field = maps[0][0]
+    x, y = (field[name] for name in look.names)
+    aspect = _aspect(x, y, look.on_globe)
+    if aspect is not None:
+        aspect = max(aspect, _THINNEST * _span(x) / _span(y)) if y.size > 1 else aspect
+    ratio = 0.7 if aspect is None else float(np.clip(aspect * _span(y) / _span(x), 0.1, 1.5))
+    drawn = panels(ax, len(maps), (5.2, 4.2 * ratio + 0.8), wrap)
+    if ax is None and len(maps) == 1 and aspect is not None:
+        wide = min(7.5, 5 / ratio)
+        drawn[0].figure.set_size_inches(wide + 1.7, wide * ratio + 1)  # type: ignore[union-attr]
+    meshes = [_panel(*parts, look, aspect, each) for parts, each in zip(maps, drawn, strict=True)]
+    if look.colours is not None:
+        low, high = look.colours["clim"]
+        under, over = (
+            any((sign * f > sign * end).any() for f, _, _ in maps)
+            for sign, end in ((-1, low), (1, high))
+        )
+        extend = ["neither", "min", "max", "both"][under + 2 * over]
+        colourbar(drawn if drawn[1:] else drawn[0], meshes[0], describe(field), extend=extend)
+        for each in drawn if drawn[1:] and ax is None else ():
+            each.label_outer()
+    return one_or_all(drawn)
+
+
+def _panel(
+    field: xr.DataArray, rejected: Bools, title: str, look: Look, aspect: float | None, ax: Axes
+) -> Any:
+    names, transform, projected = look.names, look.transform, hasattr(ax, "projection")
     flat = all(field[name].ndim == 1 for name in names)
     across, up = (field[name].dims[0] for name in names) if flat else field.dims[::-1]
-    field, found = _tidied(field, rejected, across, up)
-    ax = axes(ax)
+    field, found = tidied(field, rejected, across, up)
+    if transform is None and projected and look.on_globe:
+        from cartopy.crs import PlateCarree
+
+        transform = PlateCarree()
     style = {} if transform is None else {"transform": transform}
     x, y = (
         _positions(field[name], axis).broadcast_like(field).transpose(up, across).values
         for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True)
     )
-    cells = outlines(x, y)
+    cells, mesh = outlines(x, y), None
+    if look.on_globe:
+        cells[..., 1] = cells[..., 1].clip(-90, 90)
     placed = np.isfinite(cells).all(axis=(2, 3))
-    if title is not None:
-        low, high = _limits(field.to_numpy())
-        # The darkest colours are left out, so that the hatching shows on all of them.
-        scale = ("RdBu_r", 0.13, 0.87) if low < 0 else ("YlOrBr", 0, 0.7)
-        shades = ListedColormap(colormaps[scale[0]](np.linspace(scale[1], scale[2], 255)))
-        values = field.to_numpy().clip(low, high)
-        colours: dict[str, Any] = {"cmap": shades, "clim": (low, high), "rasterized": True}
+    if look.colours is not None:
+        values, colours = field.to_numpy().clip(-1e300, 1e300), look.colours
+        if projected:  # Cartopy can wrap a mesh around the globe only if its gaps are clear
+            ax.set_facecolor(colours["cmap"].get_bad())
+            colours = colours | {"cmap": colours["cmap"].with_extremes(bad=(0, 0, 0, 0))}
         if is_torn(x, y):
-            mesh: Any = PolyCollection(
-                list(cells[placed]), array=values[placed], ec="face", lw=0.2, **colours, **style
-            )
+            outlined: dict[str, Any] = {"ec": "face", "lw": 0.2, **colours, **style}
+            mesh = PolyCollection(list(cells[placed]), array=values[placed], **outlined)
             ax.add_collection(mesh)
-            ax.autoscale_view()
+            ax.margins(0)
+            if not projected:
+                ax.set_xlim(np.nanmin(x), np.nanmax(x))
         else:
-            edges = (
-                _in_units(corners(x, 0), field[names[0]]),
-                _in_units(corners(y, 1), field[names[1]]),
-            )
-            mesh = ax.pcolormesh(*edges, values, **colours, **style)
-        _colourbar(ax, mesh, describe(field))
+            tops = corners(y, 1).clip(-90, 90) if look.on_globe else corners(y, 1)
+            edges = _in_units(corners(x, 0), field[names[0]]), _in_units(tops, field[names[1]])
+            mesh = ax.pcolormesh(*edges, values, **colours, **style)  # type: ignore[assignment]
+        if aspect is not None and not projected:
+            ax.set_aspect(aspect)
         finish(ax, title, *(describe(field[name]) for name in names))
 
     marked = Path.make_compound_path_from_polys(cells[found & placed])
-    ax.add_artist(PathPatch(marked, fill=False, hatch=hatch, lw=0, ec="black", zorder=2.5, **style))
-    if title is None and ax.get_autoscale_on() and transform is None:
+    marks = PathPatch(
+        marked, fill=False, hatch=look.hatch, lw=0, ec=(0, 0, 0, 0.8), zorder=2.5, **style
+    )
+    if hasattr(marks, "set_hatch_linewidth"):
+        marks.set_hatch_linewidth(0.6)
+    ax.add_artist(marks)
+    if look.colours is None and ax.get_autoscale_on() and transform is None:
         ax.update_datalim(cells[placed].reshape(-1, 2))
         ax.autoscale_view()
-    return ax
+    return mesh
+
+
+def _span(coordinate: xr.DataArray) -> float:
+    return float(coordinate.max() - coordinate.min()) or 1.0
+
+
+def _aspect(x: xr.DataArray, y: xr.DataArray, on_globe: bool) -> float | None:
+    """What keeps a map's proportions; None if the two directions are not of one kind."""
+    if on_globe:
+        return 1 / max(math.cos(math.radians(float(y.max() + y.min()) / 2)), 0.4)
+    numeric = x.dtype.kind in "fiu" and y.dtype.kind in "fiu"
+    plane = named_like(x.name, ACROSS) and named_like(y.name, UPWARDS)
+    alike = x.attrs.get("units") == y.attrs.get("units") and (plane or "units" in x.attrs)
+    return 1.0 if numeric and alike else None
 
 
 def default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
@@ -139,53 +156,10 @@ def default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
     up, across = field.dims
     if not set(field.dims) & set(field.xindexes):
         plane = [name for name, coord in field.coords.items() if coord.ndim == 2]
-        found = [
-            [name for name in plane if _named_like(name, side)] for side in (_ACROSS, _UPWARDS)
-        ]
+        found = [[name for name in plane if named_like(name, side)] for side in (ACROSS, UPWARDS)]
         if all(found):
             return found[0][0], found[1][0]
-    return (
-        (up, across) if _named_like(up, _ACROSS) or _named_like(across, _UPWARDS) else (across, up)
-    )
-
-
-def _named_like(name: Hashable, words: tuple[str, ...]) -> bool:
-    text = str(name).lower().replace("longitude", "lon").replace("latitude", "lat")
-    return text.replace(".", "_").rpartition("_")[2] in words
-
-
-def _tidied(
-    field: xr.DataArray, rejected: Bools, across: Hashable, up: Hashable, *others: Hashable
-) -> tuple[xr.DataArray, Bools]:
-    """Both in the order (others, up, across), ascending, and no finer than a picture can show."""
-    picks = {}
-    for dim in across, up:
-        coordinate, step = field[dim], math.ceil(field.sizes[dim] / _MOST_CELLS)
-        ordered = coordinate.dtype.kind in "fiuM"
-        picks[dim] = (np.argsort(coordinate.values) if ordered else np.arange(coordinate.size))[
-            ::step
-        ]
-    field = field.assign_coords({dim: field[dim] for dim in picks if dim not in field.coords})
-    both = (
-        a.isel(picks).transpose(*others, up, across) for a in (field, field.copy(data=rejected))
-    )
-    return next(both), next(both).to_numpy()
-
-
-def _spacing(coordinate: xr.DataArray) -> float:
-    if coordinate.dtype.kind not in "fiu" or coordinate.size < 2:
-        return 1.0
-    return float(np.median(np.diff(coordinate.values))) or 1.0
-
-
-def _limits(values: Floats) -> tuple[float, float]:
-    """Symmetric about 0 if any value is negative."""
-    top = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-    return -top if np.any(values < 0) else 0.0, top
-
-
-def _colourbar(ax: Axes, image: Any, label: str) -> None:
-    ax.figure.colorbar(image, ax=ax, shrink=0.8, pad=0.02, aspect=30).set_label(label, **LITERAL)
+    return (up, across) if named_like(up, ACROSS) or named_like(across, UPWARDS) else (across, up)
 
 
 def _positions(coordinate: xr.DataArray, axis: Any) -> xr.DataArray:

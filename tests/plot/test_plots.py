@@ -84,10 +84,11 @@ def test_locfdr_and_power():
         )
         marks = [line(ax, label)[0, 0] for label in ("local fdr", "_other")]
         assert_allclose(fit.predict(marks), 0.2)
-        twin = ax.figure.axes[1]
+        (twin,) = ax.child_axes
+        assert len(ax.get_legend().texts) == 3
         assert_allclose(line(twin, "local fdr")[1], fit.bins["lfdr"])
         assert line(twin, "tail-area")[1, -5] == fit.bins["fdr_right"].iloc[-5]
-    assert len(fit.plot(curves=False).figure.axes) == 1
+    assert not fit.plot(curves=False).child_axes
     levels, power = line(GENES.fdr.plot.power("z", null="central"), "_power")
     assert_allclose(power, fit.power(levels))
 
@@ -127,7 +128,7 @@ def test_stipple_hatches_exactly_the_rejected_cells(plane):
     for shift in -1.9, 0, 1.9:
         assert_array_equal(hatched(ax, centres + shift), plane["p"].fdr.reject().values.ravel())
     assert_array_equal(ax.collections[0].get_array(), plane["effect"].sortby("y").T)
-    assert ax.figure.axes[1].get_ylabel() == "effect"
+    assert ax.child_axes[0].get_ylabel() == "effect"
 
 
 def test_stipple_on_two_dimensional_coordinates(plane):
@@ -183,7 +184,7 @@ def test_names_are_shown_as_they_are(name):
         ax.figure.draw_without_rendering()  # this would fail on bad mathematics
         assert any(
             name in text
-            for a in ax.figure.axes
+            for a in [*ax.figure.axes, *ax.child_axes]
             for text in (a.get_title(), a.get_xlabel(), a.get_ylabel())
         )
     assert not pyplot.get_fignums()
@@ -212,8 +213,8 @@ def test_nothing_found_and_one_row():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: GENES.fdr.plot.hist("p", by="tissue"), "one family"),
-        (lambda: GENES.fdr.plot.qq(["z", "effect"], stat="z", where="is_signal"), "one family"),
+        (lambda: GENES.fdr.plot.qq("p", by=np.arange(10_000) // 100), "100 panels"),
+        (lambda: SCAN.fdr.plot.slices("p", cuts=[400]), "from -46.0 to"),
         (lambda: GENES.fdr.plot.locfdr("z", by="tissue"), "one family"),
         (lambda: GENES[:0].fdr.plot.qq("p"), "nothing to draw"),
         (lambda: GENES.fdr.plot.hist("p", bins=10**9), "to 10,000"),

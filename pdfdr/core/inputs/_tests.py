@@ -155,6 +155,11 @@ class Tests(NamedTuple):
         sizes = self.extras["n_tests"][at]
         return np.array([self.families.reduce(how, sizes, at) for how in (np.fmin, np.fmax)])
 
+    def family(self, at: slice | Ints) -> "Tests":
+        """The tests of one family, as if there were no other."""
+        own = self.take(np.arange(self.values.size)[at])
+        return own._replace(families=Families(own.values.size))
+
     def take(self, positions: Ints) -> "Tests":
         """Some of the tests, still in their families."""
         per_test = {

@@ -1,9 +1,11 @@
 """The numbers behind the pictures of one family, thinned to what a picture can show."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pdfdr.core.base._types import Columns, Ints
-from pdfdr.core.inputs._families import warn_of
+from pdfdr.core.inputs._families import Block, warn_of
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import Rule, decide, prepare
@@ -12,6 +14,14 @@ from pdfdr.core.procedures._steps import as_ranked, critical_values
 from pdfdr.core.stepwise._pi0 import GRID, count_between, smoother_matrix
 
 _POINTS = 1500
+
+
+class Crossing(NamedTuple):
+    table: Columns
+    """Some rows of the steps."""
+    found: int
+    view: tuple[int, int]
+    """The ranks around the last rejection."""
 
 
 def _thinned(n: int) -> Ints:
@@ -37,22 +47,28 @@ def quantiles(tests: Tests) -> Columns:
     return uniform | {"observed": neglog10(logp[rank - 1], True)}
 
 
-def ranked(tests: Tests, chosen: Procedure, rule: Rule) -> tuple[Columns, int, int]:
-    """Some rows of the steps, the number rejected, and a rank well past the last rejection."""
+def ranked(tests: Tests, chosen: Procedure, rule: Rule) -> dict[int, Crossing]:
+    """For each family that has tests."""
     rejected, _, notes, _ = decide(tests, chosen, rule)
     warn_of(notes, tests.families.label)
-    (block,) = tests.families.blocks(tests.valid)
-    stepwise = isinstance(chosen.method, Stepwise)
-    order, r = prepare(as_ranked(tests, chosen), chosen if stepwise else BH).ranked(block)
-    assert order is not None
-    rejected = block.take(rejected).take(order[0])
-    last = int(np.flatnonzero(rejected).max(initial=0)) + 1
-    view = min(block.width, max(2 * last, 30))
-    at = np.unique([*_thinned(block.width), *_thinned(view), last, min(last + 1, block.width)]) - 1
-    left = None if r.weight_left is None else r.weight_left[:, at]
-    few = r._replace(x=r.x[:, at], ranks=at + 1.0, weight_left=left)
-    critical = np.full(at.size, np.nan)
-    if stepwise and chosen.stepwise.pointwise:
-        critical = critical_values(chosen, few, rule.alpha)[0]
-    table = {"rank": at + 1, "p": few.x[0], "critical": critical, "rejected": rejected[at]}
-    return table, int(rejected.sum()), view
+    stepwise, found = isinstance(chosen.method, Stepwise), {}
+    sweep = prepare(as_ranked(tests, chosen), chosen if stepwise else BH)
+    for family, at in tests.families.members(tests.valid):
+        positions = np.arange(rejected.size)[at]
+        order, r = sweep.ranked(Block(np.array([family]), positions.size, at))
+        assert order is not None
+        positions, n = positions[order[0]], positions.size
+        last = int(np.flatnonzero(rejected[positions]).max(initial=0)) + 1
+        reach = max(last // 3, 30 if last < 30 else 15)
+        view = max(last - reach, 1), min(last + reach, n)
+        near = _thinned(view[1] - view[0] + 1) + view[0] - 1
+        rows = np.unique([*_thinned(n), *near, last, min(last + 1, n)]) - 1
+        left = None if r.weight_left is None else r.weight_left[:, rows]
+        few = r._replace(x=r.x[:, rows], ranks=rows + 1.0, weight_left=left)
+        critical = np.full(rows.size, np.nan)
+        if stepwise and chosen.stepwise.pointwise:
+            critical = critical_values(chosen, few, rule.alpha)[0]
+        table = {"rank": rows + 1, "p": few.x[0], "critical": critical, "position": positions[rows]}
+        table["rejected"] = rejected[positions[rows]]
+        found[family] = Crossing(table, int(rejected[at].sum()), view)
+    return found

@@ -1,0 +1,247 @@
+"""The pictures that show each test: gathers their numbers for `pdfdr.plot`."""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pdfdr.accessors._call import Column, MethodOptions
+from pdfdr.accessors._pictures import Decided, Pictures, refuse_empty
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.inputs._arrays import unmasked
+from pdfdr.core.inputs._covariates import NUMERIC, read_covariate
+from pdfdr.core.inputs._statistic import SIGNED, neglog10
+from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.procedures import _pairwise
+from pdfdr.core.procedures._decisions import Rule, decide
+from pdfdr.core.procedures._methods import BH
+from pdfdr.core.procedures._steps import as_ranked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pdfdr.plot._scatter import Points
+
+
+class TablePictures(Pictures):
+    def volcano(
+        self,
+        column: Column = None,
+        *,
+        effect: Any,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        top: int = 10,
+        label: Any = None,
+        ax: "Axes | None" = None,
+        **options: Unpack[MethodOptions],
+    ) -> "Axes":
+        """-log10 p against the effect, with the discoveries coloured and the strongest named.
+
+        Parameters
+        ----------
+        effect : name or array
+            The size of each effect, such as a log fold change.
+        top, label
+            How many discoveries to name, and a column of names to use in place of the index.
+
+        Examples
+        --------
+        >>> ax = genes.fdr.plot.volcano("p", effect="z")
+        """
+        from pdfdr.plot import _scatter
+
+        made = self._decided("plot.volcano", column, method, alpha, rule, options)
+        x, name = _numbers(made, "effect", effect), _called(effect, "effect")
+        return _scatter.volcano(_points(made, top, label), x, name, ax)
+
+    def manhattan(
+        self,
+        column: Column = None,
+        *,
+        chromosome: Any,
+        position: Any,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        top: int = 10,
+        label: Any = None,
+        ax: "Axes | None" = None,
+        **options: Unpack[MethodOptions],
+    ) -> "Axes":
+        """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
+
+        Parameters
+        ----------
+        chromosome, position : name or array
+            Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
+        top, label
+            How many peaks to name, and a column of names to use in place of the index.
+
+        Examples
+        --------
+        >>> ax = genes.fdr.plot.manhattan("p", chromosome="tissue", position=np.arange(10_000))
+        """
+        from pdfdr.plot import _scatter
+
+        made = self._decided("plot.manhattan", column, method, alpha, rule, options)
+        codes, found = pd.factorize(_beside(made, "chromosome", chromosome))
+        names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
+        order = sorted(range(len(names)), key=lambda i: _natural(names[i]))
+        x = np.where(codes < 0, np.nan, _numbers(made, "position", position))
+        if np.isnan(x).all():
+            raise ValueError("There is nothing to draw: no test has a chromosome and a position.")
+        codes = np.argsort(order)[codes]
+        # A peak is named once, and not at each of its tests.
+        near = (np.nanmax(x) - np.nanmin(x)) / 10
+        points = _points(
+            made, top, label, lambda i, at: (codes[at] == codes[i]) & (abs(x[at] - x[i]) <= near)
+        )
+        return _scatter.manhattan(points, codes, [names[i] for i in order], x, ax)
+
+    def boundary(
+        self,
+        column: Column = None,
+        *,
+        method: str = "ihw",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        ax: "Axes | None" = None,
+        **options: Unpack[MethodOptions],
+    ) -> "Axes":
+        """The rejection boundary against the covariate, with what it gains and loses on BH.
+
+        Of several covariates the first is drawn. The boundary is the weakest rejected test in
+        each twenty-fifth of its ranks.
+
+        Examples
+        --------
+        >>> ax = genes.fdr.plot.boundary("p", covariate="tissue")
+        """
+        from pdfdr.plot import _scatter
+
+        made = self._decided("plot.boundary", column, method, alpha, rule, options)
+        given = made.call.container.covariates()
+        if not given:
+            raise TypeError('plot.boundary needs covariate=, with method="ihw" or "adapt".')
+        raw = pd.Series(_beside(made, "covariate", given[0]))
+        kind, values = read_covariate(raw.to_numpy())
+        keys = pd.Series(values) if kind == NUMERIC else raw.astype(str).where(raw.notna())
+        x = keys.rank(method="first", pct=True).to_numpy()
+        if kind == NUMERIC:
+            places = np.linspace(0.05, 0.95, 7)
+            marks = raw[np.argsort(x)[(places * keys.count()).astype(int)]]
+            ticks = places, [f"{v:.3g}" if isinstance(v, float) else str(v)[:10] for v in marks]
+        else:
+            middles = pd.Series(x).groupby(keys).mean()
+            ticks = middles.to_numpy(), [name.removeprefix("=") for name in middles.index]
+        by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
+        name = f"{_called(given[0], 'covariate')}, by rank"
+        return _scatter.boundary(_points(made, 0, None), x, ticks, by_bh, name, ax)
+
+    def matrix(
+        self,
+        column: Column = None,
+        *,
+        method: str | None = None,
+        alpha: float = 0.05,
+        ax: "Axes | None" = None,
+        **options: Unpack[MethodOptions],
+    ) -> "Axes":
+        """A square matrix of pairs, with a dot on each discovery.
+
+        A result of `pairwise` is drawn as it is. Any other matrix is adjusted as `pairwise` does,
+        and signed statistics such as correlations are then shown themselves.
+
+        Parameters
+        ----------
+        method : str
+            By default "bh", or "none" for a result of `pairwise`.
+
+        Examples
+        --------
+        >>> r = genes[["z", "p", "effect"]].corr()
+        >>> ax = r.fdr.pairwise(stat="r", dof=9998).fdr.plot.matrix()
+        """
+        from pdfdr.plot import _matrix
+
+        obj, alpha = self._fdr._obj, check.level(alpha)
+        attrs = (obj if column is None else obj[column]).attrs
+        before = attrs.get("method") if method is None and "stat" in attrs else None
+        if before and attrs.get("output") == "neglog10":
+            options = {**options, "stat": "neglog10p"}
+        call, chosen = self._fdr._method_call(
+            "plot.matrix", column, method or ("none" if before else "bh"), options
+        )
+        with one_warning():
+            _, tests = next(call.loaded())
+            refuse_empty(tests)
+            if len(call.keys) > 1 or tests.families.number > 1:
+                raise ValueError("plot.matrix draws one matrix; select it first, as with .sel().")
+            order = call.container.pairing(call.keys[0])
+            adjusted = _pairwise.pairwise(tests, chosen, False, order)
+        signed = tests.statistic.kind in SIGNED
+        shown, scale = (
+            (tests.values, tests.statistic.kind)
+            if signed
+            else (neglog10(adjusted, False), "-log10 adjusted p")
+        )
+        shown, found = (
+            tests.layouts[0].restore(x)[:, slice(None) if order is None else order]
+            for x in (shown, adjusted <= alpha)
+        )
+        names = [str(name) for name in call.container.tests(call.keys[0]).indexes[0]]
+        title = (
+            f"{found.sum() // 2:,} pairs rejected by {before or chosen.method.name} at {alpha:g}"
+        )
+        return _matrix.matrix(shown, found, names, scale, title, ax)
+
+
+def _beside(made: Decided, name: str, given: Any) -> Array:
+    if given is None:
+        raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
+    array = unmasked(made.call.container.beside(name, given, made.key))
+    return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
+
+
+def _numbers(made: Decided, name: str, given: Any) -> Floats:
+    origin = Origin(f"{name}=", made.call.container.tests(made.key).describe)
+    return to_floats(_beside(made, name, given), origin).values
+
+
+def _called(given: Any, default: str) -> str:
+    return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
+
+
+def _natural(name: str) -> tuple[float, int, str]:
+    bare = re.sub("^chr", "", name, flags=re.IGNORECASE)
+    sexes = {"X": 0, "Y": 1, "XY": 2}
+    return (int(bare) if bare.isdecimal() else np.inf), sexes.get(bare.upper(), 3), bare
+
+
+def _points(
+    made: Decided, top: Any, label: Any, shadowed: Callable[[int, Ints], Array] | None = None
+) -> "Points":
+    """`shadowed` says which of some tests need no name once another has one."""
+    from pdfdr.plot._scatter import Points
+
+    y = made.shaped(neglog10(as_ranked(made.tests, made.chosen).logp(), True)).ravel()
+    rejected, named = made.shaped(made.rejected).ravel(), list[int]()
+    left = np.flatnonzero(rejected)
+    for _ in range(min(check.integer("top", top, 0, 200), left.size)):
+        if left.size:
+            named.append(int(left[y[left].argmax()]))
+            left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
+    index = made.call.container.tests(made.key).at(np.array(named, np.intp))
+    names = index if label is None else _beside(made, "label", label)[named]
+    texts = [
+        ", ".join(map(str, n)) if isinstance(n, tuple) else str(n)
+        for n in ([] if names is None else names)
+    ]
+    return Points(y, rejected, np.array(named, np.intp), texts, made.title())
