@@ -23,6 +23,9 @@ from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
+_BATCH_FROM = 16
+"""More columns than this are corrected as one array, and so doubted together too."""
+
 T = TypeVar("T")
 Column: TypeAlias = Hashable | list[Any] | None
 
@@ -150,9 +153,14 @@ class Call:
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
     ) -> list[Result]:
         # The block ends before anything is changed, since its warning may be set to raise.
-        arrays = []
+        arrays, batch = [], None
+        if len(self.units) > _BATCH_FROM and not self.container.needs and self._null is None:
+            by_column = isinstance(self.options.get("n_tests"), Mapping | pd.Series)
+            batch = None if by_column else self.container.batch(self.keys)
         with one_warning():
-            for unit in self.units:
+            if batch is not None:
+                arrays += list(ask(batch.study([None], self.settings, None), None)[0])
+            for unit in self.units if batch is None else ():
                 bound = partial(_about, ask, unit[0])
                 arrays += self.container.per_test(unit, self.settings, self._null, bound)
         return [Result(*parts) for parts in zip(self.keys, names, arrays, strict=True)]
@@ -205,7 +213,7 @@ class Call:
     def _unused(self, stems: Sequence[Hashable], suffix: str, overwrite: bool) -> list[Hashable]:
         names = [self.container.default_name(stem, suffix) for stem in stems]
         taken = set(self.container.names()) if len(names) > 9 else self.container.names()
-        repeated = {name for name, count in Counter(names).items() if count > 1}
+        repeated = {name for name, n in Counter(names).items() if n > 1} if names[1:] else ()
         for name in names:
             if (name in taken and not overwrite) or name in repeated:
                 raise ValueError(

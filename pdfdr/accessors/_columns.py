@@ -1,6 +1,7 @@
 """Single pandas columns: from any dtype to NumPy, and back in kind."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,18 @@ def raw(column: Any) -> Array:
     if dtype.kind == "b" and not column.hasnans:
         return column.to_numpy(bool)
     return column.to_numpy(object, na_value=None)
+
+
+def as_tests(column: Any) -> Array:
+    """Arrow reads its own text quickly, if all of it is plain numbers that are not tiny."""
+    if getattr(column.dtype, "storage", None) == "pyarrow" and column.dtype.kind in "OU":
+        import pyarrow as pa
+
+        with suppress(pa.ArrowException):
+            numbers = pa.array(column.array).cast(pa.float64()).to_numpy(zero_copy_only=False)
+            if not np.any(np.abs(numbers) < 1e-300):
+                return numbers
+    return raw(column)
 
 
 def as_covariate(column: Any) -> Array:

@@ -85,6 +85,10 @@ class Container(ABC):
         self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
     ) -> dict[str, Any]:
         """The further second inputs of a column. `second` lines one up with the values."""
+        if not self.needs and self.options.keys().isdisjoint(
+            ("se", "effect", "covariate", "n_tests")
+        ):
+            return {}
         given = {role: self.options.get(role) for role in ("se", "effect")}
         extras = {role: second(role, value) for role, value in given.items() if value is not None}
         for i, covariate in enumerate(self.covariates()):
@@ -152,6 +156,10 @@ class Container(ABC):
     ) -> list[Any]:
         """What `attach` and `keep` take as the values of each of these columns."""
         return ask(self.study(keys, settings, null))
+
+    def batch(self, keys: Sequence[Hashable]) -> "Container | None":
+        """Many like columns as one array, which has a first axis more; None if they differ."""
+        return None
 
     def part(self, values: Any, field: str) -> Any:
         """One field of what `per_test` gave as records."""

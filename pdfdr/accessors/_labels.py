@@ -92,7 +92,7 @@ def factorize(keys: Sequence[Any]) -> Grouping:
     parts = []
     for key in keys:
         for level in levels_of(key) if isinstance(key, pd.Index) else [key]:
-            codes, labels = pd.factorize(plain_dtype(level), sort=True)
+            codes, labels = _factorized(plain_dtype(level))
             if codes.min(initial=0) < 0:
                 codes = np.where(codes < 0, len(labels), codes)
                 kind = object if labels.dtype == object else None  # or pandas 2 would guess anew
@@ -111,6 +111,19 @@ def factorize(keys: Sequence[Any]) -> Grouping:
         groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
     _check_twins(groups)
     return Grouping(codes, groups)
+
+
+def _factorized(key: Any) -> tuple[Ints, pd.Index]:
+    """Whole numbers in a short range are counted, which is quicker than hashing them."""
+    if isinstance(key.dtype, np.dtype) and key.dtype.kind == "i" and len(key) > 10_000:
+        values = key.to_numpy(np.intp)
+        low = int(values.min())
+        if int(values.max()) - low < len(key):
+            values = values - low if low else values
+            used = np.bincount(values) > 0
+            codes = values if used.all() else (np.cumsum(used) - 1)[values]
+            return codes, pd.Index((np.flatnonzero(used) + low).astype(key.dtype))
+    return pd.factorize(key, sort=True)
 
 
 def factorize_arrays(keys: Sequence[Any], names: Sequence[Hashable]) -> Grouping:

@@ -30,6 +30,43 @@ class TableContainer(FrameContainer):
         whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
         return _Whole(self.obj, self.options) if whole else self
 
+    def batch(self, keys: Sequence[Hashable]) -> Container | None:
+        columns = self.obj.columns
+        places = columns.get_indexer(keys) if columns.is_unique and columns.nlevels == 1 else [-1]
+        if min(places) < 0:
+            return None
+        part = self.obj.take(places, axis=1)
+        dtypes = part.dtypes.tolist()
+        if len(set(dtypes)) > 1 or not isinstance(dtypes[0], np.dtype) or dtypes[0].kind != "f":
+            return None
+        self._dtypes |= dict.fromkeys(keys, dtypes[0])
+        return _Batch(self, part)
+
+
+class _Batch(PandasContainer):
+    """Some columns of a table, whose second inputs are still the table's."""
+
+    def __init__(self, table: FrameContainer, part: pd.DataFrame) -> None:
+        super().__init__(part, table.options)
+        self._table = table
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        columns, (first,) = (
+            self.obj.columns.rename("column"),
+            self._table.inputs(self.obj.columns[:1]),
+        )
+        families = Labels((columns, *self._table.families(None).indexes))
+        origin = Origin("the list of columns", Labels((columns, self.obj.index)).describe)
+        values, names = self.obj.to_numpy().T, tuple(columns[:200])
+        return [
+            first._replace(
+                values=values, origin=origin, axes=(1,), label=families.describe, names=names
+            )
+        ]
+
+    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+        return self._table.attach(results, facts, inplace)
+
 
 class _Whole(PandasContainer):
     """Every column is a family, or all are one with pool=True."""
@@ -61,7 +98,7 @@ class _Whole(PandasContainer):
             dof=tuple(self._second("dof", part) for part in dof_parts(self.options)),
             codes=codes,
             history=history(self.obj.attrs),
-            name=self.obj.columns[0] if self._axes == (0,) else None,
+            names=tuple(self.obj.columns[:200]) if self._axes == (0,) else (),
             groups=1 if groups is None else len(groups),
             label=families.describe if families.indexes else None,
             extras=self.extras(None, self._second, Layout(self.obj.shape, self._axes), codes),

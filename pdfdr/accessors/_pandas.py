@@ -10,6 +10,7 @@ import xarray as xr
 
 from pdfdr.accessors._columns import (
     as_covariate,
+    as_tests,
     doubt_split_decimals,
     evaluated,
     like,
@@ -59,11 +60,11 @@ class PandasContainer(Container):
         locate, layout = self.tests(None).describe, Layout(self.obj.index.shape, (0,))
         pooled = [
             Inputs(
-                raw(self.column(key)),
+                as_tests(self.column(key)),
                 Origin(self._what(key), locate),
                 (0,),
                 extras=self.extras(key, self._second, layout, codes),
-                name=key[-1] if isinstance(key, tuple) and key else key,
+                names=(key[-1] if isinstance(key, tuple) and key else key,),
                 **shared,
             )
             for key in keys
@@ -251,21 +252,28 @@ class FrameContainer(PandasContainer):
         return column
 
     def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
-        levels, columns = self.obj.columns.nlevels, {}
+        levels, columns, known = self.obj.columns.nlevels, {}, self.obj.columns
+        new: list[Hashable] = []
+        if len(results) > 9 and levels == 1:
+            known = set(known.tolist())
         for source, name, values in results:
-            if name in self.obj.columns:
+            if name in known:
                 self.column(name)
             elif levels > 1 and isinstance(name, tuple) and len(name) != levels:
                 raise ValueError(f"name={name!r} must have one part for each of {levels} levels.")
+            else:
+                new.append(name)
             dtype = self._dtypes[source] if source in self._dtypes else self.column(source).dtype
-            columns[name] = like(values, dtype)
-        new = [name for name in columns if name not in self.obj.columns]
+            columns[name] = values if isinstance(dtype, np.dtype) else like(values, dtype)
         if len(new) < 2:
             frame = self.obj if inplace else self.obj.copy(deep=not _COPY_ON_WRITE)
         else:
             frame = self._widened({name: columns.pop(name) for name in new})
         for name, values in columns.items():
-            frame[name] = values
+            if name in new and levels == 1:
+                frame.insert(frame.shape[1], name, values)
+            else:
+                frame[name] = values
         if inplace and frame is not self.obj:
             self.obj._update_inplace(frame)
         return self.obj if inplace else frame
@@ -277,6 +285,13 @@ class FrameContainer(PandasContainer):
             name if levels == 1 or isinstance(name, tuple) else (name, *[""] * (levels - 1))
             for name in columns
         ]
-        added = pd.DataFrame(dict(enumerate(columns.values())), obj.index)
+        arrays = list(columns.values())
+        if (
+            all(isinstance(array, np.ndarray) for array in arrays)
+            and len({a.dtype for a in arrays}) == 1
+        ):
+            added = pd.DataFrame(np.array(arrays).T, obj.index, copy=False)
+        else:
+            added = pd.DataFrame(dict(enumerate(arrays)), obj.index)
         added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
         return pd.concat([obj, added], axis=1).__finalize__(obj)

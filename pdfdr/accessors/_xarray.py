@@ -169,7 +169,7 @@ class _XarrayContainer(Container):
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
             extras=self.extras(key, second, Layout(array.shape, axes), codes),
-            name=key,
+            names=(key,),
             history=history(self.stored(key).attrs),
             topology=self._topology(array, dims) if Need.GRID in self.needs else None,
         )
@@ -262,14 +262,16 @@ class _XarrayContainer(Container):
             self._found_groups[array.dims] = backend().groups(data, names)
         return self._found_groups[array.dims]
 
+    def _values(self, result: Result, facts: Mapping[str, Any]) -> xr.Variable:
+        """On the source's dims, without its attrs or encoding."""
+        attrs = {key: _flat(value) for key, value in facts.items()}
+        variable = xr.Variable(self.variable(result.source).dims, result.values, attrs)
+        dims = self.stored(result.source).dims
+        return variable if variable.dims == dims else variable.transpose(*dims)
+
     def _result(self, result: Result, facts: Mapping[str, Any]) -> xr.DataArray:
-        """Values on the source's coordinates, without its attrs or encoding."""
-        source = self.stored(result.source)
-        variable = xr.Variable(self.variable(result.source).dims, result.values).transpose(
-            *source.dims
-        )
-        array = xr.DataArray(variable, coords=source.coords)
-        array.name, array.attrs = result.name, {key: _flat(value) for key, value in facts.items()}
+        array = xr.DataArray(self._values(result, facts), coords=self.stored(result.source).coords)
+        array.name = result.name
         return array
 
     def _rejected_values(self, rejected: Result) -> Result:
@@ -321,6 +323,12 @@ class DataArrayContainer(_XarrayContainer):
 class DatasetContainer(_XarrayContainer):
     noun = "variable"
 
+    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(obj, options)
+        self._coordinates = set(obj.coords)
+        self._stored: dict[Hashable, xr.DataArray] = {}
+        self._like: dict[tuple[Hashable, ...], xr.DataArray] = {}
+
     def names(self) -> Any:
         return [
             *self.obj.variables,
@@ -330,10 +338,26 @@ class DatasetContainer(_XarrayContainer):
     def stored(self, key: Hashable) -> xr.DataArray:
         if key not in self.obj.variables:
             raise unknown("variable", key, self.obj.data_vars)
-        return self.obj[key]
+        if key in self._coordinates:
+            return self.obj[key]
+        if key not in self._stored:  # selecting from a Dataset takes a look at all its variables
+            variable = self.obj.variables[key]
+            if variable.dims not in self._like:
+                self._like[variable.dims] = self.obj[key]
+            self._stored[key] = self._like[variable.dims]._replace(variable, name=key)
+        return self._stored[key]
+
+    def batch(self, keys: Sequence[Hashable]) -> Container | None:
+        arrays = [self.variable(key) for key in keys]
+        first = arrays[0]
+        for array in arrays:
+            same = array.dims == first.dims and array.dtype == first.dtype and not array.chunks
+            if not same or step(array) or limits(array, True) or history(array.attrs):
+                return None
+        return None if self._matrices or first.dtype.kind != "f" else _Batch(self, keys)
 
     def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
-        return self._update({r.name: self._result(r, facts).variable for r in results}, inplace)
+        return self._update({r.name: self._values(r, facts) for r in results}, inplace)
 
     def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
         """Like the rows of a table, the other variables on the same grid go with the tests."""
@@ -347,9 +371,32 @@ class DatasetContainer(_XarrayContainer):
         return self._update(kept, inplace)
 
     def _update(self, variables: Mapping[Hashable, xr.Variable], inplace: bool) -> Any:
+        taken = {*self._coordinates, *self.obj.dims}
         for name in variables:
-            if name in self.obj.coords or name in self.obj.dims:
+            if name in taken:
                 raise ValueError(f"{name!r} is a coordinate; pass another name= for the result.")
         dataset = self.obj if inplace else self.obj.copy()
         dataset.update(variables)
         return dataset
+
+
+class _Batch(DataArrayContainer):
+    """Some variables of a Dataset on one grid, whose second inputs are still the Dataset's."""
+
+    def __init__(self, dataset: DatasetContainer, keys: Sequence[Hashable]) -> None:
+        super().__init__(dataset.variable(keys[0]), dataset.options)
+        self._dataset, self._keys = dataset, keys
+
+    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+        dataset, key, index = self._dataset, self._keys[0], key_index(self._keys, "variable")
+        (first,) = dataset.inputs([key])
+        inputs = first._replace(
+            values=np.array([dataset.variable(each).data for each in self._keys]),
+            origin=Origin(
+                "the list of variables", Labels((index, *dataset.tests(key).indexes)).describe
+            ),
+            axes=tuple(axis + 1 for axis in first.axes),
+            label=Labels((index, *dataset.families(key).indexes)).describe,
+            names=tuple(self._keys),
+        )
+        return [inputs]

@@ -10,18 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._families import Families
-from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.inputs._tests import Tests, concatenate
+from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._sweep import capped_terms
 from pdfdr.core.stepwise._ranked import Ranked
 from pdfdr.dask._graph import added
-from pdfdr.dask._passes import Census, Passes
+from pdfdr.dask._passes import SPECTRUM, Census, Passes
 from pdfdr.dask._source import gather_limit
 
 _ROUNDS = 2
 _CELLS = 1 << 16
+_MOST_IN_DOUBT = 1_000_000
 _MARGIN = 1e-9  # far more than the rounding of a term or of a bin's edge
 
 
@@ -48,6 +50,36 @@ def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
         bracket = passes.then(partial(_narrow, procedure, alpha), passes.census, bracket, counts)
     inside = passes.total("bracket", _inside, partial(_merge, gather_limit()), bracket)
     return passes.then(partial(_largest, procedure, alpha), passes.census, bracket, inside)
+
+
+def tally(passes: Passes, procedure: Procedure, alpha: float) -> Columns | None:
+    """The figures of a report in one more pass, if the census leaves few tests in doubt."""
+    census = passes.census
+    if census.spectrum is None or procedure.stepwise.step is None:
+        return None
+    bracket = _widest(procedure, alpha, census)
+    counts = np.column_stack([np.zeros(census.m.size, np.intp), census.spectrum])
+    bracket = _narrow(procedure, alpha, census, bracket, counts, SPECTRUM)
+    touched = (SPECTRUM[1:] > bracket.low[:, None]) & (SPECTRUM[:-1] <= bracket.high[:, None])
+    if census.spectrum[touched].sum() > _MOST_IN_DOUBT:
+        return None
+    sure, doubtful = passes.total("tally", _sure_and_doubtful, _merge_sure, bracket)
+    inside = _inside(doubtful, census, bracket)._replace(under=sure["n_rejected"])
+    x, bounds = doubtful.p(), _largest(procedure, alpha, census, bracket, inside)
+    rest = _reports.tally(doubtful, x <= doubtful.families.spread(bounds), x)
+    return _reports.merge_tallies([sure, rest]) | {"n_valid": sure["n_valid"]}
+
+
+def _sure_and_doubtful(tests: Tests, census: Census, bracket: _Bracket) -> tuple[Columns, Tests]:
+    x, families = tests.p(), tests.families._replace(label=None)
+    under = x <= families.spread(bracket.low)
+    at = np.flatnonzero((x <= families.spread(bracket.high)) & ~under)
+    return _reports.tally(tests, under, x), tests._replace(families=families).take(at)
+
+
+def _merge_sure(parts: Sequence[tuple[Columns, Tests]]) -> tuple[Columns, Tests]:
+    tallies, tests = zip(*parts, strict=True)
+    return _reports.merge_tallies(tallies), concatenate(tests)
 
 
 def terms_at(procedure: Procedure, census: Census, family: Ints, x: Floats, ranks: Any) -> Floats:
@@ -92,11 +124,19 @@ def _histogram(tests: Tests, census: Census, bracket: _Bracket) -> Ints:
 
 
 def _narrow(
-    procedure: Procedure, alpha: float, census: Census, bracket: _Bracket, counts: Ints
+    procedure: Procedure,
+    alpha: float,
+    census: Census,
+    bracket: _Bracket,
+    counts: Ints,
+    edges: Floats | None = None,
 ) -> _Bracket:
+    """The bins are equal across the bracket, unless `edges` are given."""
     live = np.flatnonzero(counts[:, 1:].any(axis=1))
     low, high = bracket.low.copy(), bracket.high.copy()
-    edges = np.linspace(np.maximum(low[live], 0), high[live], counts.shape[1], axis=1)
+    if edges is None:
+        edges = np.linspace(np.maximum(low[live], 0), high[live], counts.shape[1], axis=1)
+    edges = np.broadcast_to(edges, (live.size, counts.shape[1]))
     floors, ceilings = edges * (1 - _MARGIN), edges * (1 + _MARGIN)
     ranks, filled = np.cumsum(counts[live], axis=1)[:, 1:], counts[live, 1:] > 0
     # A bin's largest value has that rank. It passes for sure if the bin's top would, and none of

@@ -23,6 +23,11 @@ from pdfdr.dask._source import Piece, Source
 
 MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
 
+_SHIFT, _LOWEST = 44, (1023 - 48) << 8
+SPECTRUM = (np.arange(_LOWEST, (1023 << 8) + 2, dtype=np.int64) << _SHIFT).view(np.float64)
+"""The edges of 256 bins for each power of 2, up to 1. The first bin reaches down to 0."""
+SPECTRUM[0] = 0
+
 
 class _Count(NamedTuple):
     families: Families
@@ -38,6 +43,7 @@ class _Count(NamedTuple):
     sketches: dict[str, Sketch]
     """By input."""
     marks: list[tuple[int, int]]
+    spectrum: Ints | None
 
 
 class Census(NamedTuple):
@@ -54,6 +60,8 @@ class Census(NamedTuple):
     draws: int
     marks: list[tuple[int, int]]
     """Each piece's size, and a checksum."""
+    spectrum: Ints | None
+    """If asked for and there are few families: their p-values, counted between `SPECTRUM`."""
 
     def scaled(self, tests: Tests) -> Floats:
         """The values that a method ranks: p over its weight, or the logarithm of that."""
@@ -67,10 +75,15 @@ class Passes:
     """With `eager` each pass is computed at once, and `total` gives values instead of tasks."""
 
     def __init__(
-        self, source: Source, eager: bool, pi0: Estimator = ALL_NULL, allow_log: bool = False
+        self,
+        source: Source,
+        eager: bool,
+        pi0: Estimator = ALL_NULL,
+        allow_log: bool = False,
+        spectrum: bool = False,
     ) -> None:
         self._source, self._eager = source.settled() if eager else source, eager
-        counts = self._source.each("census", partial(_count, pi0, allow_log))
+        counts = self._source.each("census", partial(_count, pi0, allow_log, spectrum))
         self.census = self.then(partial(_census, pi0), self._merged(counts, _merge_counts))
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
@@ -109,10 +122,11 @@ def _mark(tests: Tests) -> tuple[int, int]:
     return tests.values.size, int(leading.sum())
 
 
-def _count(pi0: Estimator, allow_log: bool, _: int, piece: Piece) -> _Count:
+def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece) -> _Count:
     tests = piece.widened()
     families, edges = tests.families, pi0.edges
-    p = tests.p() if allow_log or edges is not None else tests.values
+    spectrum = spectrum and families.number <= 30 and tests.weights is None
+    p = tests.p() if allow_log or spectrum or edges is not None else tests.values
     return _Count(
         piece.families,
         tests.stated(),
@@ -126,7 +140,20 @@ def _count(pi0: Estimator, allow_log: bool, _: int, piece: Piece) -> _Count:
         [] if tests.quiet else list(tests.doubts),
         {parts.source.what: _of_the_whole(sketch(*parts)) for parts in tests.sketches},
         [_mark(tests)],
+        _spectrum(p, tests) if spectrum else None,
     )
+
+
+def _spectrum(p: Floats, tests: Tests) -> Ints:
+    """The leading bits of a value are its bin."""
+    bins, number = SPECTRUM.size - 1, tests.families.number
+    cell = np.ascontiguousarray(p).view(np.int64) >> _SHIFT
+    cell -= _LOWEST
+    np.clip(cell, 0, bins - 1, out=cell)
+    if number > 1:
+        cell += bins * tests.families.of()
+    cell = cell if tests.valid is None else cell[tests.valid]
+    return np.bincount(cell, minlength=number * bins).reshape(number, bins)
 
 
 def _of_the_whole(s: Sketch) -> Sketch:
@@ -135,7 +162,7 @@ def _of_the_whole(s: Sketch) -> Sketch:
 
 
 def _merge_counts(parts: Sequence[_Count]) -> _Count:
-    summed = ("cells", "valid", "between", "weight", "doubts", "marks")
+    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
@@ -172,6 +199,7 @@ def _census(estimator: Estimator, count: _Count) -> Census:
         count.tiny,
         count.draws,
         count.marks,
+        count.spectrum,
     )
 
 

@@ -56,8 +56,9 @@ def adjust(passes: Passes, procedure: Procedure, as_neglog10: bool) -> Tasks:
     if procedure.stepwise.step is None:
         return passes.each("adjust", partial(_pointwise, procedure, as_neglog10), last=True)
     splitters = passes.then(_splitters, census, passes.total("sample", _sample, added))
-    sizes = _graph.merged(passes.each("sizes", _sizes, splitters), added)
-    parts = _graph.exchange(passes.each("deal", _deal, splitters))
+    dealt = passes.each("deal", _deal, splitters)
+    sizes = _graph.merged(_graph.each("sizes", partial(_sizes, len(dealt.keys)), dealt), added)
+    parts = _graph.exchange(dealt)
     done = _graph.each("step-up", partial(_step_up, procedure), parts, census, sizes, numbered=True)
     carries = passes.then(_carries, _graph.merged(_graph.each("ends", itemgetter(1), done), added))
     replies = _graph.exchange(_graph.each("replies", itemgetter(0), done))
@@ -124,8 +125,8 @@ def _parcels(index: int, tests: Tests, census: Census, splitters: Array) -> list
     return [_Parcel(None if family is None else family[s], x[s]) for s in pieces]
 
 
-def _sizes(index: int, tests: Tests, census: Census, splitters: Array) -> Ints:
-    return np.array([parcel.values.size for parcel in _parcels(index, tests, census, splitters)])
+def _sizes(parts: int, parcels: dict[int, _Parcel]) -> Ints:
+    return np.array([parcels[to].values.size if to in parcels else 0 for to in range(parts)])
 
 
 def _deal(index: int, tests: Tests, census: Census, splitters: Array) -> dict[int, _Parcel]:

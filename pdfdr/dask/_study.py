@@ -60,9 +60,12 @@ class ChunkedStudy(Study):
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
         if not self._in_passes(procedure, rule.mean):
             return super().summary(procedure, rule)
-        passes = Passes(self._source, True, procedure.pi0)
-        census, (fitted, cutoffs) = passes.census, _decision(passes, procedure, rule)
-        counts = passes.total("tally", _tally, _reports.merge_tallies, fitted, cutoffs)
+        stepwise = isinstance(procedure.method, Stepwise)
+        passes = Passes(self._source, True, procedure.pi0, spectrum=stepwise)
+        census, fitted, counts = passes.census, None, _cutoff.tally(passes, procedure, rule.alpha)
+        if counts is None:
+            fitted, cutoffs = _decision(passes, procedure, rule)
+            counts = passes.total("tally", _tally, _reports.merge_tallies, fitted, cutoffs)
         pi0, notes = census.pi0, census.notes
         if fitted is not None:
             pi0 = np.full(pi0.size, np.nan)

@@ -180,3 +180,18 @@ def test_a_fitted_statsmodels_model():
 def test_a_grid_method_says_how_to_get_a_grid():
     with pytest.raises(TypeError, match="to_xarray"):
         pd.Series(P).fdr.clusters()
+
+
+@pytest.mark.parametrize("kind", ["DataFrame", "Dataset"])
+def test_many_columns_at_once_equal_each_alone(kind):
+    rng, names = np.random.default_rng(0), [f"c{i}" for i in range(40)]
+    frame = pd.DataFrame(rng.random((30, 40)) ** 3, columns=names)
+    frame = frame.assign(g=np.arange(30) % 3, w=rng.random(30), keep=rng.random(30) < 0.8)
+    data = frame if kind == "DataFrame" else frame.to_xarray()
+    options = {"by": "g", "weights": "w", "where": "keep"}
+    together = data.fdr.bh(names, **options)
+    for name in names[::13]:
+        assert together[f"{name}_bh"].equals(data.fdr.bh(name, **options)[f"{name}_bh"])
+    data["c7"] = data["c7"] + 1
+    with pytest.raises(ValueError, match="outside.*='c7', .*=0"):
+        data.fdr.bh(names)

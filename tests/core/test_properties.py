@@ -132,3 +132,18 @@ def test_mean_rule(p, alpha):
     options = {"method": "lfdr", "pi0": 0.8, "alpha": alpha, "rule": "mean"}
     assert_array_equal(core.reject(p, **options), lfdr <= cut)
     assert_allclose(core.summary(p, **options)["expected_false"], lfdr[lfdr <= cut].sum())
+
+
+@every_call
+def test_hundreds_of_uneven_groups(method, options):
+    rng = np.random.default_rng(0)
+    by = rng.permutation(np.repeat(np.arange(120), rng.integers(1, 40, 120)))
+    p = np.where(
+        rng.random(by.size) < 0.05, rng.choice([np.nan, 0, 1], by.size), rng.random(by.size) ** 4
+    )
+    found = core.adjust(p, method=method, by=by, **options)
+    for group in range(0, 120, 7):
+        assert_allclose(
+            found[by == group], core.adjust(p[by == group], method=method, **options), rtol=1e-14
+        )
+    assert_array_equal(core.reject(p, method=method, by=by, **options), found <= 0.05)

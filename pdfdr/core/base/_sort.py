@@ -47,14 +47,19 @@ def sort_rows(x: Floats) -> tuple[Ints, Floats]:
 
 def group_order(codes: Ints, count: int) -> Ints:
     """The stable order of codes in range(count)."""
-    if count <= 1 << 16:
-        return np.argsort(codes.astype(np.uint16), kind="stable")  # a radix sort
+    if count <= 1 << 8:
+        return np.argsort(codes.astype(np.uint8), kind="stable")  # a radix sort
+    if count <= 1 << 16 and codes.size < 4 * PIECE:
+        return np.argsort(codes.astype(np.uint16), kind="stable")
     width = np.uint64(codes.size.bit_length())
     if count.bit_length() + int(width) > 64:
         return np.argsort(codes, kind="stable")
-    keys = (codes.astype(np.uint64) << width) | np.arange(codes.size, dtype=np.uint64)
+    keys = codes.astype(np.uint64)
+    keys <<= width
+    keys |= np.arange(codes.size, dtype=np.uint64)
     _sort_in_place(keys)
-    return (keys & _mask(int(width))).astype(np.intp)
+    keys &= _mask(int(width))
+    return keys.view(np.int64).astype(np.intp, copy=False)
 
 
 def search_rows(ranked: Floats, wanted: Floats, side: Literal["left", "right"] = "left") -> Ints:

@@ -53,12 +53,12 @@ def procedure(name: object, options: Keywords) -> Procedure:
         if key in OWN_OPTIONS and key not in own and options[key] is not None:
             takers = ", ".join(other.name for other in METHODS.values() if key in other.keywords)
             raise TypeError(f"{method.name} has no option {key}=; it belongs to {takers}.")
-    for key, reason in refusals(method).items():
+    for key, reason in refusals(method).items() if options else ():
         if is_set(options, key):
             able = ", ".join(m.name for m in METHODS.values() if key in _ABSENT and getattr(m, key))
             remedy = f" These can: {able}." if able else ""
             raise ValueError(f"{method.name} cannot take {key}=: {reason}.{remedy}")
-    if all(options.get(key) is not None for key in _ABSENT):
+    if options and all(options.get(key) is not None for key in _ABSENT):
         raise ValueError(
             "weights= cannot go with n_tests=: rescaling needs the weights of the dropped tests "
             "too. Pass all the tests, with 1 for each p-value that was not kept."

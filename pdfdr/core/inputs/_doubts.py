@@ -40,13 +40,16 @@ _ADJUSTED = re.compile(
 )
 _RAW = re.compile(r"\b(?:un(?:adj|c)\w*|raw|nominal|no|non|not|pre|before|for)\b")
 _USUAL_CUTOFFS = 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.005, 0.001
+_MOST_NAMES = 200
 _ONE_SIDED = 0.4
 _LEAVE_OUT = "If no test was made there, leave them out with where=values != {!r}."
 
 
-def adjusted_already(what: str, name: object, made: bool) -> Doubts:
+def adjusted_already(what: str, names: Sequence[object], made: bool) -> Doubts:
     """`made`: its attrs say that pdfdr adjusted it."""
-    if made or (isinstance(name, str) and _names_adjusted_values(name)):
+    named = [n for n in names[:_MOST_NAMES] if isinstance(n, str) and _names_adjusted_values(n)]
+    if made or named:
+        what = f"{what} has {named[0]!r}, which" if named and len(names) > 1 else what
         yield Doubt(
             "adjusted",
             f"{what} {'was' if made else 'is named like values that are'} adjusted already, and "

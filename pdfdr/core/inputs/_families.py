@@ -79,8 +79,12 @@ class Families(NamedTuple):
             how.at(out, self.of(positions), values)
         return out
 
-    def blocks(self, keep: Bools | None) -> list[Block]:
-        """The kept tests in cache-sized matrices. A longer family is a matrix of one row."""
+    def blocks(self, keep: Bools | None, padded: bool = False) -> list[Block]:
+        """The kept tests in cache-sized matrices. A longer family is a matrix of one row.
+
+        If `padded`, short families of like size share a matrix, and are filled up with the
+        position `size`, one past the end.
+        """
         if self.codes is None and keep is None:
             if self.number == 1 and self.size:
                 return [Block(np.zeros(1, np.intp), self.size, slice(0, self.size))]
@@ -97,6 +101,10 @@ class Families(NamedTuple):
         assert order is not None
         sizes = self.sizes(keep)
         starts = np.cumsum(sizes) - sizes
+        true_sizes = sizes
+        if padded:
+            step = 1 << np.maximum(np.frexp(sizes)[1] - 3, 0)
+            sizes = np.where(sizes < PIECE // 8, -(-sizes // step) * step, sizes)
         by_size = np.argsort(sizes, kind="stable")
         blocks = []
         for same in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
@@ -104,10 +112,13 @@ class Families(NamedTuple):
             rows = max(1, PIECE // max(width, 1))
             for first in range(0, same.size if width else 0, rows):
                 families = same[first : first + rows]
-                if families.size == 1:
+                if families.size == 1 and true_sizes[families[0]] == width:
                     positions = order[starts[families[0]] :][:width]
                 else:
-                    positions = order[(starts[families, None] + np.arange(width)).ravel()]
+                    positions = order.take(starts[families, None] + np.arange(width), mode="clip")
+                    if padded:
+                        positions[np.arange(width) >= true_sizes[families, None]] = self.size
+                    positions = positions.ravel()
                 blocks.append(Block(families, width, positions))
         return blocks
 

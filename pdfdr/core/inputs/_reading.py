@@ -72,7 +72,8 @@ class Inputs(NamedTuple):
     topology: Topology | None = None
     extras: Mapping[str, Any] = {}
     """Further second inputs, by their role."""
-    name: object = None
+    names: Sequence[object] = ()
+    """Of the column, or of those that it is made of."""
     history: Literal["", "adjusted", "selected"] = ""
     """What its attrs say that pdfdr has done to it."""
 
@@ -308,8 +309,8 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
             )
     if how.adjusted:
         return
-    if how.stat in SCALES_OF_P and (inputs.history or inputs.name not in (None, "p")):
-        yield from _doubts.adjusted_already(what, inputs.name, inputs.history == "adjusted")
+    if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
+        yield from _doubts.adjusted_already(what, inputs.names, inputs.history == "adjusted")
     if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.extras:
         yield from _doubts.selected_already(what)
     if values.ndim < 2:

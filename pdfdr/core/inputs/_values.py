@@ -84,7 +84,10 @@ def to_floats(
         return Numbers(values if keep is None else np.where(keep, values, np.nan), [])
 
     positions = np.arange(array.size) if keep is None else np.flatnonzero(keep)
-    items, values = array.reshape(-1)[positions], np.full(array.shape, np.nan)
+    items, values = (
+        array.ravel() if keep is None else array.ravel()[positions],
+        np.full(array.shape, np.nan),
+    )
     plain = _plain_numbers(items)
     values.reshape(-1)[positions] = plain
     rest = ~(np.abs(plain) > 1e-300)  # zeros and what is missing may mean more than they say

@@ -7,8 +7,7 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows, top_ranks
-from pdfdr.core.base._types import Array, Bools, Floats, Ints
-from pdfdr.core.inputs._families import Block
+from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.core.inputs._smoothness import note_smoothness
 from pdfdr.core.inputs._statistic import TINY, neglog10
 from pdfdr.core.inputs._tests import Tests
@@ -72,9 +71,8 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
     if isinstance(method, Fitted):
         result, log = Adjusted(*method.work(tests, as_neglog10, **procedure.options)), as_neglog10
     else:
-        sweep, out = prepare(tests, procedure, as_neglog10), tests.blank()
-        sweep.run(tests.valid, lambda block, values, order: block.put(out, values, order))
-        result, log = Adjusted(out, sweep.pi0, sweep.notes), sweep.log
+        sweep = prepare(tests, procedure, as_neglog10)
+        result, log = Adjusted(sweep.run(tests.valid), sweep.pi0, sweep.notes), sweep.log
         if method.error is Error.LOCAL:
             note_smoothness(tests, sweep.notes)
     return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
@@ -88,12 +86,8 @@ def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
         chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
         return Decision(chosen, pi0, notes, values)
 
-    sweep, rejected = prepare(tests, procedure), np.zeros(tests.values.size, bool)
-
-    def receive(block: Block, values: Floats, order: Ints | None) -> None:
-        block.put(rejected, values <= rule.alpha, order)
-
-    sweep.run(sweep.candidates(rule.alpha), receive)
+    sweep = prepare(tests, procedure)
+    rejected = sweep.run(sweep.candidates(rule.alpha), rule.alpha)
     return Decision(rejected, sweep.pi0, sweep.notes, sweep.x)
 
 

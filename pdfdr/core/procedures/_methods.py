@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from pdfdr.core.base._options import Option
@@ -68,7 +69,7 @@ class Method:
     settle: Callable[[dict[str, Any], Keywords], dict[str, Any]] | None = None
     """Checks its own options together, and against the shared ones."""
 
-    @property
+    @cached_property
     def keywords(self) -> dict[str, Option]:
         return {option.name: option for option in (*self.inputs, *self.options)}
 

@@ -1,6 +1,5 @@
 """Runs a sort-based method over every family: sort, evaluate the kernel, step, unsort."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,15 +55,19 @@ class Sweep(NamedTuple):
             keep = under(bound * (np.maximum(families.sizes(keep), 1) / np.maximum(self.m, 1)))
         return keep
 
-    def run(
-        self, keep: Bools | None, receive: Callable[[Block, Floats, Ints | None], None]
-    ) -> None:
-        """Adjust the kept tests, and hand over each block's values with their order."""
-        method = self.procedure.stepwise
+    def run(self, keep: Bools | None, alpha: float | None = None) -> Array:
+        """The adjusted values of the kept tests, or with `alpha` whether they are at most that."""
+        method, families = self.procedure.stepwise, self.tests.families
+        # Uneven groups would make a small matrix for each size. Infinite p-values fill them up.
+        padded = families.number > 100 and families.codes is not None
+        padded = padded and method.pointwise and self.weights is None
+        source = self._replace(x=np.append(self.x, np.inf)) if padded else self
+        n = source.x.size
+        out = np.zeros(n, bool) if alpha else np.empty(n) if keep is None else np.full(n, np.nan)
         sort = method.step is not None or not method.pointwise
 
         def work(block: Block) -> None:
-            order, r = self.ranked(block, sort)
+            order, r = source.ranked(block, sort)
             if block.width > PIECE and method.pointwise:
                 values = r.x if sort else np.empty_like(r.x)  # a sorted copy is ours to overwrite
 
@@ -74,19 +77,23 @@ class Sweep(NamedTuple):
                 parallel(evaluate, slices(block.width))
             else:
                 values = capped_terms(self.procedure, r)
-            receive(block, method.step(values) if method.step else values, order)
+                if padded:
+                    values[r.x == np.inf] = np.inf
+            values = method.step(values) if method.step else values
+            block.put(out, values <= alpha if alpha else values, order)
 
-        blocks = self.tests.families.blocks(keep)
+        blocks = families.blocks(keep, padded)
         if self.tests.progress or len(blocks) == 1:
             for block in watched(blocks, self.tests.progress, "batch"):
                 work(block)
-            return
-        # Threads pay for themselves on full blocks, and a long family has threads of its own.
-        shared = [PIECE // 2 <= block.width * block.families.size <= PIECE for block in blocks]
-        parallel(work, [block for block, yes in zip(blocks, shared, strict=True) if yes])
-        for block, yes in zip(blocks, shared, strict=True):
-            if not yes:
-                work(block)
+        else:
+            # Threads pay for themselves on full blocks, and a long family has threads of its own.
+            shared = [PIECE // 8 <= b.width * b.families.size <= PIECE for b in blocks]
+            parallel(work, [block for block, yes in zip(blocks, shared, strict=True) if yes])
+            for block, yes in zip(blocks, shared, strict=True):
+                if not yes:
+                    work(block)
+        return out[: self.x.size] if padded else out
 
 
 def terms(procedure: Procedure, r: Ranked) -> Floats:
