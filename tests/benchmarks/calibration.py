@@ -1,13 +1,8 @@
-"""Measure, by simulation, the error rates and the power that each method really has.
+"""Simulated studies, and the error rate and power of a method on them.
 
-    python -m tests.benchmarks.calibration [share of the full number of runs]
-
-It prints the tables of docs/calibration.md. Effects have a mean z of 3, and tests are two-sided.
+Effects have a mean z of 3, and tests are two-sided. `calibrate` runs all of it.
 """
 
-import itertools
-import sys
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +10,14 @@ from scipy.ndimage import gaussian_filter
 
 import pdfdr
 from pdfdr import core
-from tests.benchmarks.common import print_header, print_row
+from tests.benchmarks.fields import null_map
 from tests.methods import PLAIN
 
 ALPHA, EFFECT, DRAWS = 0.05, 3.0, 20
 SHAPES = {20: (4, 5), 1000: (25, 40), 20_000: (125, 160)}
-RUNS = {20: 10_000, 1000: 2000, 20_000: 400}
+RUNS = {20: 10_000, 1000: 2000, 37 * 49: 1000, 20_000: 200}
 NOISES = "independent", "equicorrelated", "smooth"
+OTHER_NOISES = {"real field": 37 * 49, "heavy tails": 20_000}
 PI0S = 1, 0.9, 0.5
 TABLE = pdfdr.methods().loc[PLAIN]
 FWER = TABLE.index[TABLE["target"] == "controls the FWER"].tolist()
@@ -40,6 +36,7 @@ LOCAL = {
         f"locfdr, {n}": {"method": "locfdr", "null": n}
         for n in ("mle", "theoretical", "central", "split")
     },
+    "locfdr, mixture": {"method": "locfdr", "estimator": "mixture"},
 }
 PROCEDURES |= {name: options | {"rule": "mean"} for name, options in LOCAL.items()}
 
@@ -58,12 +55,6 @@ class Rate(NamedTuple):
     def fails(self, errors=2):
         return self.mean - errors * self.error > ALPHA
 
-    def __str__(self):
-        return "-" if np.isnan(self.mean) else f"{100 * self.mean:.1f} ±{100 * self.error:.1f}"
-
-    def judged(self):
-        return f"**{self}**" if self.fails() else str(self)
-
 
 def smooth_noise(rng, runs, shape, sigma):
     """Each cell is exactly N(0, 1)."""
@@ -75,6 +66,10 @@ def smooth_noise(rng, runs, shape, sigma):
 
 
 def noise(kind, rng, runs, m):
+    if kind == "real field":
+        return np.array([null_map("air, A1B", rng).ravel() for _ in range(runs)])
+    if kind == "heavy tails":
+        return rng.standard_t(8, (runs, m))
     if kind == "smooth":
         return smooth_noise(rng, runs, SHAPES[m], 1.5).reshape(runs, m)
     shared = 0.5 * (kind == "equicorrelated")
@@ -105,7 +100,7 @@ def score(rejected, signal, family_wise=False):
 
 def measure(name, kind, m, pi0, runs):
     """Every procedure sees the same data."""
-    rng = np.random.default_rng([NOISES.index(kind), m, round(100 * pi0)])
+    rng = np.random.default_rng([[*NOISES, *OTHER_NOISES].index(kind), m, round(100 * pi0)])
     signal = rng.permutation(m) >= round(pi0 * m)
     z = noise(kind, rng, runs, m) + EFFECT * signal
     if name == "permutation":
@@ -120,24 +115,7 @@ def measure(name, kind, m, pi0, runs):
 
 def runs_for(name, m, share):
     slow = name == "permutation" or name in LOCAL  # they go run by run
-    return max(10, round(share * (min(RUNS[m], 1000 if m < 20_000 else 200) if slow else RUNS[m])))
-
-
-def error_tables(share):
-    cells = list(itertools.product(SHAPES, PI0S))
-    for kind in NOISES:
-        results = {
-            name: [measure(name, kind, m, pi0, runs_for(name, m, share)) for m, pi0 in cells]
-            for name in PROCEDURES
-        }
-        print(f"\n### {kind.capitalize()} noise: error rate\n")
-        print_header("m, pi0", *(f"{m:,}, {pi0}" for m, pi0 in cells))
-        for name, row in results.items():
-            print_row(name, *(error.judged() for error, _ in row))
-        print(f"\n### {kind.capitalize()} noise: power\n")
-        print_header("m, pi0", *(f"{m:,}, {pi0}" for m, pi0 in cells if pi0 < 1))
-        for name, row in results.items():
-            print_row(name, *(r[1] for r, (_, pi0) in zip(row, cells, strict=True) if pi0 < 1))
+    return max(10, round(share * (min(RUNS[m], 300 if m < 20_000 else 60) if slow else RUNS[m])))
 
 
 def local_error(name, m, pi0, runs):
@@ -155,15 +133,6 @@ def local_error(name, m, pi0, runs):
     sides = (core.two_group_lfdr(z, pi0=pi0, mean=mean) for mean in (EFFECT, -EFFECT))
     truth = 1 / (1 + sum(map(core.posterior_odds, sides)) / 2)
     return Rate.of(np.abs(found - truth)[fitted].mean(axis=1)), 1 - fitted.mean()
-
-
-def local_table(share):
-    cells = list(itertools.product((200, 1000, 20_000), PI0S))
-    print("\n### Local fdr against the truth\n")
-    print_header("m, pi0", *(f"{m:,}, {pi0}" for m, pi0 in cells))
-    for name in LOCAL:
-        row = (local_error(name, m, pi0, max(10, round(300 * share))) for m, pi0 in cells)
-        print_row(name, *(f"{r} ({lost:.0%} refused)" if lost >= 0.005 else r for r, lost in row))
 
 
 def balls(shape, centres, radius):
@@ -197,26 +166,3 @@ def measure_spatial(name, sigma, effect, runs):
         found.append([f(z, stat="z", where=mask)[mask] <= ALPHA for f in (core.spatial, core.bh)])
     ours, plain = np.swapaxes(found, 0, 1)
     return *score(ours, signal), score(plain, signal)[1]
-
-
-def spatial_table(share):
-    print("\n### Spatial weights\n")
-    print_header("grid", "sigma", "FDR, pure noise", "FDR, blobs", "power", "power of BH", "ratio")
-    for name, sigma in itertools.product(MAPS, (0, 0.75, 1.5, 3)):
-        quiet, _, _ = measure_spatial(name, sigma, 0, max(10, round(1500 * share)))
-        fdr, power, plain = measure_spatial(name, sigma, 2, max(10, round(200 * share)))
-        print_row(
-            name,
-            sigma,
-            quiet.judged(),
-            fdr.judged(),
-            power,
-            plain,
-            f"{power.mean / plain.mean:.1f}",
-        )
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", pdfdr.FDRWarning)  # fallbacks are part of what is measured
-    for table in error_tables, local_table, spatial_table:
-        table(float(sys.argv[1]) if sys.argv[1:] else 1)

@@ -16,14 +16,14 @@ FIELDS = {
 
 @cache
 def field(name):
-    """Time comes first."""
+    """Standardised over time, which comes first."""
     file, variable = FIELDS[name]
     with xr.open_dataset(f"{iris_sample_data.path}/{file}", decode_times=False) as data:
-        return data[variable].to_numpy().astype(float)
+        return stats.zscore(data[variable].to_numpy().astype(float))
 
 
 def null_map(name, rng):
     values = field(name)
     index = stats.zscore(rng.standard_normal(len(values)))
-    r, dof = np.tensordot(index, stats.zscore(values), 1) / len(values), len(values) - 2
+    r, dof = np.tensordot(index, values, 1) / len(values), len(values) - 2
     return stats.norm.ppf(stats.t.cdf(r * np.sqrt(dof / (1 - r * r)), dof))

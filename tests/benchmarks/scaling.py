@@ -1,58 +1,102 @@
-"""How time and memory grow from 1e6 tests to 1e7, beside a sort; and the time of each picture.
+"""How time grows when each axis of the work grows tenfold; and the time of each picture.
 
-python -m tests.benchmarks.scaling
+python -m tests.benchmarks.scaling [word in the name of an axis ...]
 """
 
 import io
+import sys
 import time
 import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 import pdfdr
-from tests.benchmarks.common import machine, print_header, print_row, z_values
+from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
 from tests.benchmarks.speed import best_times, peak
 from tests.methods import PLAIN
 
-
-def calls(n):
-    rng = np.random.default_rng(0)
-    z = xr.DataArray(z_values(n, rng).reshape(-1, 1000), dims=("y", "x"))
-    null = xr.DataArray(rng.standard_normal((*z.shape, 2)), dims=("y", "x", "draw"))
-    fdr = z.fdr
-    each = {name: partial(fdr.adjust, method=name) for name in PLAIN} | {
-        **{f"lfdr, {e}": partial(fdr.lfdr, estimator=e) for e in ("mixture", "kernel")},
-        "bh, groups of 50": partial(fdr.bh, by=rng.integers(0, n // 50, z.shape)),
-        "estimate": partial(fdr.estimate, cutoff=0.01, n_boot=1000, rng=0),
-        "permutation": partial(fdr.permutation, null=null),
-        **{name: getattr(fdr, name) for name in ("steps", "clusters", "spatial")},
-    }
-    return {"argsort": z.values.ravel().argsort} | {
-        k: partial(f, stat="z") for k, f in each.items()
-    }
+RNG = np.random.default_rng(0)
 
 
-def growth():
-    small, large = calls(10**6), calls(10**7)
-    print_header("call", "time at 1e7", "growth of time", "over the sort's", "growth of memory")
-    ratios = {}
-    for name in small:
-        short, long = best_times([small[name], large[name]], seconds=0)
-        ratios[name], memory = long / short, peak(large[name]) / peak(small[name])
-        relative = ratios[name] / ratios["argsort"]
-        print_row(name, f"{long:.2f} s", f"{ratios[name]:.1f}", f"{relative:.2f}", f"{memory:.1f}")
+def tests(method):
+    def make(n):
+        z = xr.DataArray(z_values(n, RNG).reshape(-1, 1000), dims=("y", "x"))
+        if method == "argsort":
+            return z.values.ravel().argsort
+        return partial(getattr(z.fdr, method), stat="z")
+
+    return make
+
+
+def groups(n):
+    return partial(pd.Series(p_values(50 * n, RNG)).fdr.bh, by=RNG.integers(0, n, 50 * n))
+
+
+def columns(n):
+    frame = pd.DataFrame(RNG.random((50, n))).add_prefix("c")
+    return partial(frame.fdr.bh, list(frame))
+
+
+def variables(n):
+    data = xr.Dataset({f"v{i}": ("test", RNG.random(50)) for i in range(n)})
+    return partial(data.fdr.bh, list(data))
+
+
+def clusters(n):
+    z = RNG.standard_normal((n // 100, 4, 400))
+    z[:, 0, ::4] += 9
+    return partial(xr.DataArray(z.reshape(-1, 400)).fdr.clusters, stat="z")
+
+
+def chunks(n):
+    p = xr.DataArray(p_values(10_000 * n, RNG)).chunk(10_000)
+    return lambda: p.fdr.bh().compute()
+
+
+def draws(n):
+    t, null = xr.DataArray(RNG.standard_normal((20_000, 30))).fdr.permute(dim="dim_1", n=n)
+    return partial(t.fdr.maxt, null=null)
+
+
+AXES = {
+    **{
+        f"tests, `{name}`": (tests(name), 10**6) for name in ["argsort", *PLAIN, "spatial", "steps"]
+    },
+    "groups": (groups, 20_000),
+    "columns": (columns, 10_000),
+    "variables": (variables, 1000),
+    "clusters": (clusters, 10_000),
+    "chunks": (chunks, 20),
+    "draws": (draws, 1000),
+}
+
+
+def growth(words):
+    print_header("axis", "from", "time at ten times that", "growth of time", "of memory")
+    for name, (make, n) in AXES.items():
+        if not words or any(word in name for word in words):
+            small, large = make(n), make(10 * n)
+            short, long = best_times([small, large], seconds=0)
+            memory = peak(large) / peak(small)
+            print_row(name, f"{n:,}", f"{long:.2f} s", f"{long / short:.1f}", f"{memory:.1f}")
 
 
 def pictures():
     values = z_values(10**7, np.random.default_rng(0))
     print_header("picture of 1e7 tests", "time, with saving")
-    for name in "hist", "pi0", "steps", "qq", "compare", "locfdr", "power", "slices", "stipple":
+    places = np.arange(10**7).reshape(2500, 4000)
+    own = {
+        "volcano": {"effect": values.reshape(places.shape)},
+        "manhattan": {"chromosome": places // 500_000, "position": places % 500_000},
+    }
+    for name in "hist", "pi0", "steps", "qq", "compare", "locfdr", "slices", "stipple", *own:
         z = xr.DataArray(values.reshape((200, 250, 200) if name == "slices" else (2500, 4000)))
         start, figure = time.perf_counter(), Figure()
-        getattr(z.fdr.plot, name)(stat="z", ax=figure.add_subplot())
+        getattr(z.fdr.plot, name)(stat="z", ax=figure.add_subplot(), **own.get(name, {}))
         figure.savefig(io.BytesIO())
         print_row(name, f"{time.perf_counter() - start:.1f} s")
 
@@ -60,6 +104,7 @@ def pictures():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pdfdr.FDRWarning)  # among 1e7 values any misfit shows
     print(machine("numpy", "scipy", "matplotlib"), end="\n\n")
-    growth()
-    print()
-    pictures()
+    growth(sys.argv[1:])
+    if not sys.argv[1:]:
+        print()
+        pictures()

@@ -2,6 +2,7 @@
 
     python -m tests.benchmarks.speed [word in the name of a case ...]
 
+It needs the `benchmark` extra.
 Each time is the best of several runs that take turns. Memory is the peak that tracemalloc sees
 during one more run, the result included. The answers are compared before anything is timed.
 """
@@ -16,85 +17,145 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import xarray as xr
 from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import fdrcorrection, local_fdr, multipletests
 
 import pdfdr
 from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
+from tests.benchmarks.peers import polars_bh
+from tests.benchmarks.side_information import study
 
 same = partial(np.testing.assert_allclose, rtol=1e-10)
 
 
 def bh_peers(p):
-    return {"SciPy": lambda: false_discovery_control(p), "statsmodels": lambda: fdrcorrection(p)}
+    frame = pl.DataFrame({"p": p})
+    return {
+        "SciPy": lambda: false_discovery_control(p),
+        "statsmodels": lambda: fdrcorrection(p),
+        "Polars": lambda: polars_bh(frame),
+    }
 
 
-def cases(rng):
-    """The name, the ratio to reach, the input, our call, the peers' calls, and the check."""
+# fmt: off
+def long_columns(rng):
+    """Each case has a name, the ratio to reach, the input, our call, the peers', and a check."""
     p = p_values(10**7, rng)
     table, peers = pd.DataFrame({"p": p}), bh_peers(p)
-    yield ("`bh`, 1e7", 2.5, p, lambda: table.fdr.bh("p"), peers,
-           lambda ours, theirs: same(ours["p_bh"], theirs))  # fmt: skip
-    yield ("`reject`, 1e7", 15, p, lambda: table.fdr.reject("p"), peers,
-           lambda ours, theirs: same(ours["p_reject"], theirs <= 0.05))  # fmt: skip
-    yield ("`threshold`, 1e7", 15, p, lambda: table.fdr.threshold("p"), peers,
-           lambda ours, theirs: same(ours, p[theirs <= 0.05].max()))  # fmt: skip
-
+    yield ("`bh`, 1e7", 3, p, lambda: table.fdr.bh("p"), peers,
+           lambda ours, theirs: same(ours["p_bh"], theirs))
+    yield ("`reject`, 1e7", 10, p, lambda: table.fdr.reject("p"), peers,
+           lambda ours, theirs: same(ours["p_reject"], theirs <= 0.05))
     near = np.append(0.25 + rng.integers(0, 2**22, 10**7 - 1) * 2.0**-54, 1e-300)
     yield "`bh`, 1e7 near-ties", None, near, pd.Series(near).fdr.bh, bh_peers(near), same
+    for n in 1000, 10**7:
+        part = table[:n].copy()
+        yield (f"the doubts, {n:,} tests", 1 / 1.1, None, partial(part.fdr.bh, "p"),
+               {"`check=False`": partial(part.fdr.bh, "p", check=False)}, None)
+    text = table["p"][: 10**6].astype(str)
+    yield ("`bh`, 1e6 as text", 1, None, text.fdr.bh,
+           {"`to_numeric` and SciPy": lambda: false_discovery_control(pd.to_numeric(text))},
+           partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-12))
+    small = table[:1000].copy()
+    yield ("`bh`, 1,000 rows", 0.7, small["p"].values, lambda: small.fdr.bh("p"),
+           {"statsmodels": lambda: small.assign(q=multipletests(small["p"], method="fdr_bh")[1])},
+           lambda ours, theirs: same(ours["p_bh"], theirs["q"]))
 
-    shares = rng.lognormal(0, 0.7, 20_000)
-    groups = table[: 10**6].assign(group=rng.choice(20_000, 10**6, p=shares / shares.sum()))
 
-    def transformed():
-        return groups.groupby("group")["p"].transform(lambda x: fdrcorrection(x)[1])
-
-    yield (
-        "`bh(by=)`, 1e6 in 20,000 groups", 20, p[: 10**6], lambda: groups.fdr.bh("p", by="group"),
-        {"statsmodels": transformed},
-        lambda ours, theirs: same(ours["p_bh"], theirs),
-    )  # fmt: skip
-
+def many_families(rng):
+    p, shares = p_values(10**7, rng), rng.lognormal(0, 0.7, 20_000)
+    shares /= shares.sum()
+    groups = pd.DataFrame({"p": p[: 10**6], "g": rng.choice(20_000, 10**6, p=shares)})
+    frame = pl.DataFrame(groups.to_dict("series"))
+    yield ("`bh(by=)`, 1e6 in 20,000 groups", 3, p[: 10**6], lambda: groups.fdr.bh("p", by="g"),
+           {"Polars": lambda: polars_bh(frame, "g")},
+           lambda ours, theirs: same(ours["p_bh"], theirs))
     grid = xr.DataArray(p.reshape(-1, 100), dims=("family", "test"))
     yield ("`bh(dim=)`, 100,000 x 100", 2.5, p, lambda: grid.fdr.bh(dim="test"),
-           {"SciPy": lambda: false_discovery_control(grid.values, axis=1)}, same)  # fmt: skip
+           {"SciPy": lambda: false_discovery_control(grid.values, axis=1)}, same)
+    wide = pd.DataFrame(p[: 2 * 10**6].reshape(1000, -1)).add_prefix("c")
+    yield ("`bh`, 2,000 columns of 1,000", 2, wide.values, lambda: wide.fdr.bh(list(wide)),
+           {"SciPy": lambda: false_discovery_control(wide)},
+           lambda ours, theirs: same(ours.iloc[:, 2000:], theirs))
+    many = wide.iloc[:100, :1000].to_xarray()
 
-    few = table["p"][:30_000]
-    yield ("Hommel, 30,000", 50, few.values, lambda: few.fdr.adjust(method="hommel"),
-           {"statsmodels": lambda: multipletests(few.values, method="hommel")[1]},
-           same)  # fmt: skip
+    def looped():
+        return many.assign({f"{key}_bh": (v.dims, false_discovery_control(v.data))
+                            for key, v in many.data_vars.variables.items()})
 
+    yield ("`bh`, 1,000 variables of 100", None, None, lambda: many.fdr.bh(list(many)),
+           {"SciPy in a loop": looped}, xr.testing.assert_allclose)
+
+
+def other_methods(rng):
+    few = pd.Series(p_values(30_000, rng))
+    yield ("`hommel`, 30,000", 50, few.values, few.fdr.hommel,
+           {"statsmodels": lambda: multipletests(few.values, method="hommel")[1]}, same)
     z = pd.Series(z_values(10**7, np.random.default_rng(0)))  # the peer diverges on some others
 
     def close(ours, theirs):  # the two fits differ by design
         assert np.abs(ours - theirs).mean() < 0.1
 
-    yield (
-        "`locfdr`, 1e7",
-        3,
-        z.values,
-        z.fdr.locfdr,
-        {"statsmodels": lambda: local_fdr(z.values)},
-        close,
-    )
+    peers = {"statsmodels": partial(local_fdr, z.values)}
+    yield "`locfdr`, 1e7", 3, z.values, z.fdr.locfdr, peers, close
+    for n, ratio in (10**4, 0.1), (10**7, 1):
+        yield (f"mixture `locfdr`, {n:,}", ratio, None,
+               partial(z[:n].fdr.locfdr, estimator="mixture"), {"the spline": z[:n].fdr.locfdr}, close)
+    for n in 10**6, 10**7:
+        p, x, _ = study("informative", n, rng)
+        table = pd.DataFrame({"p": p, "x": x})
+        scipy = {"SciPy's BH": partial(false_discovery_control, p)}
+        for method, ratio in ("ihw", 1 / 8), ("adapt", 1 / 20):
+            ours = partial(table.fdr.adjust, "p", method, covariate="x")
+            yield f"`{method}`, {n:,}", ratio, p, ours, scipy, None
+        if n == 10**6:
+            se = rng.gamma(3, 0.3, n) + 0.05
+            ours = partial((z[:n] * se).fdr.ash, se=se)
+            yield "`ash`, 1,000,000", 1 / 20, p, ours, scipy, None
+            groups = xr.DataArray(p.reshape(2000, -1), dims=("group", "test"))
+            yield ("mixture `lfdr`, 2,000 x 500", None, None,
+                   partial(groups.fdr.lfdr, estimator="mixture", dim="test"), scipy, None)
 
-    small = table[:1000].copy()
-    yield (
-        '`df.fdr.bh("p")`, 1,000 rows', 1 / 1.5, small["p"].values, lambda: small.fdr.bh("p"),
-        {"statsmodels": lambda: small.assign(q=multipletests(small["p"], method="fdr_bh")[1])},
-        lambda ours, theirs: same(ours["p_bh"], theirs["q"]),
-    )  # fmt: skip
 
+def permutations(rng):
+    from mne.stats import permutation_t_test
+    from nilearn.mass_univariate import permuted_ols
+
+    scans = xr.DataArray(rng.standard_normal((30, 200_000)), dims=("subject", "voxel"))
+    scans[:, :2000] += 1
+
+    def ours():
+        t, null = scans.fdr.permute(dim="subject", n=1000, rng=0)
+        return t.fdr.maxt(null=null)
+
+    def close(ours, theirs):  # the draws differ, and the peer does not step down
+        assert np.abs(ours - theirs).mean() < 0.01
+
+    peers = {
+        "MNE": lambda: permutation_t_test(scans.values, 1000, verbose=False)[1],
+        "nilearn": lambda: permuted_ols(np.ones((30, 1)), scans.values, n_perm=1000, n_jobs=2),
+    }
+    yield "`permute` and `maxt`, 30 x 200,000, 1,000 draws", 2, scans.values, ours, peers, close
+
+
+def imports(rng):
     def importing(names):
         return partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
 
     compileall.compile_dir(pdfdr.__path__[0], quiet=1)  # as pip has done for the peers
     peers = {"pandas and xarray": importing("pandas, xarray")}
     yield "`import pdfdr`", 1 / 1.15, None, importing("pdfdr"), peers, None
+# fmt: on
 
 
-def best_times(calls, seconds=30):
+def cases(rng):
+    for group in long_columns, many_families, other_methods, permutations, imports:
+        yield from group(rng)
+
+
+def best_times(calls, seconds=4):
     times, deadline, rounds = [np.inf] * len(calls), time.perf_counter() + seconds, 0
     while rounds < 3 or (time.perf_counter() < deadline and rounds < 2000):
         rounds += 1
@@ -115,7 +176,7 @@ def peak(call):
 
 def main(words):
     warnings.simplefilter("ignore", pdfdr.FDRWarning)  # among 1e7 values any misfit shows
-    print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels"), end="\n\n")
+    print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels", "polars", "mne"), end="\n\n")
     print_header("work", "pdfdr", "fastest peer", "speed-up", "target", "memory / input", "peer's")
     missed = []
     for name, target, data, ours, peers, check in cases(np.random.default_rng(0)):

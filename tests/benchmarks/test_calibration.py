@@ -1,8 +1,10 @@
 """A small, seeded run of the calibration. With so many cells, a rate may be 3 errors over."""
 
+import numpy as np
 import pytest
 
 from tests.benchmarks import calibration as c
+from tests.benchmarks import studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
@@ -55,3 +57,27 @@ def test_spatial_gains_power(sigma, gain):
 @pytest.mark.parametrize("sigma", [1.5, 3])
 def test_spatial_holds_on_pure_smooth_noise(sigma):
     assert not c.measure_spatial("128 x 128, masked", sigma, 0, 200)[0].fails()
+
+
+def rates(study, runs):
+    return {
+        (name, setting, pi0): [c.Rate.of(column) for column in np.transpose(pairs)]
+        for name, setting, _, pi0, pairs in study(runs)
+    }
+
+
+def test_covariates_hold_their_level():
+    for (_, setting, _), (error, _) in rates(studies.covariates, 8).items():
+        assert "correlated" in setting or not error.fails(3)
+
+
+def test_draws_hold_their_level_and_certify_more():
+    found = rates(studies.subjects, 15)
+    assert not any(error.fails(3) for error, _ in found.values())
+    plain, drawn = (found[name, "subjects: smooth", 0.82][1] for name in ("tdp", "tdp, with draws"))
+    assert drawn.mean > 1.5 * plain.mean
+
+
+def test_blocks_do_far_better_on_autocorrelated_years():
+    (plain, _), (blocks, _) = rates(studies.years, 60).values()
+    assert blocks.mean < plain.mean / 3

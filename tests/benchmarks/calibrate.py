@@ -1,0 +1,53 @@
+"""Measure the error rate and the power that each method really has, and write them as CSV.
+
+python -m tests.benchmarks.calibrate [path] [share of the full number of runs]
+"""
+
+import csv
+import itertools
+import sys
+import warnings
+
+import numpy as np
+
+import pdfdr
+from tests.benchmarks import calibration as c
+from tests.benchmarks.studies import STUDIES
+
+
+def rows(share):
+    cells = [*itertools.product(c.NOISES, c.SHAPES), *c.OTHER_NOISES.items()]
+    for (kind, m), pi0, name in itertools.product(cells, c.PI0S, c.PROCEDURES):
+        if kind != "heavy tails" or name in c.LOCAL or name == "bh":
+            runs = c.runs_for(name, m, share)
+            yield name, kind, m, pi0, runs, *c.measure(name, kind, m, pi0, runs)
+    for study in STUDIES:
+        for *labels, pairs in study(round(300 * share)):
+            errors, powers = np.reshape(pairs, (-1, 2)).T
+            yield *labels, len(pairs), c.Rate.of(errors), c.Rate.of(powers)
+    for name, sigma, effect in itertools.product(c.MAPS, (0, 0.75, 1.5, 3), (0, 2)):
+        (blobs, mask), runs = c.MAPS[name], round(share * (50 if effect else 300))
+        rate, power, plain = c.measure_spatial(name, sigma, effect, runs)
+        labels = (
+            f"{name}, sigma {sigma}",
+            mask.sum(),
+            round(1 - blobs[mask].mean() * bool(effect), 2),
+        )
+        yield "spatial", *labels, runs, rate, power
+        if effect:
+            yield "bh", *labels, runs, c.Rate.of([]), plain
+
+
+def main(path="docs/calibration.csv", share=1):
+    warnings.simplefilter("ignore", pdfdr.FDRWarning)  # fallbacks are part of what is measured
+    with open(path, "w", newline="", buffering=1) as file:
+        out = csv.writer(file, lineterminator="\n")
+        out.writerow(
+            ["method", "setting", "m", "pi0", "runs", "error", "error_se", "power", "power_se"]
+        )
+        for *labels, error, power in rows(float(share)):
+            out.writerow([*labels, *("" if np.isnan(x) else f"{x:.4f}" for x in (*error, *power))])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
