@@ -29,6 +29,7 @@ from pdfdr.dask._graph import Tasks, added
 from pdfdr.dask._passes import Census, Passes
 
 _SAMPLE = 256
+_LEAST_PART = 200_000
 _SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
 
 
@@ -93,7 +94,8 @@ def _sample(tests: Tests, census: Census) -> list[tuple[Array, Floats]]:
 
 def _splitters(census: Census, samples: Sequence[tuple[Array, Floats]]) -> Array:
     keys, weights = map(np.concatenate, zip(*samples, strict=True))
-    order, n = np.argsort(keys), len(census.marks)
+    # Every piece writes to every part, so small pieces share fewer parts than there are.
+    order, n = np.argsort(keys), min(len(census.marks), int(census.valid.sum()) // _LEAST_PART + 1)
     shares = np.arange(1, n if keys.size else 0) / n * weights.sum()
     return keys[order][np.searchsorted(np.cumsum(weights[order]), shares)]
 

@@ -102,7 +102,8 @@ def other_methods(rng):
     yield "`locfdr`, 1e7", 3, z.values, z.fdr.locfdr, peers, close
     for n, ratio in (10**4, 0.1), (10**7, 1):
         yield (f"mixture `locfdr`, {n:,}", ratio, None,
-               partial(z[:n].fdr.locfdr, estimator="mixture"), {"the spline": z[:n].fdr.locfdr}, close)
+               partial(z[:n].fdr.locfdr, estimator="mixture"),
+               {"the spline": z[:n].fdr.locfdr}, close)
     for n in 10**6, 10**7:
         p, x, _ = study("informative", n, rng)
         table = pd.DataFrame({"p": p, "x": x})
