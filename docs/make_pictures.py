@@ -1,9 +1,14 @@
 """Remake the pictures of the README and the manual: python docs/make_pictures.py [folder]"""
 
+import contextlib
+import re
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy.stats import linregress
 from statsmodels.datasets import fertility
@@ -11,7 +16,8 @@ from statsmodels.datasets import fertility
 import pdfdr
 from pdfdr import demo
 
-folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent / "images"
+HERE = Path(__file__).resolve().parent
+folder = Path(sys.argv[1]) if sys.argv[1:] else HERE / "images"
 figures = {}
 
 
@@ -36,6 +42,49 @@ countries = fertility.load_pandas().data.set_index("Country Name")
 rates = countries.drop("St. Martin (French part)").loc[:, "2000":"2011"].to_numpy()
 p = pd.Series([linregress(range(12), row).pvalue for row in rates], name="trends in fertility")
 p.fdr.plot.compare(method=["holm", "by", "bh"], ax=panels("fertility", (6, 4), 1, 1)[0])
+
+expression = pdfdr.datasets.expression()
+learnt = {"covariate": "base_mean", "ax": panels("boundary", (7, 4.3), 1, 1)[0]}
+expression.fdr.plot.boundary("p", method="adapt", **learnt)
+
+# The pictures of the worked examples are made by the page's own code.
+page = re.findall(r"^>>> (.*)", (HERE / "examples.md").read_text("utf-8"), re.MULTILINE)
+names, scope = iter(["motor", "seasons", "volcano"]), {}
+with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+    for line in page:
+        exec(line, scope)
+        if ".plot." in line:
+            figures[next(names)] = pyplot.gcf()
+
+rates = pd.read_csv(HERE / "calibration.csv").query("runs >= 30")
+COLUMNS = [
+    ("independent", 20_000),
+    ("smooth", 20_000),
+    ("equicorrelated", 1000),
+    ("real field", 1813),
+]
+methods = rates.query("setting == 'independent'")["method"].unique()
+grid = panels("calibration", (11, 8), 1, 5)
+for ax, (setting, m) in zip(grid, COLUMNS, strict=False):
+    for pi0, colour, marker in (1, "#D55E00", "o"), (0.9, "#0072B2", "s"):
+        part = rates.query("setting == @setting and m == @m and pi0 == @pi0").set_index("method")
+        part, rows = part.reindex(methods), np.arange(len(methods)) + 3 * (0.95 - pi0)
+        style = {"fmt": marker, "ms": 4, "lw": 1, "color": colour}
+        error = 100 * part["error"].clip(upper=0.29)
+        ax.errorbar(
+            error, rows, xerr=200 * part["error_se"], label=f"{1 - pi0:.0%} effects", **style
+        )
+        if setting == "independent" and pi0 < 1:
+            grid[-1].barh(range(len(methods)), 100 * part["power"], 0.6, color=colour)
+    ax.axvline(5, color="black", lw=0.8)
+    ax.set(title=f"{setting}\nm = {m:,}", xlabel="error rate, %", xlim=(-1, 30))
+    ax.set_xticks([0, 5, 15, 29], ["0", "5", "15", "29+"])
+grid[-1].set(title="independent\n10% effects", xlabel="power, %")
+for ax in grid:
+    ax.set(ylim=(len(methods) - 0.5, -0.5), yticks=range(len(methods)))
+    ax.set_yticklabels(methods if ax is grid[0] else [])
+    ax.grid(axis="y", alpha=0.25)
+grid[0].legend(loc="upper right", fontsize="small")
 
 for name, figure in figures.items():
     figure.savefig(folder / f"{name}.png", dpi=90)

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
+from pdfdr._papers import DOIS
 from pdfdr.core.base._options import REQUIRED
 from pdfdr.core.catalogue._table import ENTRIES
 from pdfdr.core.procedures._methods import Method, Need
 
 
 def methods() -> pd.DataFrame:
-    """Every name that `method=` takes, with what it does, what it assumes, and its paper.
+    """Every name that `method=` takes, with what it does, what it assumes, its paper and DOI.
 
     `weights` and `n_tests` say whether it takes those keywords, `options` lists its own,
     `needs` what it cannot do without, and `aliases` R's and statsmodels' names for it. Names may
@@ -28,6 +29,7 @@ def methods() -> pd.DataFrame:
             "target": entry.target,
             "assumes": entry.assumes,
             "paper": entry.paper,
+            "doi": DOIS.get(entry.paper, ""),
             "weights": entry.method.weights,
             "n_tests": entry.method.n_tests,
             "options": ", ".join(entry.method.keywords),

@@ -7,7 +7,7 @@ import xarray as xr
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._statistic import Statistic
 
-__all__ = ["genes", "voxels"]
+__all__ = ["expression", "genes", "voxels"]
 
 
 def genes(
@@ -39,6 +39,28 @@ def genes(
         },
         pd.Index([f"g{i:05d}" for i in range(n)], name="gene"),
     )
+
+
+def expression(n: int = 10_000, *, rng: int | np.random.Generator | None = 0) -> pd.DataFrame:
+    """The results of `n` tests of differential expression. Most genes are barely expressed.
+
+    The columns are the mean count `base_mean`, the estimate `log2fc` with its standard error `se`
+    and two-sided p-value `p`, the true `effect`, and `is_signal`.
+
+    Examples
+    --------
+    >>> list(pdfdr.datasets.expression(5))
+    ['base_mean', 'log2fc', 'se', 'p', 'effect', 'is_signal']
+    """
+    n, random = check.integer("n", n, 0, 10**8), np.random.default_rng(rng)
+    expressed = random.random(n) < 0.4
+    base_mean = random.lognormal(np.where(expressed, 5, 0), 1.5)
+    se, is_signal = np.sqrt(0.02 + 2 / (base_mean + 1)), expressed & (random.random(n) < 0.6)
+    effect = np.where(is_signal, 0.4 * random.standard_t(6, n), 0.0)
+    estimate = random.normal(effect, se)
+    table = {"base_mean": base_mean, "log2fc": estimate, "se": se}
+    table |= {"p": Statistic("z").p(estimate / se), "effect": effect, "is_signal": is_signal}
+    return pd.DataFrame(table, pd.Index([f"g{i:05d}" for i in range(n)], name="gene"))
 
 
 def voxels(*, rng: int | np.random.Generator | None = 0) -> xr.Dataset:

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -22,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not path.parent.is_dir():
         parser.error(f"the folder {path.parent} does not exist")
 
-    genes, scan = datasets.genes(), datasets.voxels()
+    genes, scan = datasets.expression(), datasets.voxels()
     _genes(genes)
     _scan(scan)
     if find_spec("matplotlib") is None:
@@ -33,31 +34,35 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _genes(genes: Any) -> None:
-    truth = genes["is_signal"]
-    print(f"A table of {len(genes):,} genes, {truth.sum():,} of them with a real effect")
-    print(f"Share of true nulls: estimated {genes.fdr.pi0('p'):.3f}, true {1 - truth.mean():.3f}\n")
-    found = {"uncorrected, p <= 0.05": genes["p"] <= 0.05}
-    for method in "bonferroni", "bh", "qvalue":
-        found[f"{method} at 0.05"] = genes["p"].fdr.reject(method=method)
-    _score(found | {"locfdr at 0.2": genes["z"].fdr.locfdr() <= 0.2}, truth)
+    truth, p = genes["is_signal"], genes["p"]
+    print(f"{len(genes):,} genes, {truth.sum():,} with a real effect; ihw and adapt use the counts")
+    found = {"uncorrected": p <= 0.05, "bh at 0.05": p.fdr.reject()}
+    for method in "ihw", "adapt":
+        found[f"{method} at 0.05"] = p.fdr.reject(method=method, covariate=genes["base_mean"])
+    _score(found, truth)
+    advice = p[p < 0.05].fdr.diagnose().iloc[0]
+    print(f"\nGiven only the rows under 0.05, diagnose finds {advice['finding']!r}:")
+    print(advice["advice"])
 
 
 def _scan(scan: xr.Dataset) -> None:
-    z, truth = scan["z"], scan["is_signal"]
-    print(f"\nA map of {int(z.count()):,} voxels, {int(truth.sum()):,} of them in 3 active regions")
-    fit = z.fdr.fit_locfdr()
-    print(f"The null: estimated N({fit.delta:.2f}, {fit.sigma:.2f}^2), true N(0, 1)\n")
+    truth = scan["is_signal"]
+    noise = np.random.default_rng(0).standard_normal((20, *truth.shape))
+    subjects = scan["effect"] / 3 + xr.DataArray(noise, dims=("subject", *truth.dims))
+    t, null = subjects.where(scan["brain"]).fdr.permute(dim="subject", n=199, rng=0)
+    print(
+        f"\n20 subjects by {int(t.count()):,} voxels, {int(truth.sum()):,} active; 199 sign flips"
+    )
+    plain: dict[str, Any] = {"stat": "t", "dof": 19}
     found = {
-        "bh at 0.05": z.fdr.reject(stat="z"),
-        "locfdr at 0.2": z.fdr.locfdr() <= 0.2,
-        "spatial at 0.05": z.fdr.spatial(stat="z") <= 0.05,
+        "maxt at 0.05": t.fdr.reject(method="maxt", null=null),
+        "bh of t": t.fdr.reject(**plain),
+        "mixture locfdr": t.fdr.reject(method="locfdr", estimator="mixture", rule="mean", **plain),
     }
     _score(found, truth)
-    table = z.fdr.clusters(stat="z").head(3).filter(regex="^(size|sign|centroid_.*|tdp)$")
-    labels = z.fdr.cluster_labels(stat="z")
-    table["true share"] = [float(truth.where(labels == k).mean()) for k in table.index]
-    print("\nThe largest clusters of BH; tdp is a lower bound on the true share\n")
-    print(table.round(2).to_string())
+    table = t.fdr.clusters(null=null, min_size=20, tdp_shift=2)
+    print("\nThe clusters of bh: extent is in mm3, and tdp the share that is surely real")
+    print(table.filter(regex="^(extent|sign|peak_.*|tdp)$").round(2).to_string())
 
 
 def _score(found: dict[str, Any], truth: Any) -> None:
@@ -75,11 +80,11 @@ def _draw(genes: Any, z: xr.DataArray, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((12, 8), layout="constrained")
-    (histogram, levels), (fit, montage) = figure.subplots(2, 2)
-    genes.fdr.plot.hist("p", ax=histogram).set_title("genes: p-values")
-    genes.fdr.plot.compare("p", ax=levels).set_title("genes: four methods")
-    z.fdr.plot.locfdr(ax=fit)
-    z.fdr.plot.slices(stat="z", n=12, ax=montage)
+    (volcano, boundary), (fit, montage) = figure.subplots(2, 2)
+    genes.fdr.plot.volcano("p", effect="log2fc", top=5, ax=volcano)
+    genes.fdr.plot.boundary("p", covariate="base_mean", method="adapt", ax=boundary)
+    z.fdr.plot.locfdr(estimator="mixture", ax=fit)
+    z.fdr.plot.slices(stat="z", n=8, ax=montage)
     figure.savefig(path, dpi=100)
 
 

@@ -20,7 +20,7 @@ def python(code):
 def test_the_demo_reports_what_is_true(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     demo.main([])
-    genes = pdfdr.datasets.genes()
+    genes = pdfdr.datasets.expression()
     found = stats.false_discovery_control(genes["p"]) <= 0.05
     false = np.sum(found & ~genes["is_signal"])
     assert re.search(rf"bh at 0.05 +{found.sum()} +{false} ", capsys.readouterr().out)
@@ -36,6 +36,12 @@ def test_the_datasets_are_seeded_and_their_truth_is_true(make):
     assert stats.kstest(noise[~np.isnan(noise)], "norm").statistic < 0.02
     np.testing.assert_allclose(data["p"], 2 * stats.norm.sf(abs(data["z"])))
     np.testing.assert_array_equal(data["is_signal"], data["effect"] != 0)
+
+
+def test_the_expression_table_is_seeded_and_its_errors_are_true():
+    data = pdfdr.datasets.expression()
+    assert data.equals(pdfdr.datasets.expression())
+    assert stats.kstest((data["log2fc"] - data["effect"]) / data["se"], "norm").statistic < 0.02
 
 
 def test_importing_loads_nothing_that_pandas_and_xarray_do_not():

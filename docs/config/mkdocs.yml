@@ -34,6 +34,7 @@ nav:
   - README.md
   - tables.md
   - maps.md
+  - examples.md
   - methods.md
   - mistakes.md
   - calibration.md

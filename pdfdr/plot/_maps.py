@@ -66,7 +66,9 @@ def stipple(
     if aspect is not None:
         aspect = max(aspect, _THINNEST * _span(x) / _span(y)) if y.size > 1 else aspect
     ratio = 0.7 if aspect is None else float(np.clip(aspect * _span(y) / _span(x), 0.1, 1.5))
-    drawn = panels(ax, len(maps), (5.2, 4.2 * ratio + 0.8), wrap)
+    wide = 8 if ratio < 0.3 else 4.2
+    wrap = wrap or (1 if ratio < 0.3 else None)
+    drawn = panels(ax, len(maps), (wide + 1, wide * ratio + 0.6), wrap)
     if ax is None and len(maps) == 1 and aspect is not None:
         wide = min(7.5, 5 / ratio)
         drawn[0].figure.set_size_inches(wide + 1.7, wide * ratio + 1)  # type: ignore[union-attr]
@@ -81,6 +83,8 @@ def stipple(
         colourbar(drawn if drawn[1:] else drawn[0], meshes[0], describe(field), extend=extend)
         for each in drawn if drawn[1:] and ax is None else ():
             each.label_outer()
+            if ratio < 0.3:  # a strip has no room for a long label
+                each.set_ylabel(str(look.names[1]), **LITERAL)
     return one_or_all(drawn)
 
 

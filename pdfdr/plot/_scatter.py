@@ -32,7 +32,15 @@ def volcano(points: Points, effect: Floats, label: str, ax: Axes | None) -> Axes
         _dots(ax, effect, y, found & side, color=colour, label=f"{np.sum(found & side):,} {name}")
     reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=~np.isnan(y), initial=0) or 1)
     ax.set_xlim(-reach, reach)
-    ax.legend(loc="lower right", frameon=False, fontsize="small", markerscale=2, handletextpad=0)
+    high = y > 0.7 * np.fmax.reduce(y, initial=1)
+    left, right = (np.fmax.reduce(side * effect[high], initial=0) for side in (-1, 1))
+    ax.legend(
+        loc="upper left" if left < right else "upper right",
+        frameon=False,
+        fontsize="small",
+        markerscale=2,
+        handletextpad=0,
+    )
     return _finished(ax, points, effect, y, label)
 
 

@@ -78,11 +78,15 @@ def slices(field: xr.DataArray, rejected: Bools, look: Look, title: str, ax: Axe
         ticks = [low, -weakest, weakest, high] if low < 0 else [0, weakest, high]
         bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
 
+    tile = min(
+        0.85 * ax.bbox.width / columns, ax.bbox.height / rows * width / (height + margin) / aspect
+    )
+    points = tile * 72 / ax.figure.dpi
     for i, label in enumerate(field[along].to_index()[chosen]):
         row, column = divmod(i, columns)
         left, top = column * (width + 1), row * (height + margin) + margin - 0.5
         text = f"{along} = {label:.4g}" if isinstance(label, float) else f"{along} = {label}"
-        size = "medium" if columns < 8 else "small"
+        size = float(np.clip(1.55 * points / len(text), 5, 10))
         ax.text(left + (width - 1) / 2, top, text, ha="center", va="bottom", size=size, **LITERAL)
         sides = ("LR" if across == "x" else "PA") if look.brain else ""
         for letter, place, align in zip(sides, (1, width - 2), ("left", "right"), strict=False):

@@ -96,6 +96,7 @@ def test_the_table_of_methods_names_working_methods():
     z = pdfdr.datasets.genes(3000)["z"]
     table = pdfdr.methods()
     assert (table.drop("none")[["target", "assumes", "paper"]] != "").all(axis=None)
+    assert set(table.index[table["doi"] == ""]) == {"holm", "permutation", "maxt", "none"}
     for name, row in table.query("needs == ''").iterrows():
         for alias in filter(None, [name, *row["aliases"].split(", ")]):
             assert z.fdr.adjust(method=alias, stat="z").name == f"z_{name}"

@@ -1,0 +1,25 @@
+"""The DOIs of the papers that the table of methods cites. None is known for three of them."""
+
+DOIS = {
+    "Barber and Candes 2015": "10.1214/15-AOS1337",
+    "Benjamini and Bogomolov 2014": "10.1111/rssb.12028",
+    "Benjamini and Hochberg 1995": "10.1111/j.2517-6161.1995.tb02031.x",
+    "Benjamini and Hochberg 2000": "10.3102/10769986025001060",
+    "Benjamini and Yekutieli 2001": "10.1214/aos/1013699998",
+    "Benjamini, Krieger and Yekutieli 2006": "10.1093/biomet/93.3.491",
+    "Bickel and Rahal 2021": "10.1080/03610918.2019.1630432",
+    "Cai, Sun and Xia 2022": "10.1080/01621459.2020.1859379",
+    "Dunn 1961": "10.1080/01621459.1961.10482090",
+    "Efron 2004": "10.1198/016214504000000089",
+    "Gavrilov, Benjamini and Sarkar 2009": "10.1214/07-AOS586",
+    "Hochberg 1988": "10.1093/biomet/75.4.800",
+    "Holland and Copenhaver 1987": "10.2307/2531823",
+    "Hommel 1988": "10.1093/biomet/75.2.383",
+    "Ignatiadis and Huber 2021": "10.1111/rssb.12411",
+    "Lei and Fithian 2018": "10.1111/rssb.12274",
+    "Sidak 1967": "10.1080/01621459.1967.10482935",
+    "Stephens 2017": "10.1093/biostatistics/kxw041",
+    "Storey 2002": "10.1111/1467-9868.00346",
+    "Storey, Taylor and Siegmund 2004": "10.1111/j.1467-9868.2004.00439.x",
+    "Strimmer 2008": "10.1186/1471-2105-9-303",
+}
