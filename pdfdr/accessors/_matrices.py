@@ -20,6 +20,8 @@ from pdfdr.core.inputs._text import Unreadable, read_number
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.procedures._pairwise import off_diagonal
 
+_RECORDED = "method", "stat", "output", "alpha", "adjusted"
+
 
 class TableContainer(FrameContainer):
     """A DataFrame, which is read by column unless the call is about all of it."""
@@ -121,10 +123,13 @@ class _Whole(PandasContainer):
         for i, dtype in enumerate(obj.dtypes.tolist()):
             if not isinstance(dtype, np.dtype):
                 frame.isetitem(i, like(values[:, i].copy(), dtype))
-        if not inplace:
-            return frame.__finalize__(obj)
-        obj._update_inplace(frame)
-        return obj
+        if inplace:
+            obj._update_inplace(frame)
+        frame = obj if inplace else frame.__finalize__(obj)
+        # No column's name says what has been done to these values, so the attrs do.
+        others = {key: value for key, value in obj.attrs.items() if key not in _RECORDED}
+        frame.attrs = others | {key: facts[key] for key in _RECORDED if key in facts}
+        return frame
 
     def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
         p, mask = self.options.get("stat") in (None, "p"), rejected[0].values
@@ -166,14 +171,6 @@ class _Pairs(_Whole):
         if null is not None:
             raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
         return [off_diagonal(super().inputs(keys)[0], self.pairing(None))]
-
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
-        """No column's name says that these values are adjusted, so the attrs do."""
-        frame = super().attach(results, facts, inplace)
-        frame.attrs = frame.attrs | {
-            key: facts[key] for key in ("method", "stat", "output") if key in facts
-        }
-        return frame
 
     def pairing(self, key: Hashable) -> Ints | None:
         return match(

@@ -7,6 +7,7 @@ from pdfdr.accessors._call import Call, Column
 from pdfdr.accessors._estimating import Estimating
 from pdfdr.core.base._types import Bools
 from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue._requests import procedure
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import decide, decision_rule
@@ -44,9 +45,11 @@ class Pictures:
         alpha: float,
         rule: str,
         options: Mapping[str, Any],
+        *beside: Any,
     ) -> Decided:
         """For a picture of one column, whatever its families."""
-        call, chosen = self._fdr._method_call(verb, column, method, options)
+        chosen, names = procedure(method, options), [x for x in beside if isinstance(x, str)]
+        call = self._fdr._call(verb, column, options, chosen, beside=names)
         asked = decision_rule(chosen, alpha, rule)
         if len(call.keys) > 1:
             raise ValueError(f"{verb} draws one {call.container.noun}; pass one at a time.")

@@ -57,7 +57,7 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter
 
-        made = self._decided("plot.volcano", column, method, alpha, rule, options)
+        made = self._decided("plot.volcano", column, method, alpha, rule, options, effect, label)
         x, name = _numbers(made, "effect", effect), _called(effect, "effect")
         return _scatter.volcano(_points(made, top, label), x, name, ax)
 
@@ -90,7 +90,8 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter
 
-        made = self._decided("plot.manhattan", column, method, alpha, rule, options)
+        beside = chromosome, position, label
+        made = self._decided("plot.manhattan", column, method, alpha, rule, options, *beside)
         codes, found = pd.factorize(_beside(made, "chromosome", chromosome))
         names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
         order = sorted(range(len(names)), key=lambda i: _natural(names[i]))

@@ -128,7 +128,7 @@ class DaskFrameContainer(Container):
         if isinstance(given, Mapping) and keyword == "n_tests":
             return given
         if isinstance(given, list | tuple) and not _is_column(given, self.obj):
-            if keyword in ("by", "covariate") or (
+            if keyword in ("by", "covariate", "beside") or (
                 keyword == "dof" and self.options.get("stat") == "f"
             ):
                 return [self._as_names(keyword, part) for part in given]

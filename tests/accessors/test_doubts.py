@@ -46,6 +46,7 @@ def test_correcting_twice():
     assert 'method="none"' in said(made.fdr.reject)
     assert "adjusted" in said(made.chunk(5000).fdr.threshold)
     made.fdr.reject(check=False)
+    assert 'method="none"' in said(GENES[["p"]].fdr.bh().fdr.significant)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The pictures that go into papers."""
 
+import dask.dataframe as dd
 import nibabel
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-import pdfdr
+import pdfdr.dask
 from tests.accessors.test_brains import STEPS, image
 from tests.benchmarks.side_information import study
 from tests.plot.test_plots import GENES, SCAN, hatched, line
@@ -36,8 +37,11 @@ def test_what_the_small_pictures_say():
         assert line(few.fdr.plot.pi0(), "pi0 = 1, a fallback")[1, 0] == 1
 
 
-def test_volcano():
-    ax = GENES.fdr.plot.volcano("p", effect="z", top=3)
+@pytest.mark.parametrize(
+    "table", [GENES, dd.from_pandas(GENES, npartitions=3)], ids=["pandas", "dask"]
+)
+def test_volcano(table):
+    ax = table.fdr.plot.volcano("p", effect="z", top=3)
     up = GENES.fdr.significant("p").query("z > 0")
     assert_allclose(line(ax, f"{len(up)} up"), [up["z"], -np.log10(up["p"])])
     assert [text.get_text() for text in ax.texts] == list(map(str, GENES["p"].nsmallest(3).index))
