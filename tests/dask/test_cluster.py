@@ -24,6 +24,8 @@ EXPECTED = false_discovery_control(GENES["p"])
 def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
+        # By default a killed worker is given up after 15 s, too soon on a busy machine.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "120s"}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
         Client(workers) as client,
     ):
