@@ -102,7 +102,8 @@ def boundary(
     ax.axhline(level, color=BLUE, ls="--", lw=1.2, label=f"bh, {by_bh.sum():,} rejected")
     ax.set(xlim=(0, 1), ylim=(0, 1.14 * top))
     ax.set_xticks(*ticks, **LITERAL)
-    ax.legend(loc="upper center", ncols=4, frameon=False, fontsize="small", markerscale=2)
+    tight = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.5}
+    ax.legend(loc="upper center", ncols=4, frameon=False, fontsize="small", markerscale=2, **tight)
     return finish(ax, points.title, label, f"-log10 p, up to {top:.2g}")
 
 
