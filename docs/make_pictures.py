@@ -58,7 +58,7 @@ with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
 
 rates = pd.read_csv(HERE / "calibration.csv").query("runs >= 30")
 COLUMNS = [
-    ("independent", 20_000),
+    ("independent", 1000),
     ("smooth", 20_000),
     ("equicorrelated", 1000),
     ("real field", 1813),

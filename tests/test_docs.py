@@ -6,6 +6,7 @@ import runpy
 import sys
 import textwrap
 
+import pandas as pd
 import pytest
 
 import pdfdr
@@ -41,12 +42,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_method_is_described_and_calibrated():
-    choice, rates = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("methods.md", "calibration.md")
-    )
+    choice = (ROOT / "docs/methods.md").read_text("utf-8")
+    rates = pd.read_csv(ROOT / "docs/calibration.csv").dropna(subset="error")
+    measured = {"none", *rates["method"].str.split(",").str[0]}
     for name in pdfdr.methods().index:
         assert f"`{name}`" in choice
-        assert name in ("none", "ash") or f"| {name}" in rates or f"`{name}`" in rates
+        assert name in measured
 
 
 def test_one_script_makes_all_the_pictures(tmp_path, monkeypatch):

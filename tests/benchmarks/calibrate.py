@@ -15,6 +15,14 @@ from tests.benchmarks import calibration as c
 from tests.benchmarks.studies import STUDIES
 
 
+def distances(share):
+    runs = round(300 * share)
+    for name, m, pi0 in itertools.product(c.LOCAL, (200, 1000, 20_000), (0.9, 0.5)):
+        error, refused = c.local_error(name, m, pi0, runs)
+        fitted = round(runs * (1 - refused))
+        yield name, "distance from the true local fdr", m, pi0, fitted, error, c.Rate.of([])
+
+
 def rows(share):
     cells = [*itertools.product(c.NOISES, c.SHAPES), *c.OTHER_NOISES.items()]
     for (kind, m), pi0, name in itertools.product(cells, c.PI0S, c.PROCEDURES):
@@ -36,6 +44,7 @@ def rows(share):
         yield "spatial", *labels, runs, rate, power
         if effect:
             yield "bh", *labels, runs, c.Rate.of([]), plain
+    yield from distances(share)
 
 
 def main(path="docs/calibration.csv", share=1):
