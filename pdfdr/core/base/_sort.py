@@ -11,12 +11,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pdfdr.core.base._threads import PIECE, fill, parallel, slices, thread_count
+from pdfdr.core.base._threads import PIECE, parallel, slices, thread_count
 from pdfdr.core.base._types import Array, Floats, Ints
 
 Keys: TypeAlias = NDArray[np.uint64]
 
 _WORTH_PACKING = 2048
+_ZERO = np.uint64(0)
 
 
 def sort_rows(x: Floats) -> tuple[Ints, Floats]:
@@ -51,15 +52,10 @@ def group_order(codes: Ints, count: int) -> Ints:
         return np.argsort(codes.astype(np.uint8), kind="stable")  # a radix sort
     if count <= 1 << 16 and codes.size < 4 * PIECE:
         return np.argsort(codes.astype(np.uint16), kind="stable")
-    width = np.uint64(codes.size.bit_length())
-    if count.bit_length() + int(width) > 64:
+    width = codes.size.bit_length()
+    if count.bit_length() + width > 64:
         return np.argsort(codes, kind="stable")
-    keys = codes.astype(np.uint64)
-    keys <<= width
-    keys |= np.arange(codes.size, dtype=np.uint64)
-    _sort_in_place(keys)
-    keys &= _mask(int(width))
-    return keys.view(np.int64).astype(np.intp, copy=False)
+    return _nearly_argsort(codes.astype(np.int64, copy=False).view(np.uint64), _ZERO, 0, width)
 
 
 def search_rows(ranked: Floats, wanted: Floats, side: Literal["left", "right"] = "left") -> Ints:
@@ -104,12 +100,11 @@ def _mask(width: int) -> np.uint64:
     return np.uint64((1 << width) - 1)
 
 
-def _pack(keys: Keys, low: np.uint64, dropped: int, width: int, positions: slice) -> Keys:
-    packed = keys - low
-    packed >>= np.uint64(dropped)
-    packed <<= np.uint64(width)
-    packed |= np.arange(positions.start, positions.stop, dtype=np.uint64)
-    return packed
+def _pack(keys: Keys, low: np.uint64, dropped: int, width: int, start: int, out: Keys) -> None:
+    np.subtract(keys, low, out=out)
+    out >>= np.uint64(dropped)
+    out <<= np.uint64(width)
+    out |= np.arange(start, start + keys.shape[-1], dtype=np.uint64)
 
 
 def _bit_budget(keys: Keys) -> tuple[np.uint64, int, int]:
@@ -120,7 +115,8 @@ def _bit_budget(keys: Keys) -> tuple[np.uint64, int, int]:
 
 def _nearly_argsort_rows(keys: Keys) -> Ints:
     low, dropped, width = _bit_budget(keys)
-    packed = _pack(keys, low, dropped, width, slice(0, keys.shape[1]))
+    packed = np.empty_like(keys)
+    _pack(keys, low, dropped, width, 0, packed)
     packed.sort(axis=1)
     packed &= _mask(width)
     return packed.view(np.int64).astype(np.intp, copy=False)
@@ -133,13 +129,20 @@ def _sort_in_place(keys: Keys) -> None:
         keys.sort(kind="stable")  # timsort, which only has to merge the sorted parts
 
 
+def _nearly_argsort(keys: Keys, low: np.uint64, dropped: int, width: int) -> Ints:
+    """The stable order of the bits that are not dropped."""
+    packed = np.empty(keys.size, np.uint64)
+    parallel(lambda s: _pack(keys[s], low, dropped, width, s.start, packed[s]), slices(keys.size))
+    _sort_in_place(packed)
+    packed &= _mask(width)
+    return packed.view(np.int64).astype(np.intp, copy=False)
+
+
 def _sort_keys(keys: Keys) -> tuple[Ints, Keys]:
     low, dropped, width = _bit_budget(keys)
-    packed = fill(keys.size, lambda s: _pack(keys[s], low, dropped, width, s).view(np.float64))
-    _sort_in_place(packed.view(np.uint64))
-    order = packed.view(np.int64).astype(np.intp, copy=False)
-    order &= (1 << width) - 1
-    ranked = fill(keys.size, lambda s: keys.take(order[s]).view(np.float64)).view(np.uint64)
+    order, ranked = _nearly_argsort(keys, low, dropped, width), np.empty(keys.size, np.uint64)
+    # With its default mode, `take` would write to a buffer first.
+    parallel(lambda s: keys.take(order[s], out=ranked[s], mode="clip"), slices(keys.size))
     if dropped:
         _repair(order, ranked, low, dropped)
     return order, ranked
