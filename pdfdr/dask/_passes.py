@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._doubts import hits_only, warn_of_doubts
@@ -118,8 +119,9 @@ def _mark(tests: Tests) -> tuple[int, int]:
     """A checksum that the order of the tests does not change."""
     values = tests.values if tests.valid is None else tests.values[tests.valid]
     # Only the leading bits count, since a sum may be rounded otherwise when it is done again.
-    leading = np.ascontiguousarray(values).view(np.uint64) >> np.uint64(44)
-    return tests.values.size, int(leading.sum())
+    bits, shift = np.ascontiguousarray(values).view(np.uint64), np.uint64(44)
+    pieces = slices(bits.size, 8192)  # on dask's workers a larger array costs fresh pages
+    return tests.values.size, sum(int((bits[s] >> shift).sum()) for s in pieces)
 
 
 def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece) -> _Count:

@@ -173,13 +173,13 @@ def _carries(ends: Sequence[_Ends | None]) -> dict[int, tuple[int, float]]:
 def _home(
     as_neglog10: bool, _: int, tests: Tests, census: Census, inbox: dict[int, _Parcel], carries: Any
 ) -> Floats:
-    out, values = tests.blank(), [np.empty(0)]
+    order, start = _ascending(tests, census)[0] if inbox else np.empty(0, np.intp), 0
+    out = tests.blank()
     for part, parcel in inbox.items():
         family, least = carries[part]
         ceiling = (
             least if parcel.family is None else np.where(parcel.family == family, least, np.inf)
         )
-        values.append(np.minimum(parcel.values, ceiling))
-    if inbox:
-        out[_ascending(tests, census)[0]] = np.concatenate(values)
+        out[order[start : start + parcel.values.size]] = np.minimum(parcel.values, ceiling)
+        start += parcel.values.size
     return neglog10(out, census.log) if as_neglog10 else out
