@@ -268,6 +268,16 @@ def test_valid_studies_are_left_alone(effects):
     assert np.mean(rates) <= 0.01
 
 
+@pytest.mark.parametrize("dof", [2, 4, 6])
+def test_strong_t_tests_of_few_dof_are_no_table_of_hits(dof):
+    assert np.mean([false_warnings.small_sample_rate(dof, m, 200) for m in (80, 200)]) <= 0.01
+
+
+def test_hits_are_caught_though_they_are_as_narrow():
+    nulls = np.random.default_rng(0).uniform(0, 0.05, (50, 100))
+    assert all(map(false_warnings.warned, nulls))
+
+
 @pytest.mark.parametrize(
     ("file", "column", "stat"),
     [

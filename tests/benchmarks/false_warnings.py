@@ -53,6 +53,14 @@ def false_rate(effects, shape, runs):
     return count / runs
 
 
+def small_sample_rate(dof, m, runs):
+    """Nothing but strong t-tests, whose p-values stop short by themselves."""
+    rng = np.random.default_rng([dof, m])
+    means = np.exp(rng.uniform(np.log(4), np.log(40), (runs, 1)))
+    t = (means + rng.standard_normal((runs, m))) / np.sqrt(rng.chisquare(dof, (runs, m)) / dof)
+    return np.mean([warned(p) for p in 2 * stats.t.sf(np.abs(t), dof)])
+
+
 def caught_rate(n, cutoff, runs):
     rng, count = np.random.default_rng(n), 0
     for _ in range(runs):
@@ -67,6 +75,11 @@ if __name__ == "__main__":
     for effects in EFFECTS:
         sizes = [*zip(SHAPES, itertools.repeat(runs)), ((10**6,), runs // 100)]
         print_row(effects, *(f"{100 * false_rate(effects, *size):.1f}" for size in sizes))
+    print()
+    counts = 15, 30, 80, 200, 1000
+    print_header("strong t-tests, % warned", *map(str, counts))
+    for dof in 2, 4, 6, 12, 30:
+        print_row(f"{dof} dof", *(f"{100 * small_sample_rate(dof, m, runs):.1f}" for m in counts))
     print()
     counts = 10, 20, 50, 200
     print_header("hits only, % warned", *map(str, counts))

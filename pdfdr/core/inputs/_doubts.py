@@ -257,7 +257,38 @@ def _is_cut(s: Sketch) -> bool:
     if s.source.truncated or not s.source.has_p or s.p.size < 8:
         return False
     top = s.high if s.source.stat == "p" else s.p.max()
-    return (_ONE_SIDED if s.source.full_map else 0) < top <= 0.5 and _ends_abruptly(s.p, s.smooth)
+    if not (_ONE_SIDED if s.source.full_map else 0) < top <= 0.5:
+        return False
+    return _ends_abruptly(s.p, s.smooth) and (top > _ONE_SIDED or not _like_small_samples(s.p))
+
+
+def _is_usual_cutoff(top: float) -> bool:
+    return any(0.85 * cutoff < top <= cutoff for cutoff in _USUAL_CUTOFFS)
+
+
+def _least_of(n: int) -> Floats:
+    """Evenly spaced quantiles of the least of n uniform values."""
+    return 1 - (1 - (np.arange(1000) + 0.5) / 1000) ** (1 / n)
+
+
+def _like_small_samples(p: Floats) -> bool:
+    """Whether strong t-tests of few dof could end like this without any cut.
+
+    Their z-values follow the log of the estimated variance. So they are narrow, and their weak
+    side is as short as Gumbel's at 2 dof.
+    """
+    from scipy.special import bdtrc, ndtri
+
+    z = -ndtri(np.maximum(p, 1e-300))
+    if z.std() > 0.6:
+        return False
+    weakest, level = _least_of(z.size), 0.05 if _is_usual_cutoff(p.max()) else 0.01
+    for reach in 0.25, 1.0:
+        near = np.count_nonzero(z <= z.min() + reach * z.std()) - 1
+        below = weakest ** math.exp(-reach * math.pi / math.sqrt(6))
+        if bdtrc(near - 1, z.size - 1, (below - weakest) / (1 - weakest)).mean() < level:
+            return False
+    return True
 
 
 def _ends_abruptly(p: Floats, smooth: bool) -> bool:
@@ -268,11 +299,11 @@ def _ends_abruptly(p: Floats, smooth: bool) -> bool:
     if distinct.size < min(max(8, n / 5), 30) or distinct[-1] < 1e-100:
         return False
     z = -ndtri(np.maximum(p, 1e-300))
-    usual = any(0.85 * cutoff < distinct[-1] <= cutoff for cutoff in _USUAL_CUTOFFS)
+    usual = _is_usual_cutoff(distinct[-1])
     # Noise has a spread of 1, or less for a t of few dof. Ties, such as at a floor, hide it.
     width = 1.0 if n > 2 * distinct.size else np.clip(z.std(), 0.7 * usual, 1)
     z = (z - z.min()) / width
-    weakest = ndtri(1 - (1 - (np.arange(1000) + 0.5) / 1000) ** (1 / n))
+    weakest = ndtri(_least_of(n))
     for reach, least_share in zip(
         (0.25, 1.0), (0.12, 0.55) if smooth else (0.02, 0.2), strict=True
     ):
