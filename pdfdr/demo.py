@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(f"\nSaved {path}")
 
 
-def _genes(genes: Any) -> None:
+def _genes(genes: pd.DataFrame) -> None:
     truth, p = genes["is_signal"], genes["p"]
     print(f"{len(genes):,} genes, {truth.sum():,} with a real effect; ihw and adapt use the counts")
     found = {"uncorrected": p <= 0.05, "bh at 0.05": p.fdr.reject()}
@@ -76,7 +76,7 @@ def _score(found: dict[str, Any], truth: Any) -> None:
     print(table.round(3).to_string())
 
 
-def _draw(genes: Any, z: xr.DataArray, path: Path) -> None:
+def _draw(genes: pd.DataFrame, z: xr.DataArray, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((12, 8), layout="constrained")

@@ -47,7 +47,7 @@ class Adjusting(Base[T]):
     hierarchical: _ByName[T]
     none: _ByName[T]
 
-    def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, Any]) -> T:
+    def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, object]) -> T:
         call, chosen = self._method_call(verb, column, method, options)
         log = wants_neglog10(options)
         return call.attach(

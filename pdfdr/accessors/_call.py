@@ -33,7 +33,7 @@ Column: TypeAlias = Hashable | list[Any] | None
 class Options(ArrayOptions, total=False):
     """The keywords that every method shares."""
 
-    dim: Any
+    dim: object
     pool: bool
     name: Hashable | list[Hashable] | None
     inplace: bool
@@ -46,7 +46,7 @@ class MapOptions(Options, OwnOptions, total=False):
 class MethodOptions(MapOptions, total=False):
     """The shared keywords, with those of whichever method is named."""
 
-    wrap: Any
+    wrap: object
 
 
 class Base(Generic[T]):
@@ -61,7 +61,7 @@ class Base(Generic[T]):
         self,
         verb: str,
         column: Column,
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         chosen: Procedure | None = None,
         needs: Iterable[Need] = (),
         **inputs: Any,
@@ -71,7 +71,7 @@ class Base(Generic[T]):
         return Call(container, column, asked)
 
     def _method_call(
-        self, verb: str, column: Column, method: object, options: Mapping[str, Any]
+        self, verb: str, column: Column, method: object, options: Mapping[str, object]
     ) -> tuple["Call", Procedure]:
         """For a call that takes `method=` and that method's own keywords."""
         chosen = procedure(method, options)
@@ -105,14 +105,14 @@ class Call:
             yield unit, tests
 
     def attach(
-        self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, Any]
+        self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]
     ) -> Any:
         """Ask for a value for each test, and put the values into the container."""
         results = self.results(self._names(suffix), ask)
         return self.container.attach(results, self._facts(facts), self._inplace)
 
     def attach_records(
-        self, work: Callable[[Tests], Array], dtype: np.dtype[np.void], facts: Mapping[str, Any]
+        self, work: Callable[[Tests], Array], dtype: np.dtype[np.void], facts: Mapping[str, object]
     ) -> Any:
         """Several values for each test, named `<column>_<field>`; name= replaces the column."""
         fields, stems = dtype.names or (), self._names(None)
@@ -126,7 +126,7 @@ class Call:
         ]
         return self.container.gather(results, self._facts(facts), self._inplace)
 
-    def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, Any]) -> Any:
+    def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]) -> Any:
         """Ask for decisions, and reduce the container to the rejected tests."""
         return self.container.keep(
             self.results(self._names(None), ask), self._facts(facts), self._inplace
@@ -222,7 +222,7 @@ class Call:
                 )
         return names
 
-    def _facts(self, facts: Mapping[str, Any]) -> dict[str, Any]:
+    def _facts(self, facts: Mapping[str, object]) -> dict[str, Any]:
         """What a result records of how it was made."""
         known = {**facts, "stat": self.settings.stat}
         if self.settings.stat in SIGNED:
@@ -247,5 +247,5 @@ class Call:
         return {key: value for key, value in known.items() if value is not None}
 
 
-def _about(ask: Callable[[Study, Hashable], Any], key: Hashable, study: Study) -> Any:
+def _about(ask: Callable[[Study, Hashable], T], key: Hashable, study: Study) -> T:
     return ask(study, key)

@@ -13,7 +13,7 @@ from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs
 
 
-def raw(column: Any) -> Array:
+def raw(column: pd.Series | pd.Index) -> Array:
     """The values of a Series or Index in NumPy, with every kind of missing value kept missing."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype):
@@ -32,7 +32,7 @@ def raw(column: Any) -> Array:
     return column.to_numpy(object, na_value=None)
 
 
-def as_tests(column: Any) -> Array:
+def as_tests(column: pd.Series | pd.Index) -> Array:
     """Arrow reads its own text quickly, if all of it is plain numbers that are not tiny."""
     if getattr(column.dtype, "storage", None) == "pyarrow" and column.dtype.kind in "OU":
         import pyarrow as pa
@@ -44,7 +44,7 @@ def as_tests(column: Any) -> Array:
     return raw(column)
 
 
-def as_covariate(column: Any) -> Array:
+def as_covariate(column: pd.Series | pd.Index) -> Array:
     """Ordered categories become their ranks, and others text, even if they are numbers."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return pd.DatetimeIndex(column).tz_convert(None).to_numpy()
@@ -56,7 +56,7 @@ def as_covariate(column: Any) -> Array:
     return np.array([*(f"={label}" for label in values.categories), None], object)[values.codes]
 
 
-def plain_dtype(column: Any) -> Any:
+def plain_dtype(column: pd.Series | pd.Index) -> pd.Series | pd.Index:
     """Without a foreign byte order or Arrow's dictionary encoding, which pandas half supports."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype):
@@ -69,7 +69,7 @@ def plain_dtype(column: Any) -> Any:
     return column
 
 
-def evaluated(given: Any, frame: Any) -> Any:
+def evaluated(given: object, frame: Any) -> Any:
     """The value of a `pd.col` expression on a frame; anything else as it is."""
     if not isinstance(given, getattr(pd.api.typing, "Expression", ())):
         return given
@@ -80,7 +80,7 @@ def evaluated(given: Any, frame: Any) -> Any:
     return evaluate(frame)
 
 
-def like(values: Array, dtype: Any) -> Any:
+def like(values: Array, dtype: object) -> Array | pd.api.extensions.ExtensionArray:
     """A result in the kind of dtype that its input had: NumPy, nullable or Arrow."""
     if isinstance(dtype, pd.ArrowDtype):
         import pyarrow as pa

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ class Container(ABC):
         several = {"inplace"} if verb in ("ash", "intervals") else set()
         return set() if cls.noun else {"column", "pool", *several}
 
-    def serving(self, verb: str, column: Any) -> "Container":
+    def serving(self, verb: str, column: object) -> "Container":
         """The container for this call."""
         if verb in PAIRED:
             raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
@@ -141,18 +141,22 @@ class Container(ABC):
             return False
         return bool(self.families(key).indexes) or key in given.index
 
-    def names(self) -> Any:
+    def names(self) -> Collection[Hashable]:
         """The names that a new column must not take by default."""
         return ()
 
     def default_name(self, key: Hashable, suffix: str) -> Hashable:
         return suffix if key is None else f"{key}_{suffix}"
 
-    def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
+    def study(self, keys: Sequence[Hashable], settings: Settings, null: object) -> Study:
         return LoadedStudy(read(self.inputs(keys, null), settings))
 
     def per_test(
-        self, keys: Sequence[Hashable], settings: Settings, null: Any, ask: Callable[[Study], Any]
+        self,
+        keys: Sequence[Hashable],
+        settings: Settings,
+        null: object,
+        ask: Callable[[Study], Any],
     ) -> list[Any]:
         """What `attach` and `keep` take as the values of each of these columns."""
         return ask(self.study(keys, settings, null))
@@ -168,7 +172,7 @@ class Container(ABC):
             np.ascontiguousarray(part) if np.ndim(part) and isinstance(part, np.ndarray) else part
         )
 
-    def gather(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def gather(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         """`attach`, for several results from each column."""
         if self.noun is not None:
             return self.attach(results, facts, inplace)
@@ -180,7 +184,7 @@ class Container(ABC):
         parts = {result.name: self.attach([result], facts, False) for result in results}
         return pd.DataFrame(parts) if isinstance(self.obj, pd.Series) else xr.Dataset(parts)
 
-    def in_memory(self, keys: Sequence[Hashable], null: Any) -> "Container":
+    def in_memory(self, keys: Sequence[Hashable], null: object) -> "Container":
         """A container whose `inputs` are all loaded."""
         return self
 
@@ -188,20 +192,20 @@ class Container(ABC):
         """For a matrix, the column with each row's label; None if they are in the same order."""
         return None
 
-    def grid(self, key: Hashable) -> Any:
+    def grid(self, key: Hashable) -> tuple[xr.DataArray, list[Hashable]]:
         """The DataArray of a column, with the dims that a family spans."""
         raise TypeError(_NO_GRID)
 
-    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+    def beside(self, name: str, given: object, key: Hashable) -> Any:
         """The argument `name=` as an array in memory that broadcasts against the column."""
         raise NotImplementedError
 
-    def on_grid(self, name: str, given: Any, key: Hashable) -> Any:
+    def on_grid(self, name: str, given: object, key: Hashable) -> xr.DataArray:
         """The argument `name=` as a DataArray in memory, cell for cell with `grid(key)`."""
         raise TypeError(_NO_GRID)
 
     @abstractmethod
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         """The raw values of columns that share their families, with the second inputs aligned."""
 
     @abstractmethod
@@ -213,11 +217,11 @@ class Container(ABC):
         """The labels of the tests."""
 
     @abstractmethod
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         """Put the results back. It fails before it changes anything, or not at all."""
 
     @abstractmethod
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         """The object, reduced to the rejected tests."""
 
     def each_family(self, key: Hashable, values: Floats, name: str) -> Any:
@@ -231,7 +235,7 @@ class Container(ABC):
         return stack_tables(parts, keys, self.noun)
 
 
-def history(attrs: Mapping[Any, Any]) -> Literal["", "adjusted", "selected"]:
+def history(attrs: Mapping[Hashable, object]) -> Literal["", "adjusted", "selected"]:
     """What the attrs of a result say of it."""
     method = METHODS.get(str(attrs.get("method"))) if "stat" in attrs else None
     if method is None or method.error is Error.GIVEN or Need.ERRORS in method.needs:
@@ -248,7 +252,9 @@ def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:
     return pd.Index(keys, name=noun, tupleize_cols=False)
 
 
-def stack_tables(parts: Sequence[Any], keys: Sequence[Hashable], noun: str | None) -> Any:
+def stack_tables(
+    parts: Sequence[pd.DataFrame | pd.Series], keys: Sequence[Hashable], noun: str | None
+) -> pd.DataFrame | pd.Series:
     """Tables one under another, with a first index level that says whose rows they are."""
     whole = pd.concat(parts)
     owners = key_index(keys, noun).repeat([len(part) for part in parts])

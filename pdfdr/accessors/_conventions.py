@@ -88,7 +88,7 @@ def _refuse_unpacked(array: xr.DataArray, what: str) -> None:
         )
 
 
-def _number(attrs: Mapping[Any, Any], key: str, default: float) -> float:
+def _number(attrs: Mapping[Hashable, Any], key: str, default: float) -> float:
     return float(np.ravel(attrs.get(key, default))[0])
 
 

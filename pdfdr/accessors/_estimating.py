@@ -59,7 +59,7 @@ class Estimating(Base[T]):
         column: Column = None,
         *,
         cutoff: float | Sequence[float],
-        null: Any = None,
+        null: object = None,
         lambda_: float | Literal["auto"] | None = None,
         pi0_cutoff: float | None = None,
         pi0: float | None = None,
@@ -107,7 +107,12 @@ class Estimating(Base[T]):
         return call.table(lambda study, _: study.per_family(work))
 
     def empirical_p(
-        self, column: Column = None, *, null: Any, pooled: bool = True, **options: Unpack[Options]
+        self,
+        column: Column = None,
+        *,
+        null: object,
+        pooled: bool = True,
+        **options: Unpack[Options],
     ) -> T:
         """P-values from simulated null statistics. They are never 0.
 
@@ -139,7 +144,7 @@ class Estimating(Base[T]):
     ash.__doc__ = method_help("ash", lambda values, given: f"{values}.fdr.ash({given})")
 
     def intervals(
-        self, column: Column = None, *, se: Any, alpha: float = 0.05, **options: Unpack[Options]
+        self, column: Column = None, *, se: object, alpha: float = 0.05, **options: Unpack[Options]
     ) -> Any:
         """Confidence intervals for the effects that BH selects, which allow for the selection.
 

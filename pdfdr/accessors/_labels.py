@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from pdfdr.accessors._columns import plain_dtype
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import Keys, scrambled
-from pdfdr.core.base._types import Ints
+from pdfdr.core.base._types import Array, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import hashed
@@ -85,7 +85,7 @@ class Grouping(NamedTuple):
     labels: pd.Index
 
 
-def factorize(keys: Sequence[Any]) -> Grouping:
+def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
     """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
     if not keys:
         raise ValueError("by= is an empty list; name at least one key, or leave it out.")
@@ -113,7 +113,7 @@ def factorize(keys: Sequence[Any]) -> Grouping:
     return Grouping(codes, groups)
 
 
-def _factorized(key: Any) -> tuple[Ints, pd.Index]:
+def _factorized(key: pd.Series | pd.Index) -> tuple[Ints, pd.Index]:
     """Whole numbers in a short range are counted, which is quicker than hashing them."""
     if isinstance(key.dtype, np.dtype) and key.dtype.kind == "i" and len(key) > 10_000:
         values = key.to_numpy(np.intp)
@@ -126,7 +126,7 @@ def _factorized(key: Any) -> tuple[Ints, pd.Index]:
     return pd.factorize(key, sort=True)
 
 
-def factorize_arrays(keys: Sequence[Any], names: Sequence[Hashable]) -> Grouping:
+def factorize_arrays(keys: Sequence[Array], names: Sequence[Hashable]) -> Grouping:
     """The same for arrays that broadcast together; the codes have their shape."""
     arrays = np.broadcast_arrays(*(unmasked(as_array(key, "by=")) for key in keys))
     flat = [pd.Series(array.ravel(), name=name) for array, name in zip(arrays, names, strict=True)]
@@ -177,7 +177,7 @@ def combine(parts: Sequence[pd.Index]) -> pd.Index:
     return pd.MultiIndex.from_arrays([level for part in parts for level in levels_of(part)])
 
 
-def product_at(indexes: Sequence[pd.Index], flat: Any) -> pd.Index:
+def product_at(indexes: Sequence[pd.Index], flat: Array | Sequence[int]) -> pd.Index:
     """The entries at flat positions of the product of some indexes."""
     if len(indexes) == 1:
         return indexes[0].take(flat)
@@ -193,7 +193,7 @@ class Labels(NamedTuple):
     def by(self, groups: pd.Index) -> "Labels":
         return Labels((*self.indexes, groups))
 
-    def at(self, flat: Any) -> pd.Index | None:
+    def at(self, flat: Array | Sequence[int]) -> pd.Index | None:
         return product_at(self.indexes, flat) if self.indexes else None
 
     def describe(self, flat: int) -> str:

@@ -26,7 +26,7 @@ _RECORDED = "method", "stat", "output", "alpha", "adjusted"
 class TableContainer(FrameContainer):
     """A DataFrame, which is read by column unless the call is about all of it."""
 
-    def serving(self, verb: str, column: Any) -> Container:
+    def serving(self, verb: str, column: object) -> Container:
         if verb in PAIRED:
             return _Pairs(self.obj, self.options)
         whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
@@ -52,7 +52,7 @@ class _Batch(PandasContainer):
         super().__init__(part, table.options)
         self._table = table
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         columns, (first,) = (
             self.obj.columns.rename("column"),
             self._table.inputs(self.obj.columns[:1]),
@@ -66,7 +66,7 @@ class _Batch(PandasContainer):
             )
         ]
 
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         return self._table.attach(results, facts, inplace)
 
 
@@ -75,7 +75,7 @@ class _Whole(PandasContainer):
 
     what = "the frame, read whole since no column was named,"
 
-    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+    def keys(self, column: object) -> tuple[list[Hashable], bool]:
         if column is not None or is_set(self.options, "name"):
             raise TypeError(
                 "This call takes the whole DataFrame as its tests: no column, no name=."
@@ -86,7 +86,7 @@ class _Whole(PandasContainer):
     def _axes(self) -> tuple[int, ...]:
         return (0, 1) if self.options.get("pool") else (0,)
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         if null is not None:
             raise TypeError("null= holds the draws for one column; name that column.")
         (codes, groups), families = self._groups, self.families(None)
@@ -117,7 +117,7 @@ class _Whole(PandasContainer):
         rows, columns = self.obj.index.to_flat_index(), self.obj.columns.to_flat_index()
         return Labels((rows.rename("row"), columns.rename("column")))
 
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         obj, values = self.obj, results[0].values
         frame = obj._constructor(values, obj.index, obj.columns, copy=False)
         for i, dtype in enumerate(obj.dtypes.tolist()):
@@ -131,7 +131,7 @@ class _Whole(PandasContainer):
         frame.attrs = others | {key: facts[key] for key in _RECORDED if key in facts}
         return frame
 
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         p, mask = self.options.get("stat") in (None, "p"), rejected[0].values
         kept = to_floats(values_of(self.obj), Origin("", str), mask, p).values
         return self.attach([rejected[0]._replace(values=kept)], facts, inplace)
@@ -167,7 +167,7 @@ class _Pairs(_Whole):
     def _axes(self) -> tuple[int, ...]:
         return 0, 1
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         if null is not None:
             raise TypeError("pairwise takes null= on a DataArray, where the draws have a dim.")
         return [off_diagonal(super().inputs(keys)[0], self.pairing(None))]
@@ -180,7 +180,7 @@ class _Pairs(_Whole):
             " in its rows",
         )
 
-    def _for_rows(self, given: Any) -> bool:
+    def _for_rows(self, given: object) -> bool:
         return False
 
 

@@ -151,7 +151,7 @@ def _regular(array: xr.DataArray, dim: str, descending: bool) -> xr.DataArray:
     )
 
 
-def to_nifti(array: xr.DataArray, path: Any) -> Any:
+def to_nifti(array: xr.DataArray, path: str | PathLike[str] | None) -> Any:
     with needing("nifti"):
         import nibabel
     array, affine = placed(array.rename("values"))

@@ -1,6 +1,6 @@
 """How values and families come out of pandas objects, and how results go back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +33,7 @@ _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 class PandasContainer(Container):
-    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, obj: pd.DataFrame | pd.Series, options: Mapping[str, object]) -> None:
         super().__init__(obj, options)
         self._dtypes: dict[Hashable, Any] = {}  # selecting a column again is slow on small tables
         if options.get("dim") is not None:
@@ -46,7 +46,7 @@ class PandasContainer(Container):
     def column(self, key: Hashable) -> pd.Series:
         return self.obj
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         codes, groups = self._groups
         shared = {
             "where": self._second("where", self.options.get("where")),
@@ -73,7 +73,7 @@ class PandasContainer(Container):
             doubt_split_decimals(inputs, self.obj.index)
         return pooled
 
-    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+    def beside(self, name: str, given: object, key: Hashable) -> Any:
         return self._second(name, given)
 
     def families(self, key: Hashable) -> Labels:
@@ -83,14 +83,16 @@ class PandasContainer(Container):
     def tests(self, key: Hashable) -> Labels:
         return Labels((self.obj.index,))
 
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(
+        self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool
+    ) -> pd.DataFrame | pd.Series:
         _refuse_column_keywords(self.options)
         return self.obj.take(np.flatnonzero(np.any([each.values for each in rejected], axis=0)))
 
     def _what(self, key: Hashable) -> str:
         return "the Series" if key is None else f"{self.noun or 'Series'} {check.show(key)}"
 
-    def _named(self, name: Hashable) -> Any:
+    def _named(self, name: Hashable) -> pd.Series | pd.Index:
         """A column, or else a level of the index."""
         levels = [level for level in self.obj.index.names if level is not None]
         if name in self.names():
@@ -102,11 +104,11 @@ class PandasContainer(Container):
     def _has(self, name: Hashable) -> bool:
         return name in self.names() or (name is not None and name in self.obj.index.names)
 
-    def _aligned(self, name: str, given: Any) -> Any:
+    def _aligned(self, name: str, given: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         positions = match(self.obj.index, given.index, f"{name}=", spare=name == "by")
         return given if positions is None else given.take(positions)
 
-    def _resolved(self, name: str, given: Any) -> Any:
+    def _resolved(self, name: str, given: object) -> Any:
         """An expression or a DataArray, as a Series; or as an array, if it has no labels."""
         given = evaluated(given, self.obj)
         if not isinstance(given, xr.DataArray):
@@ -114,7 +116,7 @@ class PandasContainer(Container):
         given = loaded(given, f"{name}=", any_unit=name in ("weights", "by"))
         return given.to_series() if indexes_of(given) else given.to_numpy()
 
-    def _second(self, name: str, given: Any) -> Any:
+    def _second(self, name: str, given: object) -> Any:
         if given is None:
             return None
         given = self._resolved(name, given)
@@ -134,7 +136,7 @@ class PandasContainer(Container):
             )
         return array
 
-    def _draws(self, null: Any) -> Array:
+    def _draws(self, null: object) -> Array:
         if isinstance(null, list | pd.Index) and self.noun and np.ndim(null) == 1 and len(null):
             return stack_columns([self.column(key) for key in null])
         if isinstance(null, xr.DataArray) and null.ndim == 2:
@@ -149,7 +151,7 @@ class PandasContainer(Container):
             )
         return null
 
-    def _as_frame(self, name: str, given: xr.DataArray) -> Any:
+    def _as_frame(self, name: str, given: xr.DataArray) -> pd.DataFrame | Array:
         """A DataArray of two dims, with the rows along the dim that has our index's name."""
         given = loaded(given, f"{name}=")
         if self.obj.index.name in given.dims:
@@ -169,7 +171,7 @@ class PandasContainer(Container):
         )
         return factorize([self._group_key(key) for key in (by if several else [by])])
 
-    def _group_key(self, key: Any) -> Any:
+    def _group_key(self, key: object) -> pd.Series | pd.Index:
         """A Series or Index with each row's label."""
         key = self._resolved("by", key)
         if isinstance(key, pd.Series):
@@ -200,7 +202,7 @@ class PandasContainer(Container):
         return key if isinstance(key, pd.Index) else pd.Series(key)
 
 
-def _refuse_column_keywords(options: Mapping[str, Any]) -> None:
+def _refuse_column_keywords(options: Mapping[str, object]) -> None:
     if is_set(options, "inplace") or is_set(options, "name"):
         raise ValueError(
             "On a table significant selects rows and makes no column, so it cannot take name= "
@@ -208,12 +210,14 @@ def _refuse_column_keywords(options: Mapping[str, Any]) -> None:
         )
 
 
-def _is_extension(given: Any) -> bool:
+def _is_extension(given: object) -> bool:
     return isinstance(given, pd.Index | pd.api.extensions.ExtensionArray)
 
 
 class SeriesContainer(PandasContainer):
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(
+        self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool
+    ) -> pd.Series:
         ((_, name, values),) = results
         obj = self.obj
         series = obj._constructor(like(values, obj.dtype), index=obj.index, copy=False)
@@ -231,7 +235,7 @@ class SeriesContainer(PandasContainer):
 class FrameContainer(PandasContainer):
     noun = "column"
 
-    def names(self) -> Any:
+    def names(self) -> Collection[Hashable]:
         return self.obj.columns
 
     def default_name(self, key: Hashable, suffix: str) -> Hashable:
@@ -251,7 +255,9 @@ class FrameContainer(PandasContainer):
         self._dtypes[key] = column.dtype
         return column
 
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(
+        self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool
+    ) -> pd.DataFrame:
         levels, columns, known = self.obj.columns.nlevels, {}, self.obj.columns
         new: list[Hashable] = []
         if len(results) > 9 and levels == 1:
@@ -278,7 +284,9 @@ class FrameContainer(PandasContainer):
             self.obj._update_inplace(frame)
         return self.obj if inplace else frame
 
-    def _widened(self, columns: Mapping[Hashable, Any]) -> Any:
+    def _widened(
+        self, columns: Mapping[Hashable, Array | pd.api.extensions.ExtensionArray]
+    ) -> pd.DataFrame:
         """In one step: adding columns singly takes quadratic time, and pandas warns of it."""
         obj, levels = self.obj, self.obj.columns.nlevels
         names = [

@@ -25,9 +25,9 @@ class Permuting(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        groups: Any = None,
-        against: Any = None,
-        within: Any = None,
+        groups: object = None,
+        against: object = None,
+        within: object = None,
         block: int | None = None,
         equal_var: bool = False,
         n: int = 1000,
@@ -132,7 +132,7 @@ def _labelled(samples: Any, made: Design, draws: bool) -> Any:
 
 
 def _of_table(
-    frame: pd.DataFrame, column: Any, axis: Any, given: Mapping[str, Any]
+    frame: pd.DataFrame, column: Any, axis: Any, given: Mapping[str, object]
 ) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
     """Tests by samples, and what is given for each sample."""
     across = check.integer("axis", {"index": 0, "columns": 1}.get(axis, axis), 0, 1) == 1
@@ -162,7 +162,7 @@ def _of_table(
 
 
 def _of_array(
-    obj: xr.DataArray | xr.Dataset, column: Any, dim: Any, given: Mapping[str, Any]
+    obj: xr.DataArray | xr.Dataset, column: object, dim: object, given: Mapping[str, object]
 ) -> tuple[xr.DataArray, dict[str, pd.Series]]:
     if isinstance(obj, xr.Dataset) and column not in list(obj.data_vars):
         raise unknown("variable", column, obj.data_vars)

@@ -44,7 +44,7 @@ class Pictures:
         method: str,
         alpha: float,
         rule: str,
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         *beside: Any,
     ) -> Decided:
         """For a picture of one column, whatever its families."""

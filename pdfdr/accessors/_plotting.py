@@ -224,7 +224,12 @@ class PlotAccessor(MapPictures, TablePictures):
         return _local.power(fit, level, name, ax)
 
     def _with_pi0(
-        self, verb: str, column: Column, estimator: Any, lambda_: Any, options: Mapping[str, Any]
+        self,
+        verb: str,
+        column: Column,
+        estimator: object,
+        lambda_: object,
+        options: Mapping[str, Any],
     ) -> list[tuple[Tests, float, str, str]]:
         """For each family: its tests, pi0, note and title."""
         chosen, found = _pi0.choose(estimator, lambda_, _pi0.SMOOTHER, "estimator"), []

@@ -88,7 +88,7 @@ class MapPictures(Pictures):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        field: Any = True,
+        field: object = True,
         x: Hashable | None = None,
         y: Hashable | None = None,
         col: Hashable | None = None,

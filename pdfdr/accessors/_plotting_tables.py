@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -33,12 +33,12 @@ class TablePictures(Pictures):
         self,
         column: Column = None,
         *,
-        effect: Any,
+        effect: object,
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
         top: int = 10,
-        label: Any = None,
+        label: object = None,
         ax: "Axes | None" = None,
         **options: Unpack[MethodOptions],
     ) -> "Axes":
@@ -65,13 +65,13 @@ class TablePictures(Pictures):
         self,
         column: Column = None,
         *,
-        chromosome: Any,
-        position: Any,
+        chromosome: object,
+        position: object,
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
         top: int = 10,
-        label: Any = None,
+        label: object = None,
         ax: "Axes | None" = None,
         **options: Unpack[MethodOptions],
     ) -> "Axes":
@@ -204,19 +204,19 @@ class TablePictures(Pictures):
         return _matrix.matrix(shown, found, names, scale, title, ax)
 
 
-def _beside(made: Decided, name: str, given: Any) -> Array:
+def _beside(made: Decided, name: str, given: object) -> Array:
     if given is None:
         raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
     array = unmasked(made.call.container.beside(name, given, made.key))
     return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
 
 
-def _numbers(made: Decided, name: str, given: Any) -> Floats:
+def _numbers(made: Decided, name: str, given: object) -> Floats:
     origin = Origin(f"{name}=", made.call.container.tests(made.key).describe)
     return to_floats(_beside(made, name, given), origin).values
 
 
-def _called(given: Any, default: str) -> str:
+def _called(given: object, default: str) -> str:
     return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
 
 
@@ -227,7 +227,7 @@ def _natural(name: str) -> tuple[float, int, str]:
 
 
 def _points(
-    made: Decided, top: Any, label: Any, shadowed: Callable[[int, Ints], Array] | None = None
+    made: Decided, top: object, label: object, shadowed: Callable[[int, Ints], Array] | None = None
 ) -> "Points":
     """`shadowed` says which of some tests need no name once another has one."""
     from pdfdr.plot._scatter import Points

@@ -1,6 +1,6 @@
 """How values and families come out of xarray objects, and how results go back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ from pdfdr.core.procedures._study import Study
 
 
 class _XarrayContainer(Container):
-    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, obj: xr.DataArray | xr.Dataset, options: Mapping[str, object]) -> None:
         super().__init__(obj, options)
         self._dim_order: tuple[Hashable, ...] = ()
         self._found_groups: dict[tuple[Hashable, ...], Any] = {}
@@ -62,17 +62,17 @@ class _XarrayContainer(Container):
         array, dim = self.variable(key), self.options.get("dim")
         return array, list(array.dims) if dim is None or dim is ... else dims_of(dim, array.dims)
 
-    def beside(self, name: str, given: Any, key: Hashable) -> Any:
+    def beside(self, name: str, given: object, key: Hashable) -> Any:
         return as_array(self._second(name, given, self.variable(key)), f"{name}=", any_unit=True)
 
-    def on_grid(self, name: str, given: Any, key: Hashable) -> xr.DataArray:
+    def on_grid(self, name: str, given: object, key: Hashable) -> xr.DataArray:
         array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
         data = as_array(self._second(name, given, array), f"{name}=", any_unit=True)
         values = np.broadcast_to(unmasked(data).astype(float), array.shape)
         own = getattr(given, "name", None), getattr(given, "attrs", None)
         return xr.DataArray(values, array.coords, array.dims, *own)
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         if len(keys) > 1:
             self._dim_order = self.stored(keys[0]).dims
             if (
@@ -84,19 +84,19 @@ class _XarrayContainer(Container):
             return [off_diagonal(self._inputs(key, null), self.pairing(key)) for key in keys]
         return [self._inputs(key, null) for key in keys]
 
-    def study(self, keys: Sequence[Hashable], settings: Settings, null: Any) -> Study:
+    def study(self, keys: Sequence[Hashable], settings: Settings, null: object) -> Study:
         if self._compute or all(self.stored(key).chunks is None for key in keys):
             return super().study(keys, settings, null)
         inputs, labels = self.inputs(keys, null), [self.tests(key) for key in keys]
         return backend().study(inputs, labels, self._rows(keys[0]), self._groups(keys[0]), settings)
 
-    def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
+    def in_memory(self, keys: Sequence[Hashable], null: object) -> Container:
         if any(self.stored(key).chunks is not None for key in keys):
             backend().refuse_large(sum(self.stored(key).size for key in keys))
         self._compute = True
         return self
 
-    def serving(self, verb: str, column: Any) -> Container:
+    def serving(self, verb: str, column: object) -> Container:
         self._matrices = verb in PAIRED
         return self
 
@@ -141,14 +141,14 @@ class _XarrayContainer(Container):
         labels = xr.DataArray(key_index(keys, None).to_numpy(), dims="variable")
         return xr.concat(arrays, labels.rename("variable"), join="outer").rename(name)
 
-    def _inputs(self, key: Hashable, null: Any) -> Inputs:
+    def _inputs(self, key: Hashable, null: object) -> Inputs:
         array, dims = self.grid(key)
         groups = self._groups(key)
         axes, codes = tuple(map(array.dims.index, dims)), None if groups is None else groups.codes
         known = isinstance(groups, Grouping)  # or else the chunked source finds them
         families = self.families(key) if known else self._rows(key)
 
-        def second(name: str, given: Any, extra: bool = False) -> Any:
+        def second(name: str, given: object, extra: bool = False) -> Any:
             return (
                 None
                 if given is None
@@ -193,7 +193,7 @@ class _XarrayContainer(Container):
                 "variable or coordinate" if self.noun else "coordinate", name, known
             ) from None
 
-    def _second(self, name: str, given: Any, array: xr.DataArray, extra: bool = False) -> Any:
+    def _second(self, name: str, given: object, array: xr.DataArray, extra: bool = False) -> Any:
         """Data that broadcasts against the array; with `extra`, one more dim comes last."""
         if isinstance(given, str):
             given = self._named(given)
@@ -262,14 +262,14 @@ class _XarrayContainer(Container):
             self._found_groups[array.dims] = backend().groups(data, names)
         return self._found_groups[array.dims]
 
-    def _values(self, result: Result, facts: Mapping[str, Any]) -> xr.Variable:
+    def _values(self, result: Result, facts: Mapping[str, object]) -> xr.Variable:
         """On the source's dims, without its attrs or encoding."""
         attrs = {key: _flat(value) for key, value in facts.items()}
         variable = xr.Variable(self.variable(result.source).dims, result.values, attrs)
         dims = self.stored(result.source).dims
         return variable if variable.dims == dims else variable.transpose(*dims)
 
-    def _result(self, result: Result, facts: Mapping[str, Any]) -> xr.DataArray:
+    def _result(self, result: Result, facts: Mapping[str, object]) -> xr.DataArray:
         array = xr.DataArray(self._values(result, facts), coords=self.stored(result.source).coords)
         array.name = result.name
         return array
@@ -298,7 +298,7 @@ def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:
     return result
 
 
-def _flat(value: Any) -> str | int | float:
+def _flat(value: object) -> str | int | float:
     """A value that every netCDF format can store as an attribute."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
@@ -306,7 +306,7 @@ def _flat(value: Any) -> str | int | float:
 
 
 class DataArrayContainer(_XarrayContainer):
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         result, obj = self._result(results[0], facts), self.obj
         if not inplace:
             return result
@@ -316,20 +316,20 @@ class DataArrayContainer(_XarrayContainer):
             obj.name = result.name
         return obj
 
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         return self.attach([self._rejected_values(rejected[0])], facts, inplace)
 
 
 class DatasetContainer(_XarrayContainer):
     noun = "variable"
 
-    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, obj: xr.DataArray | xr.Dataset, options: Mapping[str, object]) -> None:
         super().__init__(obj, options)
         self._coordinates = set(obj.coords)
         self._stored: dict[Hashable, xr.DataArray] = {}
         self._like: dict[tuple[Hashable, ...], xr.DataArray] = {}
 
-    def names(self) -> Any:
+    def names(self) -> Collection[Hashable]:
         return [
             *self.obj.variables,
             *(dim for dim in self.obj.dims if dim not in self.obj.variables),
@@ -356,10 +356,10 @@ class DatasetContainer(_XarrayContainer):
                 return None
         return None if self._matrices or first.dtype.kind != "f" else _Batch(self, keys)
 
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         return self._update({r.name: self._values(r, facts) for r in results}, inplace)
 
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         """Like the rows of a table, the other variables on the same grid go with the tests."""
         kept = {r.name: self._result(self._rejected_values(r), facts).variable for r in rejected}
         masks = [self._result(r, {}).variable for r in rejected]
@@ -387,7 +387,7 @@ class _Batch(DataArrayContainer):
         super().__init__(dataset.variable(keys[0]), dataset.options)
         self._dataset, self._keys = dataset, keys
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         dataset, key, index = self._dataset, self._keys[0], key_index(self._keys, "variable")
         (first,) = dataset.inputs([key])
         inputs = first._replace(

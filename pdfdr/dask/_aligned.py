@@ -6,12 +6,12 @@ aligned with its input although each partition depends on the others. So it is a
 that kind, and its tasks are made last, when the optimiser has settled what the partitions are.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
 
 import dask
 import dask.dataframe as dd
+import pandas as pd
 from dask.dataframe.dask_expr import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.utils import get_default_shuffle_method
@@ -21,19 +21,25 @@ from pdfdr.dask._graph import Tasks
 from pdfdr.dask._source import gather_limit
 
 
-def aligned(frame: Any, meta: Any, build: Callable[[Tasks, tuple[Any, ...]], Tasks]) -> Any:
+def aligned(
+    frame: dd.DataFrame,
+    meta: pd.DataFrame | pd.Series,
+    build: Callable[[Tasks, tuple[Hashable, ...]], Tasks],
+) -> dd.DataFrame | dd.Series:
     """The collection that `build(partitions, divisions)` gives a task a partition for."""
     return new_collection(_Aligned(frame.expr, _Plan(meta, build)))
 
 
-def are_aligned(*collections: Any) -> bool:
+def are_aligned(*collections: dd.DataFrame | dd.Series) -> bool:
     return dd.dask_expr._expr.are_co_aligned(*(each.expr for each in collections))
 
 
 class _Plan:
     """It keeps the caller's settings, since the tasks may be made on a remote scheduler."""
 
-    def __init__(self, meta: Any, build: Callable[[Tasks, tuple[Any, ...]], Tasks]) -> None:
+    def __init__(
+        self, meta: pd.DataFrame | pd.Series, build: Callable[[Tasks, tuple[Hashable, ...]], Tasks]
+    ) -> None:
         self.meta, self.build, self._token = meta, build, _graph.fresh_name("plan")
         self.settings = {
             "pdfdr.gather_limit": gather_limit(),
@@ -48,20 +54,20 @@ class _Aligned(CumulativeAggregations):  # type: ignore[misc]
     _parameters = ["frame", "plan"]  # noqa: RUF012
 
     @property
-    def _meta(self) -> Any:
+    def _meta(self) -> pd.DataFrame | pd.Series:
         return self.plan.meta
 
     def _lower(self) -> None:
         return None
 
-    def _simplify_up(self, parent: Any, dependents: Any) -> None:
+    def _simplify_up(self, parent: object, dependents: object) -> None:
         return None
 
-    def _layer(self) -> dict[Any, Any]:
+    def _layer(self) -> dict[Hashable, object]:
         return self._tasks
 
     @cached_property
-    def _tasks(self) -> dict[Any, Any]:
+    def _tasks(self) -> dict[Hashable, object]:
         with dask.config.set(self.plan.settings):
             made = self.plan.build(_graph.materialised(self.frame), self.frame.divisions)
         ours = {(self._name, i): (_graph.identity, key) for i, key in enumerate(made.keys)}

@@ -1,7 +1,7 @@
 """Dask arrays as a source of tests."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -9,8 +9,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pdfdr.accessors._labels import Labels
-from pdfdr.core.base._types import Array
+from pdfdr.accessors._labels import Grouping, Labels
+from pdfdr.core.base._types import Array, T
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._tests import Layout
@@ -60,13 +60,13 @@ class _Variable:
         self._edges = [np.cumsum([0, *sizes]).tolist() for sizes in self.chunks]
 
     @cached_property
-    def arrays(self) -> dict[str | int, Any]:
+    def arrays(self) -> dict[str | int, da.Array]:
         named: dict[str | int, Any] = {field: getattr(self.inputs, field) for field in _FIELDS}
         named |= {i: part for i, part in enumerate(self.inputs.dof) if np.ndim(part)}
         named.update(self.inputs.extras.items())
         return {field: self._cut(raw) for field, raw in named.items() if raw is not None}
 
-    def _cut(self, raw: Any) -> Any:
+    def _cut(self, raw: Array | da.Array) -> da.Array:
         sizes = zip(np.shape(raw), self.layout.shape, self.chunks, strict=False)
         chunks = [ours if n == full else (n,) for n, full, ours in sizes]
         chunks += [(n,) for n in np.shape(raw)[len(chunks) :]]
@@ -190,9 +190,9 @@ class ArraySource(Source):
         arrays = [_graph.blocks_of(a) for v in self._variables for a in v.arrays.values()]
         return _graph.layer(name, tasks, [*arrays, *others])
 
-    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Any]:
+    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[da.Array]:
         names = [_graph.fresh_name("result") for _ in self._variables]
-        tasks: list[dict[Any, Any]] = [{} for _ in names]
+        tasks: list[dict[Hashable, object]] = [{} for _ in names]
         for members, key in zip(self._pieces, flats.keys, strict=True):
             start = 0
             for v, index in members:
@@ -206,7 +206,7 @@ class ArraySource(Source):
             for name, own, v in zip(names, tasks, self._variables, strict=True)
         ]
 
-    def _recipe(self, array: Any, index: Index) -> _rereading.Recipe:
+    def _recipe(self, array: da.Array, index: Index) -> _rereading.Recipe:
         if array.name not in self._recipes:
             make = _rereading.plain_recipes if self._fits else _rereading.private_recipes
             self._recipes[array.name] = make(_graph.blocks_of(array))
@@ -217,10 +217,14 @@ class ArraySource(Source):
 
 
 def array_source(
-    pooled: Sequence[Inputs], labels: Sequence[Labels], rows: Labels, groups: Any, how: Settings
+    pooled: Sequence[Inputs],
+    labels: Sequence[Labels],
+    rows: Labels,
+    groups: Grouping | ArrayGroups | None,
+    how: Settings,
 ) -> Source:
     """`labels` are those of each input's tests, and `rows` those of the families before `by=`."""
-    families: Any = (
+    families = (
         _graph.each("families", partial(_families, rows), groups.found)
         if isinstance(groups, ArrayGroups)
         else _families(rows, groups)
@@ -230,21 +234,21 @@ def array_source(
     )
 
 
-def _families(rows: Labels, groups: Any) -> Families:
+def _families(rows: Labels, groups: Grouping | ArrayGroups | None) -> Families:
     every = rows if groups is None else rows.by(groups.labels)
     number = math.prod(map(len, every.indexes))
     return Families(0, number, None, every.describe if every.indexes else None)
 
 
 def _on_piece(
-    work: Callable[..., Any],
+    work: Callable[..., T],
     blocks: Sequence[_Block],
     outer: tuple[int, ...],
     settings: Settings,
     chunks: Sequence[Array],
     families: Families,
     *given: Any,
-) -> Any:
+) -> T:
     first, arrays = blocks[0], iter(chunks)
     rows = np.zeros(1, np.intp)
     for axis, n in zip(first.layout.order, outer, strict=False):

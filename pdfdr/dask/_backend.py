@@ -1,10 +1,9 @@
 """What the xarray containers get for chunked arrays."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pdfdr.accessors._chunked import Backend
-from pdfdr.accessors._labels import Labels
+from pdfdr.accessors._labels import Grouping, Labels
 from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.dask._arrays import array_source
 from pdfdr.dask._groups import ArrayGroups
@@ -13,7 +12,11 @@ from pdfdr.dask._study import ChunkedStudy
 
 
 def _study(
-    pooled: Sequence[Inputs], labels: Sequence[Labels], rows: Labels, groups: Any, how: Settings
+    pooled: Sequence[Inputs],
+    labels: Sequence[Labels],
+    rows: Labels,
+    groups: Grouping | ArrayGroups | None,
+    how: Settings,
 ) -> ChunkedStudy:
     return ChunkedStudy(array_source(pooled, labels, rows, groups, how._replace(partial=True)), how)
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._families import Families
@@ -82,7 +83,9 @@ def _merge_sure(parts: Sequence[tuple[Columns, Tests]]) -> tuple[Columns, Tests]
     return _reports.merge_tallies(tallies), concatenate(tests)
 
 
-def terms_at(procedure: Procedure, census: Census, family: Ints, x: Floats, ranks: Any) -> Floats:
+def terms_at(
+    procedure: Procedure, census: Census, family: Ints, x: Floats, ranks: ArrayLike
+) -> Floats:
     """The terms that values would have at some ranks of their families."""
     ranked = Ranked(x, census.log, census.m[family], census.pi0[family], np.asarray(ranks, float))
     return capped_terms(procedure, ranked)

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Floats, Ints, T
 from pdfdr.core.inputs._smoothness import cells_per_patch
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local import _efron, _histogram
 from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.local._histogram import Centre, Counts, Plan, Scouting
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._study import fit_table, warn_of_table
+from pdfdr.dask._graph import Tasks
 from pdfdr.dask._passes import Census, Passes
 from pdfdr.dask._select import first_past
 
@@ -36,7 +38,7 @@ def lfdr(tests: Tests, fitted: dict[int, LocfdrFit], log: bool = False) -> Float
     return out
 
 
-def cutoffs(passes: Passes, fitted: Any, rule: Rule) -> Any:
+def cutoffs(passes: Passes, fitted: Tasks | dict[int, LocfdrFit], rule: Rule) -> Any:
     """For each family, a bound that exactly the rejected local fdr values are at or under."""
     if not rule.mean:
         return passes.then(partial(_filled, rule.alpha), passes.census)
@@ -44,7 +46,7 @@ def cutoffs(passes: Passes, fitted: Any, rule: Rule) -> Any:
     return passes.then(_just_under, first_past(passes, partial(_excess, rule.alpha), zeros, fitted))
 
 
-def _filled(row: Any, census: Census) -> Floats:
+def _filled(row: float | list[float], census: Census) -> Floats:
     return np.full((census.m.size, *np.shape(row)), row)
 
 
@@ -61,7 +63,7 @@ def _z(tests: Tests) -> tuple[Floats, None]:
     return tests.statistic.z(tests.values), None
 
 
-def _members(tests: Tests) -> Iterator[tuple[int, Any, Floats]]:
+def _members(tests: Tests) -> Iterator[tuple[int, slice | Ints, Floats]]:
     z = _z(tests)[0]
     return ((family, at, z[at]) for family, at in tests.families.members(tests.valid))
 
@@ -70,7 +72,7 @@ def _ranks(census: Census) -> Ints:
     return np.array([_histogram.quartile_ranks(m) for m in census.valid.tolist()]).reshape(-1, 6)
 
 
-def _each_family(census: Census, work: Callable[[int], Any]) -> dict[int, Any]:
+def _each_family(census: Census, work: Callable[[int], T]) -> dict[int, T]:
     results = {}
     for family in np.flatnonzero(census.valid).tolist():
         with _efron.blaming(census.families, family):
@@ -78,15 +80,17 @@ def _each_family(census: Census, work: Callable[[int], Any]) -> dict[int, Any]:
     return results
 
 
-def _centres(census: Census, quartiles: Floats) -> dict[int, Any]:
+def _centres(census: Census, quartiles: Floats) -> dict[int, Centre]:
     return _each_family(census, lambda i: _histogram.centre_of(int(census.valid[i]), quartiles[i]))
 
 
-def _surveyed(survey: Callable[..., Any], tests: Tests, _: Census, guides: Any) -> dict[int, Any]:
+def _surveyed(
+    survey: Callable[[Floats, Centre], Scouting], tests: Tests, _: Census, guides: dict[int, Centre]
+) -> dict[int, Scouting]:
     return {family: survey(z, guides[family]) for family, _, z in _members(tests)}
 
 
-def _counted(tests: Tests, _: Census, plans: Any) -> dict[int, Any]:
+def _counted(tests: Tests, _: Census, plans: dict[int, Plan]) -> dict[int, Counts]:
     """The smoothness of a map is the mean of its chunks'."""
     return {
         family: _histogram.count(z, plans[family])._replace(
@@ -96,19 +100,23 @@ def _counted(tests: Tests, _: Census, plans: Any) -> dict[int, Any]:
     }
 
 
-def _merge(merge: Callable[..., Any], parts: Sequence[dict[int, Any]]) -> dict[int, Any]:
+def _merge(merge: Callable[[list[T]], T], parts: Sequence[dict[int, T]]) -> dict[int, T]:
     families = {family for part in parts for family in part}
     return {
         family: merge([part[family] for part in parts if family in part]) for family in families
     }
 
 
-def _plans(options: _efron.Options, census: Census, centres: Any, seen: Any) -> dict[int, Any]:
+def _plans(
+    options: _efron.Options, census: Census, centres: dict[int, Centre], seen: dict[int, Scouting]
+) -> dict[int, Plan]:
     chosen = options.null, options.bins, options.fit_range
     return _each_family(census, lambda i: _histogram.plan(centres[i], seen[i], *chosen))
 
 
-def _fits(options: _efron.Options, census: Census, plans: Any, counts: Any) -> dict[int, Any]:
+def _fits(
+    options: _efron.Options, census: Census, plans: dict[int, Plan], counts: dict[int, Counts]
+) -> dict[int, LocfdrFit]:
     fitted = _each_family(census, lambda i: _efron.fit_counts(plans[i], counts[i], options))
     warn_of_table(fit_table(fitted), census.families.label)
     return fitted

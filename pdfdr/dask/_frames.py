@@ -1,6 +1,6 @@
 """Dask DataFrames: each partition is read, and gets its results, as a pandas DataFrame does."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from pdfdr.accessors._columns import evaluated
 from pdfdr.accessors._container import Container, Result, refused_by_tables
 from pdfdr.accessors._labels import Labels
 from pdfdr.accessors._pandas import FrameContainer
-from pdfdr.core.base._types import Array
+from pdfdr.core.base._types import Array, T
 from pdfdr.core.catalogue._keywords import SECOND_INPUTS
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.procedures._study import LoadedStudy, Study
@@ -30,7 +30,7 @@ from pdfdr.dask._study import ChunkedStudy, refuse_progress
 
 
 class _Partitions:
-    def __init__(self, chunks: Tasks, options: Mapping[str, Any]) -> None:
+    def __init__(self, chunks: Tasks, options: Mapping[str, object]) -> None:
         self.chunks, self.options = chunks, options
         self._recipes = _rereading.private_recipes(chunks)
         self.groups: Any = None
@@ -57,7 +57,7 @@ class _Partitions:
 
 class _FrameSource(Source):
     def __init__(
-        self, parts: _Partitions, keys: Sequence[Hashable], settings: Settings, null: Any
+        self, parts: _Partitions, keys: Sequence[Hashable], settings: Settings, null: object
     ) -> None:
         self._parts, self._pooled = parts, len(keys)
         self._read = partial(_on_piece, parts.options, keys, settings._replace(partial=True), null)
@@ -67,7 +67,7 @@ class _FrameSource(Source):
         parts = self._parts
         return parts.each(verb, partial(self._read, work), parts.groups, *given, last=last)
 
-    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Any]:
+    def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Tasks]:
         return [
             _graph.each("column", partial(_share, k, self._pooled), flats)
             for k in range(self._pooled)
@@ -97,9 +97,9 @@ class _Column(NamedTuple):
 class DaskFrameContainer(Container):
     noun = "column"
 
-    def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, obj: dd.DataFrame, options: Mapping[str, object]) -> None:
         super().__init__(obj, options)
-        self._extra: dict[str, Any] = {}
+        self._extra: dict[str, dd.Series] = {}
         self._read: list[Hashable] = []
         self._whole = False
         """Whether the frame holds nothing but tests, whose results take their place."""
@@ -113,11 +113,11 @@ class DaskFrameContainer(Container):
         return refused_by_tables(verb) | {"progress"}
 
     @property
-    def _frame(self) -> Any:
+    def _frame(self) -> dd.DataFrame:
         """With a column for each second input that came as a Series."""
         return self.obj.assign(**self._extra) if self._extra else self.obj
 
-    def _as_names(self, keyword: str, given: Any) -> Any:
+    def _as_names(self, keyword: str, given: object) -> Any:
         given = evaluated(given, self.obj)
         if isinstance(given, dd.Series):
             name = f"{keyword}_{len(self._extra)}"
@@ -139,7 +139,7 @@ class DaskFrameContainer(Container):
             f"got {type(given).__name__}. Make it a column first."
         )
 
-    def _needed(self, keys: Sequence[Hashable]) -> Any:
+    def _needed(self, keys: Sequence[Hashable]) -> dd.DataFrame:
         """The frame, with only the columns that a call reads."""
         given = [self._options[key] for key in SECOND_INPUTS]
         used = [*keys, *(x for each in given for x in (each if isinstance(each, list) else [each]))]
@@ -151,20 +151,20 @@ class DaskFrameContainer(Container):
         """For reports, which are computed at the call."""
         return _Partitions(_graph.materialised(self._needed(self._read).optimize()), self._options)
 
-    def keys(self, column: Any) -> tuple[list[Hashable], bool]:
+    def keys(self, column: object) -> tuple[list[Hashable], bool]:
         if column is None and all(dtype.kind in "fiu" for dtype in self.obj.dtypes):
             self._whole, column = True, list(self.obj.columns)
         keys, listed = super().keys(column)
         self._read += keys
         return keys, listed
 
-    def names(self) -> Any:
+    def names(self) -> Collection[Hashable]:
         return () if self._whole else self.obj.columns
 
     def default_name(self, key: Hashable, suffix: str) -> Hashable:
         return key if self._whole else self._empty.default_name(key, suffix)
 
-    def inputs(self, keys: Sequence[Hashable], null: Any = None) -> list[Inputs]:
+    def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         """Those of a table with no rows, which is enough to check every name."""
         if null is not None and not (isinstance(null, list | pd.Index) and np.ndim(null) == 1):
             raise TypeError("On a dask DataFrame null= must be a list of its own columns.")
@@ -176,14 +176,18 @@ class DaskFrameContainer(Container):
         return ChunkedStudy(_FrameSource(self._parts, keys, settings, null), settings)
 
     def per_test(
-        self, keys: Sequence[Hashable], settings: Settings, null: Any, ask: Callable[[Study], Any]
-    ) -> list[Any]:
+        self,
+        keys: Sequence[Hashable],
+        settings: Settings,
+        null: object,
+        ask: Callable[[Study], Any],
+    ) -> list[_Column]:
         refuse_progress(settings)
         empties = ask(LoadedStudy(read(self.inputs(keys, null), settings)))
         later = partial(_asked, ask, keys, settings, null)
         return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
-    def part(self, values: Any, field: str) -> Any:
+    def part(self, values: _Column, field: str) -> _Column:
         return values._replace(empty=values.empty[field], field=field)
 
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
@@ -203,19 +207,23 @@ class DaskFrameContainer(Container):
     def tests(self, key: Hashable) -> Labels:
         return self._empty.tests(key)
 
-    def attach(self, results: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def attach(
+        self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool
+    ) -> dd.DataFrame:
         frame = self._rebuilt("attach", results)
         if not inplace:
             return frame
         self.obj._expr = frame.expr  # what its own __setitem__ does
         return self.obj
 
-    def keep(self, rejected: Sequence[Result], facts: Mapping[str, Any], inplace: bool) -> Any:
+    def keep(
+        self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool
+    ) -> dd.DataFrame:
         if self._whole:
             raise TypeError("On a dask DataFrame significant needs a column, or a list of them.")
         return self._rebuilt("keep", rejected)
 
-    def _rebuilt(self, verb: str, results: Sequence[Result]) -> Any:
+    def _rebuilt(self, verb: str, results: Sequence[Result]) -> dd.DataFrame:
         blanks = [result._replace(values=None) for result in results]
         work = partial(_on_partition, verb, self._options, list(self._extra), blanks)
         columns = [result.values for result in results]
@@ -224,11 +232,11 @@ class DaskFrameContainer(Container):
 
 
 @register_dataframe_accessor("fdr")
-class _DaskFrameAccessor(FDRAccessor[Any]):
+class _DaskFrameAccessor(FDRAccessor[dd.DataFrame]):
     _container = DaskFrameContainer
 
 
-def _is_column(name: Any, frame: Any) -> bool:
+def _is_column(name: object, frame: dd.DataFrame) -> bool:
     return (
         isinstance(name, tuple) and all(map(pd.api.types.is_scalar, name)) and name in frame.columns
     )
@@ -238,14 +246,14 @@ def _asked(
     ask: Callable[[Study], list[Tasks]],
     keys: Sequence[Hashable],
     settings: Settings,
-    null: Any,
+    null: object,
     parts: _Partitions,
 ) -> list[Tasks]:
     return ask(ChunkedStudy(_FrameSource(parts, keys, settings, null), settings))
 
 
 def _built(
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     work: Callable[..., Any],
     columns: Sequence[_Column],
     chunks: Tasks,
@@ -260,21 +268,23 @@ def _built(
     return parts.each("table", work, *flats, last=True)
 
 
-def _own_groups(options: Mapping[str, Any], _: int, chunks: Sequence[Any]) -> list[Any]:
+def _own_groups(
+    options: Mapping[str, object], _: int, chunks: Sequence[pd.DataFrame]
+) -> list[pd.Index]:
     return [FrameContainer(chunks[0], options).families(None).indexes[0]]
 
 
 def _on_piece(
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     keys: Sequence[Hashable],
     settings: Settings,
-    null: Any,
-    work: Callable[..., Any],
+    null: object,
+    work: Callable[..., T],
     index: int,
-    chunks: Sequence[Any],
+    chunks: Sequence[pd.DataFrame],
     groups: Groups | None,
     *given: Any,
-) -> Any:
+) -> T:
     pooled = []
     for inputs in FrameContainer(chunks[0], options).inputs(keys, null):
         inputs = inputs._replace(
@@ -297,13 +307,13 @@ def _share(k: int, pooled: int, flat: Array) -> Array:
 
 def _on_partition(
     verb: str,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     extra: list[str],
     blanks: Sequence[Result],
     _: int,
-    chunks: Sequence[Any],
+    chunks: Sequence[pd.DataFrame],
     *arrays: Array,
-) -> Any:
+) -> pd.DataFrame:
     container = FrameContainer(chunks[0].drop(columns=extra) if extra else chunks[0], options)
     results = [blank._replace(values=a) for blank, a in zip(blanks, arrays, strict=True)]
     return getattr(container, verb)(results, {}, False)

@@ -2,15 +2,18 @@
 
 import pickle
 import uuid
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+
+from pdfdr.core.base._types import T
 
 _FAN_IN = 16
 
@@ -18,7 +21,7 @@ _FAN_IN = 16
 class Tasks(NamedTuple):
     """Some keys of a graph, and the layers that a task which uses them depends on."""
 
-    graph: Any
+    graph: HighLevelGraph
     layers: frozenset[str]
     keys: Sequence[Hashable]
 
@@ -28,10 +31,10 @@ class Tasks(NamedTuple):
         return Delayed(key, self.graph, layer=name).compute()
 
 
-class Opaque(dict[Any, Any]):
+class Opaque(dict[Hashable, object]):
     """A graph whose name need not be found by hashing all that it holds."""
 
-    def __dask_tokenize__(self) -> Any:
+    def __dask_tokenize__(self) -> Hashable:
         return next(reversed(self))
 
 
@@ -39,7 +42,7 @@ def fresh_name(verb: str) -> str:
     return f"pdfdr-{verb}-{uuid.uuid4().hex}"
 
 
-def layer(name: str, tasks: dict[Any, Any], inputs: Iterable[Tasks]) -> Tasks:
+def layer(name: str, tasks: Mapping[Any, object], inputs: Iterable[Tasks]) -> Tasks:
     layers: dict[str, Any] = {}
     dependencies: dict[str, set[str]] = {name: set()}
     for each in inputs:
@@ -49,11 +52,11 @@ def layer(name: str, tasks: dict[Any, Any], inputs: Iterable[Tasks]) -> Tasks:
     return Tasks(HighLevelGraph(layers | {name: tasks}, dependencies), frozenset([name]), [*tasks])
 
 
-def identity(value: Any) -> Any:
+def identity(value: T) -> T:
     return value
 
 
-def as_tasks(value: Any) -> Tasks:
+def as_tasks(value: object) -> Tasks:
     """A plain value goes into the graph once, wrapped so that dask does not look inside."""
     if isinstance(value, Tasks):
         return value
@@ -75,7 +78,7 @@ def each(verb: str, work: Callable[..., Any], *inputs: Any, numbered: bool = Fal
     return layer(name, tasks, given)
 
 
-def merged(parts: Tasks, merge: Callable[[list[Any]], Any]) -> Tasks:
+def merged(parts: Tasks, merge: Callable[[list[T]], T]) -> Tasks:
     """One task, from a tree of `merge` calls that keeps the order of the parts."""
     while len(parts.keys) > 1:
         name, starts = fresh_name("merge"), range(0, len(parts.keys), _FAN_IN)
@@ -84,13 +87,13 @@ def merged(parts: Tasks, merge: Callable[[list[Any]], Any]) -> Tasks:
     return parts
 
 
-def blocks_of(array: Any) -> Tasks:
+def blocks_of(array: da.Array) -> Tasks:
     """The blocks of a dask array, in C order. Any of its layers may be drawn on."""
     keys = [(array.name, *index) for index in np.ndindex(*array.numblocks)]
     return Tasks(array.dask, frozenset(array.dask.layers), keys)
 
 
-def materialised(frame: Any) -> Tasks:
+def materialised(frame: dd.DataFrame | dd.Series) -> Tasks:
     """The partitions of a dask DataFrame, which must already be optimised."""
     name = fresh_name("frame")
     graph = HighLevelGraph({name: dict(frame.__dask_graph__())}, {name: set()})
@@ -112,7 +115,7 @@ def exchange(outboxes: Tasks) -> Tasks:
     return each("collect", _collect, layer(name, shuffle, [posted])._replace(keys=moved.keys))
 
 
-def _post(sender: int, outbox: dict[int, Any]) -> Any:
+def _post(sender: int, outbox: dict[int, object]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "receiver": pd.Series(list(outbox), dtype="int64"),
@@ -122,7 +125,7 @@ def _post(sender: int, outbox: dict[int, Any]) -> Any:
     )
 
 
-def _collect(rows: Any) -> dict[int, Any]:
+def _collect(rows: pd.DataFrame) -> dict[int, object]:
     letters = sorted(zip(rows["sender"].tolist(), rows["message"].tolist(), strict=True))
     return {sender: pickle.loads(message) for sender, message in letters}
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 
 from pdfdr.accessors._labels import factorize, factorize_arrays, levels_of
 from pdfdr.core.base._types import Array, Ints
@@ -14,7 +15,7 @@ from pdfdr.dask._graph import Tasks, added
 
 
 class Groups(NamedTuple):
-    labels: Any
+    labels: pd.Index
     numbers: list[Ints]
     """For each chunk, where its own groups are among the labels."""
 
@@ -24,7 +25,7 @@ def all_groups(own: Tasks) -> Tasks:
     return _graph.each("groups", _unite, _graph.merged(own, added))
 
 
-def _unite(found: list[Any]) -> Groups:
+def _unite(found: list[pd.Index]) -> Groups:
     filled = [index for index in found if len(index)] or found[:1]
     levels = zip(*map(levels_of, filled), strict=True)
     codes, labels = factorize([first.append(rest) for first, *rest in levels])
@@ -34,7 +35,7 @@ def _unite(found: list[Any]) -> Groups:
 class ArrayGroups:
     """`codes` is lazy, and `labels` is computed when it is first asked for."""
 
-    def __init__(self, keys: Sequence[Any], names: Sequence[Hashable]) -> None:
+    def __init__(self, keys: Sequence[Array | da.Array], names: Sequence[Hashable]) -> None:
         arrays = da.broadcast_arrays(*map(da.asarray, keys))
         chunks = [_graph.blocks_of(array) for array in arrays]
         recipes = list(zip(*map(_rereading.private_recipes, chunks), strict=True))
@@ -53,11 +54,11 @@ class ArrayGroups:
         self.codes = da.Array(graph, name, arrays[0].chunks, np.intp)
 
     @cached_property
-    def labels(self) -> Any:
+    def labels(self) -> pd.Index:
         return self.found.compute().labels
 
 
-def _own(names: Sequence[Hashable], chunks: Sequence[Array]) -> list[Any]:
+def _own(names: Sequence[Hashable], chunks: Sequence[Array]) -> list[pd.Index]:
     return [factorize_arrays(chunks, names).labels]
 
 

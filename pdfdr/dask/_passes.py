@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._threads import slices
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Floats, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._doubts import hits_only, warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
@@ -92,7 +92,7 @@ class Passes:
         return self._source.each(verb, partial(_on_piece, work), self.census, *given, last=last)
 
     def total(
-        self, verb: str, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *given: Any
+        self, verb: str, work: Callable[..., Any], merge: Callable[[list[T]], T], *given: Any
     ) -> Any:
         """`work(tests, census, *given)` for each piece, merged."""
         return self._merged(self.each(verb, partial(_unnumbered, work), *given), merge)
@@ -105,12 +105,12 @@ class Passes:
             else _graph.each("step", partial(warning_once, work), *given)
         )
 
-    def _merged(self, parts: Tasks, merge: Callable[[list[Any]], Any]) -> Any:
+    def _merged(self, parts: Tasks, merge: Callable[[list[T]], T]) -> Any:
         whole = _graph.merged(parts, merge)
         return whole.compute() if self._eager else whole
 
 
-def warning_once(work: Callable[..., Any], *given: Any) -> Any:
+def warning_once(work: Callable[..., T], *given: Any) -> T:
     with one_warning():
         return work(*given)
 
@@ -205,9 +205,7 @@ def _census(estimator: Estimator, count: _Count) -> Census:
     )
 
 
-def _on_piece(
-    work: Callable[..., Any], index: int, piece: Piece, census: Census, *given: Any
-) -> Any:
+def _on_piece(work: Callable[..., T], index: int, piece: Piece, census: Census, *given: Any) -> T:
     if _mark(piece.tests) != census.marks[index]:
         raise ValueError(
             "A chunk had other values when it was read again, and a family that spans chunks "
@@ -216,5 +214,5 @@ def _on_piece(
     return work(index, piece.widened(), census, *given)
 
 
-def _unnumbered(work: Callable[..., Any], _: int, *given: Any) -> Any:
+def _unnumbered(work: Callable[..., T], _: int, *given: Any) -> T:
     return work(*given)

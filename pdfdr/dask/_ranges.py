@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -171,7 +171,12 @@ def _carries(ends: Sequence[_Ends | None]) -> dict[int, tuple[int, float]]:
 
 
 def _home(
-    as_neglog10: bool, _: int, tests: Tests, census: Census, inbox: dict[int, _Parcel], carries: Any
+    as_neglog10: bool,
+    _: int,
+    tests: Tests,
+    census: Census,
+    inbox: dict[int, _Parcel],
+    carries: dict[int, tuple[int, float]],
 ) -> Floats:
     order, start = _ascending(tests, census)[0] if inbox else np.empty(0, np.intp), 0
     out = tests.blank()

@@ -41,7 +41,7 @@ def private_recipes(chunks: Tasks) -> list[Recipe]:
             needs[key] = get_dependencies(graph, key) - {key} if key in graph else set()
             waiting.extend(needs[key])
 
-    def repeatable(key: Any) -> bool:
+    def repeatable(key: object) -> bool:
         # A shuffle hands out each of its results once, after a task named "barrier".
         usual = all(other in graph and "barrier" not in str(other) for other in needs[key])
         return usual and istask(graph.get(key))

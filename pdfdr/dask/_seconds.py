@@ -1,21 +1,22 @@
 """A dask Series as a second input: its values are put in line with the rows of the frame."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence, Sized
 from functools import partial
 from operator import attrgetter
-from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._labels import match
+from pdfdr.core.base._types import T
 from pdfdr.dask import _graph
 from pdfdr.dask._aligned import aligned, are_aligned
 from pdfdr.dask._graph import Tasks
 from pdfdr.dask._source import gather_limit
 
 
-def in_line(keyword: str, series: Any, frame: Any) -> Any:
+def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
     """Dask's own join would leave a lacking label missing, and multiply a repeated one."""
     if are_aligned(frame, series):
         return series
@@ -23,7 +24,9 @@ def in_line(keyword: str, series: Any, frame: Any) -> Any:
     return aligned(frame, meta, partial(_matched, keyword, series))
 
 
-def _matched(keyword: str, series: Any, rows: Tasks, divisions: tuple[Any, ...]) -> Tasks:
+def _matched(
+    keyword: str, series: dd.Series, rows: Tasks, divisions: tuple[Hashable, ...]
+) -> Tasks:
     indexes = _graph.each("labels", attrgetter("index"), rows)
     ends = [(each[0], each[-1]) for each in (divisions, series.divisions)]
     if series.known_divisions and divisions[0] is not None and ends[0] == ends[1]:
@@ -40,11 +43,11 @@ def _matched(keyword: str, series: Any, rows: Tasks, divisions: tuple[Any, ...])
     return _graph.each("share", _share, whole, indexes, numbered=True)
 
 
-def _listed(part: Any) -> list[Any]:
+def _listed(part: T) -> list[T]:
     return [part]
 
 
-def _gathered(keyword: str, limit: int, lists: Sequence[list[Any]]) -> list[Any]:
+def _gathered(keyword: str, limit: int, lists: Sequence[list[Sized]]) -> list[Sized]:
     parts = _graph.added(lists)
     if sum(map(len, parts)) > limit:
         raise ValueError(

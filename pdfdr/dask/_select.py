@@ -8,6 +8,7 @@ import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._tests import Tests
+from pdfdr.dask._graph import Tasks
 from pdfdr.dask._passes import Census, Passes
 
 Sparse: TypeAlias = tuple[Ints, Floats]
@@ -20,7 +21,10 @@ _SIGN = np.uint64(1 << 63)
 
 
 def first_past(
-    passes: Passes, weighed: Callable[..., tuple[Floats, Floats | None]], targets: Any, *given: Any
+    passes: Passes,
+    weighed: Callable[..., tuple[Floats, Floats | None]],
+    targets: Tasks | Array,
+    *given: Any,
 ) -> Any:
     """The least value at which the running sum of the weights exceeds a target; NaN if none.
 
@@ -44,7 +48,12 @@ def _leaders(found: Array) -> Ints:
 
 
 def _count(
-    weighed: Callable[..., Any], shift: int, tests: Tests, _: Census, search: Search, *given: Any
+    weighed: Callable[..., tuple[Floats, Floats | None]],
+    shift: int,
+    tests: Tests,
+    _: Census,
+    search: Search,
+    *given: Any,
 ) -> Sparse:
     values, weights = weighed(tests, *given)
     bits = np.ascontiguousarray(values).view(np.uint64)

@@ -12,6 +12,7 @@ from pdfdr.core.inputs._reading import Settings
 from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local import _efron
+from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Fitted, Procedure, Stepwise
@@ -121,11 +122,13 @@ def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, An
     return fitted, _fitting.cutoffs(passes, fitted, rule)
 
 
-def _evidence(tests: Tests, census: Census, fitted: Any) -> Floats:
+def _evidence(tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None) -> Floats:
     return census.scaled(tests) if fitted is None else _fitting.lfdr(tests, fitted)
 
 
-def _rejected(_: int, tests: Tests, census: Census, fitted: Any, cutoffs: Floats) -> Bools:
+def _rejected(
+    _: int, tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None, cutoffs: Floats
+) -> Bools:
     return _within(_evidence(tests, census, fitted), tests, cutoffs)
 
 
@@ -134,11 +137,15 @@ def _within(evidence: Floats, tests: Tests, cutoffs: Floats) -> Bools:
     return inside if tests.valid is None else inside & tests.valid
 
 
-def _tally(tests: Tests, census: Census, fitted: Any, cutoffs: Floats) -> Columns:
+def _tally(
+    tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None, cutoffs: Floats
+) -> Columns:
     evidence = _evidence(tests, census, fitted)
     return _reports.tally(tests, _within(evidence, tests, cutoffs), evidence)
 
 
-def _local(as_neglog10: bool, _: int, tests: Tests, __: Census, fitted: Any) -> Floats:
+def _local(
+    as_neglog10: bool, _: int, tests: Tests, __: Census, fitted: dict[int, LocfdrFit]
+) -> Floats:
     values = _fitting.lfdr(tests, fitted, as_neglog10)
     return neglog10(values, True) if as_neglog10 else values

@@ -22,7 +22,7 @@ from pdfdr.core.resampling import _empirical
 
 
 def _adjust(
-    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, Any]
+    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, object]
 ) -> Floats:
     made, chosen = method_call(verb, values, axis, method, options)
     return made.run(lambda study: study.adjust(chosen, wants_neglog10(options)))[0]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Columns, Ints
+from pdfdr.core.base._types import Array, Columns, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.catalogue._signatures import F, showing
@@ -38,7 +38,7 @@ class ArrayCall(NamedTuple):
     inputs: Inputs
     settings: _reading.Settings
 
-    def run(self, ask: Callable[[Study], Any]) -> Any:
+    def run(self, ask: Callable[[Study], T]) -> T:
         with one_warning():
             return ask(LoadedStudy(_reading.read([self.inputs], self.settings)))
 
@@ -54,7 +54,7 @@ class ArrayCall(NamedTuple):
         return self.run(lambda study: study.per_family(work))
 
     def each_family(
-        self, ask: Callable[[Study], Columns], column: str, absent: Any = np.nan
+        self, ask: Callable[[Study], Columns], column: str, absent: object = np.nan
     ) -> Any:
         """A column in the shape of the families; a scalar if there is just one."""
         table, inputs = self.run(ask), self.inputs
@@ -69,7 +69,7 @@ def call(
     verb: str,
     values: Any,
     axis: Axis,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     chosen: Procedure | None = None,
     needs: Iterable[Need] = (),
     **own: Any,
@@ -86,7 +86,7 @@ def call(
             f"got {np.shape(null)}."
         )
 
-    def second(name: str, given: Any) -> Any:
+    def second(name: str, given: object) -> Any:
         if given is None:
             return None
         array = as_array(given, f"{name}=", any_unit=name in ("weights", "by", "covariate"))
@@ -150,7 +150,7 @@ def _topology(wrap: Axis, spanned: tuple[int, ...], ndim: int) -> Topology:
     return Topology(len(spanned), tuple(map(spanned.index, wrapped)))
 
 
-def axes_of(axis: Any, ndim: int) -> tuple[int, ...]:
+def axes_of(axis: object, ndim: int) -> tuple[int, ...]:
     if axis is None:
         return tuple(range(ndim))
     listed = axis if isinstance(axis, tuple | list) else (axis,)

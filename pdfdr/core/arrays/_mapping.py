@@ -19,7 +19,12 @@ from pdfdr.core.procedures._methods import Need, Procedure
 
 
 def _clusters_call(
-    verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, Any], **inputs: Any
+    verb: str,
+    values: ArrayLike,
+    axis: Axis,
+    method: str,
+    options: Mapping[str, object],
+    **inputs: Any,
 ) -> tuple[ArrayCall, Procedure]:
     chosen, rest, draws = with_draws(method, options)
     return call(verb, values, axis, rest, chosen, [Need.GRID], draws=draws, **inputs), chosen
@@ -37,8 +42,8 @@ def clusters(
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
     min_size: int = 1,
-    effect: Any = None,
-    adjacency: Any = None,
+    effect: object = None,
+    adjacency: object = None,
     tdp_shift: int | None = None,
     **options: Unpack[MapOptions],
 ) -> Columns:
@@ -84,8 +89,8 @@ def cluster_labels(
     connectivity: int | ArrayLike = 1,
     wrap: Axis = None,
     min_size: int = 1,
-    effect: Any = None,
-    adjacency: Any = None,
+    effect: object = None,
+    adjacency: object = None,
     **options: Unpack[MapOptions],
 ) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.

@@ -1,7 +1,5 @@
 """The core's public function from raw samples to statistics and their null."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,9 +16,9 @@ def permute(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: Any = None,
-    against: Any = None,
-    within: Any = None,
+    groups: object = None,
+    against: object = None,
+    within: object = None,
     block: int | None = None,
     equal_var: bool = False,
     n: int = 1000,
@@ -44,7 +42,7 @@ def permute(
     data = unmasked(as_array(samples, "The first argument", any_unit=True))
     data = np.moveaxis(data, axes_of(axis, data.ndim)[0], -1).copy()
 
-    def each(name: str, given: Any) -> Array:
+    def each(name: str, given: object) -> Array:
         array = as_array(given, f"{name}=", any_unit=True)
         if array.shape != data.shape[-1:]:
             raise ValueError(
@@ -53,7 +51,7 @@ def permute(
             )
         return array
 
-    def labelling(name: str, given: Any) -> Labelling | None:
+    def labelling(name: str, given: object) -> Labelling | None:
         labels, codes = groups_of(None if given is None else each(name, given))
         if labels is None or codes is None:
             return None

@@ -8,9 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, T
 
-T = TypeVar("T")
 R = TypeVar("R")
 
 PIECE = 1 << 16

@@ -1,7 +1,7 @@
 """The shared keywords: their types and help, and which of them each call refuses, and why."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Literal, TypeAlias, TypedDict
 
 from pdfdr.core.base._options import Option
 
@@ -15,13 +15,13 @@ RuleName: TypeAlias = Literal["each", "mean"]
 
 class ArrayOptions(TypedDict, total=False):
     stat: Stat | None
-    dof: Any
+    dof: object
     alternative: Literal["two-sided", "greater", "less"]
-    by: Any
-    where: Any
+    by: object
+    where: object
     nan_policy: Literal["omit", "raise"]
-    n_tests: Any
-    weights: Any
+    n_tests: object
+    weights: object
     output: Literal["probability", "neglog10"]
     progress: bool
     check: bool
@@ -36,10 +36,10 @@ class OwnOptions(TypedDict, total=False):
     offset: int
     base: Literal["nfdr", "bh"]
     estimator: Density | Literal["spline"]
-    se: Any
-    covariate: Any
-    rng: Any
-    null: Any
+    se: object
+    covariate: object
+    rng: object
+    null: object
     bins: int
     spline_df: int
     fit_range: Range
@@ -53,7 +53,7 @@ class MapOptions(ArrayOptions, OwnOptions, total=False):
 
 
 class ArrayMethodOptions(MapOptions, total=False):
-    wrap: Any
+    wrap: object
 
 
 # fmt: off
@@ -184,6 +184,6 @@ def refused_by(verb: str) -> Mapping[str, str]:
     return _REFUSED.get(verb, {})
 
 
-def is_set(options: Mapping[str, Any], key: str) -> bool:
+def is_set(options: Mapping[str, object], key: str) -> bool:
     value, idle = options.get(key), SHARED[key].default if key in SHARED else None
     return value is not None and not (isinstance(value, str | bool) and value == idle)

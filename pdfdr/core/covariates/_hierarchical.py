@@ -12,7 +12,7 @@ from pdfdr.core.procedures._methods import BH, Adjusted
 from pdfdr.core.stepwise._ranked import step_up
 
 
-def settle(own: dict[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+def settle(own: dict[str, Any], shared: Mapping[str, object]) -> dict[str, Any]:
     if shared.get("by") is None:
         raise TypeError("hierarchical needs by=, the group of each test, such as its gene.")
     return own

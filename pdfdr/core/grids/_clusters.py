@@ -41,7 +41,7 @@ class Geometry(NamedTuple):
     """Along each axis."""
 
 
-def request(procedure: Procedure, rule: Rule, own: Mapping[str, Any], ndim: int) -> Request:
+def request(procedure: Procedure, rule: Rule, own: Mapping[str, object], ndim: int) -> Request:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
     threshold, shift = own["cluster_threshold"], own.get("tdp_shift")

@@ -29,7 +29,7 @@ def structure(connectivity: Any, ndim: int) -> Bools:
 
 
 def links(
-    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
+    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: object
 ) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of neighbours among the cells, a direction at a time.
 
@@ -70,7 +70,7 @@ def _spanned(adjacency: Any, shape: tuple[int, ...], topology: Topology) -> list
 
 
 def _by_matrix(
-    flat: Ints, cells: Ints, shape: tuple[int, ...], axes: list[int], adjacency: Any
+    flat: Ints, cells: Ints, shape: tuple[int, ...], axes: list[int], adjacency: object
 ) -> tuple[Ints, Ints]:
     from scipy.sparse import csr_array
 

@@ -9,7 +9,7 @@ import numpy as np
 from pdfdr.core.base._types import Array
 
 
-def as_array(raw: Any, what: str, any_unit: bool = False) -> Array:
+def as_array(raw: object, what: str, any_unit: bool = False) -> Array:
     """A plain or a masked array. `any_unit`: only the ratios of the values matter."""
     if type(raw) is np.ndarray:
         return raw

@@ -103,7 +103,9 @@ class Settings(NamedTuple):
     """What makes draws, if null= holds raw samples."""
 
 
-def settings(options: Mapping[str, Any], default_stat: str, distribution: bool = True) -> Settings:
+def settings(
+    options: Mapping[str, object], default_stat: str, distribution: bool = True
+) -> Settings:
     stat = options.get("stat")
     stat = default_stat if stat is None else check.choice("stat", stat, RANGES)
     alternative = check.choice("alternative", options.get("alternative", "two-sided"), ALTERNATIVES)
@@ -142,7 +144,7 @@ def per_family(n_tests: object) -> bool:
     return not (n_tests is None or isinstance(n_tests, Number) or getattr(n_tests, "ndim", 1) == 0)
 
 
-def dof_parts(options: Mapping[str, Any]) -> tuple[Any, ...]:
+def dof_parts(options: Mapping[str, object]) -> tuple[Any, ...]:
     """`dof=` as no, one or two inputs."""
     dof = options.get("dof")
     if dof is None:
@@ -189,7 +191,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     if how.check:
         doubts += _doubted(inputs, how, values, (low, high))
 
-    def second(raw: Any, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
+    def second(raw: object, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
         raw = as_array(raw, f"{name}=", any_unit=name in ("weights", "effect"))
         if not raw.ndim and name == "dof":
             top = "]" if how.stat == "t" else ")"

@@ -60,7 +60,7 @@ def _brief(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) and f"{value:.4g}" != "1" else show(value)
 
 
-def counted(n: int | np.integer[Any], noun: str) -> str:
+def counted(n: int | np.intp, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
@@ -73,7 +73,7 @@ class Numbers(NamedTuple):
 
 
 def to_floats(
-    raw: Any, origin: Origin, keep: Bools | None = None, probability: bool = False
+    raw: object, origin: Origin, keep: Bools | None = None, probability: bool = False
 ) -> Numbers:
     array = as_array(raw, origin.what)
     if isinstance(array, np.ma.MaskedArray):

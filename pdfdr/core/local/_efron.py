@@ -10,7 +10,7 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import parallel, slices, watched
-from pdfdr.core.base._types import Array, Floats
+from pdfdr.core.base._types import Array, Floats, Ints, T
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
 from pdfdr.core.inputs._statistic import SIGNED
@@ -29,7 +29,9 @@ class Options(NamedTuple):
     estimator: str = "spline"
 
 
-def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any, estimator: Any) -> Options:
+def checked(
+    null: object, bins: object, spline_df: object, fit_range: Any, estimator: Any
+) -> Options:
     if check.choice("estimator", estimator, ("spline", "mixture")) == "mixture":
         check.choice('With estimator="mixture", null', null, ("mle", "theoretical"))
         if spline_df != Options().spline_df:
@@ -49,7 +51,7 @@ def checked(null: Any, bins: Any, spline_df: Any, fit_range: Any, estimator: Any
     )
 
 
-def settle(own: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+def settle(own: dict[str, Any], options: Mapping[str, object]) -> dict[str, Any]:
     if options.get("stat") not in (None, *SIGNED):
         raise ValueError(
             f'locfdr needs signed statistics, stat="z", "t" or "r"; got stat={options["stat"]!r}. '
@@ -58,7 +60,7 @@ def settle(own: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     return checked(**own)._asdict()
 
 
-def required(fit: Any) -> Any:
+def required(fit: T | None) -> T:
     if fit is None:
         raise ValueError("There is nothing to fit: every value is missing or masked.")
     return fit
@@ -73,7 +75,9 @@ def blaming(families: Families, family: int) -> Iterator[None]:
         raise ValueError(f"{families.naming(family)}{error}") from None
 
 
-def fit_families(tests: Tests, z: Floats, options: Options) -> Iterator[tuple[int, Any, LocfdrFit]]:
+def fit_families(
+    tests: Tests, z: Floats, options: Options
+) -> Iterator[tuple[int, slice | Ints, LocfdrFit]]:
     """Each family that has tests, their positions, and its fit."""
     for family, at in watched(tests.families.members(tests.valid), tests.progress):
         with blaming(tests.families, family):

@@ -44,7 +44,7 @@ def decision_rule(procedure: Procedure, alpha: object, rule: object = "each") ->
     return Rule(check.level(alpha), mean)
 
 
-def wants_neglog10(options: Mapping[str, Any]) -> bool:
+def wants_neglog10(options: Mapping[str, object]) -> bool:
     output = options.get("output", "probability")
     return check.choice("output", output, ("probability", "neglog10")) == "neglog10"
 

@@ -123,12 +123,12 @@ def design(
     against: Floats | None,
     within: Labelling | None,
     *,
-    block: Any,
-    equal_var: Any,
-    n: Any,
+    block: object,
+    equal_var: object,
+    n: object,
     rng: Any,
-    alpha: Any,
-    progress: Any,
+    alpha: object,
+    progress: object,
 ) -> Design:
     n, alpha = check.integer("n", n, 1, _MOST_DRAWS), check.level(alpha)
     kind, values = _observed(size, groups, against, check.flag("equal_var", equal_var))

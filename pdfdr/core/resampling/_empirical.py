@@ -29,7 +29,7 @@ class Region(NamedTuple):
     """Or pi0 itself."""
 
 
-def region(lambda_: Any, pi0_cutoff: Any, pi0: Any) -> Region:
+def region(lambda_: object, pi0_cutoff: object, pi0: object) -> Region:
     if sum(value is not None for value in (lambda_, pi0_cutoff, pi0)) > 1:
         raise ValueError("lambda_=, pi0_cutoff= and pi0= each settle pi0; pass only one of them.")
     if pi0 is not None:

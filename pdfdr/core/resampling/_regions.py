@@ -39,7 +39,7 @@ class _Evidence(NamedTuple):
 
 
 def request(
-    cutoff: Any, simulated: bool, region: Region, n_boot: Any, confidence: Any, rng: Any
+    cutoff: Any, simulated: bool, region: Region, n_boot: object, confidence: object, rng: Any
 ) -> Request:
     if not simulated and region.cutoff is not None:
         raise ValueError("pi0_cutoff= goes with null=; for p-values pass lambda_=.")

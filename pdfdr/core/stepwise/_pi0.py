@@ -5,7 +5,7 @@ can be added up over chunks.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,7 +50,7 @@ ALL_NULL = Estimator("known", 1.0)
 SMOOTHER = Estimator("smoother")
 
 
-def choose(pi0: Any, lambda_: Any, default: Estimator, argument: str = "pi0") -> Estimator:
+def choose(pi0: object, lambda_: object, default: Estimator, argument: str = "pi0") -> Estimator:
     """The estimator that `pi0=` and `lambda_=` ask for. A lambda alone means "fixed"."""
     if isinstance(pi0, str) or (argument != "pi0" and pi0 is not None):
         check.choice(argument, pi0, ESTIMATORS)
