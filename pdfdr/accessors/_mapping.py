@@ -64,19 +64,8 @@ class Mapping(Base[T]):
         chosen, rest, draws = with_draws(method, options)
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
         call = self._call("clusters", column, rest, chosen, [Need.GRID], **inputs)
-        own = {
-            "cluster_threshold": cluster_threshold,
-            "connectivity": connectivity,
-            "min_size": min_size,
-            "adjacency": adjacency,
-        }
-        request = partial(
-            _request,
-            call,
-            chosen,
-            decision_rule(chosen, alpha, rule),
-            own | {"tdp_shift": tdp_shift},
-        )
+        own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
+        request = partial(_request, call, chosen, decision_rule(chosen, alpha, rule), own)
         table = call.table(lambda study, key: _located(study, call, key, request(key)))
         labelled = call.listed or call.container.families(call.keys[0]).indexes
         return table.set_index("cluster", append=bool(labelled))
@@ -110,18 +99,13 @@ class Mapping(Base[T]):
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
         call = self._call("cluster_labels", column, rest, chosen, [Need.GRID], **inputs)
         asked = decision_rule(chosen, alpha, rule)
-        own = {
-            "cluster_threshold": cluster_threshold,
-            "connectivity": connectivity,
-            "min_size": min_size,
-            "adjacency": adjacency,
-        }
+        own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency)
 
         def labels(study: Study, key: Hashable) -> list[Any]:
             work = partial(_clusters.cluster_labels, asked=_request(call, chosen, asked, own, key))
             return study.per_test(work, int, grid=True)
 
-        facts = chosen.describe() | asked.describe() | own
+        facts = chosen.describe() | asked.describe() | own._asdict()
         facts["adjacency"] = None if adjacency is None else "matrix"
         return call.attach("cluster_labels", labels, facts)
 
@@ -170,10 +154,10 @@ class Mapping(Base[T]):
 
 
 def _request(
-    call: Call, chosen: Procedure, rule: Rule, own: dict[str, Any], key: Hashable
+    call: Call, chosen: Procedure, rule: Rule, own: _clusters.Options, key: Hashable
 ) -> _clusters.Request:
     array, dims = call.container.grid(key)
-    if isinstance(matrix := own["adjacency"], pd.DataFrame):
+    if isinstance(matrix := own.adjacency, pd.DataFrame):
         named = (
             index for index in map(partial(index_of, array), dims) if len(index) == len(matrix)
         )
@@ -181,7 +165,7 @@ def _request(
         for axis in 0, 1:
             order = match(index, matrix.axes[axis], "adjacency=")
             matrix = matrix if order is None else matrix.take(order, axis)
-        own = own | {"adjacency": matrix.to_numpy()}
+        own = own._replace(adjacency=matrix.to_numpy())
     return _clusters.request(chosen, rule, own, len(dims))
 
 

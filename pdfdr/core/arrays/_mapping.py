@@ -59,15 +59,8 @@ def clusters(
         "clusters", values, axis, method, options, wrap=wrap, effect=effect
     )
     axes = made.inputs.axes
-    own = {
-        "cluster_threshold": cluster_threshold,
-        "connectivity": connectivity,
-        "min_size": min_size,
-        "adjacency": adjacency,
-    }
-    asked = _clusters.request(
-        chosen, decision_rule(chosen, alpha, rule), own | {"tdp_shift": tdp_shift}, len(axes)
-    )
+    own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
+    asked = _clusters.request(chosen, decision_rule(chosen, alpha, rule), own, len(axes))
     shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
     geometry = _clusters.Geometry(indices, np.ones(()), [1.0] * len(axes))
@@ -103,12 +96,7 @@ def cluster_labels(
     made, chosen = _clusters_call(
         "cluster_labels", values, axis, method, options, wrap=wrap, effect=effect
     )
-    own = {
-        "cluster_threshold": cluster_threshold,
-        "connectivity": connectivity,
-        "min_size": min_size,
-        "adjacency": adjacency,
-    }
+    own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency)
     asked = _clusters.request(
         chosen, decision_rule(chosen, alpha, rule), own, len(made.inputs.axes)
     )

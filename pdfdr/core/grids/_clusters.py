@@ -20,6 +20,16 @@ from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
 
 
+class Options(NamedTuple):
+    """The keywords that shape clusters, as they were given."""
+
+    cluster_threshold: object
+    connectivity: object
+    min_size: object
+    adjacency: object
+    tdp_shift: object = None
+
+
 class Request(NamedTuple):
     procedure: Procedure
     rule: Rule
@@ -41,17 +51,17 @@ class Geometry(NamedTuple):
     """Along each axis."""
 
 
-def request(procedure: Procedure, rule: Rule, own: Mapping[str, object], ndim: int) -> Request:
+def request(procedure: Procedure, rule: Rule, own: Options, ndim: int) -> Request:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
-    threshold, shift = own["cluster_threshold"], own.get("tdp_shift")
+    threshold, shift = own.cluster_threshold, own.tdp_shift
     return Request(
         procedure,
         rule,
         None if threshold is None else check.number("cluster_threshold", threshold),
-        _neighbours.structure(own["connectivity"], ndim),
-        check.integer("min_size", own["min_size"], 1, check.MAX_N_TESTS),
-        own["adjacency"],
+        _neighbours.structure(own.connectivity, ndim),
+        check.integer("min_size", own.min_size, 1, check.MAX_N_TESTS),
+        own.adjacency,
         None if shift is None else check.integer("tdp_shift", shift, 0, check.MAX_N_TESTS),
     )
 
