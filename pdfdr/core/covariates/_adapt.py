@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdfdr.core.base._threads import fill, watched
+from pdfdr.core.base._threads import fill
 from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.covariates import _cells, _model
 from pdfdr.core.covariates._cells import Cells
-from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
@@ -31,14 +30,8 @@ def adapt(tests: Tests, as_neglog10: bool) -> Adjusted:
         if few.any()
         else tests.blank()
     )
-    for family, at in watched(tests.families.members(tests.valid), tests.progress):
-        if few[family]:
-            add_note(notes, family, _cells.TOO_FEW)
-            continue
-        covariates = _cells.covariates_of(tests, at)
-        if _cells.is_circular(covariates, p[at]):
-            add_note(notes, family, _cells.CIRCULAR)
-        values = _least_estimates(p[at], _cells.cells(covariates))
+    for at, cells in _cells.learnable(tests, p, notes):
+        values = _least_estimates(p[at], cells)
         out[at] = neglog10(values, False) if as_neglog10 else values
     return Adjusted(out, np.ones(few.size), notes)
 

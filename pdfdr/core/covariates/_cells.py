@@ -1,19 +1,21 @@
 """A family's covariates, cut into cells within which the tests count as alike."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._threads import fill
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._threads import fill, watched
+from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._covariates import CATEGORICAL, MOST_CATEGORIES, NUMERIC
+from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
 
 FEWEST = 400
-TOO_FEW = f"Learning from a covariate needs {FEWEST} tests, so these are the values of bh."
-CIRCULAR = (
+_TOO_FEW = f"Learning from a covariate needs {FEWEST} tests, so these are the values of bh."
+_CIRCULAR = (
     "A covariate follows the p-values even among the weakest tests, as the p-value or the effect "
     "itself would. That voids the guarantee; use one that is independent of p under the null."
 )
@@ -38,7 +40,20 @@ class _Term(NamedTuple):
     roughness: Floats
 
 
-def covariates_of(tests: Tests, at: slice | Ints) -> list[tuple[str, Floats]]:
+def learnable(tests: Tests, p: Floats, notes: Array) -> Iterator[tuple[slice | Ints, Cells]]:
+    """The positions and cells of each family that is large enough. Doubts go into `notes`."""
+    for family, at in watched(tests.families.members(tests.valid), tests.progress):
+        own = p[at]
+        if own.size < FEWEST:
+            add_note(notes, family, _TOO_FEW)
+            continue
+        covariates = _covariates_of(tests, at)
+        if _is_circular(covariates, own):
+            add_note(notes, family, _CIRCULAR)
+        yield at, cells(covariates)
+
+
+def _covariates_of(tests: Tests, at: slice | Ints) -> list[tuple[str, Floats]]:
     roles = ((role.partition(" ")[0], values) for role, values in sorted(tests.extras.items()))
     return [(kind, values[at]) for kind, values in roles if kind in (NUMERIC, CATEGORICAL)]
 
@@ -100,7 +115,7 @@ def _smooth(x: Floats, bins: int) -> _Term:
     return _Term(codes.astype(np.intp), design, roughness)
 
 
-def is_circular(covariates: list[tuple[str, Floats]], p: Floats) -> bool:
+def _is_circular(covariates: list[tuple[str, Floats]], p: Floats) -> bool:
     """The weakest tests are nearly all null, so there p must not follow a covariate or its size."""
     from scipy.stats import rankdata
 

@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from pdfdr.core.base._sort import scrambled
-from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.covariates import _cells, _model
 from pdfdr.core.covariates._cells import Cells
 from pdfdr.core.inputs._covariates import as_floats
-from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
 from pdfdr.core.procedures._methods import BH, Adjusted
@@ -35,15 +33,8 @@ def weights(tests: Tests, seed: int) -> tuple[Floats, Array]:
             np.arange(p.size, dtype=np.uint64)
             % np.uint64(max(math.prod(tests.layouts[0].inner), 1))
         ).astype(np.uint64)
-    for family, at in watched(tests.families.members(tests.valid), tests.progress):
-        own, covariates = p[at], _cells.covariates_of(tests, at)
-        if own.size < _cells.FEWEST:
-            add_note(notes, family, _cells.TOO_FEW)
-            continue
-        if _cells.is_circular(covariates, own):
-            add_note(notes, family, _cells.CIRCULAR)
-        cells, fold = _cells.cells(covariates), _folds(keys[at], seed)
-        rows = len(cells.design)
+    for at, cells in _cells.learnable(tests, p, notes):
+        own, fold, rows = p[at], _folds(keys[at], seed), len(cells.design)
         place = fold * rows + cells.of
         counts = _model.counted(place, _model.bin_of(own), _FOLDS * rows).reshape(_FOLDS, rows, -1)
         each = [_learnt(cells, counts.sum(axis=0) - held, held.sum(axis=1)) for held in counts]
