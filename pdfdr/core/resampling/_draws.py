@@ -41,6 +41,9 @@ class Draws:
                     "gave with it, unchanged."
                 )
 
+    def all_missing(self) -> ValueError:
+        return ValueError(f"{self._naming}Every draw in null= is missing.")
+
     def batches(self) -> Iterator[Any]:
         """What `scores` takes to name some draws."""
         if self._design is None:
@@ -82,7 +85,7 @@ class Draws:
         """Exactly NumPy's, of all the values: a histogram finds the few that must be kept."""
         first = next((ranked for ranked in self._pooled() if ranked.size), None)
         if first is None:
-            raise ValueError(f"{self._naming}Every draw in null= is missing.")
+            raise self.all_missing()
         if self.size * self.n <= _MOST_VALUES and (self._design is None or self.n <= BATCH):
             return np.quantile(first.clip(-1e300, 1e300), levels)
         edges = np.concatenate([[-np.inf], np.unique(first[:: first.size // 20_000 + 1]), [np.nan]])

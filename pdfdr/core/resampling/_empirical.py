@@ -48,10 +48,10 @@ def region_ends(draws: Draws, lambdas: Floats, where: Region, statistic: Statist
     return np.where(lambdas > 0, draws.quantiles(1 - lambdas), np.inf)
 
 
-def shares_under(draws: Draws, points: Floats, naming: str) -> Floats:
+def shares_under(draws: Draws, points: Floats) -> Floats:
     counts, total = draws.under(points)
     if not total:
-        raise ValueError(f"{naming}Every draw in null= is missing.")
+        raise draws.all_missing()
     return counts / total
 
 
@@ -110,10 +110,7 @@ def permutation(tests: Tests, as_neglog10: bool, **own: Any) -> Adjusted:
     for family, at in families.members(tests.valid) if where.known is None else ():
         draws = Draws(tests, family, at)
         end = region_ends(draws, np.array([where.lambda_]), where, tests.statistic)
-        seen, (chance,) = (
-            np.mean(observed[at] < end),
-            shares_under(draws, end, families.naming(family)),
-        )
+        seen, (chance,) = np.mean(observed[at] < end), shares_under(draws, end)
         if seen and chance:
             pi0[family] = min(1.0, seen / chance)
         else:

@@ -19,8 +19,6 @@ def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
     for family, at in families.members(tests.valid):
         order = everywhere[at][np.argsort(observed[at])]
         reached, n = _reached(Draws(tests, family, order), tied(observed[order]))
-        if not n:
-            raise ValueError(f"{families.naming(family)}Every draw in null= is missing.")
         values = np.maximum.accumulate(((1 + reached) / (1 + n))[::-1])[::-1]
         out[order] = values[top_ranks(observed[order][None])[0] - 1]
     values = neglog10(out, False) if as_neglog10 else out
@@ -48,4 +46,6 @@ def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
                 counts[rows] += np.sum(np.fmax(running, before[unsure]) >= own[:, None], axis=1)
             before = after
         n += int(np.count_nonzero(~np.isnan(before)))
+    if not n:
+        raise draws.all_missing()
     return counts, n

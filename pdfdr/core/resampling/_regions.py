@@ -148,7 +148,7 @@ def _from_draws(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Ev
         draws = Draws(tests, i, at)
         tops = np.concatenate([np.fmax.reduce(part, axis=0) for part in draws])
         ends = _empirical.region_ends(draws, lambdas, asked.region, tests.statistic)
-        under = _empirical.shares_under(draws, np.append(cutoffs, ends), tests.families.naming(i))
+        under = _empirical.shares_under(draws, np.append(cutoffs, ends))
         seen.rejected[i] = observed.size - np.searchsorted(observed, cutoffs)
         seen.null_share[i], seen.quiet_share[i] = 1 - under[: cutoffs.size], under[cutoffs.size :]
         seen.null_any[i] = np.mean(tops[~np.isnan(tops), None] >= cutoffs, axis=0)
