@@ -1,7 +1,5 @@
 """Puts `.fdr` on the four kinds of object."""
 
-from typing import TypeVar
-
 import pandas as pd
 import xarray as xr
 
@@ -9,8 +7,7 @@ from pdfdr.accessors._accessor import FDRAccessor
 from pdfdr.accessors._matrices import TableContainer
 from pdfdr.accessors._pandas import SeriesContainer
 from pdfdr.accessors._xarray import DataArrayContainer, DatasetContainer
-
-T = TypeVar("T")
+from pdfdr.core.base._types import T
 
 
 @pd.api.extensions.register_dataframe_accessor("fdr")
@@ -41,9 +38,7 @@ def fdr(obj: T) -> FDRAccessor[T]:
     >>> pdfdr.fdr(tests).threshold("p")
     0.01
     """
-    if isinstance(obj, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray) or hasattr(
-        type(obj), "fdr"
-    ):
+    if hasattr(type(obj), "fdr"):
         accessor: FDRAccessor[T] = getattr(obj, "fdr")  # noqa: B009
         return accessor
     raise TypeError(

@@ -24,7 +24,7 @@ def fits(passes: Passes, options: _efron.Options) -> Any:
     census = passes.census
     quartiles = first_past(passes, _z, passes.then(_ranks, census))
     centres = passes.then(_centres, census, quartiles)
-    scout = partial(_surveyed, partial(_histogram.scout, moments=options.estimator == "spline"))
+    scout = partial(_scouted, options.estimator == "spline")
     seen = passes.total("scout", scout, partial(_merge, _histogram.merge_scouting), centres)
     plans = passes.then(partial(_plans, options), census, centres, seen)
     counts = passes.total("count", _counted, partial(_merge, _histogram.merge_counts), plans)
@@ -84,10 +84,12 @@ def _centres(census: Census, quartiles: Floats) -> dict[int, Centre]:
     return _each_family(census, lambda i: _histogram.centre_of(int(census.valid[i]), quartiles[i]))
 
 
-def _surveyed(
-    survey: Callable[[Floats, Centre], Scouting], tests: Tests, _: Census, guides: dict[int, Centre]
+def _scouted(
+    moments: bool, tests: Tests, _: Census, centres: dict[int, Centre]
 ) -> dict[int, Scouting]:
-    return {family: survey(z, guides[family]) for family, _, z in _members(tests)}
+    return {
+        family: _histogram.scout(z, centres[family], moments) for family, _, z in _members(tests)
+    }
 
 
 def _counted(tests: Tests, _: Census, plans: dict[int, Plan]) -> dict[int, Counts]:

@@ -31,13 +31,6 @@ class Tasks(NamedTuple):
         return Delayed(key, self.graph, layer=name).compute()
 
 
-class Opaque(dict[Hashable, object]):
-    """A graph whose name need not be found by hashing all that it holds."""
-
-    def __dask_tokenize__(self) -> Hashable:
-        return next(reversed(self))
-
-
 def fresh_name(verb: str) -> str:
     return f"pdfdr-{verb}-{uuid.uuid4().hex}"
 

@@ -8,7 +8,6 @@ from pdfdr.core.base._options import Option
 Stat: TypeAlias = Literal["p", "z", "t", "chi2", "f", "neglog10p", "logp", "r", "1-p", "e"]
 Pi0Estimator: TypeAlias = Literal["smoother", "bootstrap", "fixed", "lowest_slope", "mixture"]
 Density: TypeAlias = Literal["grenander", "mixture", "kernel"]
-NullKind: TypeAlias = Literal["mle", "theoretical", "central", "split"]
 Range: TypeAlias = Literal["auto", "full"] | tuple[float, float]
 RuleName: TypeAlias = Literal["each", "mean"]
 
@@ -137,7 +136,7 @@ _NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or ste
 _REPORT = _NO_COLUMN | _NO_SCALE
 _UNWEIGHTED = {"weights": "it has no weighted form; bh has one"}
 _COMPLETE = {"n_tests": "it needs every test of the family, not only the smallest p-values"}
-_ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
+ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
 ESTIMATES = tuple(
     (key, "the values are estimates, whose distribution se= gives")
     for key in ("stat", "alternative")
@@ -159,10 +158,10 @@ _REFUSED: dict[str, dict[str, str]] = {
     "empirical_p": _UNWEIGHTED | _COMPLETE,
     "ash": _NO_SCALE,
     "intervals": _NO_SCALE | _UNWEIGHTED | dict(ESTIMATES),
-    "pairwise": _ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
+    "pairwise": ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
     "field_significance": _REPORT,
-    "clusters": _REPORT | _ONE_MAP,
-    "cluster_labels": _NO_SCALE | _ONE_MAP,
+    "clusters": _REPORT | ONE_MAP,
+    "cluster_labels": _NO_SCALE | ONE_MAP,
     "plot.hist": _REPORT | _UNWEIGHTED | _COMPLETE,
     "plot.pi0": _REPORT | _UNWEIGHTED | _COMPLETE,
     "plot.qq": _REPORT | _UNWEIGHTED,
@@ -171,11 +170,11 @@ _REFUSED: dict[str, dict[str, str]] = {
     "plot.boundary": _REPORT,
     "plot.volcano": _REPORT,
     "plot.manhattan": _REPORT,
-    "plot.matrix": _REPORT | _ONE_MAP | {"by": "the pairs of a matrix are one family"},
+    "plot.matrix": _REPORT | ONE_MAP | {"by": "the pairs of a matrix are one family"},
     "plot.steps": _REPORT,
     "plot.compare": _REPORT,
-    "plot.slices": _REPORT | _ONE_MAP,
-    "plot.stipple": _REPORT | _ONE_MAP,
+    "plot.slices": _REPORT | ONE_MAP,
+    "plot.stipple": _REPORT | ONE_MAP,
 }
 
 

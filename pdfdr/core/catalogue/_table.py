@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pdfdr.core.catalogue import _own as own
-from pdfdr.core.catalogue._keywords import ESTIMATES
+from pdfdr.core.catalogue._keywords import ESTIMATES, ONE_MAP
 from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
 from pdfdr.core.grids import _spatial
 from pdfdr.core.local import _efron, _from_p
@@ -40,7 +40,6 @@ _ANY, _INDEPENDENT = "any dependence", "independence"
 _POSITIVE, _MANY = "independence or positive dependence", "many tests, weak dependence"
 _BICKEL = "Bickel and Rahal 2021"
 _MANY_FOUND = "bool(({} <= 0.05).sum() > 600)"
-_ONE_MAP = ("pool", "it works on one variable at a time; stack them along a new dim")
 
 _plain = partial(Stepwise, pointwise=True, screened=True, n_tests=True)
 _familywise = partial(_plain, error=Error.FWER)
@@ -145,7 +144,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           _likely("486", 'voxels["z"]')),
     Entry(Informed(name="spatial", work=_spatial.spatial, needs=frozenset({Need.GRID}),
                    options=own.NEIGHBOURS, inputs=(own.WRAP,), adaptive=True,
-                   refuses=(_ONE_MAP, ("weights", "it makes its own from the neighbours"))),
+                   refuses=(*ONE_MAP.items(), ("weights", "it makes its own from the neighbours"))),
           "controls the FDR, in simulations", "a grid, with effects in patches",
           "Cai, Sun and Xia 2022",
           "Adjusted p-values that borrow strength from the neighbours: BH with local weights.\n"

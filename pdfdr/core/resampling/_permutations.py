@@ -40,11 +40,7 @@ def statistics(samples: Array, design: Design, draws: bool = False) -> Floats:
     for rows in watched(slices(len(flat), PIECE // 8), design.progress, "batch"):
         prepared = Samples(flat[rows], design)
         out[rows] = prepared.draws() if draws else prepared.observed()
-    return (
-        out.reshape(*samples.shape[:-1], *out.shape[1:])
-        if out.ndim > 1
-        else out.reshape(samples.shape[:-1])
-    )
+    return out.reshape(samples.shape[:-1] + out.shape[1:])
 
 
 def _position(shape: tuple[int, ...], flat: int) -> str:
