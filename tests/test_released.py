@@ -11,19 +11,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pdfdr
 from pdfdr import core
 from pdfdr.datasets import genes, voxels
 
 DATA = Path(__file__).parent / "data"
-RELEASED = json.loads((DATA / "released.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("released*.json"))]
 
 
-@pytest.fixture(scope="module")
-def stored():
-    pytest.importorskip("numpy._core", reason="the arrays in it were pickled by NumPy 2")
-    return pickle.loads((DATA / "fits_format_1.pickle").read_bytes())
+def recorded(part):
+    """Runs a test on each entry of that part of each release's record."""
+    entries = [(key, record[part][key]) for record in RELEASES for key in record[part]]
+    return pytest.mark.parametrize(("key", "record"), entries, ids=[key for key, _ in entries])
+
+
+@pytest.fixture(scope="module", params=[1, 2])
+def stored(request):
+    pytest.importorskip("numpy._core", reason="the arrays of format 1 were pickled by NumPy 2")
+    return pickle.loads((DATA / f"fits_format_{request.param}.pickle").read_bytes())
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +53,32 @@ def assert_same_fit(one, other):
 
 
 @pytest.mark.parametrize("kind", ["labelled", "core"])
-def test_a_fit_of_format_1_opens_whole_and_can_be_saved_again(stored, fresh, kind):
+def test_a_stored_fit_opens_whole_and_can_be_saved_again(stored, fresh, kind):
     assert_same_fit(stored[kind], fresh[kind])
     assert_same_fit(pickle.loads(pickle.dumps(stored[kind])), fresh[kind])
     assert repr(stored[kind]).startswith("LocfdrFit: 2,000 tests")
 
 
-def test_a_mixture_of_format_1_opens(stored, fresh):
+def test_a_stored_mixture_opens(stored, fresh):
     assert type(stored["mixture"]) is core.MixtureFit
     assert stored["mixture"].pi0 == pytest.approx(fresh["mixture"].pi0, abs=0.02)
+
+
+def stored_nulls():
+    return pickle.loads((DATA / "nulls_format_1.pickle").read_bytes())
+
+
+def test_a_null_of_format_1_gives_its_draws_and_can_be_saved_again():
+    for (_, kind), saved in stored_nulls().items():
+        for null in saved["null"], pickle.loads(pickle.dumps(saved["null"])):
+            draws = null.load()
+            assert isinstance(
+                draws, {"table": pd.DataFrame, "array": xr.DataArray}.get(kind, np.ndarray)
+            )
+            np.testing.assert_allclose(draws, saved["draws"], atol=1e-12)
+        if kind == "core":
+            found, expected = (core.maxt(saved["t"], null=x) for x in (null, saved["draws"]))
+            np.testing.assert_array_equal(found, expected)
 
 
 def test_new_pickles_name_only_public_paths(fresh):
@@ -84,21 +108,21 @@ def test_the_example_of_the_fit_runs():
     assert doctest.DocTestRunner().run(example) == (0, 2)
 
 
-@pytest.mark.parametrize("module", RELEASED["names"])
-def test_released_names_stay_public(module):
-    assert set(RELEASED["names"][module].split()) <= set(importlib.import_module(module).__all__)
+@recorded("names")
+def test_released_names_stay_public(key, record):
+    assert set(record.split()) <= set(importlib.import_module(key).__all__)
 
 
-@pytest.mark.parametrize("path", RELEASED["parameters"])
-def test_released_parameters_keep_their_place_and_default(path):
+@recorded("parameters")
+def test_released_parameters_keep_their_place_and_default(key, record):
     """In the record, a star marks a keyword-only parameter."""
-    owner, name = path.rsplit(".", 1)
-    cube = voxels()
+    owner, name = key.rsplit(".", 1)
+    cube = xr.Dataset()
     on_data = {"accessors.FDRAccessor": cube.fdr, "accessors.PlotAccessor": cube.fdr.plot}
     holder = on_data.get(owner) or getattr(pdfdr, owner)
     now = dict(inspect.signature(getattr(holder, name)).parameters)
     now.pop("self", None)
-    for place, entry in enumerate(RELEASED["parameters"][path].split()):
+    for place, entry in enumerate(record.split()):
         key, _, default = entry.lstrip("*").partition("=")
         if default:
             assert repr(now[key].default).replace(" ", "") == default
@@ -107,19 +131,20 @@ def test_released_parameters_keep_their_place_and_default(path):
         assert key in now
 
 
-@pytest.mark.parametrize("verb", RELEASED["columns"])
-def test_released_result_columns_stay(verb):
-    record, z = RELEASED["columns"][verb], voxels()["z"]
+@recorded("columns")
+def test_released_result_columns_stay(key, record):
+    verb, z = key, voxels()["z"]
     labelled = getattr(z.fdr, verb)(stat="z", **record["options"])
     plain = getattr(core, verb)(z.to_numpy(), stat="z", **record["options"])
     assert set(record["accessor"].split()) <= set(labelled)
     assert set(record["core"].split()) <= set(plain)
 
 
-def test_released_methods_aliases_and_fit_attributes_stay(fresh):
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_methods_aliases_and_fit_attributes_stay(fresh, release):
     table = pdfdr.methods()
-    assert set(RELEASED["methods_columns"].split()) <= set(table)
-    for name, aliases in RELEASED["methods"].items():
+    assert set(release["methods_columns"].split()) <= set(table)
+    for name, aliases in release["methods"].items():
         assert set(aliases.split(", ")) <= {"", *table.loc[name, "aliases"].split(", ")}
-    assert set(RELEASED["fit"]["attributes"].split()) <= set(dir(fresh["labelled"]))
-    assert set(RELEASED["fit"]["bins"].split()) <= set(fresh["labelled"].bins)
+    assert set(release["fit"]["attributes"].split()) <= set(dir(fresh["labelled"]))
+    assert set(release["fit"]["bins"].split()) <= set(fresh["labelled"].bins)
