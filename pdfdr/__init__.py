@@ -3,9 +3,9 @@
 from pdfdr import _stored, core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors import _chunked
-from pdfdr.accessors._fit import LocfdrFit
-from pdfdr.accessors._nifti import open_nifti
 from pdfdr.accessors._registry import fdr
+from pdfdr.accessors.grids._nifti import open_nifti
+from pdfdr.accessors.methods._fit import LocfdrFit
 from pdfdr.core.base._warnings import FDRWarning
 
 

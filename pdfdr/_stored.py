@@ -7,14 +7,16 @@ and arrays besides, so code may move freely. Format 1 named private modules, whi
 import sys
 from types import ModuleType
 
-from pdfdr.accessors._fit import LocfdrFit
+from pdfdr.accessors.methods._fit import LocfdrFit
+from pdfdr.accessors.methods._samples import _Labelled
 from pdfdr.core.local import _fit
 from pdfdr.core.local._efron_nulls import Null
 from pdfdr.core.stepwise._beta_mixture import MixtureFit
 
-# `pdfdr.accessors._fit.LocfdrFit` is a name of format 1 too, and is still where it was.
 _FORMAT_1: dict[str, list[type]] = {
     "pdfdr.core._model": [_fit.LocfdrFit, _fit.Curves],
+    "pdfdr.accessors._fit": [LocfdrFit],
+    "pdfdr.accessors._permuting": [_Labelled],
     "pdfdr.core._nulls": [Null],
     "pdfdr.core._mixture": [MixtureFit],
 }

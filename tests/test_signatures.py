@@ -17,8 +17,8 @@ import xarray as xr
 import pdfdr
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor, PlotAccessor
-from pdfdr.accessors._adjusting import Adjusting
 from pdfdr.accessors._call import MethodOptions
+from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.core.catalogue._keywords import SHARED
 from pdfdr.core.catalogue._requests import OWN_OPTIONS
 from tests.methods import PLAIN, TABLE

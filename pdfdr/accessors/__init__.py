@@ -5,6 +5,6 @@ families come out of an object and how results go back.
 """
 
 from pdfdr.accessors._accessor import FDRAccessor
-from pdfdr.accessors._plotting import PlotAccessor
+from pdfdr.accessors.plotting._distributions import PlotAccessor
 
 __all__ = ["FDRAccessor", "PlotAccessor"]

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from pdfdr.accessors._adjusting import Adjusting
 from pdfdr.accessors._call import T
-from pdfdr.accessors._deciding import Deciding
-from pdfdr.accessors._estimating import Estimating
-from pdfdr.accessors._mapping import Mapping
-from pdfdr.accessors._permuting import Permuting
-from pdfdr.accessors._plotting import PlotAccessor
 from pdfdr.accessors._showing import show, written_methods
+from pdfdr.accessors.methods._adjusting import Adjusting
+from pdfdr.accessors.methods._clusters import Mapping
+from pdfdr.accessors.methods._deciding import Deciding
+from pdfdr.accessors.methods._estimating import Estimating
+from pdfdr.accessors.methods._samples import Permuting
+from pdfdr.accessors.plotting._distributions import PlotAccessor
 from pdfdr.core.base import _checks as check
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._container import Container, Result, key_index, stack_tables
+from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning

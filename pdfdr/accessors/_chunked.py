@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
-from pdfdr.accessors._labels import Labels
+from pdfdr.accessors.containers._labels import Labels
 from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.core.procedures._study import Study
 

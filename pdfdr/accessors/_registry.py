@@ -4,9 +4,9 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._accessor import FDRAccessor
-from pdfdr.accessors._matrices import TableContainer
-from pdfdr.accessors._pandas import SeriesContainer
-from pdfdr.accessors._xarray import DataArrayContainer, DatasetContainer
+from pdfdr.accessors.containers._pandas import SeriesContainer
+from pdfdr.accessors.containers._whole_frames import TableContainer
+from pdfdr.accessors.containers._xarray import DataArrayContainer, DatasetContainer
 from pdfdr.core.base._types import T
 
 

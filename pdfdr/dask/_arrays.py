@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pdfdr.accessors._labels import Grouping, Labels
+from pdfdr.accessors.containers._labels import Grouping, Labels
 from pdfdr.core.base._types import Array, T
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pdfdr.accessors._chunked import Backend
-from pdfdr.accessors._labels import Grouping, Labels
+from pdfdr.accessors.containers._labels import Grouping, Labels
 from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.dask._arrays import array_source
 from pdfdr.dask._groups import ArrayGroups

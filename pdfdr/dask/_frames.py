@@ -12,10 +12,10 @@ from dask.dataframe.extensions import register_dataframe_accessor
 from numpy.typing import DTypeLike
 
 from pdfdr.accessors._accessor import FDRAccessor
-from pdfdr.accessors._columns import evaluated
-from pdfdr.accessors._container import Container, Result, refused_by_tables
-from pdfdr.accessors._labels import Labels
-from pdfdr.accessors._pandas import FrameContainer
+from pdfdr.accessors.containers._base import Container, Result, refused_by_tables
+from pdfdr.accessors.containers._columns import evaluated
+from pdfdr.accessors.containers._labels import Labels
+from pdfdr.accessors.containers._pandas import FrameContainer
 from pdfdr.core.base._types import Array, T
 from pdfdr.core.catalogue._keywords import SECOND_INPUTS
 from pdfdr.core.inputs._reading import Inputs, Settings, read

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._labels import factorize, factorize_arrays, levels_of
+from pdfdr.accessors.containers._labels import factorize, factorize_arrays, levels_of
 from pdfdr.core.base._types import Array, Ints
 from pdfdr.dask import _graph, _rereading
 from pdfdr.dask._graph import Tasks, added

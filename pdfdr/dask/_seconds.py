@@ -8,7 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._labels import match
+from pdfdr.accessors.containers._labels import match
 from pdfdr.core.base._types import T
 from pdfdr.dask import _graph
 from pdfdr.dask._aligned import aligned, are_aligned

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
-from pdfdr.accessors._container import key_index, stack_tables
-from pdfdr.accessors._labels import combine
+from pdfdr.accessors.containers._base import key_index, stack_tables
+from pdfdr.accessors.containers._labels import combine
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 from pdfdr.accessors._call import Call, Column
-from pdfdr.accessors._estimating import Estimating
+from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.core.base._types import Bools
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from pdfdr.accessors import _nifti
+from pdfdr.accessors.grids import _nifti
 from pdfdr.core.base._types import Floats
 
 _EARTH = 6371.0088  # the mean radius, in km

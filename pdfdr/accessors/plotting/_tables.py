@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Column, MethodOptions
-from pdfdr.accessors._pictures import Decided, Pictures, refuse_empty
+from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_empty
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.base._warnings import one_warning

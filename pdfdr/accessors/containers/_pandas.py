@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import (
+from pdfdr.accessors.containers._base import Container, Result, refused_by_tables
+from pdfdr.accessors.containers._columns import (
     as_covariate,
     as_tests,
     doubt_split_decimals,
@@ -18,9 +19,8 @@ from pdfdr.accessors._columns import (
     stack_columns,
     values_of,
 )
-from pdfdr.accessors._container import Container, Result, refused_by_tables
-from pdfdr.accessors._labels import Labels, factorize, levels_of, match, unknown
-from pdfdr.accessors._variables import indexes_of, loaded
+from pdfdr.accessors.containers._labels import Labels, factorize, levels_of, match, unknown
+from pdfdr.accessors.containers._variables import indexes_of, loaded
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Ints
 from pdfdr.core.catalogue._keywords import is_set

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._labels import Labels, combine, label_keys
+from pdfdr.accessors.containers._labels import Labels, combine, label_keys
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids

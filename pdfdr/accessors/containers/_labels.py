@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._columns import plain_dtype
+from pdfdr.accessors.containers._columns import plain_dtype
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Ints

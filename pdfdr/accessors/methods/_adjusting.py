@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar, Unpack
 
 from pdfdr.accessors._call import Base, Column, MethodOptions, T
-from pdfdr.accessors._estimating import Estimating
+from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.core.catalogue._signatures import method_help
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.procedures import _pairwise

@@ -8,11 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors import _nifti
 from pdfdr.accessors._call import Base, Call, Column, MapOptions, Options, T
-from pdfdr.accessors._geometry import extents, spacings
-from pdfdr.accessors._labels import match
-from pdfdr.accessors._variables import index_of
+from pdfdr.accessors.containers._labels import match
+from pdfdr.accessors.containers._variables import index_of
+from pdfdr.accessors.grids import _nifti
+from pdfdr.accessors.grids._geometry import extents, spacings
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.catalogue._keywords import RuleName

@@ -8,11 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._chunked import backend
-from pdfdr.accessors._container import PAIRED, Container, Result, history, key_index
-from pdfdr.accessors._conventions import decoded, describing_the_grid, limits, step
-from pdfdr.accessors._labels import Grouping, Labels, factorize_arrays, match, unknown
-from pdfdr.accessors._nifti import is_image, open_nifti, refuse_other_space
-from pdfdr.accessors._variables import (
+from pdfdr.accessors.containers._base import PAIRED, Container, Result, history, key_index
+from pdfdr.accessors.containers._cf import decoded, describing_the_grid, limits, step
+from pdfdr.accessors.containers._labels import Grouping, Labels, factorize_arrays, match, unknown
+from pdfdr.accessors.containers._variables import (
     aligned,
     data_of,
     dims_of,
@@ -22,6 +21,7 @@ from pdfdr.accessors._variables import (
     is_ordered,
     readable,
 )
+from pdfdr.accessors.grids._nifti import is_image, open_nifti, refuse_other_space
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import like, values_of
-from pdfdr.accessors._container import PAIRED, Container, Result, history
-from pdfdr.accessors._labels import Labels, match
-from pdfdr.accessors._pandas import FrameContainer, PandasContainer
+from pdfdr.accessors.containers._base import PAIRED, Container, Result, history
+from pdfdr.accessors.containers._columns import like, values_of
+from pdfdr.accessors.containers._labels import Labels, match
+from pdfdr.accessors.containers._pandas import FrameContainer, PandasContainer
 from pdfdr.core.base._types import Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pdfdr.accessors._call import Call, Column, MethodOptions, Options
-from pdfdr.accessors._pictures import outcome, refuse_empty, refuse_many, titled
-from pdfdr.accessors._plotting_maps import MapPictures
-from pdfdr.accessors._plotting_tables import TablePictures
+from pdfdr.accessors.plotting._decided import outcome, refuse_empty, refuse_many, titled
+from pdfdr.accessors.plotting._maps import MapPictures
+from pdfdr.accessors.plotting._tables import TablePictures
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName

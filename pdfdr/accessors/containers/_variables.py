@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import raw
-from pdfdr.accessors._conventions import decoded
-from pdfdr.accessors._labels import match
+from pdfdr.accessors.containers._cf import decoded
+from pdfdr.accessors.containers._columns import raw
+from pdfdr.accessors.containers._labels import match
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
-from pdfdr.accessors._fit import LocfdrFit, labelled
+from pdfdr.accessors.methods._fit import LocfdrFit, labelled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.catalogue._keywords import Pi0Estimator
 from pdfdr.core.catalogue._signatures import method_help

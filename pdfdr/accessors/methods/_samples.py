@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
-from pdfdr.accessors._columns import as_covariate, values_of
-from pdfdr.accessors._labels import factorize, levels_of, match, unknown
-from pdfdr.accessors._variables import dims_of, index_of, indexes_of, readable
+from pdfdr.accessors.containers._columns import as_covariate, values_of
+from pdfdr.accessors.containers._labels import factorize, levels_of, match, unknown
+from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._covariates import read_numbers
 from pdfdr.core.inputs._values import Origin, to_floats

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._columns import like
-from pdfdr.accessors._pandas import SeriesContainer
-from pdfdr.accessors._xarray import DataArrayContainer
+from pdfdr.accessors.containers._columns import like
+from pdfdr.accessors.containers._pandas import SeriesContainer
+from pdfdr.accessors.containers._xarray import DataArrayContainer
 from pdfdr.core.inputs._values import Origin
 from pdfdr.core.local import _fit
 

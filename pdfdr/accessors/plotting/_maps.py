@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import xarray as xr
 
-from pdfdr.accessors import _nifti
 from pdfdr.accessors._call import Column, MethodOptions
-from pdfdr.accessors._geometry import globe
-from pdfdr.accessors._pictures import Decided, Pictures, refuse_many, titled
-from pdfdr.accessors._variables import dims_of, index_of
+from pdfdr.accessors.containers._variables import dims_of, index_of
+from pdfdr.accessors.grids import _nifti
+from pdfdr.accessors.grids._geometry import globe
+from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_many, titled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.catalogue._keywords import RuleName

@@ -1,0 +1,1 @@
+"""Where cells lie: their sizes, globes, and NIfTI images."""

@@ -1,0 +1,1 @@
+"""What users call: adjusting, deciding, estimating, clusters and samples."""

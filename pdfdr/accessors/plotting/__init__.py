@@ -1,0 +1,1 @@
+"""The numbers for each picture, which `pdfdr.plot` then draws."""
