@@ -7,6 +7,6 @@ are computed at the call.
 from pdfdr._extras import needing as _needing
 
 with _needing("dask"):
-    from pdfdr.dask import _frames  # noqa: F401
+    from pdfdr.dask.sources import _frames  # noqa: F401
 
 __all__: list[str] = []

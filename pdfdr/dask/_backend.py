@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pdfdr.accessors._chunked import Backend
 from pdfdr.accessors.containers._labels import Grouping, Labels
 from pdfdr.core.inputs._reading import Inputs, Settings
-from pdfdr.dask._arrays import array_source
-from pdfdr.dask._groups import ArrayGroups
-from pdfdr.dask._source import refuse_large
 from pdfdr.dask._study import ChunkedStudy
+from pdfdr.dask.sources._arrays import array_source
+from pdfdr.dask.sources._base import refuse_large
+from pdfdr.dask.sources._groups import ArrayGroups
 
 
 def _study(

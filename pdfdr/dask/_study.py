@@ -19,9 +19,9 @@ from pdfdr.core.procedures._methods import Fitted, Procedure, Stepwise
 from pdfdr.core.procedures._study import Study, fit_table, select
 from pdfdr.core.stepwise._pi0 import Estimator
 from pdfdr.core.stepwise._ranked import step_up
-from pdfdr.dask import _cutoff, _fitting, _gather, _ranges
-from pdfdr.dask._passes import Census, Passes
-from pdfdr.dask._source import Source
+from pdfdr.dask.algorithms import _cutoff, _fitting, _gather, _ranges
+from pdfdr.dask.algorithms._passes import Census, Passes
+from pdfdr.dask.sources._base import Source
 
 
 class ChunkedStudy(Study):

@@ -15,10 +15,10 @@ from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin
-from pdfdr.dask import _graph, _rereading
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._groups import ArrayGroups
-from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
+from pdfdr.dask.graph import _rereading, _tasks
+from pdfdr.dask.graph._tasks import Tasks
+from pdfdr.dask.sources._base import Piece, Source, gather_limit, refuse_large
+from pdfdr.dask.sources._groups import ArrayGroups
 
 Chunks = tuple[tuple[int, ...], ...]
 Index = tuple[int, ...]
@@ -173,8 +173,8 @@ class ArraySource(Source):
         return ArraySource(variables, self._families, self._settings, whole=True)
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
-        name, tasks = _graph.fresh_name(verb), {}
-        others = [_graph.as_tasks(value) for value in (self._families, *given)]
+        name, tasks = _tasks.fresh_name(verb), {}
+        others = [_tasks.as_tasks(value) for value in (self._families, *given)]
         outer = self._variables[0].layout.outer
         for i, members in enumerate(self._pieces):
             blocks = [self._variables[v].block(index) for v, index in members]
@@ -185,13 +185,13 @@ class ArraySource(Source):
             ]
             reading = partial(_on_piece, partial(work, i), blocks, outer, self._settings)
             tasks[name, i] = _rereading.task(
-                reading, recipes, [_graph.key_at(t, i) for t in others]
+                reading, recipes, [_tasks.key_at(t, i) for t in others]
             )
-        arrays = [_graph.blocks_of(a) for v in self._variables for a in v.arrays.values()]
-        return _graph.layer(name, tasks, [*arrays, *others])
+        arrays = [_tasks.blocks_of(a) for v in self._variables for a in v.arrays.values()]
+        return _tasks.layer(name, tasks, [*arrays, *others])
 
     def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[da.Array]:
-        names = [_graph.fresh_name("result") for _ in self._variables]
+        names = [_tasks.fresh_name("result") for _ in self._variables]
         tasks: list[dict[Hashable, object]] = [{} for _ in names]
         for members, key in zip(self._pieces, flats.keys, strict=True):
             start = 0
@@ -200,7 +200,7 @@ class ArraySource(Source):
                 tasks[v][(names[v], *index)] = (partial(_restore, layout, start), key)
                 start += layout.size
         return [
-            da.Array(_graph.layer(name, own, [flats]).graph, name, v.chunks, dtype).rechunk(
+            da.Array(_tasks.layer(name, own, [flats]).graph, name, v.chunks, dtype).rechunk(
                 v.stored
             )
             for name, own, v in zip(names, tasks, self._variables, strict=True)
@@ -209,7 +209,7 @@ class ArraySource(Source):
     def _recipe(self, array: da.Array, index: Index) -> _rereading.Recipe:
         if array.name not in self._recipes:
             make = _rereading.plain_recipes if self._fits else _rereading.private_recipes
-            self._recipes[array.name] = make(_graph.blocks_of(array))
+            self._recipes[array.name] = make(_tasks.blocks_of(array))
         flat = 0
         for i, n in zip((*index, 0), array.numblocks, strict=False):
             flat = flat * n + i % n  # a second input has one block where it broadcasts
@@ -225,7 +225,7 @@ def array_source(
 ) -> Source:
     """`labels` are those of each input's tests, and `rows` those of the families before `by=`."""
     families = (
-        _graph.each("families", partial(_families, rows), groups.found)
+        _tasks.each("families", partial(_families, rows), groups.found)
         if isinstance(groups, ArrayGroups)
         else _families(rows, groups)
     )

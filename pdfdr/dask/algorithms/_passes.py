@@ -18,9 +18,9 @@ from pdfdr.core.inputs._values import Doubt
 from pdfdr.core.procedures._sweep import divide, mean_weights, weight_totals
 from pdfdr.core.stepwise import _pi0
 from pdfdr.core.stepwise._pi0 import ALL_NULL, Estimator
-from pdfdr.dask import _graph
-from pdfdr.dask._graph import Tasks, added
-from pdfdr.dask._source import Piece, Source
+from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph._tasks import Tasks, added
+from pdfdr.dask.sources._base import Piece, Source
 
 MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
 
@@ -102,11 +102,11 @@ class Passes:
         return (
             work(*given)
             if self._eager
-            else _graph.each("step", partial(warning_once, work), *given)
+            else _tasks.each("step", partial(warning_once, work), *given)
         )
 
     def _merged(self, parts: Tasks, merge: Callable[[list[T]], T]) -> Any:
-        whole = _graph.merged(parts, merge)
+        whole = _tasks.merged(parts, merge)
         return whole.compute() if self._eager else whole
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._passes import Census, Passes
+from pdfdr.dask.algorithms._passes import Census, Passes
+from pdfdr.dask.graph._tasks import Tasks
 
 Sparse: TypeAlias = tuple[Ints, Floats]
 """The cells of a histogram that are not empty, in order, and their totals."""

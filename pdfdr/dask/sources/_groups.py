@@ -10,8 +10,8 @@ import pandas as pd
 
 from pdfdr.accessors.containers._labels import factorize, factorize_arrays, levels_of
 from pdfdr.core.base._types import Array, Ints
-from pdfdr.dask import _graph, _rereading
-from pdfdr.dask._graph import Tasks, added
+from pdfdr.dask.graph import _rereading, _tasks
+from pdfdr.dask.graph._tasks import Tasks, added
 
 
 class Groups(NamedTuple):
@@ -22,7 +22,7 @@ class Groups(NamedTuple):
 
 def all_groups(own: Tasks) -> Tasks:
     """One task for the `Groups`, from a task a chunk that gives a list of its own labels."""
-    return _graph.each("groups", _unite, _graph.merged(own, added))
+    return _tasks.each("groups", _unite, _tasks.merged(own, added))
 
 
 def _unite(found: list[pd.Index]) -> Groups:
@@ -37,20 +37,20 @@ class ArrayGroups:
 
     def __init__(self, keys: Sequence[Array | da.Array], names: Sequence[Hashable]) -> None:
         arrays = da.broadcast_arrays(*map(da.asarray, keys))
-        chunks = [_graph.blocks_of(array) for array in arrays]
+        chunks = [_tasks.blocks_of(array) for array in arrays]
         recipes = list(zip(*map(_rereading.private_recipes, chunks), strict=True))
-        name = _graph.fresh_name("groups")
+        name = _tasks.fresh_name("groups")
         own = {
             (name, i): _rereading.task(partial(_own, names), r, []) for i, r in enumerate(recipes)
         }
-        self.found = all_groups(_graph.layer(name, own, chunks))
+        self.found = all_groups(_tasks.layer(name, own, chunks))
 
-        name = _graph.fresh_name("codes")
+        name = _tasks.fresh_name("codes")
         tasks = {
             (name, *index): _rereading.task(partial(_codes, names, i), recipes[i], self.found.keys)
             for i, index in enumerate(np.ndindex(*arrays[0].numblocks))
         }
-        graph = _graph.layer(name, tasks, [*chunks, self.found]).graph
+        graph = _tasks.layer(name, tasks, [*chunks, self.found]).graph
         self.codes = da.Array(graph, name, arrays[0].chunks, np.intp)
 
     @cached_property

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from pdfdr.core.base._types import Ints
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.dask._graph import Tasks
+from pdfdr.dask.graph._tasks import Tasks
 
 GATHER_LIMIT = 20_000_000
 

@@ -16,9 +16,9 @@ from dask.dataframe.dask_expr import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.utils import get_default_shuffle_method
 
-from pdfdr.dask import _graph
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._source import gather_limit
+from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph._tasks import Tasks
+from pdfdr.dask.sources._base import gather_limit
 
 
 def aligned(
@@ -40,7 +40,7 @@ class _Plan:
     def __init__(
         self, meta: pd.DataFrame | pd.Series, build: Callable[[Tasks, tuple[Hashable, ...]], Tasks]
     ) -> None:
-        self.meta, self.build, self._token = meta, build, _graph.fresh_name("plan")
+        self.meta, self.build, self._token = meta, build, _tasks.fresh_name("plan")
         self.settings = {
             "pdfdr.gather_limit": gather_limit(),
             "dataframe.shuffle.method": get_default_shuffle_method(),
@@ -69,6 +69,6 @@ class _Aligned(CumulativeAggregations):  # type: ignore[misc]
     @cached_property
     def _tasks(self) -> dict[Hashable, object]:
         with dask.config.set(self.plan.settings):
-            made = self.plan.build(_graph.materialised(self.frame), self.frame.divisions)
-        ours = {(self._name, i): (_graph.identity, key) for i, key in enumerate(made.keys)}
+            made = self.plan.build(_tasks.materialised(self.frame), self.frame.divisions)
+        ours = {(self._name, i): (_tasks.identity, key) for i, key in enumerate(made.keys)}
         return dict(made.graph) | ours

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pdfdr.accessors.containers._labels import match
 from pdfdr.core.base._types import T
-from pdfdr.dask import _graph
-from pdfdr.dask._aligned import aligned, are_aligned
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._source import gather_limit
+from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph._aligned import aligned, are_aligned
+from pdfdr.dask.graph._tasks import Tasks
+from pdfdr.dask.sources._base import gather_limit
 
 
 def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
@@ -27,20 +27,20 @@ def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
 def _matched(
     keyword: str, series: dd.Series, rows: Tasks, divisions: tuple[Hashable, ...]
 ) -> Tasks:
-    indexes = _graph.each("labels", attrgetter("index"), rows)
+    indexes = _tasks.each("labels", attrgetter("index"), rows)
     ends = [(each[0], each[-1]) for each in (divisions, series.divisions)]
     if series.known_divisions and divisions[0] is not None and ends[0] == ends[1]:
-        parts = _graph.materialised(series.repartition(divisions=list(divisions)).optimize())
+        parts = _tasks.materialised(series.repartition(divisions=list(divisions)).optimize())
         if len(parts.keys) == len(rows.keys):
-            return _graph.each("match", partial(_at, keyword), indexes, parts)
+            return _tasks.each("match", partial(_at, keyword), indexes, parts)
     gather = partial(_gathered, keyword, gather_limit())
-    parts = _graph.each("list", _listed, _graph.materialised(series.optimize()))
-    whole = _graph.each(
+    parts = _tasks.each("list", _listed, _tasks.materialised(series.optimize()))
+    whole = _tasks.each(
         "match",
         partial(_dealt, keyword),
-        *(_graph.merged(each, gather) for each in (_graph.each("list", _listed, indexes), parts)),
+        *(_tasks.merged(each, gather) for each in (_tasks.each("list", _listed, indexes), parts)),
     )
-    return _graph.each("share", _share, whole, indexes, numbered=True)
+    return _tasks.each("share", _share, whole, indexes, numbered=True)
 
 
 def _listed(part: T) -> list[T]:
@@ -48,7 +48,7 @@ def _listed(part: T) -> list[T]:
 
 
 def _gathered(keyword: str, limit: int, lists: Sequence[list[Sized]]) -> list[Sized]:
-    parts = _graph.added(lists)
+    parts = _tasks.added(lists)
     if sum(map(len, parts)) > limit:
         raise ValueError(
             f"{keyword}= does not come from this frame, and has over {limit:,} labels to match in "

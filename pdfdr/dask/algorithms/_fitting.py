@@ -14,9 +14,9 @@ from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.core.local._histogram import Centre, Counts, Plan, Scouting
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._study import fit_table, warn_of_table
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._passes import Census, Passes
-from pdfdr.dask._select import first_past
+from pdfdr.dask.algorithms._passes import Census, Passes
+from pdfdr.dask.algorithms._select import first_past
+from pdfdr.dask.graph._tasks import Tasks
 
 
 def fits(passes: Passes, options: _efron.Options) -> Any:

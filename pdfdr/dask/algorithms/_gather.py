@@ -12,10 +12,10 @@ from pdfdr.core.base._types import Array, Columns, Ints
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.inputs._tests import Tests, concatenate
 from pdfdr.core.procedures._study import select, warn_of_table, without_empty
-from pdfdr.dask import _graph
-from pdfdr.dask._graph import added
-from pdfdr.dask._passes import MOST_DOUBTS, Census, Passes
-from pdfdr.dask._source import Piece, Source, gather_limit, refuse_large
+from pdfdr.dask.algorithms._passes import MOST_DOUBTS, Census, Passes
+from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph._tasks import added
+from pdfdr.dask.sources._base import Piece, Source, gather_limit, refuse_large
 
 Inbox: TypeAlias = dict[int, tuple[Keys, Tests]]
 Rows: TypeAlias = list[tuple[Columns, list[str]]]
@@ -27,10 +27,10 @@ def per_test(
     if whole := source.regrouped(grid):
         return whole.assemble(whole.each("adjust", partial(_values, work), last=True), dtype)
     passes = Passes(source, eager=False)
-    replies = _graph.each(
+    replies = _tasks.each(
         "adjust", partial(_replies, work), _by_family(passes, grid), passes.census
     )
-    flats = passes.each("home", partial(_home, dtype), _graph.exchange(replies), last=True)
+    flats = passes.each("home", partial(_home, dtype), _tasks.exchange(replies), last=True)
     return source.assemble(flats, dtype)
 
 
@@ -39,10 +39,10 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
         tables = whole.each("report", partial(_rows, work))
     else:
         passes = Passes(source, eager=True)
-        tables = _graph.each(
+        tables = _tasks.each(
             "report", partial(_shuffled_rows, work), _by_family(passes, grid), passes.census
         )
-    parts, doubts = zip(*_graph.merged(tables, added).compute(), strict=True)
+    parts, doubts = zip(*_tasks.merged(tables, added).compute(), strict=True)
     warn(*list(dict.fromkeys(added(doubts)))[:MOST_DOUBTS])
     table = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     table = select(table, np.argsort(table["family"], kind="stable"))
@@ -66,9 +66,9 @@ def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     ]
 
 
-def _by_family(passes: Passes, together: bool) -> _graph.Tasks:
+def _by_family(passes: Passes, together: bool) -> _tasks.Tasks:
     homes = passes.then(partial(_homes, gather_limit(), together), passes.census)
-    return _graph.exchange(passes.each("deal", _deal, homes))
+    return _tasks.exchange(passes.each("deal", _deal, homes))
 
 
 def _homes(limit: int, together: bool, census: Census) -> Ints:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from dask.core import get, get_dependencies, istask, toposort
 
-from pdfdr.dask._graph import Tasks, identity
+from pdfdr.dask.graph._tasks import Tasks, identity
 
 
 class Recipe(NamedTuple):

@@ -23,10 +23,10 @@ from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.stepwise._ranked import step_up
-from pdfdr.dask import _graph
-from pdfdr.dask._cutoff import terms_at
-from pdfdr.dask._graph import Tasks, added
-from pdfdr.dask._passes import Census, Passes
+from pdfdr.dask.algorithms._cutoff import terms_at
+from pdfdr.dask.algorithms._passes import Census, Passes
+from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph._tasks import Tasks, added
 
 _SAMPLE = 256
 _LEAST_PART = 200_000
@@ -58,11 +58,11 @@ def adjust(passes: Passes, procedure: Procedure, as_neglog10: bool) -> Tasks:
         return passes.each("adjust", partial(_pointwise, procedure, as_neglog10), last=True)
     splitters = passes.then(_splitters, census, passes.total("sample", _sample, added))
     dealt = passes.each("deal", _deal, splitters)
-    sizes = _graph.merged(_graph.each("sizes", partial(_sizes, len(dealt.keys)), dealt), added)
-    parts = _graph.exchange(dealt)
-    done = _graph.each("step-up", partial(_step_up, procedure), parts, census, sizes, numbered=True)
-    carries = passes.then(_carries, _graph.merged(_graph.each("ends", itemgetter(1), done), added))
-    replies = _graph.exchange(_graph.each("replies", itemgetter(0), done))
+    sizes = _tasks.merged(_tasks.each("sizes", partial(_sizes, len(dealt.keys)), dealt), added)
+    parts = _tasks.exchange(dealt)
+    done = _tasks.each("step-up", partial(_step_up, procedure), parts, census, sizes, numbered=True)
+    carries = passes.then(_carries, _tasks.merged(_tasks.each("ends", itemgetter(1), done), added))
+    replies = _tasks.exchange(_tasks.each("replies", itemgetter(0), done))
     return passes.each("adjust", partial(_home, as_neglog10), replies, carries, last=True)
 
 

@@ -20,13 +20,13 @@ from pdfdr.core.base._types import Array, T
 from pdfdr.core.catalogue._keywords import SECOND_INPUTS
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.procedures._study import LoadedStudy, Study
-from pdfdr.dask import _graph, _rereading
-from pdfdr.dask._aligned import aligned
-from pdfdr.dask._graph import Tasks
-from pdfdr.dask._groups import Groups, all_groups
-from pdfdr.dask._seconds import in_line
-from pdfdr.dask._source import Piece, Source, refuse_large
 from pdfdr.dask._study import ChunkedStudy, refuse_progress
+from pdfdr.dask.graph import _rereading, _tasks
+from pdfdr.dask.graph._aligned import aligned
+from pdfdr.dask.graph._tasks import Tasks
+from pdfdr.dask.sources._base import Piece, Source, refuse_large
+from pdfdr.dask.sources._groups import Groups, all_groups
+from pdfdr.dask.sources._series import in_line
 
 
 class _Partitions:
@@ -40,15 +40,15 @@ class _Partitions:
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         """`work(index, [partition], *given)` for each partition."""
-        name, others = _graph.fresh_name(verb), [_graph.as_tasks(value) for value in given]
+        name, others = _tasks.fresh_name(verb), [_tasks.as_tasks(value) for value in given]
         recipes = _rereading.plain_recipes(self.chunks) if last else self._recipes
         tasks = {
             (name, i): _rereading.task(
-                partial(work, i), [recipe], [_graph.key_at(t, i) for t in others]
+                partial(work, i), [recipe], [_tasks.key_at(t, i) for t in others]
             )
             for i, recipe in enumerate(recipes)
         }
-        return _graph.layer(name, tasks, [self.chunks, *others])
+        return _tasks.layer(name, tasks, [self.chunks, *others])
 
     def settle(self) -> None:
         if isinstance(self.groups, Tasks):
@@ -69,7 +69,7 @@ class _FrameSource(Source):
 
     def assemble(self, flats: Tasks, dtype: DTypeLike) -> list[Tasks]:
         return [
-            _graph.each("column", partial(_share, k, self._pooled), flats)
+            _tasks.each("column", partial(_share, k, self._pooled), flats)
             for k in range(self._pooled)
         ]
 
@@ -149,7 +149,7 @@ class DaskFrameContainer(Container):
     @cached_property
     def _parts(self) -> _Partitions:
         """For reports, which are computed at the call."""
-        return _Partitions(_graph.materialised(self._needed(self._read).optimize()), self._options)
+        return _Partitions(_tasks.materialised(self._needed(self._read).optimize()), self._options)
 
     def keys(self, column: object) -> tuple[list[Hashable], bool]:
         if column is None and all(dtype.kind in "fiu" for dtype in self.obj.dtypes):
@@ -264,7 +264,7 @@ def _built(
     flats = [answers[column.unit][column.position] for column in columns]
     for i, column in enumerate(columns):
         if column.field is not None:
-            flats[i] = _graph.each("field", itemgetter(column.field), flats[i])
+            flats[i] = _tasks.each("field", itemgetter(column.field), flats[i])
     return parts.each("table", work, *flats, last=True)
 
 

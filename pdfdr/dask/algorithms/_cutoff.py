@@ -18,9 +18,9 @@ from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._sweep import capped_terms
 from pdfdr.core.stepwise._ranked import Ranked
-from pdfdr.dask._graph import added
-from pdfdr.dask._passes import SPECTRUM, Census, Passes
-from pdfdr.dask._source import gather_limit
+from pdfdr.dask.algorithms._passes import SPECTRUM, Census, Passes
+from pdfdr.dask.graph._tasks import added
+from pdfdr.dask.sources._base import gather_limit
 
 _ROUNDS = 2
 _CELLS = 1 << 16

@@ -1,0 +1,1 @@
+"""Exact results from passes over the pieces: cutoffs, ranges, fits, and gathering."""

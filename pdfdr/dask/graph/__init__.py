@@ -1,0 +1,1 @@
+"""All that touches dask's graphs and private names."""
