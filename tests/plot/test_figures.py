@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pdfdr.dask
-from tests.accessors.test_brains import STEPS, image
+from tests.accessors.grids.test_brains import STEPS, image
 from tests.benchmarks.side_information import study
 from tests.plot.test_plots import GENES, SCAN, hatched, line
 

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 
 import pdfdr
 from pdfdr import FDRWarning, core
-from tests.accessors.containers import KINDS, ask
+from tests.kinds import KINDS, ask
 
 OPENINGS = pytest.mark.parametrize(
     "how", [{}, {"mask_and_scale": False}, {"chunks": 2}], ids=["decoded", "raw", "chunked"]

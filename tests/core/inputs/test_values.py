@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pdfdr
 from pdfdr import FDRWarning, core
 from tests import literal
-from tests.accessors.containers import KINDS, ask
+from tests.kinds import KINDS, ask
 from tests.methods import PLAIN
 
 nan = np.nan

@@ -14,9 +14,9 @@ from scipy import stats
 import pdfdr.dask
 from pdfdr import FDRWarning, core
 from tests import reference
-from tests.accessors.containers import KINDS, ask
 from tests.benchmarks import false_warnings
 from tests.benchmarks.calibration import smooth_noise
+from tests.kinds import KINDS, ask
 from tests.methods import PLAIN
 
 GENES = pdfdr.datasets.genes()

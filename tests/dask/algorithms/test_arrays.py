@@ -12,7 +12,7 @@ from scipy import stats
 
 import pdfdr
 from pdfdr import FDRWarning, core
-from tests.core.test_properties import p_value
+from tests.core.stepwise.test_properties import p_value
 from tests.dask.checks import Memory, assert_same, gathering_refused, nothing_computed
 from tests.methods import PLAIN
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pdfdr.dask
 from pdfdr import core
-from tests.accessors.containers import KINDS, ask
+from tests.kinds import KINDS, ask
 
 GENES = pdfdr.datasets.genes(3000)
 BH = stats.false_discovery_control

@@ -14,7 +14,7 @@ from scipy import stats
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor
 from pdfdr.accessors._call import Options
-from tests.accessors.containers import KINDS, ask
+from tests.kinds import KINDS, ask
 from tests.methods import PLAIN, TABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
