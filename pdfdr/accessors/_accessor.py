@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from pdfdr.accessors._call import T
 from pdfdr.accessors._showing import show, written_methods
 from pdfdr.accessors.methods._adjusting import Adjusting
-from pdfdr.accessors.methods._clusters import Mapping
+from pdfdr.accessors.methods._clusters import Locating
 from pdfdr.accessors.methods._deciding import Deciding
 from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.accessors.methods._samples import Permuting
@@ -15,7 +15,7 @@ from pdfdr.core.base import _checks as check
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 
 
-class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Mapping[T], Permuting[T]):
+class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Permuting[T]):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 
         genes.fdr.bh("p")                     the table, with a new column p_bh

@@ -15,7 +15,7 @@ from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
-from pdfdr.core.catalogue._requests import Request, procedure, request
+from pdfdr.core.catalogue._requests import Checked, procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
@@ -79,7 +79,7 @@ class Base(Generic[T]):
 
 
 class Call:
-    def __init__(self, container: Container, column: Column, asked: Request) -> None:
+    def __init__(self, container: Container, column: Column, asked: Checked) -> None:
         self.container, self.settings, self._null = container, asked.settings, asked.null
         self.options = container.options
         self._inplace = check.flag("inplace", self.options.get("inplace", False))

@@ -45,7 +45,7 @@ class ChunkedStudy(Study):
             return super().adjust(procedure, as_neglog10)
         passes = Passes(self._source, False, procedure.pi0, as_neglog10)
         if isinstance(procedure.method, Fitted):
-            fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
+            fitted = _fitting.fits(passes, _efron.FitOptions(**procedure.options))
             flats = passes.each("adjust", partial(_local, as_neglog10), fitted, last=True)
         else:
             flats = _ranges.adjust(passes, procedure, as_neglog10)
@@ -84,7 +84,7 @@ class ChunkedStudy(Study):
         table = {"family": np.arange(census.m.size), "pi0": census.pi0, "note": census.notes}
         return _present(table, census)
 
-    def fits(self, options: _efron.Options) -> Columns:
+    def fits(self, options: _efron.FitOptions) -> Columns:
         if not self._source.spanning:
             return super().fits(options)
         return fit_table(_fitting.fits(Passes(self._source, True), options))
@@ -118,7 +118,7 @@ def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, An
     """The fits, for locfdr; and each family's bound on the evidence of its rejected tests."""
     if not isinstance(procedure.method, Fitted):
         return None, _cutoff.cutoffs(passes, procedure, rule.alpha)
-    fitted = _fitting.fits(passes, _efron.Options(**procedure.options))
+    fitted = _fitting.fits(passes, _efron.FitOptions(**procedure.options))
     return fitted, _fitting.cutoffs(passes, fitted, rule)
 
 

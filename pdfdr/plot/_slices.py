@@ -18,7 +18,7 @@ _FINE = 4
 """Samples of a background image for each cell."""
 
 
-class Look(NamedTuple):
+class Montage(NamedTuple):
     along: Hashable
     n: int
     cuts: Sequence[Any] | None
@@ -28,7 +28,9 @@ class Look(NamedTuple):
     """Its values on the product of some coordinates, with the axes in their order."""
 
 
-def slices(field: xr.DataArray, rejected: Bools, look: Look, title: str, ax: Axes | None) -> Axes:
+def slices(
+    field: xr.DataArray, rejected: Bools, look: Montage, title: str, ax: Axes | None
+) -> Axes:
     along = look.along
     across, up = sorted((d for d in field.dims if d != along), key=lambda d: str(d) * look.brain)
     if named_like(up, ACROSS):
@@ -97,7 +99,7 @@ def slices(field: xr.DataArray, rejected: Bools, look: Look, title: str, ax: Axe
     return finish(ax, title, *("" if look.brain else describe(field[d]) for d in (across, up)))
 
 
-def _chosen(field: xr.DataArray, look: Look) -> Ints:
+def _chosen(field: xr.DataArray, look: Montage) -> Ints:
     if look.cuts is None:
         filled = np.flatnonzero(field.notnull().any(field.dims[1:]))
         return filled[np.unique(((np.arange(look.n) + 0.5) * filled.size / look.n).astype(int))]

@@ -42,10 +42,10 @@ class TableContainer(FrameContainer):
         if len(set(dtypes)) > 1 or not isinstance(dtypes[0], np.dtype) or dtypes[0].kind != "f":
             return None
         self._dtypes |= dict.fromkeys(keys, dtypes[0])
-        return _Batch(self, part)
+        return _ColumnBatch(self, part)
 
 
-class _Batch(PandasContainer):
+class _ColumnBatch(PandasContainer):
     """Some columns of a table, whose second inputs are still the table's."""
 
     def __init__(self, table: FrameContainer, part: pd.DataFrame) -> None:

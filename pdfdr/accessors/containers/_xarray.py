@@ -354,7 +354,7 @@ class DatasetContainer(_XarrayContainer):
             same = array.dims == first.dims and array.dtype == first.dtype and not array.chunks
             if not same or step(array) or limits(array, True) or history(array.attrs):
                 return None
-        return None if self._matrices or first.dtype.kind != "f" else _Batch(self, keys)
+        return None if self._matrices or first.dtype.kind != "f" else _VariableBatch(self, keys)
 
     def attach(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         return self._update({r.name: self._values(r, facts) for r in results}, inplace)
@@ -380,7 +380,7 @@ class DatasetContainer(_XarrayContainer):
         return dataset
 
 
-class _Batch(DataArrayContainer):
+class _VariableBatch(DataArrayContainer):
     """Some variables of a Dataset on one grid, whose second inputs are still the Dataset's."""
 
     def __init__(self, dataset: DatasetContainer, keys: Sequence[Hashable]) -> None:

@@ -24,7 +24,7 @@ from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
 
-class Mapping(Base[T]):
+class Locating(Base[T]):
     def clusters(
         self,
         column: Column = None,
@@ -64,7 +64,9 @@ class Mapping(Base[T]):
         chosen, rest, draws = with_draws(method, options)
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
         call = self._call("clusters", column, rest, chosen, [Need.GRID], **inputs)
-        own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
+        own = _clusters.ClusterKeywords(
+            cluster_threshold, connectivity, min_size, adjacency, tdp_shift
+        )
         request = partial(_request, call, chosen, decision_rule(chosen, alpha, rule), own)
         table = call.table(lambda study, key: _located(study, call, key, request(key)))
         labelled = call.listed or call.container.families(call.keys[0]).indexes
@@ -99,7 +101,7 @@ class Mapping(Base[T]):
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
         call = self._call("cluster_labels", column, rest, chosen, [Need.GRID], **inputs)
         asked = decision_rule(chosen, alpha, rule)
-        own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency)
+        own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
 
         def labels(study: Study, key: Hashable) -> list[Any]:
             work = partial(_clusters.cluster_labels, asked=_request(call, chosen, asked, own, key))
@@ -154,8 +156,8 @@ class Mapping(Base[T]):
 
 
 def _request(
-    call: Call, chosen: Procedure, rule: Rule, own: _clusters.Options, key: Hashable
-) -> _clusters.Request:
+    call: Call, chosen: Procedure, rule: Rule, own: _clusters.ClusterKeywords, key: Hashable
+) -> _clusters.Clustering:
     array, dims = call.container.grid(key)
     if isinstance(matrix := own.adjacency, pd.DataFrame):
         named = (
@@ -169,7 +171,7 @@ def _request(
     return _clusters.request(chosen, rule, own, len(dims))
 
 
-def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Request) -> Columns:
+def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clustering) -> Columns:
     """The table of clusters, with their places in the array's own coordinates."""
     study.refuse_large_grids()
     array, dims = call.container.grid(key)

@@ -76,7 +76,7 @@ class MapPictures(Pictures):
             sample = partial(
                 _nearest, made.call.container.on_grid("background", background, made.key)
             )
-        look = _slices.Look(
+        look = _slices.Montage(
             along, n, None if cuts is None else np.ravel(cuts).tolist(), brain, sample
         )
         return _slices.slices(field, found.to_numpy(), look, made.title(), ax)

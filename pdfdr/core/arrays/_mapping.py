@@ -59,7 +59,7 @@ def clusters(
         "clusters", values, axis, method, options, wrap=wrap, effect=effect
     )
     axes = made.inputs.axes
-    own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
+    own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
     asked = _clusters.request(chosen, decision_rule(chosen, alpha, rule), own, len(axes))
     shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
@@ -96,7 +96,7 @@ def cluster_labels(
     made, chosen = _clusters_call(
         "cluster_labels", values, axis, method, options, wrap=wrap, effect=effect
     )
-    own = _clusters.Options(cluster_threshold, connectivity, min_size, adjacency)
+    own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
     asked = _clusters.request(
         chosen, decision_rule(chosen, alpha, rule), own, len(made.inputs.axes)
     )

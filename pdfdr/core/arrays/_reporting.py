@@ -223,7 +223,9 @@ def fit_locfdr(
     1.0
     """
     made, chosen = method_call("fit_locfdr", z, axis, "locfdr", options)
-    fits = made.each_family(lambda study: study.fits(_efron.Options(**chosen.options)), "fit", None)
+    fits = made.each_family(
+        lambda study: study.fits(_efron.FitOptions(**chosen.options)), "fit", None
+    )
     return _efron.required(fits)
 
 

@@ -23,7 +23,7 @@ _ABSENT = {
 }
 
 
-class Request(NamedTuple):
+class Checked(NamedTuple):
     """What a container must read, and how."""
 
     options: dict[str, Any]
@@ -81,7 +81,7 @@ def request(
     chosen: Procedure | None = None,
     needs: Iterable[Need] = (),
     **inputs: Any,
-) -> Request:
+) -> Checked:
     """`needs` and `inputs` are the verb's own, which come on top of its method's."""
     for key, reason in refused_by(verb).items():
         if is_set(options, key):
@@ -103,13 +103,13 @@ def request(
         if given.get("se") is None:
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
-        return Request(given, how._replace(distribution=False), None)
+        return Checked(given, how._replace(distribution=False), None)
     how = _reading.settings(given, stat, not simulated)
     if design:
         how = how._replace(design=design)
     if chosen and chosen.method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
-    return Request(given, how._replace(quiet=True) if verb == "diagnose" else how, null)
+    return Checked(given, how._replace(quiet=True) if verb == "diagnose" else how, null)
 
 
 def with_draws(name: object, options: Keywords) -> tuple[Procedure, dict[str, Any], Any]:

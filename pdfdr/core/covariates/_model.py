@@ -80,7 +80,7 @@ SHIFT = Shape(_shift_below, _shift_density)
 """A two-sided z-test with a shifted mean, which suits effects of one size."""
 
 
-class Model(NamedTuple):
+class TwoGroups(NamedTuple):
     shape: Shape
     coefficients: Floats
     """Two rows."""
@@ -98,7 +98,7 @@ class Model(NamedTuple):
 
 def fit(
     shape: Shape, cells: Cells, seen: Ints, pairs: Ints | None = None, start: Floats | None = None
-) -> Model:
+) -> TwoGroups:
     """`seen` counts p-values by bin; `pairs` those of which only min(p, 1 - p) is known."""
 
     x, k = cells.design, cells.design.shape[1]
@@ -114,7 +114,7 @@ def fit(
 
     null = folded(_WIDTHS)
 
-    def evaluate(coefficients: Floats) -> tuple[Model, Floats, Floats]:
+    def evaluate(coefficients: Floats) -> tuple[TwoGroups, Floats, Floats]:
         log_odds, strength = np.clip(coefficients @ x.T, -12, 12)
         share, (below, growth) = exponent(-log_odds[:, None]), shape.below(strength[:, None])
         effect = folded(np.maximum(np.diff(below), 0))
@@ -123,7 +123,7 @@ def fit(
         away = (coefficients - centre).ravel()
         value = np.sum(counts * np.log(chance)) - away @ penalty @ away / 2
         return (
-            Model(shape, coefficients, log_odds, strength, float(value)),
+            TwoGroups(shape, coefficients, log_odds, strength, float(value)),
             slopes / chance,
             away,
         )

@@ -20,7 +20,7 @@ from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
 
 
-class Options(NamedTuple):
+class ClusterKeywords(NamedTuple):
     """The keywords that shape clusters, as they were given."""
 
     cluster_threshold: object
@@ -30,7 +30,7 @@ class Options(NamedTuple):
     tdp_shift: object = None
 
 
-class Request(NamedTuple):
+class Clustering(NamedTuple):
     procedure: Procedure
     rule: Rule
     threshold: float | None
@@ -51,11 +51,11 @@ class Geometry(NamedTuple):
     """Along each axis."""
 
 
-def request(procedure: Procedure, rule: Rule, own: Options, ndim: int) -> Request:
+def request(procedure: Procedure, rule: Rule, own: ClusterKeywords, ndim: int) -> Clustering:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
     threshold, shift = own.cluster_threshold, own.tdp_shift
-    return Request(
+    return Clustering(
         procedure,
         rule,
         None if threshold is None else check.number("cluster_threshold", threshold),
@@ -66,7 +66,7 @@ def request(procedure: Procedure, rule: Rule, own: Options, ndim: int) -> Reques
     )
 
 
-def cluster_labels(tests: Tests, asked: Request) -> Ints:
+def cluster_labels(tests: Tests, asked: Clustering) -> Ints:
     """Each cell's cluster, or 0. Every map counts from 1: by group, then from the largest down."""
     return _within_maps(_label(tests, asked), tests)
 
@@ -84,7 +84,7 @@ def _within_maps(labels: Ints, tests: Tests) -> Ints:
     return np.where(maps > 0, maps - earlier[:, None], 0).ravel()
 
 
-def _label(tests: Tests, asked: Request, rejected: Bools | None = None) -> Ints:
+def _label(tests: Tests, asked: Clustering, rejected: Bools | None = None) -> Ints:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -120,7 +120,7 @@ def _label(tests: Tests, asked: Request, rejected: Bools | None = None) -> Ints:
     return labels
 
 
-def clusters(tests: Tests, asked: Request, geometry: Geometry) -> Columns:
+def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
     """A row for each cluster.
 
     `peak_at` and `middle_at` are flat positions in the cluster's map: of the peak, and of the cell
@@ -189,7 +189,7 @@ def _past_the_seam(cluster: Ints, index: Ints, n: int) -> Bools:
     return (leading < np.bincount(owner))[cluster] & (index < leading[cluster])
 
 
-def _chosen(tests: Tests, asked: Request, strength: Floats, rejected: Bools | None) -> Bools:
+def _chosen(tests: Tests, asked: Clustering, strength: Floats, rejected: Bools | None) -> Bools:
     if asked.threshold is not None:
         statistic, p = tests.statistic, tests.statistic.kind == "p"
         if (statistic.two_sided and asked.threshold < 0) or (p and not 0 <= asked.threshold <= 1):

@@ -24,7 +24,7 @@ _PRIOR_CELLS = 5.0
 MAX_REACH = 1000.0
 
 
-class Request(NamedTuple):
+class _Ring(NamedTuple):
     bandwidth: float | None
     gap: float | None
     wrapped: tuple[int, ...]
@@ -36,7 +36,7 @@ def spatial(
 ) -> Adjusted:
     if tests.topology is None or not tests.topology.ndim:
         raise ValueError("spatial needs a grid with at least one dimension.")
-    asked = Request(bandwidth, gap, tests.topology.wrapped, tests.topology.apart)
+    asked = _Ring(bandwidth, gap, tests.topology.wrapped, tests.topology.apart)
     p, weights, layout = tests.p(), tests.blank(), tests.layouts[0]
     everywhere = np.arange(p.size)
     for _, at in watched(tests.families.members(tests.valid), tests.progress):
@@ -51,7 +51,7 @@ def spatial(
     return adjust(weighted, BH, as_neglog10)
 
 
-def _ring(p: Floats, asked: Request) -> Floats:
+def _ring(p: Floats, asked: _Ring) -> Floats:
     gaps = [
         _GAP_IN_SIGMAS * smoothness(p, axis) if asked.gap is None else asked.gap
         for axis in range(p.ndim)
@@ -70,7 +70,7 @@ def _ring(p: Floats, asked: Request) -> Floats:
     return np.exp((min(spread.min(), 1e9) - spread) / 2)
 
 
-def _weights(p: Floats, asked: Request) -> Floats:
+def _weights(p: Floats, asked: _Ring) -> Floats:
     from scipy.signal import fftconvolve
 
     ring = _ring(p, asked)

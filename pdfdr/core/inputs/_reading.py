@@ -15,7 +15,7 @@ from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
-from pdfdr.core.inputs._sketch import Lazily, Source, is_ordinary
+from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
     ALTERNATIVES,
     DOF_COUNT,
@@ -236,7 +236,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     if wanted and (how.partial or not is_ordinary(flat, statistic, has_p, low, high)):
         truncated = how.n_tests is not None or "n_tests" in extras
         full = valid is None and len(inputs.axes) > 1 and min(layout.inner) > 1
-        source = Source(origin.what, how.stat, inputs.where is not None, truncated, has_p, full)
+        source = Provenance(origin.what, how.stat, inputs.where is not None, truncated, has_p, full)
         sketches.append(Lazily(flat, flat_valid, statistic, source))
     return Tests(
         flat,

@@ -14,7 +14,7 @@ SAMPLE = 2000
 _GLANCE = 128
 
 
-class Source(NamedTuple):
+class Provenance(NamedTuple):
     """What is known of an input before its values are seen."""
 
     what: str
@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    source: Source
+    source: Provenance
     n: int
     """How many tests there are."""
     low: float
@@ -82,10 +82,10 @@ class Lazily(NamedTuple):
     values: Floats
     valid: Bools | None
     statistic: Statistic
-    source: Source
+    source: Provenance
 
 
-def sketch(values: Floats, valid: Bools | None, statistic: Statistic, source: Source) -> Sketch:
+def sketch(values: Floats, valid: Bools | None, statistic: Statistic, source: Provenance) -> Sketch:
     if valid is not None:
         values, statistic = values[valid], statistic.at(valid)
     at = spread(values.size, SAMPLE)

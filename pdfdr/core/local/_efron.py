@@ -21,7 +21,7 @@ from pdfdr.core.local._fit import Curves, LocfdrFit, around, expected_fdr
 from pdfdr.core.local._histogram import Counts, FitRange, Plan
 
 
-class Options(NamedTuple):
+class FitOptions(NamedTuple):
     null: str = "mle"
     bins: int = 119
     spline_df: int = 7
@@ -31,10 +31,10 @@ class Options(NamedTuple):
 
 def checked(
     null: object, bins: object, spline_df: object, fit_range: Any, estimator: Any
-) -> Options:
+) -> FitOptions:
     if check.choice("estimator", estimator, ("spline", "mixture")) == "mixture":
         check.choice('With estimator="mixture", null', null, ("mle", "theoretical"))
-        if spline_df != Options().spline_df:
+        if spline_df != FitOptions().spline_df:
             raise ValueError('spline_df= belongs to estimator="spline"; the mixture has no spline.')
     spline_df = check.integer("spline_df", spline_df, 2, check.MAX_SPLINE_DF)
     if isinstance(fit_range, str) or np.shape(fit_range) != (2,):
@@ -46,7 +46,7 @@ def checked(
         low = check.number("the start of fit_range", fit_range[0])
         fit_range = low, check.number("the end of fit_range", fit_range[1], low)
     bins = check.integer("bins", bins, spline_df + 3, check.MAX_BINS)
-    return Options(
+    return FitOptions(
         check.choice("null", null, _efron_nulls.NULLS), bins, spline_df, fit_range, estimator
     )
 
@@ -76,7 +76,7 @@ def blaming(families: Families, family: int) -> Iterator[None]:
 
 
 def fit_families(
-    tests: Tests, z: Floats, options: Options
+    tests: Tests, z: Floats, options: FitOptions
 ) -> Iterator[tuple[int, slice | Ints, LocfdrFit]]:
     """Each family that has tests, their positions, and its fit."""
     for family, at in watched(tests.families.members(tests.valid), tests.progress):
@@ -89,13 +89,13 @@ def locfdr(tests: Tests, log: bool, **options: Any) -> tuple[Floats, Floats, Arr
     """Each test's local fdr or its logarithm, and each family's pi0 and note."""
     z, out = tests.statistic.z(tests.values), tests.blank()
     pi0, notes = np.full(tests.families.number, np.nan), tests.families.no_notes()
-    for family, at, fit in fit_families(tests, z, Options(**options)):
+    for family, at, fit in fit_families(tests, z, FitOptions(**options)):
         out[at] = fit._curves.at(z[at], log)
         pi0[family], notes[family] = fit.pi0, fit.note
     return out, pi0, notes
 
 
-def _fit_values(z: Floats, options: Options, patch: float) -> LocfdrFit:
+def _fit_values(z: Floats, options: FitOptions, patch: float) -> LocfdrFit:
     ranks, pieces = _histogram.quartile_ranks(z.size), slices(z.size)
     centre = _histogram.centre_of(z.size, np.partition(z, ranks)[ranks])
     scout = partial(_histogram.scout, centre=centre, moments=options.estimator == "spline")
@@ -105,7 +105,7 @@ def _fit_values(z: Floats, options: Options, patch: float) -> LocfdrFit:
     return fit_counts(plan, counts._replace(patch=z.size * math.log(patch)), options)
 
 
-def fit_counts(plan: Plan, counts: Counts, options: Options) -> LocfdrFit:
+def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
     m, fit_range = plan.centre.m, (float(plan.edges[0]), float(plan.edges[-1]))
     ends = (-math.inf, math.inf) if options.fit_range == "full" else fit_range
     if options.estimator == "mixture":
@@ -147,7 +147,7 @@ def fit_counts(plan: Plan, counts: Counts, options: Options) -> LocfdrFit:
 
 
 def _spline_curves(
-    plan: Plan, counts: Counts, options: Options, ends: tuple[float, float]
+    plan: Plan, counts: Counts, options: FitOptions, ends: tuple[float, float]
 ) -> tuple[Curves, float]:
     """The curves, and the centre that parts left from right."""
     y, far, window = counts.bins[1:-1], counts.bins[[0, -1]], plan.window or (0.0, 0.0)

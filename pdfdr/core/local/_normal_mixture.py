@@ -35,7 +35,7 @@ class _Profile(NamedTuple):
     chances: Floats
 
 
-class _Model:
+class _Likelihood:
     def __init__(self, plan: Plan, counts: Ints, sigma: float, most: float = math.inf) -> None:
         """With `most`, the counts are scaled down to so many tests."""
         self.edges, self.m = plan.edges, min(plan.centre.m, most)
@@ -123,11 +123,11 @@ class _Model:
 def fit(plan: Plan, counts: Array, theoretical: bool, open_ends: tuple[float, float]) -> Curves:
     """`counts` has one more bin at each end."""
     if theoretical:
-        model = _Model(plan, counts, 1.0)
+        model = _Likelihood(plan, counts, 1.0)
         return _curves(model, model.profile(np.zeros(2)), np.zeros((2, 2)), open_ends)
     starts = _starts(plan, counts[1:-1])
     narrowest = min(sigma for _, sigma in starts)
-    model = _Model(plan, counts, narrowest, _SCOUTING)
+    model = _Likelihood(plan, counts, narrowest, _SCOUTING)
     tops: list[_Profile] = []
     for delta, sigma in starts:
         tops.append(model.climb(model.profile(np.array([delta, math.log(sigma)])), tops))
@@ -138,7 +138,7 @@ def fit(plan: Plan, counts: Array, theoretical: bool, open_ends: tuple[float, fl
     away = np.minimum((away - away.min()) / min(math.exp(top.at[1]) for top in tops), 3)
     best = tops[int(np.argmax([top.value for top in tops] - 5 * away))]
     if model.m < plan.centre.m:
-        model = _Model(plan, counts, narrowest)
+        model = _Likelihood(plan, counts, narrowest)
         best = model.climb(model.profile(best.at, best.weights), [])
     covariance = np.linalg.inv(best.information + np.diag([math.exp(-2 * best.at[1]), 1]))
     return _curves(model, best, covariance, open_ends)
@@ -163,7 +163,9 @@ def _starts(plan: Plan, y: Ints) -> list[tuple[float, float]]:
     return [(delta, max(sigma, least)) for delta, sigma in guesses]
 
 
-def _curves(model: _Model, top: _Profile, covariance: Array, ends: tuple[float, float]) -> Curves:
+def _curves(
+    model: _Likelihood, top: _Profile, covariance: Array, ends: tuple[float, float]
+) -> Curves:
     m, w, delta, sigma = model.m, top.weights, float(top.at[0]), math.exp(top.at[1])
     x, width = (model.edges[1:] + model.edges[:-1]) / 2, model.edges[1] - model.edges[0]
     delta_se, log_sigma_se = np.sqrt(covariance.diagonal())

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._doubts import Doubts, all_doubts
-from pdfdr.core.inputs._sketch import Source, sketch
+from pdfdr.core.inputs._sketch import Provenance, sketch
 from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._values import Doubt
@@ -35,7 +35,7 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
     values, statistic = tests.values[at], tests.statistic.at(at)
     masked, has_p = tests.masked is not None, statistic.kind != "e"
     full = tests.valid is None and sum(n > 1 for n in tests.layouts[0].inner) > 1
-    source = Source("the family", statistic.kind, masked, tests.truncated, has_p, full)
+    source = Provenance("the family", statistic.kind, masked, tests.truncated, has_p, full)
     found = all_doubts(
         list({d.finding: d for d in tests.doubts}.values()),
         [sketch(values, None, statistic, source)],

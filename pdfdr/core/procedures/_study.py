@@ -50,7 +50,7 @@ class Study(ABC):
     def pi0(self, estimator: Estimator) -> Columns:
         return self.per_family(partial(_pi0, estimator))
 
-    def fits(self, options: _efron.Options) -> Columns:
+    def fits(self, options: _efron.FitOptions) -> Columns:
         return self.per_family(partial(_fits, options))
 
 
@@ -105,7 +105,7 @@ def _pi0(estimator: Estimator, tests: Tests) -> Columns:
     return {"family": np.arange(pi0.size), "pi0": pi0, "note": notes}
 
 
-def _fits(options: _efron.Options, tests: Tests) -> Columns:
+def _fits(options: _efron.FitOptions, tests: Tests) -> Columns:
     fitted = _efron.fit_families(tests, tests.statistic.z(tests.values), options)
     return fit_table({family: fit for family, _, fit in fitted})
 

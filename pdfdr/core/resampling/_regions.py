@@ -18,7 +18,7 @@ _AUTO_GRID = np.arange(20) / 20
 _AUTO_RESAMPLES = 1000
 
 
-class Request(NamedTuple):
+class Estimation(NamedTuple):
     cutoffs: Floats
     region: Region
     n_boot: int | None
@@ -40,7 +40,7 @@ class _Evidence(NamedTuple):
 
 def request(
     cutoff: Any, simulated: bool, region: Region, n_boot: object, confidence: object, rng: Any
-) -> Request:
+) -> Estimation:
     if not simulated and region.cutoff is not None:
         raise ValueError("pi0_cutoff= goes with null=; for p-values pass lambda_=.")
     limits = () if simulated else (0, 1, "(]")
@@ -58,10 +58,10 @@ def request(
         raise ValueError('rng= has no use without n_boot= or lambda_="auto".')
     seed = int(np.random.default_rng(rng).integers(2**63)) if random else None
     level = 0.95 if confidence is None else check.number("confidence", confidence, 0, 1)
-    return Request(cutoffs, region, n_boot, level, seed)
+    return Estimation(cutoffs, region, n_boot, level, seed)
 
 
-def estimate(tests: Tests, asked: Request) -> Columns:
+def estimate(tests: Tests, asked: Estimation) -> Columns:
     """A row for each family and cutoff."""
     where, m = asked.region, tests.m()
     refuse_unfit(
@@ -122,7 +122,7 @@ def estimate(tests: Tests, asked: Request) -> Columns:
     return {key: column.ravel() for key, column in (table | {"note": notes}).items()}
 
 
-def _from_p(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Evidence:
+def _from_p(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evidence:
     past = np.nextafter(asked.cutoffs, 2)
     edges = np.unique(np.append(past, lambdas))
     under = np.cumsum(count_between(tests.p(), edges, tests.families), axis=1)
@@ -136,7 +136,7 @@ def _from_p(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Eviden
     )
 
 
-def _from_draws(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Evidence:
+def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evidence:
     by_cutoff, by_region = (m.size, asked.cutoffs.size), (m.size, lambdas.size)
     seen = _Evidence(
         np.zeros(by_cutoff, np.intp), np.zeros(by_cutoff), np.zeros(by_cutoff),
@@ -156,7 +156,7 @@ def _from_draws(tests: Tests, asked: Request, lambdas: Floats, m: Floats) -> _Ev
     return seen
 
 
-def _resample(m: int, rejected: int, quiet: Ints, asked: Request) -> tuple[Array, Array]:
+def _resample(m: int, rejected: int, quiet: Ints, asked: Estimation) -> tuple[Array, Array]:
     """The counts in resampled data. Only counts matter, so they are drawn, and not m values."""
     marks = np.unique(np.concatenate([[0, rejected, m], m - quiet]))  # ranks, most extreme first
     shares = np.diff(marks, prepend=0) / m

@@ -19,7 +19,7 @@ from pdfdr.dask.algorithms._select import first_past
 from pdfdr.dask.graph._tasks import Tasks
 
 
-def fits(passes: Passes, options: _efron.Options) -> Any:
+def fits(passes: Passes, options: _efron.FitOptions) -> Any:
     """A dict from each family that has tests to its fit."""
     census = passes.census
     quartiles = first_past(passes, _z, passes.then(_ranks, census))
@@ -110,14 +110,17 @@ def _merge(merge: Callable[[list[T]], T], parts: Sequence[dict[int, T]]) -> dict
 
 
 def _plans(
-    options: _efron.Options, census: Census, centres: dict[int, Centre], seen: dict[int, Scouting]
+    options: _efron.FitOptions,
+    census: Census,
+    centres: dict[int, Centre],
+    seen: dict[int, Scouting],
 ) -> dict[int, Plan]:
     chosen = options.null, options.bins, options.fit_range
     return _each_family(census, lambda i: _histogram.plan(centres[i], seen[i], *chosen))
 
 
 def _fits(
-    options: _efron.Options, census: Census, plans: dict[int, Plan], counts: dict[int, Counts]
+    options: _efron.FitOptions, census: Census, plans: dict[int, Plan], counts: dict[int, Counts]
 ) -> dict[int, LocfdrFit]:
     fitted = _each_family(census, lambda i: _efron.fit_counts(plans[i], counts[i], options))
     warn_of_table(fit_table(fitted), census.families.label)

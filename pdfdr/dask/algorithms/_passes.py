@@ -30,7 +30,7 @@ SPECTRUM = (np.arange(_LOWEST, (1023 << 8) + 2, dtype=np.int64) << _SHIFT).view(
 SPECTRUM[0] = 0
 
 
-class _Count(NamedTuple):
+class _Headcount(NamedTuple):
     families: Families
     stated: Floats | None
     stat: str
@@ -124,12 +124,12 @@ def _mark(tests: Tests) -> tuple[int, int]:
     return tests.values.size, sum(int((bits[s] >> shift).sum()) for s in pieces)
 
 
-def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece) -> _Count:
+def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece) -> _Headcount:
     tests = piece.widened()
     families, edges = tests.families, pi0.edges
     spectrum = spectrum and families.number <= 30 and tests.weights is None
     p = tests.p() if allow_log or spectrum or edges is not None else tests.values
-    return _Count(
+    return _Headcount(
         piece.families,
         tests.stated(),
         tests.statistic.kind,
@@ -163,7 +163,7 @@ def _of_the_whole(s: Sketch) -> Sketch:
     return s._replace(source=s.source._replace(what=what))
 
 
-def _merge_counts(parts: Sequence[_Count]) -> _Count:
+def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
     summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
@@ -177,7 +177,7 @@ def _merge_counts(parts: Sequence[_Count]) -> _Count:
     )
 
 
-def _census(estimator: Estimator, count: _Count) -> Census:
+def _census(estimator: Estimator, count: _Headcount) -> Census:
     families = count.families
     warn_of_doubts(count.doubts, list(count.sketches.values()))
     _pi0.refuse_unfit(estimator, count.stated is not None, count.stat)

@@ -27,14 +27,14 @@ def aligned(
     build: Callable[[Tasks, tuple[Hashable, ...]], Tasks],
 ) -> dd.DataFrame | dd.Series:
     """The collection that `build(partitions, divisions)` gives a task a partition for."""
-    return new_collection(_Aligned(frame.expr, _Plan(meta, build)))
+    return new_collection(_Aligned(frame.expr, _Builder(meta, build)))
 
 
 def are_aligned(*collections: dd.DataFrame | dd.Series) -> bool:
     return dd.dask_expr._expr.are_co_aligned(*(each.expr for each in collections))
 
 
-class _Plan:
+class _Builder:
     """It keeps the caller's settings, since the tasks may be made on a remote scheduler."""
 
     def __init__(

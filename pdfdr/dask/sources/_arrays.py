@@ -26,7 +26,7 @@ Index = tuple[int, ...]
 _FIELDS = ("values", "where", "ignored", "weights", "null", "codes")
 
 
-class _Block(NamedTuple):
+class _Chunk(NamedTuple):
     """One block of one input, with its place in the whole; the arrays arrive in the task."""
 
     inputs: Inputs
@@ -74,7 +74,7 @@ class _Variable:
             return raw.rechunk(tuple(chunks))
         return da.from_array(raw, tuple(chunks), name=False, asarray=False)
 
-    def block(self, index: Index) -> _Block:
+    def block(self, index: Index) -> _Chunk:
         window = tuple(
             slice(*edges[i : i + 2]) for edges, i in zip(self._edges, index, strict=True)
         )
@@ -90,7 +90,7 @@ class _Variable:
             label=None,
             extras=dict.fromkeys(self.inputs.extras),
         )
-        return _Block(bare, tuple(self.arrays), window)
+        return _Chunk(bare, tuple(self.arrays), window)
 
     @property
     def draws(self) -> int:
@@ -242,7 +242,7 @@ def _families(rows: Labels, groups: Grouping | ArrayGroups | None) -> Families:
 
 def _on_piece(
     work: Callable[..., T],
-    blocks: Sequence[_Block],
+    blocks: Sequence[_Chunk],
     outer: tuple[int, ...],
     settings: Settings,
     chunks: Sequence[Array],
