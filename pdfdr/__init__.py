@@ -2,20 +2,11 @@
 
 from pdfdr import _stored, core, datasets
 from pdfdr._catalogue import methods
-from pdfdr.accessors import _chunked
 from pdfdr.accessors._registry import fdr
 from pdfdr.accessors.grids._nifti import open_nifti
 from pdfdr.accessors.methods._fit import LocfdrFit
 from pdfdr.core.base._warnings import FDRWarning
 
-
-def _dask() -> _chunked.Backend:
-    from pdfdr.dask._backend import BACKEND
-
-    return BACKEND
-
-
-_chunked.plug_in(_dask)
 _stored.install()
 
 __version__ = "0.1.0"

@@ -1,13 +1,13 @@
 """How values and families come out of xarray objects, and how results go back."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors._chunked import backend
 from pdfdr.accessors.containers._base import PAIRED, Container, Result, history, key_index
 from pdfdr.accessors.containers._cf import decoded, describing_the_grid, limits, step
 from pdfdr.accessors.containers._labels import Grouping, Labels, factorize_arrays, match, unknown
@@ -88,11 +88,12 @@ class _XarrayContainer(Container):
         if self._compute or all(self.stored(key).chunks is None for key in keys):
             return super().study(keys, settings, null)
         inputs, labels = self.inputs(keys, null), [self.tests(key) for key in keys]
-        return backend().study(inputs, labels, self._rows(keys[0]), self._groups(keys[0]), settings)
+        rows, groups = self._rows(keys[0]), self._groups(keys[0])
+        return _chunked().array_study(inputs, labels, rows, groups, settings)
 
     def in_memory(self, keys: Sequence[Hashable], null: object) -> Container:
         if any(self.stored(key).chunks is not None for key in keys):
-            backend().refuse_large(sum(self.stored(key).size for key in keys))
+            _chunked().refuse_large(sum(self.stored(key).size for key in keys))
         self._compute = True
         return self
 
@@ -259,7 +260,7 @@ class _XarrayContainer(Container):
         if all(isinstance(each, np.ndarray) for each in data):
             self._found_groups[array.dims] = factorize_arrays(data, names)
         else:
-            self._found_groups[array.dims] = backend().groups(data, names)
+            self._found_groups[array.dims] = _chunked().ArrayGroups(data, names)
         return self._found_groups[array.dims]
 
     def _values(self, result: Result, facts: Mapping[str, object]) -> xr.Variable:
@@ -281,6 +282,13 @@ class _XarrayContainer(Container):
             p = self.options.get("stat") in (None, "p")
             data = to_floats(data, Origin("", str), np.asarray(rejected.values), p)[0]
         return rejected._replace(values=np.where(rejected.values, data, np.nan))
+
+
+def _chunked() -> ModuleType:
+    """The dask side, which is imported when chunks are first met."""
+    from pdfdr.dask.sources import _arrays
+
+    return _arrays
 
 
 def _what(key: Hashable) -> str:

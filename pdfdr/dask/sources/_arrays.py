@@ -15,6 +15,7 @@ from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin
+from pdfdr.dask._study import ChunkedStudy
 from pdfdr.dask.graph import _rereading, _tasks
 from pdfdr.dask.graph._tasks import Tasks
 from pdfdr.dask.sources._base import Piece, Source, gather_limit, refuse_large
@@ -216,22 +217,21 @@ class ArraySource(Source):
         return self._recipes[array.name][flat]
 
 
-def array_source(
+def array_study(
     pooled: Sequence[Inputs],
     labels: Sequence[Labels],
     rows: Labels,
     groups: Grouping | ArrayGroups | None,
     how: Settings,
-) -> Source:
-    """`labels` are those of each input's tests, and `rows` those of the families before `by=`."""
+) -> ChunkedStudy:
+    """A study of chunked arrays. `labels` name the tests, and `rows` the families before `by=`."""
     families = (
         _tasks.each("families", partial(_families, rows), groups.found)
         if isinstance(groups, ArrayGroups)
         else _families(rows, groups)
     )
-    return ArraySource(
-        [_Variable(*pair) for pair in zip(pooled, labels, strict=True)], families, how
-    )
+    variables = [_Variable(*pair) for pair in zip(pooled, labels, strict=True)]
+    return ChunkedStudy(ArraySource(variables, families, how._replace(partial=True)), how)
 
 
 def _families(rows: Labels, groups: Grouping | ArrayGroups | None) -> Families:
