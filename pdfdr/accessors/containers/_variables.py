@@ -69,8 +69,11 @@ def readable(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataA
     data = without_unit(array.data, what, any_unit)
     if array.chunks is None:
         data = unmasked(as_array(data, what, any_unit))
-    elif not isinstance(meta := getattr(data, "_meta", np.empty(0)), np.ndarray):
-        data = data.map_blocks(as_array, what, any_unit, meta=np.empty(meta.shape, meta.dtype))
+    elif hasattr(data, "map_blocks"):
+        from dask.array.utils import meta_from_array
+
+        if not isinstance(meta := meta_from_array(data), np.ndarray):
+            data = data.map_blocks(as_array, what, any_unit, meta=np.empty(meta.shape, meta.dtype))
     if data is not array.data:
         array = array.copy(deep=False, data=data)
     return decoded(array, what, labels=what == "by=")

@@ -19,8 +19,7 @@ from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._sweep import capped_terms
 from pdfdr.core.stepwise._ranked import Ranked
 from pdfdr.dask.algorithms._passes import SPECTRUM, Census, Passes
-from pdfdr.dask.graph._tasks import added
-from pdfdr.dask.sources._base import gather_limit
+from pdfdr.dask.graph._tasks import added, gather_limit
 
 _ROUNDS = 2
 _CELLS = 1 << 16

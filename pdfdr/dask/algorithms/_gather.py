@@ -14,8 +14,8 @@ from pdfdr.core.inputs._tests import Tests, concatenate
 from pdfdr.core.procedures._study import select, warn_of_table, without_empty
 from pdfdr.dask.algorithms._passes import MOST_DOUBTS, Census, Passes
 from pdfdr.dask.graph import _tasks
-from pdfdr.dask.graph._tasks import added
-from pdfdr.dask.sources._base import Piece, Source, gather_limit, refuse_large
+from pdfdr.dask.graph._tasks import added, gather_limit
+from pdfdr.dask.sources._base import Piece, Source, refuse_large
 
 Inbox: TypeAlias = dict[int, tuple[Keys, Tests]]
 Rows: TypeAlias = list[tuple[Columns, list[str]]]

@@ -8,6 +8,7 @@ that kind, and its tasks are made last, when the optimiser has settled what the 
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any
 
 import dask
 import dask.dataframe as dd
@@ -17,8 +18,7 @@ from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.utils import get_default_shuffle_method
 
 from pdfdr.dask.graph import _tasks
-from pdfdr.dask.graph._tasks import Tasks
-from pdfdr.dask.sources._base import gather_limit
+from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
 
 def aligned(
@@ -32,6 +32,17 @@ def aligned(
 
 def are_aligned(*collections: dd.DataFrame | dd.Series) -> bool:
     return dd.dask_expr._expr.are_co_aligned(*(each.expr for each in collections))
+
+
+def schema(collection: dd.DataFrame | dd.Series) -> Any:
+    """The pandas object with its columns and dtypes, and no rows."""
+    return collection._meta
+
+
+def overwrite(frame: dd.DataFrame, result: dd.DataFrame) -> dd.DataFrame:
+    """Change a frame in place, as its own __setitem__ does."""
+    frame._expr = result.expr
+    return frame
 
 
 class _Builder:

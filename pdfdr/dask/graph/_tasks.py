@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -16,6 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from pdfdr.core.base._types import T
 
 _FAN_IN = 16
+_GATHER_LIMIT = 20_000_000
 
 
 class Tasks(NamedTuple):
@@ -29,6 +31,11 @@ class Tasks(NamedTuple):
         """The result of the only task."""
         (key,), (name,) = self.keys, self.layers
         return Delayed(key, self.graph, layer=name).compute()
+
+
+def gather_limit() -> int:
+    """The most values that one task may hold."""
+    return int(dask.config.get("pdfdr.gather_limit", _GATHER_LIMIT))
 
 
 def fresh_name(verb: str) -> str:

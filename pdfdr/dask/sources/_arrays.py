@@ -17,8 +17,8 @@ from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin
 from pdfdr.dask._study import ChunkedStudy
 from pdfdr.dask.graph import _rereading, _tasks
-from pdfdr.dask.graph._tasks import Tasks
-from pdfdr.dask.sources._base import Piece, Source, gather_limit, refuse_large
+from pdfdr.dask.graph._tasks import Tasks, gather_limit
+from pdfdr.dask.sources._base import Piece, Source, refuse_large
 from pdfdr.dask.sources._groups import ArrayGroups
 
 Chunks = tuple[tuple[int, ...], ...]

@@ -4,15 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import dask
 from numpy.typing import DTypeLike
 
 from pdfdr.core.base._types import Ints
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.dask.graph._tasks import Tasks
-
-GATHER_LIMIT = 20_000_000
+from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
 
 class Piece(NamedTuple):
@@ -58,10 +55,6 @@ class Source(ABC):
     def settled(self) -> "Source":
         """The same, ready for several passes that are computed one after another."""
         return self
-
-
-def gather_limit() -> int:
-    return int(dask.config.get("pdfdr.gather_limit", GATHER_LIMIT))
 
 
 def refuse_large(size: int, limit: int | None = None) -> None:

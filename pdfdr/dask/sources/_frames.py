@@ -22,7 +22,7 @@ from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.procedures._study import LoadedStudy, Study
 from pdfdr.dask._study import ChunkedStudy, refuse_progress
 from pdfdr.dask.graph import _rereading, _tasks
-from pdfdr.dask.graph._aligned import aligned
+from pdfdr.dask.graph._aligned import aligned, overwrite, schema
 from pdfdr.dask.graph._tasks import Tasks
 from pdfdr.dask.sources._base import Piece, Source, refuse_large
 from pdfdr.dask.sources._groups import Groups, all_groups
@@ -106,7 +106,7 @@ class DaskFrameContainer(Container):
         self._options = dict(options)
         for key in SECOND_INPUTS:
             self._options[key] = self._as_names(key, options.get(key))
-        self._empty = FrameContainer(self._frame._meta, self._options)
+        self._empty = FrameContainer(schema(self._frame), self._options)
 
     @classmethod
     def refuses(cls, verb: str) -> set[str]:
@@ -211,10 +211,7 @@ class DaskFrameContainer(Container):
         self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool
     ) -> dd.DataFrame:
         frame = self._rebuilt("attach", results)
-        if not inplace:
-            return frame
-        self.obj._expr = frame.expr  # what its own __setitem__ does
-        return self.obj
+        return overwrite(self.obj, frame) if inplace else frame
 
     def keep(
         self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool

@@ -11,16 +11,15 @@ import pandas as pd
 from pdfdr.accessors.containers._labels import match
 from pdfdr.core.base._types import T
 from pdfdr.dask.graph import _tasks
-from pdfdr.dask.graph._aligned import aligned, are_aligned
-from pdfdr.dask.graph._tasks import Tasks
-from pdfdr.dask.sources._base import gather_limit
+from pdfdr.dask.graph._aligned import aligned, are_aligned, schema
+from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
 
 def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
     """Dask's own join would leave a lacking label missing, and multiply a repeated one."""
     if are_aligned(frame, series):
         return series
-    meta = pd.Series(series._meta.array, frame._meta.index, name=series.name)
+    meta = pd.Series(schema(series).array, schema(frame).index, name=series.name)
     return aligned(frame, meta, partial(_matched, keyword, series))
 
 
