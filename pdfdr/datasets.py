@@ -10,6 +10,10 @@ from pdfdr.core.inputs._statistic import Statistic
 __all__ = ["expression", "genes", "voxels"]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def genes(
     n: int = 10_000, *, pi0: float = 0.9, rng: int | np.random.Generator | None = 0
 ) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -66,3 +67,13 @@ def test_the_public_names():
     top = {name for name in dir(pdfdr) if not name.startswith("_")}
     assert top - {"accessors", "dask", "demo", "plot"} == set(pdfdr.__all__) - {"__version__"}
     assert {name for name in dir(pdfdr.core) if not name.startswith("_")} == set(pdfdr.core.__all__)
+
+
+def test_the_datasets_show_only_their_own_names():
+    assert dir(pdfdr.datasets) == ["expression", "genes", "voxels"]
+
+
+def test_each_class_name_means_one_thing():
+    source = "\n".join(path.read_text("utf-8") for path in (ROOT / "pdfdr").rglob("*.py"))
+    names = Counter(re.findall(r"^class _?(\w+)", source, re.MULTILINE))
+    assert {name for name, count in names.items() if count > 1} == {"LocfdrFit"}  # both are public

@@ -11,23 +11,25 @@ from pdfdr.core.base._types import Array, Columns, Floats
 from pdfdr.plot._style import BLUE, COLOURS, DARK, DASHES, GREY, LITERAL, RED, axes, finish
 
 
-def hist(density: Floats, edges: Floats, pi0: float, note: str, name: str, ax: Axes | None) -> Axes:
+def hist(
+    density: Floats, edges: Floats, pi0: float, fell_back: bool, name: str, ax: Axes | None
+) -> Axes:
     ax = axes(ax)
     ax.bar(edges[:-1], density, np.diff(edges), align="edge", color=GREY, edgecolor="white", lw=0.3)
-    ax.axhline(pi0, color=BLUE, ls="--", label=_share("true nulls, pi0 =", pi0, note))
+    ax.axhline(pi0, color=BLUE, ls="--", label=_share("true nulls, pi0 =", pi0, fell_back))
     ax.set_xlim(0, 1)
     return finish(ax, name, "p-value", "density", "upper right")
 
 
-def _share(words: str, pi0: float, note: str) -> str:
-    return "pi0 = 1, a fallback" if "pi0 = 1" in note else f"{words} {pi0:.3f}"
+def _share(words: str, pi0: float, fell_back: bool) -> str:
+    return "pi0 = 1, a fallback" if fell_back else f"{words} {pi0:.3f}"
 
 
-def pi0(curve: Columns, estimate: float, note: str, name: str, ax: Axes | None) -> Axes:
+def pi0(curve: Columns, estimate: float, fell_back: bool, name: str, ax: Axes | None) -> Axes:
     ax = axes(ax)
     ax.plot(curve["lambda"], curve["pi0"], "o", color=DARK, ms=4, label="pi0 at each lambda")
     ax.plot(curve["lambda"], curve["smooth"], color=RED, label="smoother")
-    ax.axhline(estimate, color=BLUE, ls="--", label=_share("estimate,", estimate, note))
+    ax.axhline(estimate, color=BLUE, ls="--", label=_share("estimate,", estimate, fell_back))
     ax.set_xlim(0, 1)
     return finish(ax, name, "lambda", "pi0", "best")
 

@@ -230,15 +230,20 @@ class PlotAccessor(MapPictures, TablePictures):
         estimator: object,
         lambda_: object,
         options: Mapping[str, Any],
-    ) -> list[tuple[Tests, float, str, str]]:
-        """For each family: its tests, pi0, note and title."""
+    ) -> list[tuple[Tests, float, bool, str]]:
+        """For each family: its tests, pi0, whether that is a fallback, and a title."""
         chosen, found = _pi0.choose(estimator, lambda_, _pi0.SMOOTHER, "estimator"), []
         with one_warning():
             for unit, tests in _drawable(self._fdr._call(verb, column, options)):
                 shares, notes = _pi0.estimate_pi0(tests, chosen)
                 warn_of(notes, tests.families.label)
                 found += [
-                    (tests.family(at), shares[i], notes[i], titled(unit, tests, i))
+                    (
+                        tests.family(at),
+                        shares[i],
+                        bool(notes[i]) and shares[i] == 1,
+                        titled(unit, tests, i),
+                    )
                     for i, at in tests.families.members(tests.valid)
                 ]
         return found

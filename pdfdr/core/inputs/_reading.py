@@ -236,7 +236,9 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     if wanted and (how.partial or not is_ordinary(flat, statistic, has_p, low, high)):
         truncated = how.n_tests is not None or "n_tests" in extras
         full = valid is None and len(inputs.axes) > 1 and min(layout.inner) > 1
-        source = Provenance(origin.what, how.stat, inputs.where is not None, truncated, has_p, full)
+        source = Provenance(
+            origin.whole or origin.what, how.stat, inputs.where is not None, truncated, has_p, full
+        )
         sketches.append(Lazily(flat, flat_valid, statistic, source))
     return Tests(
         flat,

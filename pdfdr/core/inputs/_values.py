@@ -45,6 +45,11 @@ class Origin(NamedTuple):
     what: str
     locate: Callable[[int], str]
     """The label at a position of the flattened array."""
+    whole: str = ""
+    """What it is a chunk of, if it is one."""
+
+    def part(self, noun: str) -> "Origin":
+        return Origin(f"a {noun} of {self.what}", self.locate, self.what)
 
     def first(self, bad: Bools, values: Array | None = None) -> str:
         """Such as "first at 'a' (-2) and 'b' (3)"."""

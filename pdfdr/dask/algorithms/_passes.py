@@ -140,7 +140,7 @@ def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece
         allow_log and bool(np.any(p < TINY)),
         0 if tests.null is None else tests.null.shape[1],
         [] if tests.quiet else list(tests.doubts),
-        {parts.source.what: _of_the_whole(sketch(*parts)) for parts in tests.sketches},
+        {parts.source.what: sketch(*parts) for parts in tests.sketches},
         [_mark(tests)],
         _spectrum(p, tests) if spectrum else None,
     )
@@ -156,11 +156,6 @@ def _spectrum(p: Floats, tests: Tests) -> Ints:
         cell += bins * tests.families.of()
     cell = cell if tests.valid is None else cell[tests.valid]
     return np.bincount(cell, minlength=number * bins).reshape(number, bins)
-
-
-def _of_the_whole(s: Sketch) -> Sketch:
-    what = s.source.what.removeprefix("a chunk of ").removeprefix("a partition of ")
-    return s._replace(source=s.source._replace(what=what))
 
 
 def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:

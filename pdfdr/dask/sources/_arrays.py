@@ -14,7 +14,6 @@ from pdfdr.core.base._types import Array, T
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._tests import Layout
-from pdfdr.core.inputs._values import Origin
 from pdfdr.dask._study import ChunkedStudy
 from pdfdr.dask.graph import _rereading, _tasks
 from pdfdr.dask.graph._tasks import Tasks, gather_limit
@@ -80,13 +79,11 @@ class _Variable:
             slice(*edges[i : i + 2]) for edges, i in zip(self._edges, index, strict=True)
         )
         labels = Labels(tuple(x[s] for x, s in zip(self.labels.indexes, window, strict=True)))
-        what = self.inputs.origin.what
+        origin = self.inputs.origin._replace(locate=labels.describe)
         absent: dict[str, Any] = dict.fromkeys(_FIELDS)
         bare = self.inputs._replace(
             **absent,
-            origin=Origin(
-                f"a chunk of {what}" if math.prod(self.counts) > 1 else what, labels.describe
-            ),
+            origin=origin.part("chunk") if math.prod(self.counts) > 1 else origin,
             dof=tuple(None if np.ndim(part) else part for part in self.inputs.dof),
             label=None,
             extras=dict.fromkeys(self.inputs.extras),

@@ -284,9 +284,7 @@ def _on_piece(
 ) -> T:
     pooled = []
     for inputs in FrameContainer(chunks[0], options).inputs(keys, null):
-        inputs = inputs._replace(
-            origin=inputs.origin._replace(what=f"a partition of {inputs.origin.what}")
-        )
+        inputs = inputs._replace(origin=inputs.origin.part("partition"))
         if groups is not None:
             inputs = inputs._replace(
                 codes=groups.numbers[index][inputs.codes],
