@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -25,6 +24,8 @@ from pdfdr.core.procedures._study import Study
 
 _BATCH_FROM = 16
 """More columns than this are corrected as one array, and so doubted together too."""
+
+_RECORDED = "dof dim by where weights n_tests output pool wrap covariate se".split()  # noqa: SIM905
 
 T = TypeVar("T")
 Column: TypeAlias = Hashable | list[Any] | None
@@ -161,8 +162,7 @@ class Call:
             if batch is not None:
                 arrays += list(ask(batch.study([None], self.settings, None), None)[0])
             for unit in self.units if batch is None else ():
-                bound = partial(_about, ask, unit[0])
-                arrays += self.container.per_test(unit, self.settings, self._null, bound)
+                arrays += self.container.per_test(unit, self.settings, self._null, ask)
         return [Result(*parts) for parts in zip(self.keys, names, arrays, strict=True)]
 
     def tables(self, ask: Callable[[Study, Hashable], Columns]) -> list[tuple[Hashable, Columns]]:
@@ -227,25 +227,9 @@ class Call:
         known = {**facts, "stat": self.settings.stat}
         if self.settings.stat in SIGNED:
             known["alternative"] = self.settings.alternative
-        for key in (
-            "dof",
-            "dim",
-            "by",
-            "where",
-            "weights",
-            "n_tests",
-            "output",
-            "pool",
-            "wrap",
-            "covariate",
-            "se",
-        ):
+        for key in _RECORDED:
             if key in self.options and _keywords.is_set(self.options, key):
                 value = self.options[key]
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]
                 known[key] = value if all(map(np.isscalar, parts)) else "array"
         return {key: value for key, value in known.items() if value is not None}
-
-
-def _about(ask: Callable[[Study, Hashable], T], key: Hashable, study: Study) -> T:
-    return ask(study, key)

@@ -3,21 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._labels import Labels, combine, label_keys
+from pdfdr.accessors.containers._labels import Grouping, Labels, combine, label_keys
+from pdfdr.accessors.containers._seconds import parts_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.catalogue._table import METHODS
-from pdfdr.core.inputs._covariates import LABEL, NUMERIC, as_floats
-from pdfdr.core.inputs._reading import Inputs, Settings, per_family, read
+from pdfdr.core.inputs._covariates import LABEL, as_floats
+from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.inputs._seconds import per_family, seconds_of
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout
+from pdfdr.core.inputs._values import Origin
 from pdfdr.core.procedures._methods import Error, Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
@@ -81,59 +85,48 @@ class Container(ABC):
             raise ValueError(f"A {self.noun} is listed twice in {check.listing(keys)}.")
         return keys, listed
 
-    def extras(
-        self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
-    ) -> dict[str, Any]:
-        """The further second inputs of a column. `second` lines one up with the values."""
-        if not self.needs and self.options.keys().isdisjoint(
-            ("se", "effect", "covariate", "n_tests")
-        ):
-            return {}
-        given = {role: self.options.get(role) for role in ("se", "effect")}
-        extras = {role: second(role, value) for role, value in given.items() if value is not None}
-        for i, covariate in enumerate(self.covariates()):
-            extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
-        if Need.LABELS in self.needs:
-            indexes = self.tests(key).indexes
-            for axis in layout.axes:
-                shape = [-1 if i == axis else 1 for i in range(len(indexes))]
-                keys = label_keys(indexes[axis], named=len(layout.axes) > 1)
-                extras[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
-        return extras | self._sizes(key, second, layout, codes)
-
-    def covariates(self) -> list[Any]:
-        """A list is several, unless it is a value for each test."""
-        given = self.options.get("covariate")
-        if isinstance(given, pd.DataFrame) and (self.noun or self.obj.ndim == 1):
-            given = [column for _, column in given.items()]
-        if not isinstance(given, list):
-            return [] if given is None else [given]
-        if not given:
-            raise ValueError("covariate= is an empty list; name at least one.")
-        scalars = all(map(pd.api.types.is_scalar, given))
-        return (
-            [given]
-            if scalars and len(given) == len(self.obj) and given[0] not in self.names()
-            else given
+    def _assembled(
+        self, key: Hashable, values: Any, what: str, layout: Layout, groups: Any, **own: Any
+    ) -> Inputs:
+        """The values of a column together with all their second inputs."""
+        codes, labels = None if groups is None else groups.codes, self.tests(key)
+        seconds = seconds_of(
+            self.options, partial(self.second, key=key), partial(self.parts, key=key)
         )
+        for axis in layout.axes if Need.LABELS in self.needs else ():
+            shape = [-1 if i == axis else 1 for i in range(len(layout.shape))]
+            keys = label_keys(labels.indexes[axis], named=len(layout.axes) > 1)
+            seconds[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
+        if per_family(n_tests := self.options.get("n_tests")):
+            seconds["n_tests"] = self._sizes(n_tests, key, layout, codes)
+        if isinstance(groups, Grouping):  # or else the chunked source finds them
+            own["groups"] = len(groups.labels)
+        if "label" not in own and (families := self.families(key)).indexes:
+            own["label"] = families.describe
+        origin = Origin(what, labels.describe)
+        return Inputs(values, origin, layout.axes, seconds, codes=codes, **own)
 
-    def _sizes(
-        self, key: Hashable, second: Callable[[str, Any], Any], layout: Layout, codes: Any
-    ) -> dict[str, Any]:
-        n_tests = self.options.get("n_tests")
-        if not per_family(n_tests):
-            return {}
+    def parts(self, name: str, given: object, key: Hashable) -> list[Any]:
+        """An input that may be several, as a list."""
+        return parts_of(name, given, tuple(map(len, self.tests(key).indexes)), self.has)
+
+    def has(self, name: Hashable) -> bool:
+        """Whether a second input can be called by this name."""
+        return name in self.names()
+
+    def _sizes(self, n_tests: Any, key: Hashable, layout: Layout, codes: Any) -> Any:
+        """The size of each test's family."""
         if isinstance(n_tests, pd.Series) and self._by_family(n_tests, key):
             n_tests = n_tests.to_dict()
         if not isinstance(n_tests, Mapping):
-            return {"n_tests": second("n_tests", n_tests)}
+            return self.second("n_tests", n_tests, key)
         if hasattr(codes, "dask"):
             raise TypeError("With a chunked by=, n_tests= must be an array and not a mapping.")
         families = self.families(key)
         names = [key] if key in n_tests else None
         if families.indexes:
             names = families.at(np.arange(math.prod(map(len, families.indexes))))
-        return {"n_tests": sizes_of_tests(n_tests, names, layout, codes)}
+        return sizes_of_tests(n_tests, names, layout, codes)
 
     def _by_family(self, given: pd.Series, key: Hashable) -> bool:
         """Whether a Series is labelled by family, and not by test."""
@@ -156,10 +149,10 @@ class Container(ABC):
         keys: Sequence[Hashable],
         settings: Settings,
         null: object,
-        ask: Callable[[Study], Any],
+        ask: Callable[[Study, Hashable], Any],
     ) -> list[Any]:
         """What `attach` and `keep` take as the values of each of these columns."""
-        return ask(self.study(keys, settings, null))
+        return ask(self.study(keys, settings, null), keys[0])
 
     def batch(self, keys: Sequence[Hashable]) -> "Container | None":
         """Many like columns as one array, which has a first axis more; None if they differ."""
@@ -196,8 +189,8 @@ class Container(ABC):
         """The DataArray of a column, with the dims that a family spans."""
         raise TypeError(_NO_GRID)
 
-    def beside(self, name: str, given: object, key: Hashable) -> Any:
-        """The argument `name=` as an array in memory that broadcasts against the column."""
+    def second(self, name: str, given: object, key: Hashable) -> Any:
+        """The argument `name=` as an array that broadcasts against the column."""
         raise NotImplementedError
 
     def on_grid(self, name: str, given: object, key: Hashable) -> xr.DataArray:

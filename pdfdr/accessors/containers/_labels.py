@@ -87,8 +87,6 @@ class Grouping(NamedTuple):
 
 def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
     """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
-    if not keys:
-        raise ValueError("by= is an empty list; name at least one key, or leave it out.")
     parts = []
     for key in keys:
         for level in levels_of(key) if isinstance(key, pd.Index) else [key]:

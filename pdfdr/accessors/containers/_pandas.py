@@ -10,24 +10,29 @@ import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, refused_by_tables
 from pdfdr.accessors.containers._columns import (
-    as_covariate,
     as_tests,
     doubt_split_decimals,
     evaluated,
     like,
-    raw,
     stack_columns,
     values_of,
 )
-from pdfdr.accessors.containers._labels import Labels, factorize, levels_of, match, unknown
-from pdfdr.accessors.containers._variables import indexes_of, loaded
+from pdfdr.accessors.containers._labels import (
+    Grouping,
+    Labels,
+    factorize,
+    levels_of,
+    unknown,
+)
+from pdfdr.accessors.containers._seconds import along, decoded_array, in_order, numpy_of, parts_of
+from pdfdr.accessors.containers._variables import indexes_of
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Ints
+from pdfdr.core.base._types import Array
 from pdfdr.core.catalogue._keywords import is_set
-from pdfdr.core.inputs._arrays import as_array, unmasked
-from pdfdr.core.inputs._reading import Inputs, dof_parts
+from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._reading import Inputs
+from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._tests import Layout
-from pdfdr.core.inputs._values import Origin
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
@@ -47,38 +52,26 @@ class PandasContainer(Container):
         return self.obj
 
     def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
-        codes, groups = self._groups
-        shared = {
-            "where": self._second("where", self.options.get("where")),
-            "weights": self._second("weights", self.options.get("weights")),
-            "dof": tuple(self._second("dof", part) for part in dof_parts(self.options)),
-            "null": None if null is None else self._draws(null),
-            "codes": codes,
-            "groups": 1 if groups is None else len(groups),
-            "label": None if groups is None else Labels((groups,)).describe,
-        }
-        locate, layout = self.tests(None).describe, Layout(self.obj.index.shape, (0,))
-        pooled = [
-            Inputs(
-                as_tests(self.column(key)),
-                Origin(self._what(key), locate),
-                (0,),
-                extras=self.extras(key, self._second, layout, codes),
-                names=(key[-1] if isinstance(key, tuple) and key else key,),
-                **shared,
+        draws, layout = None if null is None else self._draws(null), Layout((len(self.obj),), (0,))
+        pooled = []
+        for key in keys:
+            own = {"null": draws, "names": (key[-1] if isinstance(key, tuple) and key else key,)}
+            values = as_tests(self.column(key))
+            pooled.append(
+                self._assembled(key, values, self._what(key), layout, self._groups, **own)
             )
-            for key in keys
-        ]
         for inputs in pooled if self.options.get("check", True) else ():
             doubt_split_decimals(inputs, self.obj.index)
         return pooled
 
-    def beside(self, name: str, given: object, key: Hashable) -> Any:
-        return self._second(name, given)
+    def second(self, name: str, given: object, key: Hashable) -> Any:
+        return numpy_of(name, self._lined_up(name, given))
+
+    def has(self, name: Hashable) -> bool:
+        return name in self.names() or (name is not None and name in self.obj.index.names)
 
     def families(self, key: Hashable) -> Labels:
-        groups = self._groups[1]
-        return Labels(() if groups is None else (groups,))
+        return Labels(() if self._groups is None else (self._groups.labels,))
 
     def tests(self, key: Hashable) -> Labels:
         return Labels((self.obj.index,))
@@ -101,40 +94,16 @@ class PandasContainer(Container):
             return levels_of(self.obj.index)[self.obj.index.names.index(name)]
         raise unknown("column or index level", name, [*self.names(), *levels])
 
-    def _has(self, name: Hashable) -> bool:
-        return name in self.names() or (name is not None and name in self.obj.index.names)
-
-    def _aligned(self, name: str, given: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-        positions = match(self.obj.index, given.index, f"{name}=", spare=name == "by")
-        return given if positions is None else given.take(positions)
-
-    def _resolved(self, name: str, given: object) -> Any:
-        """An expression or a DataArray, as a Series; or as an array, if it has no labels."""
-        given = evaluated(given, self.obj)
-        if not isinstance(given, xr.DataArray):
-            return given
-        given = loaded(given, f"{name}=", any_unit=name in ("weights", "by"))
-        return given.to_series() if indexes_of(given) else given.to_numpy()
-
-    def _second(self, name: str, given: object) -> Any:
-        if given is None:
-            return None
-        given = self._resolved(name, given)
-        values = as_covariate if name == "covariate" else raw
-        if isinstance(given, pd.Series):
-            return values(self._aligned(name, given))
-        number = name in ("dof", "se") and pd.api.types.is_number(given)
-        label = not number and pd.api.types.is_hashable(given) and not isinstance(given, bool)
-        if label and (isinstance(given, str) or self._has(given)):
-            return values(self._named(given))
-        given = values(pd.Series(given)) if _is_extension(given) else given
-        array = as_array(given, f"{name}=", any_unit=name in ("weights", "covariate"))
-        if array.shape != self.obj.index.shape and (array.ndim or name not in ("dof", "se")):
-            raise ValueError(
-                f"{name}= must be a name, a Series, or a value for each of the "
-                f"{len(self.obj):,} rows; got {type(given).__name__} of shape {array.shape}."
-            )
-        return array
+    def _lined_up(self, name: str, given: Any) -> Any:
+        """A value for each row."""
+        given, role = evaluated(given, self.obj), ROLES[name]
+        given = given.item() if isinstance(given, np.generic) else given
+        number = role.scalar and pd.api.types.is_number(given)
+        if pd.api.types.is_hashable(given) and not (number or hasattr(given, "__array__")):
+            known = not isinstance(given, bool) and self.has(given)
+            if known or isinstance(given, str) or role.holds == "labels":
+                return self._named(given)
+        return along(name, given, self.obj.index)
 
     def _draws(self, null: object) -> Array:
         if isinstance(null, list | pd.Index) and self.noun and np.ndim(null) == 1 and len(null):
@@ -142,7 +111,7 @@ class PandasContainer(Container):
         if isinstance(null, xr.DataArray) and null.ndim == 2:
             null = self._as_frame("null", null)
         if isinstance(null, pd.DataFrame) and null.shape[1]:
-            return values_of(self._aligned("null", null))
+            return values_of(in_order("null", null, self.obj.index))
         null = as_array(null, "null=")
         if np.ndim(null) != 2 or len(null) != len(self.obj):
             raise ValueError(
@@ -153,29 +122,20 @@ class PandasContainer(Container):
 
     def _as_frame(self, name: str, given: xr.DataArray) -> pd.DataFrame | Array:
         """A DataArray of two dims, with the rows along the dim that has our index's name."""
-        given = loaded(given, f"{name}=")
+        given = decoded_array(name, given.compute())
         if self.obj.index.name in given.dims:
             given = given.transpose(self.obj.index.name, ...)
         return given.to_pandas() if given.dims[0] in indexes_of(given) else given.to_numpy()
 
     @cached_property
-    def _groups(self) -> tuple[Ints | None, pd.Index | None]:
-        by = self.options.get("by")
-        if by is None:
-            return None, None
-        # As in groupby, a list is several keys unless it has a value for each row.
-        several = isinstance(by, list) and (
-            len(by) != len(self.obj)
-            or not all(map(pd.api.types.is_scalar, by))
-            or all(map(self._has, by))
-        )
-        return factorize([self._group_key(key) for key in (by if several else [by])])
+    def _groups(self) -> Grouping | None:
+        if (by := self.options.get("by")) is None:
+            return None
+        parts = parts_of("by", by, (len(self.obj),), self.has)
+        return factorize([self._group_key(evaluated(part, self.obj)) for part in parts])
 
     def _group_key(self, key: object) -> pd.Series | pd.Index:
-        """A Series or Index with each row's label."""
-        key = self._resolved("by", key)
-        if isinstance(key, pd.Series):
-            return self._aligned("by", key)
+        """Each row's label, from anything that groupby takes."""
         if isinstance(key, pd.Grouper):
             rows = self.obj.to_frame() if self.noun is None else self.obj.copy(deep=False)
             rows["\0position"] = np.arange(len(rows))
@@ -188,18 +148,7 @@ class PandasContainer(Container):
             return pd.Series(labels.array.take(codes, allow_fill=True), name=labels.name)
         if callable(key) or isinstance(key, Mapping):
             return self.obj.index.map(key)
-        if pd.api.types.is_hashable(key) and not hasattr(key, "__array__"):
-            return self._named(key)
-        if isinstance(key, np.generic):
-            return self._named(key.item())
-        if not (isinstance(key, list) or _is_extension(key)):
-            key = unmasked(as_array(key, "by=", any_unit=True))
-        if getattr(key, "ndim", 1) != 1 or len(key) != len(self.obj):
-            raise ValueError(
-                f"by= must have a label for each of the {len(self.obj):,} rows; "
-                f"got the shape {np.shape(key)}."
-            )
-        return key if isinstance(key, pd.Index) else pd.Series(key)
+        return self._lined_up("by", key)
 
 
 def _refuse_column_keywords(options: Mapping[str, object]) -> None:
@@ -208,10 +157,6 @@ def _refuse_column_keywords(options: Mapping[str, object]) -> None:
             "On a table significant selects rows and makes no column, so it cannot take name= "
             "or inplace=. For a column of decisions use reject."
         )
-
-
-def _is_extension(given: object) -> bool:
-    return isinstance(given, pd.Index | pd.api.extensions.ExtensionArray)
 
 
 class SeriesContainer(PandasContainer):

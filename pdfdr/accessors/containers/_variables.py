@@ -1,4 +1,4 @@
-"""Single xarray variables: their dims, their data, and aligning one with another."""
+"""Single xarray variables: their dims and their data."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -10,8 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors.containers._cf import decoded
-from pdfdr.accessors.containers._columns import raw
-from pdfdr.accessors.containers._labels import match
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 
@@ -58,7 +56,9 @@ def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Ha
     return [dim for dim in among if dim in listed]
 
 
-def readable(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataArray:
+def readable(
+    array: xr.DataArray, what: str, any_unit: bool = False, labels: bool = False
+) -> xr.DataArray:
     """The variable with its data as NumPy's or as chunks of that, unpacked and without units."""
     if array.chunks is not None and any(math.isnan(n) for n in array.shape):
         raise ValueError(
@@ -76,48 +76,8 @@ def readable(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataA
             data = data.map_blocks(as_array, what, any_unit, meta=np.empty(meta.shape, meta.dtype))
     if data is not array.data:
         array = array.copy(deep=False, data=data)
-    return decoded(array, what, labels=what == "by=")
-
-
-def loaded(array: xr.DataArray, what: str, any_unit: bool = False) -> xr.DataArray:
-    array = readable(array, what, any_unit)
-    return array if array.chunks is None else readable(array.compute(), what)
+    return decoded(array, what, labels)
 
 
 def data_of(array: xr.DataArray | xr.Variable) -> Any:
     return array.to_numpy() if array.chunks is None else array.data
-
-
-def from_pandas(given: pd.Series | pd.DataFrame, array: xr.DataArray, name: str) -> xr.DataArray:
-    """Levels that are named after dims of the array become those dims."""
-    names = given.index.names
-    if given.ndim == 2 or len(names) == 1 or not set(names) <= set(array.dims):
-        return xr.DataArray(given)
-    axes = [index_of(array, dim) for dim in names]
-    positions = match(pd.MultiIndex.from_product(axes), given.index, f"{name}=")
-    values = as_array(raw(given if positions is None else given.take(positions)), f"{name}=")
-    return xr.DataArray(values.reshape([len(axis) for axis in axes]), dims=names, name=given.name)
-
-
-def aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
-    ours, theirs = indexes_of(array), indexes_of(given)
-    for dim in [dim for dim in given.dims if dim in array.dims]:
-        if dim in ours and dim in theirs:
-            positions = match(ours[dim], theirs[dim], f"{name}=", f" along {dim!r}", name == "by")
-            given = given if positions is None else given.isel({dim: positions})
-        elif given.sizes[dim] != array.sizes[dim]:
-            raise ValueError(
-                f"{name}= has {given.sizes[dim]:,} cells along {dim!r}, "
-                f"but the data has {array.sizes[dim]:,}."
-            )
-    # Without an index to match by, other coordinates can still show that the grids differ.
-    for key, coord in given.coords.items():
-        if key in array.coords and not set(coord.dims) <= ours.keys() & theirs.keys():
-            own = array.coords[key].variable
-            lazy = own.chunks is not None or coord.chunks is not None
-            if not lazy and not own.broadcast_equals(coord.variable):
-                raise ValueError(
-                    f"{name}= and the data differ in the coordinate {key!r}. "
-                    "Put them on the same grid, in the same order."
-                )
-    return given

@@ -11,10 +11,12 @@ from pdfdr.accessors.containers._base import PAIRED, Container, Result, history
 from pdfdr.accessors.containers._columns import like, values_of
 from pdfdr.accessors.containers._labels import Labels, match
 from pdfdr.accessors.containers._pandas import FrameContainer, PandasContainer
+from pdfdr.accessors.containers._seconds import in_order, parts_of
 from pdfdr.core.base._types import Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array
-from pdfdr.core.inputs._reading import Inputs, dof_parts
+from pdfdr.core.inputs._reading import Inputs
+from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._text import Unreadable, read_number
 from pdfdr.core.inputs._values import Origin, to_floats
@@ -89,29 +91,22 @@ class _Whole(PandasContainer):
     def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         if null is not None:
             raise TypeError("null= holds the draws for one column; name that column.")
-        (codes, groups), families = self._groups, self.families(None)
-        codes = None if codes is None else codes[:, None]
-        inputs = Inputs(
-            values_of(self.obj),
-            Origin(self.what, self.tests(None).describe),
-            self._axes,
-            where=self._second("where", self.options.get("where")),
-            weights=self._second("weights", self.options.get("weights")),
-            dof=tuple(self._second("dof", part) for part in dof_parts(self.options)),
-            codes=codes,
-            history=history(self.obj.attrs),
-            names=tuple(self.obj.columns[:200]) if self._axes == (0,) else (),
-            groups=1 if groups is None else len(groups),
-            label=families.describe if families.indexes else None,
-            extras=self.extras(None, self._second, Layout(self.obj.shape, self._axes), codes),
-        )
-        return [inputs]
+        groups = self._groups and self._groups._replace(codes=self._groups.codes[:, None])
+        names = tuple(self.obj.columns[:200]) if self._axes == (0,) else ()
+        layout, own = Layout(self.obj.shape, self._axes), history(self.obj.attrs)
+        values = values_of(self.obj)
+        return [self._assembled(None, values, self.what, layout, groups, names=names, history=own)]
+
+    def parts(self, name: str, given: object, key: Hashable) -> list[Any]:
+        """A frame is one input here, and a list may hold a value for each row."""
+        whole = isinstance(given, pd.DataFrame)
+        return [given] if whole else parts_of(name, given, (len(self.obj),), self.has)
 
     def families(self, key: Hashable) -> Labels:
         columns = self.obj.columns
         columns = columns.rename("column") if columns.names == [None] else columns
-        outer, groups = Labels((columns,) if self._axes == (0,) else ()), self._groups[1]
-        return outer if groups is None else outer.by(groups)
+        outer, groups = Labels((columns,) if self._axes == (0,) else ()), self._groups
+        return outer if groups is None else outer.by(groups.labels)
 
     def tests(self, key: Hashable) -> Labels:
         rows, columns = self.obj.index.to_flat_index(), self.obj.columns.to_flat_index()
@@ -136,19 +131,19 @@ class _Whole(PandasContainer):
         kept = to_floats(values_of(self.obj), Origin("", str), mask, p).values
         return self.attach([rejected[0]._replace(values=kept)], facts, inplace)
 
-    def _second(self, name: str, given: Any) -> Any:
+    def second(self, name: str, given: Any, key: Hashable) -> Any:
         if isinstance(given, xr.DataArray) and given.ndim == 2:
             given = self._as_frame(name, given)
         if isinstance(given, pd.DataFrame) and given.size:
             if _crossed(self.obj, given):
                 given = given.T
             columns = match(self.obj.columns, given.columns, f"{name}=", " in its columns")
-            array = values_of(self._aligned(name, given))
+            array = values_of(in_order(name, given, self.obj.index))
             return array if columns is None else array[:, columns]
         if self._for_rows(given):
-            return super()._second(name, given)[:, None]
-        given = None if given is None else as_array(given, f"{name}=", name == "weights")
-        if given is not None and np.shape(given) not in (self.obj.shape, ()):
+            return super().second(name, given, key)[:, None]
+        given = as_array(given, f"{name}=", ROLES[name].any_unit)
+        if np.shape(given) not in (self.obj.shape, ()):
             raise ValueError(
                 f"{name}= must be a matrix like the data; got the shape {np.shape(given)}."
             )

@@ -11,22 +11,20 @@ import xarray as xr
 from pdfdr.accessors.containers._base import PAIRED, Container, Result, history, key_index
 from pdfdr.accessors.containers._cf import decoded, describing_the_grid, limits, step
 from pdfdr.accessors.containers._labels import Grouping, Labels, factorize_arrays, match, unknown
+from pdfdr.accessors.containers._seconds import on_dims
 from pdfdr.accessors.containers._variables import (
-    aligned,
     data_of,
     dims_of,
-    from_pandas,
     index_of,
     indexes_of,
     is_ordered,
     readable,
 )
-from pdfdr.accessors.grids._nifti import is_image, open_nifti, refuse_other_space
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
-from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
-from pdfdr.core.inputs._reading import Inputs, Settings, dof_parts
+from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin, to_floats
@@ -62,12 +60,16 @@ class _XarrayContainer(Container):
         array, dim = self.variable(key), self.options.get("dim")
         return array, list(array.dims) if dim is None or dim is ... else dims_of(dim, array.dims)
 
-    def beside(self, name: str, given: object, key: Hashable) -> Any:
-        return as_array(self._second(name, given, self.variable(key)), f"{name}=", any_unit=True)
+    def has(self, name: Hashable) -> bool:
+        return name in (self.obj.variables if self.noun else self.obj.coords)
+
+    def second(self, name: str, given: object, key: Hashable) -> Any:
+        array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
+        return self._load(on_dims(name, given, array), array)
 
     def on_grid(self, name: str, given: object, key: Hashable) -> xr.DataArray:
         array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
-        data = as_array(self._second(name, given, array), f"{name}=", any_unit=True)
+        data = as_array(on_dims(name, given, array), f"{name}=")
         values = np.broadcast_to(unmasked(data).astype(float), array.shape)
         own = getattr(given, "name", None), getattr(given, "attrs", None)
         return xr.DataArray(values, array.coords, array.dims, *own)
@@ -145,31 +147,17 @@ class _XarrayContainer(Container):
     def _inputs(self, key: Hashable, null: object) -> Inputs:
         array, dims = self.grid(key)
         groups = self._groups(key)
-        axes, codes = tuple(map(array.dims.index, dims)), None if groups is None else groups.codes
-        known = isinstance(groups, Grouping)  # or else the chunked source finds them
-        families = self.families(key) if known else self._rows(key)
-
-        def second(name: str, given: object, extra: bool = False) -> Any:
-            return (
-                None
-                if given is None
-                else self._load(self._second(name, given, array, extra), array)
-            )
-
-        return Inputs(
+        families = self.families(key) if isinstance(groups, Grouping) else self._rows(key)
+        return self._assembled(
+            key,
             self._load(data_of(array), array),
-            Origin(_what(key), self.tests(key).describe),
-            axes,
-            where=second("where", self.options.get("where")),
-            weights=second("weights", self.options.get("weights")),
-            dof=tuple(second("dof", part) for part in dof_parts(self.options)),
-            null=second("null", null, extra=True),
-            codes=codes,
-            groups=len(groups.labels) if known else 1,
+            _what(key),
+            Layout(array.shape, tuple(map(array.dims.index, dims))),
+            groups,
+            null=None if null is None else self.second("null", null, key),
             label=families.describe if families.indexes else None,
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
-            extras=self.extras(key, second, Layout(array.shape, axes), codes),
             names=(key,),
             history=history(self.stored(key).attrs),
             topology=self._topology(array, dims) if Need.GRID in self.needs else None,
@@ -194,60 +182,13 @@ class _XarrayContainer(Container):
                 "variable or coordinate" if self.noun else "coordinate", name, known
             ) from None
 
-    def _second(self, name: str, given: object, array: xr.DataArray, extra: bool = False) -> Any:
-        """Data that broadcasts against the array; with `extra`, one more dim comes last."""
-        if isinstance(given, str):
-            given = self._named(given)
-        elif isinstance(given, pd.Series | pd.DataFrame):
-            given = from_pandas(given, array, name)
-        elif is_image(given):
-            given = open_nifti(given)
-        elif isinstance(given, xr.Variable):
-            given = xr.DataArray(given)
-        any_unit = name in ("weights", "by", "field", "covariate", "effect", "background")
-        if not isinstance(given, xr.DataArray):
-            given = without_unit(given, f"{name}=", any_unit)
-            given = given if hasattr(given, "dask") else as_array(given, f"{name}=", any_unit)
-            if name == "se" and not given.shape:
-                return given.reshape([1] * array.ndim)
-            shape = given.shape
-            if (
-                (shape[:-1] == array.shape and shape)
-                if extra
-                else shape == array.shape or (not shape and name == "dof")
-            ):
-                return given
-            raise ValueError(
-                f"{name}= has no dims to match by, so it must have the data's shape {array.shape}"
-                f"{' and then an axis of draws' * extra}; got {shape}. Or pass a DataArray."
-            )
-        others = [dim for dim in given.dims if dim not in array.dims]
-        if len(others) != extra:
-            raise ValueError(
-                f"{name}= has the dims {check.listing(given.dims)}, but needs "
-                f"{'exactly one dim of draws besides' if extra else 'only dims among'} "
-                f"those of the data: {check.listing(array.dims)}."
-            )
-        if extra and not set(array.dims) <= set(given.dims):
-            raise ValueError(
-                f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
-            )
-        given = aligned(name, readable(given, f"{name}=", any_unit), array)
-        refuse_other_space(name, given, array)
-        return data_of(given.variable.set_dims([*array.dims, *others]))
-
     def _groups(self, key: Hashable) -> Any:
         """None without `by=`; otherwise an object with the groups' `codes` and `labels`."""
         by, (array, dims) = self.options.get("by"), self.grid(key)
         if by is None or array.dims in self._found_groups:
             return self._found_groups.get(array.dims)
-        several = isinstance(by, list) and all(
-            isinstance(part, xr.DataArray | np.ndarray)
-            or (isinstance(part, str) and (len(by) != array.size or part in self.obj.coords))
-            for part in by
-        )
-        parts = by if several else [by]
-        data = [self._load(self._second("by", part, array), array) for part in parts]
+        parts = [by] if isinstance(by, pd.DataFrame) else self.parts("by", by, key)
+        data = [self.second("by", part, key) for part in parts]
         axes = [
             axis for axis, dim in enumerate(array.dims) if dim in dims and array.shape[axis] > 1
         ]

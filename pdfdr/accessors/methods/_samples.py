@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
-from pdfdr.accessors.containers._columns import as_covariate, values_of
-from pdfdr.accessors.containers._labels import factorize, levels_of, match, unknown
+from pdfdr.accessors.containers._columns import values_of
+from pdfdr.accessors.containers._labels import factorize, levels_of, unknown
+from pdfdr.accessors.containers._seconds import along, numpy_of
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._covariates import read_numbers
@@ -89,7 +90,9 @@ class Permuting(Base[T]):
         if progress and getattr(samples, "chunks", None):
             raise ValueError("progress= cannot follow chunked work; use dask's own progress bar.")
         numbers = (
-            None if against is None else read_numbers(as_covariate(found["against"]), "against=")
+            None
+            if against is None
+            else read_numbers(numpy_of("against", found["against"]), "against=")
         )
         made = design(
             samples.shape[-1],
@@ -175,12 +178,10 @@ def _of_array(
             if key not in known:
                 raise unknown("coordinate", key, known)
             key = obj[key]
-        if isinstance(key, xr.DataArray):
-            if key.dims != (dim,):
-                raise ValueError(f"{name}= must lie along {dim!r} alone; got the dims {key.dims}.")
-            by_label = dim in indexes_of(key) and dim in indexes_of(array)
-            values = key.data if isinstance(key.dtype, pd.CategoricalDtype) else key.to_numpy()
-            key = pd.Series(values, index_of(key, dim)) if by_label else values
+        if isinstance(key, xr.DataArray) and key.dims != (dim,):
+            raise ValueError(f"{name}= must lie along {dim!r} alone; got the dims {key.dims}.")
+        if isinstance(key, xr.DataArray) and dim not in indexes_of(array):
+            key = key.drop_vars(list(key.coords))
         if key is not None:
             found[name] = _each(name, key, index)
     samples = array.drop_vars([c for c in array.coords if dim in array[c].dims]).transpose(..., dim)
@@ -195,18 +196,7 @@ def _of_array(
 
 def _each(name: str, given: Any, index: pd.Index) -> pd.Series:
     """A value for each sample, in their order. A sheet of samples may list others too."""
-    given = pd.Series(given) if isinstance(given, Mapping) else given
-    if isinstance(given, pd.Series):
-        if len(given) > len(index) and given.index.nlevels == index.nlevels == 1:
-            given = given[given.index.isin(index)]
-        positions = match(index, given.index, f"{name}=", " along its samples")
-        return given if positions is None else given.take(positions)
-    if np.shape(given) != index.shape:
-        raise ValueError(
-            f"{name}= must have a value for each of the {len(index)} samples; got the shape "
-            f"{np.shape(given)}. Check dim=, or in a table axis=."
-        )
-    return pd.Series(given)
+    return along(name, pd.Series(given) if isinstance(given, Mapping) else given, index, "samples")
 
 
 def _labelling(given: pd.Series | None) -> Labelling | None:

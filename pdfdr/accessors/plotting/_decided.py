@@ -45,11 +45,11 @@ class Pictures:
         alpha: float,
         rule: str,
         options: Mapping[str, object],
-        *beside: Any,
+        **beside: Any,
     ) -> Decided:
         """For a picture of one column, whatever its families."""
-        chosen, names = procedure(method, options), [x for x in beside if isinstance(x, str)]
-        call = self._fdr._call(verb, column, options, chosen, beside=names)
+        chosen = procedure(method, options)
+        call = self._fdr._call(verb, column, options, chosen, **beside)
         asked = decision_rule(chosen, alpha, rule)
         if len(call.keys) > 1:
             raise ValueError(f"{verb} draws one {call.container.noun}; pass one at a time.")

@@ -13,8 +13,9 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.inputs._arrays import unmasked
+from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import NUMERIC, read_covariate
+from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._statistic import SIGNED, neglog10
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.procedures import _pairwise
@@ -57,8 +58,10 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter
 
-        made = self._decided("plot.volcano", column, method, alpha, rule, options, effect, label)
-        x, name = _numbers(made, "effect", effect), _called(effect, "effect")
+        made = self._decided(
+            "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
+        )
+        x, name = _numbers(made, "effect"), _called(effect, "effect")
         return _scatter.volcano(_points(made, top, label), x, name, ax)
 
     def manhattan(
@@ -90,12 +93,12 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter
 
-        beside = chromosome, position, label
-        made = self._decided("plot.manhattan", column, method, alpha, rule, options, *beside)
-        codes, found = pd.factorize(_beside(made, "chromosome", chromosome))
+        beside = {"chromosome": chromosome, "position": position, "label": label}
+        made = self._decided("plot.manhattan", column, method, alpha, rule, options, **beside)
+        codes, found = pd.factorize(_beside(made, "chromosome"))
         names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
         order = sorted(range(len(names)), key=lambda i: _natural(names[i]))
-        x = np.where(codes < 0, np.nan, _numbers(made, "position", position))
+        x = np.where(codes < 0, np.nan, _numbers(made, "position"))
         if np.isnan(x).all():
             raise ValueError("There is nothing to draw: no test has a chromosome and a position.")
         codes = np.argsort(order)[codes]
@@ -128,10 +131,9 @@ class TablePictures(Pictures):
         from pdfdr.plot import _scatter
 
         made = self._decided("plot.boundary", column, method, alpha, rule, options)
-        given = made.call.container.covariates()
-        if not given:
+        if (given := options.get("covariate")) is None:
             raise TypeError('plot.boundary needs covariate=, with method="ihw" or "adapt".')
-        raw = pd.Series(_beside(made, "covariate", given[0]))
+        raw = pd.Series(_beside(made, "covariate"))
         kind, values = read_covariate(raw.to_numpy())
         keys = pd.Series(values) if kind == NUMERIC else raw.astype(str).where(raw.notna())
         x = keys.rank(method="first", pct=True).to_numpy()
@@ -143,7 +145,8 @@ class TablePictures(Pictures):
             middles = pd.Series(x).groupby(keys).mean()
             ticks = middles.to_numpy(), [name.removeprefix("=") for name in middles.index]
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
-        name = f"{_called(given[0], 'covariate')}, by rank"
+        first = made.call.container.parts("covariate", given, made.key)[0]
+        name = f"{_called(first, 'covariate')}, by rank"
         return _scatter.boundary(_points(made, 0, None), x, ticks, by_bh, name, ax)
 
     def matrix(
@@ -204,16 +207,19 @@ class TablePictures(Pictures):
         return _matrix.matrix(shown, found, names, scale, title, ax)
 
 
-def _beside(made: Decided, name: str, given: object) -> Array:
-    if given is None:
+def _beside(made: Decided, name: str) -> Array:
+    """A second input, flat and in the data's order; of several, the first."""
+    container = made.call.container
+    if (given := container.options.get(name)) is None:
         raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
-    array = unmasked(made.call.container.beside(name, given, made.key))
+    given = container.parts(name, given, made.key)[0] if ROLES[name].several else given
+    array = unmasked(as_array(container.second(name, given, made.key), f"{name}=", True))
     return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
 
 
-def _numbers(made: Decided, name: str, given: object) -> Floats:
+def _numbers(made: Decided, name: str) -> Floats:
     origin = Origin(f"{name}=", made.call.container.tests(made.key).describe)
-    return to_floats(_beside(made, name, given), origin).values
+    return to_floats(_beside(made, name), origin).values
 
 
 def _called(given: object, default: str) -> str:
@@ -240,7 +246,7 @@ def _points(
             named.append(int(left[y[left].argmax()]))
             left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
     index = made.call.container.tests(made.key).at(np.array(named, np.intp))
-    names = index if label is None else _beside(made, "label", label)[named]
+    names = index if label is None else _beside(made, "label")[named]
     texts = [
         ", ".join(map(str, n)) if isinstance(n, tuple) else str(n)
         for n in ([] if names is None else names)

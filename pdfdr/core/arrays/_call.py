@@ -15,8 +15,8 @@ from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.catalogue._signatures import F, showing
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
-from pdfdr.core.inputs._covariates import NUMERIC
 from pdfdr.core.inputs._reading import Inputs
+from pdfdr.core.inputs._seconds import ROLES, per_family, seconds_of
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout, Tests
 from pdfdr.core.inputs._text import is_missing
@@ -89,7 +89,7 @@ def call(
     def second(name: str, given: object) -> Any:
         if given is None:
             return None
-        array = as_array(given, f"{name}=", any_unit=name in ("weights", "by", "covariate"))
+        array = as_array(given, f"{name}=", any_unit=ROLES[name].any_unit)
         fits = all(n in (1, m) for n, m in zip(array.shape[::-1], shape[::-1], strict=False))
         if array.ndim > len(shape) or not fits:
             raise ValueError(f"{name}= has the shape {array.shape}, but the values have {shape}.")
@@ -98,27 +98,20 @@ def call(
     axes = axes_of(axis, len(shape))
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
     labels, codes = groups_of(second("by", options.get("by")))
-    extras, n_tests = {}, options.get("n_tests")
-    for i, covariate in enumerate(_covariates(options.get("covariate"), shape)):
-        extras[f"{NUMERIC} {i}"] = second("covariate", covariate)
-    for role in "se", "effect":
-        if options.get(role) is not None:
-            extras[role] = second(role, options[role])
+    seconds = seconds_of(options, second, lambda _, given: _covariates(given, shape))
+    n_tests = options.get("n_tests")
     if isinstance(n_tests, Mapping):
         parts = [*map(range, outer), *([] if labels is None else [labels.tolist()])]
         names = parts[0] if len(parts) == 1 else itertools.product(*parts) if parts else None
-        extras["n_tests"] = sizes_of_tests(n_tests, names, Layout(shape, axes), codes)
-    elif _reading.per_family(n_tests):
-        extras["n_tests"] = second("n_tests", n_tests)
+        seconds["n_tests"] = sizes_of_tests(n_tests, names, Layout(shape, axes), codes)
+    elif per_family(n_tests):
+        seconds["n_tests"] = second("n_tests", n_tests)
     inputs = Inputs(
         values,
         Origin("the array", partial(_position, shape)),
         axes,
-        where=second("where", options.get("where")),
-        weights=second("weights", options.get("weights")),
-        dof=tuple(second("dof", part) for part in _reading.dof_parts(options)),
+        seconds,
         null=null,
-        extras=extras,
         codes=codes,
         groups=1 if labels is None else len(labels),
         label=partial(_family, outer, labels) if outer or labels is not None else None,
@@ -138,9 +131,9 @@ def _covariates(given: Any, shape: tuple[int, ...]) -> list[Any]:
     """One; or a list of them; or an array with one more axis, the last."""
     if isinstance(given, list | tuple) and given and all(np.ndim(x) >= len(shape) for x in given):
         return list(given)
-    if given is not None and np.shape(given)[:-1] == shape:
+    if np.shape(given)[:-1] == shape:
         return list(np.moveaxis(as_array(given, "covariate=", True), -1, 0))
-    return [] if given is None else [given]
+    return [given]
 
 
 def _topology(wrap: Axis, spanned: tuple[int, ...], ndim: int) -> Topology:

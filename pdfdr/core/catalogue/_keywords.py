@@ -128,9 +128,6 @@ COMMON = {option.name: option for option in (
 """The parameters that many calls name themselves."""
 # fmt: on
 
-SECOND_INPUTS = "where", "weights", "by", "dof", "n_tests", "se", "covariate", "effect", "beside"
-"""The keywords that may hold a value for each test; "beside" lists what a picture reads."""
-
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
 _NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or steps"}
 _REPORT = _NO_COLUMN | _NO_SCALE

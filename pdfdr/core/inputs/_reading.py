@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Number
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
+from pdfdr.core.inputs._seconds import ROLES, per_family
 from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
     ALTERNATIVES,
@@ -27,14 +27,6 @@ from pdfdr.core.inputs._statistic import (
 from pdfdr.core.inputs._tests import Layout, Tests, concatenate
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Doubt, Origin, counted, to_floats, to_mask
-
-_RULES: dict[str, tuple[str, Callable[[Floats], Bools]]] = {
-    "effect": ("a number", lambda effect: np.ones(effect.shape, bool)),
-    "n_tests": (
-        "the size of its family, a whole number from 1 to 1e15,",
-        lambda n: (n >= 1) & (n <= check.MAX_N_TESTS) & (n == np.floor(n)),
-    ),
-}
 
 
 class Limits(NamedTuple):
@@ -55,11 +47,10 @@ class Inputs(NamedTuple):
     origin: Origin
     axes: tuple[int, ...]
     """The axes that a family spans."""
-    where: Any = None
+    seconds: Mapping[str, Any] = {}
+    """By their role, as `seconds_of` gives them."""
     ignored: Any = None
     """Cells that are no tests whatever `where` says."""
-    weights: Any = None
-    dof: tuple[Any, ...] = ()
     null: Any = None
     codes: Any = None
     """Each test's group under `by=`, in range(groups)."""
@@ -70,8 +61,6 @@ class Inputs(NamedTuple):
     """How far the way the values were stored can have moved them."""
     limits: tuple[Limits, ...] = ()
     topology: Topology | None = None
-    extras: Mapping[str, Any] = {}
-    """Further second inputs, by their role."""
     names: Sequence[object] = ()
     """Of the column, or of those that it is made of."""
     history: Literal["", "adjusted", "selected"] = ""
@@ -139,132 +128,124 @@ def settings(
     )
 
 
-def per_family(n_tests: object) -> bool:
-    """Whether n_tests= is something else than one number for all."""
-    return not (n_tests is None or isinstance(n_tests, Number) or getattr(n_tests, "ndim", 1) == 0)
-
-
-def dof_parts(options: Mapping[str, object]) -> tuple[Any, ...]:
-    """`dof=` as no, one or two inputs."""
-    dof = options.get("dof")
-    if dof is None:
-        return ()
-    if options.get("stat") != "f":
-        if isinstance(dof, tuple) and len(dof) == 2 and np.isreal(dof).all():
-            raise ValueError(f'dof= is a pair only for stat="f"; got {check.show(dof)}.')
-        return (dof,)
-    if not isinstance(dof, tuple | list) or len(dof) != 2:
-        raise ValueError('stat="f" needs dof= as a pair: (numerator, denominator).')
-    return tuple(dof)
-
-
 def read(pooled: Sequence[Inputs], how: Settings) -> Tests:
     """Check the inputs and flatten them into one set of tests."""
     return concatenate([_read_one(inputs, how) for inputs in pooled])
 
 
 def _read_one(inputs: Inputs, how: Settings) -> Tests:
-    origin = inputs.origin
-    inputs = inputs._replace(values=as_array(inputs.values, origin.what))
-    shape = inputs.values.shape
-    layout = Layout(shape, inputs.axes)
-    keep = None
-    if inputs.where is not None:
-        keep = to_mask(broadcast(as_array(inputs.where, "where="), shape), origin)
-    if inputs.ignored is not None:
-        keep = ~np.broadcast_to(inputs.ignored, shape) & (True if keep is None else keep)
-    values, found, logs = to_floats(inputs.values, origin, keep, how.stat == "p")
-    doubts = [doubt for doubt in found if doubt.finding != "underflow" or not how.keeps_tiny]
-
-    if "se" in inputs.extras:
+    inputs = inputs._replace(values=as_array(inputs.values, inputs.origin.what))
+    layout, keep = Layout(inputs.values.shape, inputs.axes), _kept(inputs)
+    values, found, logs = to_floats(inputs.values, inputs.origin, keep, how.stat == "p")
+    extras = {}
+    if "se" in inputs.seconds:
         errors = _standard_errors(inputs, values)
-        values = np.where(np.isnan(errors), np.nan, values)
-
-    valid: Bools | None = None
-    low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
-    if math.isnan(low):
-        valid = np.asarray(~np.isnan(values))
-        low, high = (float(f.reduce(values, axis=None)) for f in (np.fmin, np.fmax))
-        if how.nan_policy == "raise":
-            _refuse_missing(~valid if keep is None else keep & ~valid, origin)
-    values = within_range(values, (low, high), how.stat, origin, inputs.values, inputs.slack)
-    if how.check:
-        doubts += _doubted(inputs, how, values, (low, high))
-
-    def second(raw: object, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
-        raw = as_array(raw, f"{name}=", any_unit=name in ("weights", "effect"))
-        if not raw.ndim and name == "dof":
-            top = "]" if how.stat == "t" else ")"
-            return np.asarray(check.number("dof", raw[()], 0, math.inf, "(" + top))
-        numbers = to_floats(broadcast(raw, shape), origin._replace(what=f"{name}="), valid).values
-        bad = ~allowed(numbers) & (True if valid is None else valid)
-        if bad.any():
-            raise ValueError(
-                f"{name}= must be {rule} for every test, but has "
-                f"{counted(np.count_nonzero(bad), 'other value')}, {origin.first(bad, numbers)}. "
-                "Correct them, or leave those tests out with where=."
-            )
-        return layout.flatten(numbers)
-
-    dof = tuple(
-        second(
-            raw, "dof", "a positive number", lambda d: (d > 0) & ((d < np.inf) | (how.stat == "t"))
-        )
-        for raw in inputs.dof
-    )
-    weights = None
-    if inputs.weights is not None:
-        weights = second(
-            inputs.weights, "weights", "finite and not negative", lambda w: (w >= 0) & (w < np.inf)
-        )
-    extras = {
-        role: second(raw, role, *_RULES[role])
-        for role, raw in inputs.extras.items()
-        if role in _RULES
-    }
-    for role, raw in inputs.extras.items():
-        kind, _, number = role.partition(" ")
-        if kind in (NUMERIC, LABEL):
-            found_kind, numbers = read_covariate(as_array(raw, "covariate=", any_unit=True))
-            extras[f"{kind if kind == LABEL else found_kind} {number}"] = layout.flatten(numbers)
-    if "se" in inputs.extras:
-        extras["se"] = layout.flatten(errors)
-    flat, statistic = layout.flatten(values), Statistic(how.stat, how.alternative, dof)
-    flat_valid, sketches = None if valid is None else layout.flatten(valid), []
-    has_p = how.distribution and how.stat != "e"
-    wanted = how.check and not (how.adjusted or how.quiet)
-    if wanted and (how.partial or not is_ordinary(flat, statistic, has_p, low, high)):
-        truncated = how.n_tests is not None or "n_tests" in extras
-        full = valid is None and len(inputs.axes) > 1 and min(layout.inner) > 1
-        source = Provenance(
-            origin.whole or origin.what, how.stat, inputs.where is not None, truncated, has_p, full
-        )
-        sketches.append(Lazily(flat, flat_valid, statistic, source))
-    return Tests(
-        flat,
-        statistic,
+        values, extras["se"] = np.where(np.isnan(errors), np.nan, values), layout.flatten(errors)
+    valid, ends = _present(values, keep, how, inputs.origin)
+    values = within_range(values, ends, how.stat, inputs.origin, inputs.values, inputs.slack)
+    extras |= _seconds(inputs, layout, valid, how.stat)
+    dof = tuple(extras.pop(role) for role in ("dof 0", "dof 1") if role in extras)
+    tests = Tests(
+        layout.flatten(values),
+        Statistic(how.stat, how.alternative, dof),
         _families(inputs, layout),
         (layout,),
-        valid=flat_valid,
+        valid=None if valid is None else layout.flatten(valid),
         masked=None if keep is None else ~layout.flatten(keep),
-        weights=weights,
-        null=None
-        if inputs.null is None
-        else layout.flatten(_null(inputs, valid, "z" if how.design else how.stat), 1),
+        weights=extras.pop("weights", None),
+        null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how), 1),
         design=how.design,
         logs=None if logs is None else layout.flatten(logs),
         topology=inputs.topology,
         extras=extras,
         n_tests=how.n_tests,
         progress=how.progress,
-        doubts=tuple(doubts) if how.check else (),
-        sketches=tuple(sketches),
         quiet=how.quiet,
     )
+    if not how.check:
+        return tests
+    doubts = [doubt for doubt in found if doubt.finding != "underflow" or not how.keeps_tiny]
+    doubts += _doubted(inputs, how, values, ends)
+    sketches = _to_sketch(tests, inputs, how, ends)
+    return tests._replace(doubts=tuple(doubts), sketches=sketches) if doubts or sketches else tests
+
+
+def _kept(inputs: Inputs) -> Bools | None:
+    """The cells that may hold a test; None if all may."""
+    keep, shape = None, inputs.values.shape
+    if "where" in inputs.seconds:
+        keep = to_mask(broadcast(as_array(inputs.seconds["where"], "where="), shape), inputs.origin)
+    if inputs.ignored is not None:
+        keep = ~np.broadcast_to(inputs.ignored, shape) & (True if keep is None else keep)
+    return keep
+
+
+def _present(
+    values: Floats, keep: Bools | None, how: Settings, origin: Origin
+) -> tuple[Bools | None, tuple[float, float]]:
+    """Which values are there, or None if all are; and the least and the largest."""
+    low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+    if not math.isnan(low):
+        return None, (low, high)
+    valid = np.asarray(~np.isnan(values))
+    if how.nan_policy == "raise" and (missing := ~valid if keep is None else keep & ~valid).any():
+        raise ValueError(
+            f"{origin.what} has {counted(np.count_nonzero(missing), 'missing value')}, "
+            f'{origin.first(missing)}. Pass nan_policy="omit" to leave them out of the correction.'
+        )
+    return valid, (float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)))
+
+
+def _seconds(inputs: Inputs, layout: Layout, valid: Bools | None, stat: str) -> dict[str, Floats]:
+    """The second inputs as flat numbers, each checked by the rule of its role."""
+    found = {}
+    for key, given in inputs.seconds.items():
+        name, _, number = key.partition(" ")
+        if name in ("where", "se"):
+            continue
+        role = ROLES[NUMERIC if name == LABEL else name]
+        raw = as_array(given, f"{name}=", role.any_unit)
+        if role.holds == "either":
+            kind, numbers = read_covariate(raw)
+            found[key if name == LABEL else f"{kind} {number}"] = layout.flatten(numbers)
+        elif name == "dof" and not raw.ndim:
+            ends = "(]" if stat == "t" else "()"
+            found[key] = np.asarray(check.number("dof", raw[()], 0, math.inf, ends))
+        else:
+            origin = inputs.origin._replace(what=f"{name}=")
+            numbers = to_floats(broadcast(raw, layout.shape), origin, valid).values
+            bad = ~role.allowed(numbers) if role.allowed else np.False_
+            bad = (bad | np.isinf(numbers) if name == "dof" and stat != "t" else bad) & (
+                True if valid is None else valid
+            )
+            if bad.any():
+                raise ValueError(
+                    f"{name}= must be {role.rule} for every test, but has "
+                    f"{counted(np.count_nonzero(bad), 'other value')}, "
+                    f"{origin.first(bad, numbers)}. Correct them, or leave those tests out with "
+                    "where=."
+                )
+            found[key] = layout.flatten(numbers)
+    return found
+
+
+def _to_sketch(
+    tests: Tests, inputs: Inputs, how: Settings, ends: tuple[float, float]
+) -> tuple[Lazily, ...]:
+    """What a closer look at the values needs, if they deserve one."""
+    has_p, origin = how.distribution and how.stat != "e", inputs.origin
+    if how.adjusted or how.quiet:
+        return ()
+    if not how.partial and is_ordinary(tests.values, tests.statistic, has_p, *ends):
+        return ()
+    full = tests.valid is None and len(inputs.axes) > 1 and min(tests.layouts[0].inner) > 1
+    what, masked = origin.whole or origin.what, "where" in inputs.seconds
+    source = Provenance(what, how.stat, masked, tests.truncated, has_p, full)
+    return (Lazily(tests.values, tests.valid, tests.statistic, source),)
 
 
 def _standard_errors(inputs: Inputs, estimates: Floats) -> Floats:
-    origin, raw = inputs.origin, broadcast(as_array(inputs.extras["se"], "se="), estimates.shape)
+    origin, raw = inputs.origin, broadcast(as_array(inputs.seconds["se"], "se="), estimates.shape)
     errors = to_floats(raw, origin._replace(what="se="), ~np.isnan(estimates)).values
     checks = (
         ("se=", "zero, negative or infinite", (errors <= 0) | np.isinf(errors), errors),
@@ -289,14 +270,6 @@ def _families(inputs: Inputs, layout: Layout) -> Families:
     return rows._replace(number=rows.number * inputs.groups, codes=codes, groups=inputs.groups)
 
 
-def _refuse_missing(missing: Bools, origin: Origin) -> None:
-    if missing.any():
-        raise ValueError(
-            f"{origin.what} has {counted(np.count_nonzero(missing), 'missing value')}, "
-            f'{origin.first(missing)}. Pass nan_policy="omit" to leave them out of the correction.'
-        )
-
-
 def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, float]) -> Doubts:
     """The doubts that need no sketch: those from names, files and shapes."""
     what = inputs.origin.what
@@ -315,7 +288,7 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
         return
     if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
         yield from _doubts.adjusted_already(what, inputs.names, inputs.history == "adjusted")
-    if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.extras:
+    if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.seconds:
         yield from _doubts.selected_already(what)
     if values.ndim < 2:
         return
@@ -329,8 +302,8 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
             yield from _doubts.correlations(what, np.asarray(inputs.values)[first][:, columns])
 
 
-def _null(inputs: Inputs, valid: Bools | None, stat: str) -> Floats:
-    draws = as_array(inputs.null, "null=")
+def _null(inputs: Inputs, valid: Bools | None, how: Settings) -> Floats:
+    draws, stat = as_array(inputs.null, "null="), "z" if how.design else how.stat
     shape = (*inputs.values.shape, draws.shape[-1])
     if not shape[-1]:
         raise ValueError("null= has no draws; it needs at least one.")

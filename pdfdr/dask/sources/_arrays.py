@@ -23,15 +23,15 @@ from pdfdr.dask.sources._groups import ArrayGroups
 Chunks = tuple[tuple[int, ...], ...]
 Index = tuple[int, ...]
 
-_FIELDS = ("values", "where", "ignored", "weights", "null", "codes")
+_FIELDS = ("values", "ignored", "null", "codes")
 
 
 class _Chunk(NamedTuple):
     """One block of one input, with its place in the whole; the arrays arrive in the task."""
 
     inputs: Inputs
-    fields: tuple[str | int, ...]
-    """Where each arriving array goes: a field, an extra's role, or a position in `dof`."""
+    fields: tuple[str, ...]
+    """Where each arriving array goes: a field, or the role of a second input."""
     window: tuple[slice, ...]
 
     @property
@@ -39,11 +39,9 @@ class _Chunk(NamedTuple):
         return Layout(tuple(s.stop - s.start for s in self.window), self.inputs.axes)
 
     def filled(self, arrays: Iterator[Array]) -> Inputs:
-        found: dict[str | int, Any] = dict(zip(self.fields, arrays, strict=False))
-        dof = tuple(found.pop(i, scalar) for i, scalar in enumerate(self.inputs.dof))
-        extras = {role: found.pop(role) for role in self.inputs.extras}
-        fields = {str(key): array for key, array in found.items()}
-        return self.inputs._replace(**fields, dof=dof, extras=extras)
+        found: dict[str, Any] = dict(zip(self.fields, arrays, strict=False))
+        seconds = {role: found.pop(role, scalar) for role, scalar in self.inputs.seconds.items()}
+        return self.inputs._replace(**found, seconds=seconds)
 
 
 class _Variable:
@@ -60,10 +58,9 @@ class _Variable:
         self._edges = [np.cumsum([0, *sizes]).tolist() for sizes in self.chunks]
 
     @cached_property
-    def arrays(self) -> dict[str | int, da.Array]:
-        named: dict[str | int, Any] = {field: getattr(self.inputs, field) for field in _FIELDS}
-        named |= {i: part for i, part in enumerate(self.inputs.dof) if np.ndim(part)}
-        named.update(self.inputs.extras.items())
+    def arrays(self) -> dict[str, da.Array]:
+        named = {field: getattr(self.inputs, field) for field in _FIELDS}
+        named |= {role: given for role, given in self.inputs.seconds.items() if np.ndim(given)}
         return {field: self._cut(raw) for field, raw in named.items() if raw is not None}
 
     def _cut(self, raw: Array | da.Array) -> da.Array:
@@ -84,9 +81,8 @@ class _Variable:
         bare = self.inputs._replace(
             **absent,
             origin=origin.part("chunk") if math.prod(self.counts) > 1 else origin,
-            dof=tuple(None if np.ndim(part) else part for part in self.inputs.dof),
+            seconds={role: None if np.ndim(x) else x for role, x in self.inputs.seconds.items()},
             label=None,
-            extras=dict.fromkeys(self.inputs.extras),
         )
         return _Chunk(bare, tuple(self.arrays), window)
 

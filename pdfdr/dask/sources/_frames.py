@@ -17,8 +17,8 @@ from pdfdr.accessors.containers._columns import evaluated
 from pdfdr.accessors.containers._labels import Labels
 from pdfdr.accessors.containers._pandas import FrameContainer
 from pdfdr.core.base._types import Array, T
-from pdfdr.core.catalogue._keywords import SECOND_INPUTS
 from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.procedures._study import LoadedStudy, Study
 from pdfdr.dask._study import ChunkedStudy, refuse_progress
 from pdfdr.dask.graph import _rereading, _tasks
@@ -104,8 +104,9 @@ class DaskFrameContainer(Container):
         self._whole = False
         """Whether the frame holds nothing but tests, whose results take their place."""
         self._options = dict(options)
-        for key in SECOND_INPUTS:
-            self._options[key] = self._as_names(key, options.get(key))
+        self._seconds = [key for key in options if key in ROLES and key != "null"]
+        for key in self._seconds:
+            self._options[key] = self._as_names(key, options[key])
         self._empty = FrameContainer(schema(self._frame), self._options)
 
     @classmethod
@@ -128,9 +129,7 @@ class DaskFrameContainer(Container):
         if isinstance(given, Mapping) and keyword == "n_tests":
             return given
         if isinstance(given, list | tuple) and not _is_column(given, self.obj):
-            if keyword in ("by", "covariate", "beside") or (
-                keyword == "dof" and self.options.get("stat") == "f"
-            ):
+            if ROLES[keyword].several or (keyword == "dof" and self.options.get("stat") == "f"):
                 return [self._as_names(keyword, part) for part in given]
         elif pd.api.types.is_hashable(given) and not isinstance(given, pd.Grouper | dd.DataFrame):
             return given
@@ -141,7 +140,7 @@ class DaskFrameContainer(Container):
 
     def _needed(self, keys: Sequence[Hashable]) -> dd.DataFrame:
         """The frame, with only the columns that a call reads."""
-        given = [self._options[key] for key in SECOND_INPUTS]
+        given = [self._options[key] for key in self._seconds]
         used = [*keys, *(x for each in given for x in (each if isinstance(each, list) else [each]))]
         frame = self._frame
         return frame[[column for column in frame.columns if column in used]]
@@ -180,10 +179,10 @@ class DaskFrameContainer(Container):
         keys: Sequence[Hashable],
         settings: Settings,
         null: object,
-        ask: Callable[[Study], Any],
+        ask: Callable[[Study, Hashable], Any],
     ) -> list[_Column]:
         refuse_progress(settings)
-        empties = ask(LoadedStudy(read(self.inputs(keys, null), settings)))
+        empties = ask(LoadedStudy(read(self.inputs(keys, null), settings)), keys[0])
         later = partial(_asked, ask, keys, settings, null)
         return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
@@ -240,13 +239,13 @@ def _is_column(name: object, frame: dd.DataFrame) -> bool:
 
 
 def _asked(
-    ask: Callable[[Study], list[Tasks]],
+    ask: Callable[[Study, Hashable], list[Tasks]],
     keys: Sequence[Hashable],
     settings: Settings,
     null: object,
     parts: _Partitions,
 ) -> list[Tasks]:
-    return ask(ChunkedStudy(_FrameSource(parts, keys, settings, null), settings))
+    return ask(ChunkedStudy(_FrameSource(parts, keys, settings, null), settings), keys[0])
 
 
 def _built(

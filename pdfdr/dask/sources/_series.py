@@ -8,7 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors.containers._labels import match
+from pdfdr.accessors.containers._seconds import in_order
 from pdfdr.core.base._types import T
 from pdfdr.dask.graph import _tasks
 from pdfdr.dask.graph._aligned import aligned, are_aligned, schema
@@ -57,8 +57,7 @@ def _gathered(keyword: str, limit: int, lists: Sequence[list[Sized]]) -> list[Si
 
 
 def _at(keyword: str, index: pd.Index, series: pd.Series) -> pd.Series:
-    positions = match(index, series.index, f"{keyword}=", spare=keyword == "by")
-    return (series if positions is None else series.take(positions)).set_axis(index)
+    return in_order(keyword, series, index).set_axis(index)
 
 
 def _dealt(keyword: str, indexes: list[pd.Index], parts: list[pd.Series]) -> list[pd.Series]:
