@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from pdfdr._papers import DOIS
 from pdfdr.core.base._options import REQUIRED
 from pdfdr.core.catalogue._table import ENTRIES
 from pdfdr.core.procedures._methods import Method, Need
@@ -14,6 +13,11 @@ def methods() -> pd.DataFrame:
     `weights` and `n_tests` say whether it takes those keywords, `options` lists its own,
     `needs` what it cannot do without, and `aliases` R's and statsmodels' names for it. Names may
     be in any case, and with hyphens for underscores.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method.
 
     Examples
     --------
@@ -28,8 +32,8 @@ def methods() -> pd.DataFrame:
             "method": name,
             "target": entry.target,
             "assumes": entry.assumes,
-            "paper": entry.paper,
-            "doi": DOIS.get(entry.paper, ""),
+            "paper": entry.paper.partition(", doi:")[0],
+            "doi": entry.paper.partition(", doi:")[2],
             "weights": entry.method.weights,
             "n_tests": entry.method.n_tests,
             "options": ", ".join(entry.method.keywords),

@@ -13,7 +13,6 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
-from pdfdr.core.catalogue._keywords import ArrayOptions, OwnOptions
 from pdfdr.core.catalogue._requests import Checked, procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._statistic import SIGNED
@@ -29,25 +28,6 @@ _RECORDED = "dof dim by where weights n_tests output pool wrap covariate se".spl
 
 T = TypeVar("T")
 Column: TypeAlias = Hashable | list[Any] | None
-
-
-class Options(ArrayOptions, total=False):
-    """The keywords that every method shares."""
-
-    dim: object
-    pool: bool
-    name: Hashable | list[Hashable] | None
-    inplace: bool
-
-
-class MapOptions(Options, OwnOptions, total=False):
-    """For calls that name the remaining keywords themselves."""
-
-
-class MethodOptions(MapOptions, total=False):
-    """The shared keywords, with those of whichever method is named."""
-
-    wrap: object
 
 
 class Base(Generic[T]):

@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from pdfdr import accessors
 from pdfdr.accessors._accessor import FDRAccessor
 from pdfdr.accessors.containers._pandas import SeriesContainer
 from pdfdr.accessors.containers._whole_frames import TableContainer
@@ -30,7 +31,7 @@ class _DataArrayAccessor(FDRAccessor[xr.DataArray]):
     _container = DataArrayContainer
 
 
-def fdr(obj: T) -> FDRAccessor[T]:
+def fdr(obj: T) -> "accessors.FDRAccessor[T]":
     """`obj.fdr`, for type checkers and editors, which cannot see a registered accessor.
 
     Examples
@@ -39,8 +40,7 @@ def fdr(obj: T) -> FDRAccessor[T]:
     0.01
     """
     if hasattr(type(obj), "fdr"):
-        accessor: FDRAccessor[T] = getattr(obj, "fdr")  # noqa: B009
-        return accessor
+        return getattr(obj, "fdr")  # noqa: B009
     raise TypeError(
         f"pdfdr.fdr takes a DataFrame, Series, Dataset or DataArray; got {type(obj).__name__}. "
         "For plain arrays use pdfdr.core; for a dask DataFrame, import pdfdr.dask first."

@@ -4,122 +4,41 @@ The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, s
 broadcast against the values, NaN marks what is missing, and tables are dicts of arrays.
 """
 
-from pdfdr.core.arrays._adjusting import (
-    abh,
-    adapt,
-    adjust,
-    bc,
-    bh,
-    bky,
-    bonferroni,
-    by,
-    cfdr,
-    empirical_p,
-    gbs,
-    hierarchical,
-    hochberg,
-    holm,
-    holm_sidak,
-    hommel,
-    ihw,
-    lfdr,
-    locfdr,
-    maxt,
-    nfdr,
-    none,
-    pairwise,
-    permutation,
-    qvalue,
-    rfdr,
-    sidak,
-    spatial,
-    storey,
-)
-from pdfdr.core.arrays._effects import ash, intervals
-from pdfdr.core.arrays._formulas import (
-    bonferroni_level,
-    fwer,
-    likelihood_ratio,
-    posterior_odds,
-    rough_level,
-    sidak_level,
-    two_group_fdr,
-    two_group_lfdr,
-)
-from pdfdr.core.arrays._mapping import cluster_labels, clusters, field_significance
-from pdfdr.core.arrays._permuting import permute
-from pdfdr.core.arrays._reporting import (
-    diagnose,
-    estimate,
-    fit_locfdr,
-    fit_mixture,
-    pi0,
-    reject,
-    significant,
-    steps,
-    summary,
-    threshold,
-)
-from pdfdr.core.local._fit import LocfdrFit
-from pdfdr.core.stepwise._beta_mixture import MixtureFit
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "LocfdrFit",
-    "MixtureFit",
-    "abh",
-    "adapt",
-    "adjust",
-    "ash",
-    "bc",
-    "bh",
-    "bky",
-    "bonferroni",
-    "bonferroni_level",
-    "by",
-    "cfdr",
-    "cluster_labels",
-    "clusters",
-    "diagnose",
-    "empirical_p",
-    "estimate",
-    "field_significance",
-    "fit_locfdr",
-    "fit_mixture",
-    "fwer",
-    "gbs",
-    "hierarchical",
-    "hochberg",
-    "holm",
-    "holm_sidak",
-    "hommel",
-    "ihw",
-    "intervals",
-    "lfdr",
-    "likelihood_ratio",
-    "locfdr",
-    "maxt",
-    "nfdr",
-    "none",
-    "pairwise",
-    "permutation",
-    "permute",
-    "pi0",
-    "posterior_odds",
-    "qvalue",
-    "reject",
-    "rfdr",
-    "rough_level",
-    "sidak",
-    "sidak_level",
-    "significant",
-    "spatial",
-    "steps",
-    "storey",
-    "summary",
-    "threshold",
-    "two_group_fdr",
-    "two_group_lfdr",
-]
+from pdfdr.core.catalogue._table import METHODS as _METHODS
+
+_HOMES = {
+    "arrays._adjusting": "adjust empirical_p pairwise",
+    "arrays._clusters": "cluster_labels clusters field_significance",
+    "arrays._effects": "ash intervals",
+    "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject significant steps "
+    "summary threshold",
+    "arrays._samples": "permute",
+    "arrays._formulas": "bonferroni_level fwer likelihood_ratio posterior_odds rough_level "
+    "sidak_level two_group_fdr two_group_lfdr",
+    "local._fit": "LocfdrFit",
+    "stepwise._beta_mixture": "MixtureFit",
+}
+_HOME = {name: home for home, names in _HOMES.items() for name in names.split()}
+
+__all__ = sorted({*_HOME, *_METHODS})
+
+
+def __getattr__(name: str) -> Any:
+    """Make a public function, with its signature and help, at its first use."""
+    if name not in __all__:
+        raise AttributeError(f"module 'pdfdr.core' has no attribute {name!r}")
+    from pdfdr.core.catalogue._signatures import showing
+
+    home = _HOME.get(name, "arrays._adjusting")
+    module = import_module(f"{__name__}.{home}")
+    found = getattr(module, name) if name in _HOME else module.by_name(name)
+    if not isinstance(found, type) and home != "arrays._formulas":
+        found = showing(found, name, foreign=("dim", "pool", "name", "inplace"))
+        found.__module__ = __name__
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

@@ -9,6 +9,7 @@ import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 
 import pdfdr
 from tests.benchmarks import calibration as c
@@ -23,16 +24,24 @@ def distances(share):
         yield name, "distance from the true local fdr", m, pi0, fitted, error, c.Rate.of([])
 
 
-def rows(share):
+def on_z_values(names, share):
     cells = [*itertools.product(c.NOISES, c.SHAPES), *c.OTHER_NOISES.items()]
-    for (kind, m), pi0, name in itertools.product(cells, c.PI0S, c.PROCEDURES):
+    for (kind, m), pi0, name in itertools.product(cells, c.PI0S, names):
         if kind != "heavy tails" or name in c.LOCAL or name == "bh":
             runs = c.runs_for(name, m, share)
             yield name, kind, m, pi0, runs, *c.measure(name, kind, m, pi0, runs)
-    for study in STUDIES:
+
+
+def of_studies(studies, share):
+    for study in studies:
         for *labels, pairs in study(round(300 * share)):
             errors, powers = np.reshape(pairs, (-1, 2)).T
             yield *labels, len(pairs), c.Rate.of(errors), c.Rate.of(powers)
+
+
+def rows(share):
+    yield from on_z_values(c.PROCEDURES, share)
+    yield from of_studies(STUDIES, share)
     for name, sigma, effect in itertools.product(c.MAPS, (0, 0.75, 1.5, 3), (0, 2)):
         (blobs, mask), runs = c.MAPS[name], round(share * (50 if effect else 300))
         rate, power, plain = c.measure_spatial(name, sigma, effect, runs)
@@ -47,15 +56,26 @@ def rows(share):
     yield from distances(share)
 
 
-def main(path="docs/calibration.csv", share=1):
+def write(path, mode, found):
     warnings.simplefilter("ignore", pdfdr.FDRWarning)  # fallbacks are part of what is measured
-    with open(path, "w", newline="", buffering=1) as file:
+    with open(path, mode, newline="", buffering=1) as file:
         out = csv.writer(file, lineterminator="\n")
-        out.writerow(
-            ["method", "setting", "m", "pi0", "runs", "error", "error_se", "power", "power_se"]
-        )
-        for *labels, error, power in rows(float(share)):
+        if mode == "w":
+            out.writerow(
+                ["method", "setting", "m", "pi0", "runs", "error", "error_se", "power", "power_se"]
+            )
+        for *labels, error, power in found:
             out.writerow([*labels, *("" if np.isnan(x) else f"{x:.4f}" for x in (*error, *power))])
+
+
+def complete(path):
+    """Add the rows of the methods that have none."""
+    known = set(pd.read_csv(path)["method"])
+    write(path, "a", on_z_values([name for name in c.PROCEDURES if name not in known], 1))
+
+
+def main(path="docs/calibration.csv", share=1):
+    write(path, "w", rows(float(share)))
 
 
 if __name__ == "__main__":

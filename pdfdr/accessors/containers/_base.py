@@ -16,6 +16,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.catalogue._table import METHODS
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs._covariates import LABEL, as_floats
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._seconds import per_family, seconds_of
@@ -25,8 +26,6 @@ from pdfdr.core.inputs._values import Origin
 from pdfdr.core.procedures._methods import Error, Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
-PAIRED = "pairwise", "plot.matrix"
-"""The calls that take a square matrix of pairs."""
 _NO_GRID = (
     "This needs a grid, and a table has none. Make a DataArray first, as with "
     'df.set_index(["x", "y"])["z"].to_xarray().'
@@ -53,12 +52,12 @@ class Container(ABC):
     @classmethod
     def refuses(cls, verb: str) -> set[str]:
         """The parameters of a call that this kind of object cannot honour."""
-        several = {"inplace"} if verb in ("ash", "intervals") else set()
+        several = {"inplace"} if verb_of(verb).gives == "several" else set()
         return set() if cls.noun else {"column", "pool", *several}
 
     def serving(self, verb: str, column: object) -> "Container":
         """The container for this call."""
-        if verb in PAIRED:
+        if verb_of(verb).paired:
             raise TypeError("pairwise needs a square DataFrame or DataArray, held in memory.")
         return self
 
@@ -237,8 +236,7 @@ def history(attrs: Mapping[Hashable, object]) -> Literal["", "adjusted", "select
 
 
 def refused_by_tables(verb: str) -> set[str]:
-    own = {"significant": {"name", "inplace"}, **{each: {"column", "name"} for each in PAIRED}}
-    return {"dim", *for_grids(), *own.get(verb, ())}
+    return {"dim", *for_grids(), *verb_of(verb).not_on_tables}
 
 
 def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._base import PAIRED, Container, Result, history
+from pdfdr.accessors.containers._base import Container, Result, history
 from pdfdr.accessors.containers._columns import like, values_of
 from pdfdr.accessors.containers._labels import Labels, match
 from pdfdr.accessors.containers._pandas import FrameContainer, PandasContainer
 from pdfdr.accessors.containers._seconds import in_order, parts_of
 from pdfdr.core.base._types import Ints
 from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs
 from pdfdr.core.inputs._seconds import ROLES
@@ -29,7 +30,7 @@ class TableContainer(FrameContainer):
     """A DataFrame, which is read by column unless the call is about all of it."""
 
     def serving(self, verb: str, column: object) -> Container:
-        if verb in PAIRED:
+        if verb_of(verb).paired:
             return _Pairs(self.obj, self.options)
         whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
         return _Whole(self.obj, self.options) if whole else self

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._base import PAIRED, Container, Result, history, key_index
+from pdfdr.accessors.containers._base import Container, Result, history, key_index
 from pdfdr.accessors.containers._cf import decoded, describing_the_grid, limits, step
 from pdfdr.accessors.containers._labels import Grouping, Labels, factorize_arrays, match, unknown
 from pdfdr.accessors.containers._seconds import on_dims
@@ -23,6 +23,7 @@ from pdfdr.accessors.containers._variables import (
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.core.inputs._tests import Layout
@@ -100,7 +101,7 @@ class _XarrayContainer(Container):
         return self
 
     def serving(self, verb: str, column: object) -> Container:
-        self._matrices = verb in PAIRED
+        self._matrices = verb_of(verb).paired
         return self
 
     def pairing(self, key: Hashable) -> Ints | None:

@@ -2,51 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Protocol, TypeVar, Unpack
+from typing import Any
 
-from pdfdr.accessors._call import Base, Column, MethodOptions, T
+from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.core.catalogue._signatures import method_help
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.procedures import _pairwise
 from pdfdr.core.procedures._decisions import wants_neglog10
 
-Out = TypeVar("Out", covariant=True)
-
-
-class _ByName(Protocol[Out]):
-    def __call__(self, column: Column = None, **options: Unpack[MethodOptions]) -> Out: ...
-
 
 class Adjusting(Base[T]):
-    # For type checkers. The methods themselves come from the table, below.
-    bonferroni: _ByName[T]
-    sidak: _ByName[T]
-    holm: _ByName[T]
-    holm_sidak: _ByName[T]
-    hochberg: _ByName[T]
-    hommel: _ByName[T]
-    bh: _ByName[T]
-    by: _ByName[T]
-    storey: _ByName[T]
-    abh: _ByName[T]
-    bky: _ByName[T]
-    gbs: _ByName[T]
-    bc: _ByName[T]
-    qvalue: _ByName[T]
-    nfdr: _ByName[T]
-    cfdr: _ByName[T]
-    rfdr: _ByName[T]
-    lfdr: _ByName[T]
-    locfdr: _ByName[T]
-    spatial: _ByName[T]
-    permutation: _ByName[T]
-    maxt: _ByName[T]
-    ihw: _ByName[T]
-    adapt: _ByName[T]
-    hierarchical: _ByName[T]
-    none: _ByName[T]
-
     def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, object]) -> T:
         call, chosen = self._method_call(verb, column, method, options)
         log = wants_neglog10(options)
@@ -54,9 +20,7 @@ class Adjusting(Base[T]):
             chosen.method.name, lambda s, _: s.adjust(chosen, log), chosen.describe()
         )
 
-    def adjust(
-        self, column: Column = None, method: str = "bh", **options: Unpack[MethodOptions]
-    ) -> T:
+    def adjust(self, column: Column = None, method: str = "bh", **options: Any) -> T:
         """Adjusted values by any method, with that method's own keywords.
 
         The result is named after our name for the method.
@@ -72,9 +36,7 @@ class Adjusting(Base[T]):
         """
         return self._adjust("adjust", column, method, options)
 
-    def pairwise(
-        self, column: Column = None, *, method: str = "bh", **options: Unpack[MethodOptions]
-    ) -> T:
+    def pairwise(self, column: Column = None, *, method: str = "bh", **options: Any) -> T:
         """Adjust a square, symmetric matrix of tests with each pair counted once.
 
         The matrix is a whole DataFrame, or lies on two dims of a DataArray or variable. One

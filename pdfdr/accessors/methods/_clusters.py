@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Base, Call, Column, MapOptions, Options, T
+from pdfdr.accessors._call import Base, Call, Column, T
 from pdfdr.accessors.containers._labels import match
 from pdfdr.accessors.containers._variables import index_of
 from pdfdr.accessors.grids import _nifti
@@ -20,7 +20,7 @@ from pdfdr.core.catalogue._requests import procedure, with_draws
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule, decision_rule
-from pdfdr.core.procedures._methods import Need, Procedure
+from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._study import Study
 
 
@@ -39,7 +39,7 @@ class Locating(Base[T]):
         effect: object = None,
         adjacency: object = None,
         tdp_shift: int | None = None,
-        **options: Unpack[MapOptions],
+        **options: Any,
     ) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
 
@@ -63,7 +63,7 @@ class Locating(Base[T]):
         """
         chosen, rest, draws = with_draws(method, options)
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
-        call = self._call("clusters", column, rest, chosen, [Need.GRID], **inputs)
+        call = self._call("clusters", column, rest, chosen, **inputs)
         own = _clusters.ClusterKeywords(
             cluster_threshold, connectivity, min_size, adjacency, tdp_shift
         )
@@ -85,7 +85,7 @@ class Locating(Base[T]):
         min_size: int = 1,
         effect: object = None,
         adjacency: object = None,
-        **options: Unpack[MapOptions],
+        **options: Any,
     ) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
 
@@ -99,7 +99,7 @@ class Locating(Base[T]):
         """
         chosen, rest, draws = with_draws(method, options)
         inputs = {"wrap": wrap, "effect": effect, "draws": draws}
-        call = self._call("cluster_labels", column, rest, chosen, [Need.GRID], **inputs)
+        call = self._call("cluster_labels", column, rest, chosen, **inputs)
         asked = decision_rule(chosen, alpha, rule)
         own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
 
@@ -135,7 +135,7 @@ class Locating(Base[T]):
         return _nifti.to_nifti(container.grid(container.keys(column)[0][0])[0], path)
 
     def field_significance(
-        self, column: Column = None, *, alpha: float = 0.05, **options: Unpack[Options]
+        self, column: Column = None, *, alpha: float = 0.05, **options: Any
     ) -> pd.DataFrame:
         """Whether each field is significant as a whole: that is, whether BH rejects anywhere in it.
 

@@ -1,12 +1,12 @@
 """The methods that decide, and that report a decision."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
+from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._base import key_index, stack_tables
 from pdfdr.accessors.containers._labels import combine
 from pdfdr.core.base import _checks as check
@@ -25,7 +25,7 @@ class Deciding(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> T:
         """True where a test is rejected, and False where it is not or is missing.
 
@@ -54,7 +54,7 @@ class Deciding(Base[T]):
         alpha: float = 0.05,
         rule: RuleName = "each",
         adjusted: bool = False,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> T:
         """The discoveries.
 
@@ -92,17 +92,12 @@ class Deciding(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> Any:
         """The least extreme rejected value, on the input's scale; NaN if nothing is rejected.
 
         It is an absolute value for two-sided tests. Everything at least as extreme is rejected
         too, except with `weights`, with a `dof` that varies, and for nfdr, cfdr, rfdr and locfdr.
-
-        Returns
-        -------
-        float, Series or DataArray
-            A float for one family, and labelled values for several.
 
         Examples
         --------
@@ -120,7 +115,7 @@ class Deciding(Base[T]):
         method: str | Sequence[str] = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
@@ -149,7 +144,7 @@ class Deciding(Base[T]):
         unlabelled = not call.listed and not call.container.families(call.keys[0]).indexes
         return pd.concat(tables, ignore_index=unlabelled)
 
-    def diagnose(self, column: Column = None, **options: Unpack[Options]) -> pd.DataFrame:
+    def diagnose(self, column: Column = None, **options: Any) -> pd.DataFrame:
         """What looks wrong with the values: a row for each finding in each family, or none.
 
         It lists what other calls warn of, and softer findings: "u_shaped", "hump", "reversed",
@@ -174,7 +169,7 @@ class Deciding(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> pd.DataFrame:
         """The ranked table that explains a decision, indexed by the tests' labels.
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Base, Column, MethodOptions, Options, T
+from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.methods._fit import LocfdrFit, labelled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.catalogue._keywords import Pi0Estimator
@@ -27,7 +27,7 @@ class Estimating(Base[T]):
         *,
         estimator: Pi0Estimator | None = None,
         lambda_: float | None = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> Any:
         """The estimated share of true nulls, at most 1.
 
@@ -40,11 +40,6 @@ class Estimating(Base[T]):
             gives 1.
         lambda_
             The lambda of "fixed", which it implies; 0.5 by default.
-
-        Returns
-        -------
-        float, Series or DataArray
-            A float for one family, and labelled values for several.
 
         Examples
         --------
@@ -66,7 +61,7 @@ class Estimating(Base[T]):
         n_boot: int | None = None,
         confidence: float | None = None,
         rng: int | np.random.Generator | None = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> pd.DataFrame:
         """The estimated FDR and pFDR of fixed rejection regions: a row for each family and cutoff.
 
@@ -112,7 +107,7 @@ class Estimating(Base[T]):
         *,
         null: object,
         pooled: bool = True,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> T:
         """P-values from simulated null statistics. They are never 0.
 
@@ -132,19 +127,19 @@ class Estimating(Base[T]):
         >>> pd.Series([5, 1]).fdr.empirical_p(null=draws).tolist()
         [0.2, 0.4]
         """
-        call = self._call("empirical_p", column, options, None, [Need.DRAWS], null=null)
+        call = self._call("empirical_p", column, options, null=null)
         facts = {"method": "empirical_p", "pooled": check.flag("pooled", pooled)}
         work = partial(_empirical.empirical_p, pooled=pooled, as_neglog10=wants_neglog10(options))
         return call.attach("empirical_p", lambda study, _: study.per_test(work, float), facts)
 
-    def ash(self, column: Column = None, **options: Unpack[MethodOptions]) -> Any:
+    def ash(self, column: Column = None, **options: Any) -> Any:
         call, _ = self._method_call("ash", column, "ash", options)
         return call.attach_records(_effects.shrunken, _ash.RESULT, {"method": "ash"})
 
     ash.__doc__ = method_help("ash", lambda values, given: f"{values}.fdr.ash({given})")
 
     def intervals(
-        self, column: Column = None, *, se: object, alpha: float = 0.05, **options: Unpack[Options]
+        self, column: Column = None, *, se: object, alpha: float = 0.05, **options: Any
     ) -> Any:
         """Confidence intervals for the effects that BH selects, which allow for the selection.
 
@@ -166,20 +161,15 @@ class Estimating(Base[T]):
         1   0.4  1.0       NaN        NaN
         """
         work = partial(_effects.intervals, alpha=check.level(alpha))
-        call = self._call("intervals", column, options, None, [Need.ERRORS], se=se)
+        call = self._call("intervals", column, options, se=se)
         return call.attach_records(work, _effects.INTERVAL, {"method": "intervals", "alpha": alpha})
 
     def fit_locfdr(
         self,
         column: Column = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> LocfdrFit | Any:
         """The two-group model of `locfdr`, with its diagnostics.
-
-        Returns
-        -------
-        LocfdrFit or dict
-            With several families, a dict from the label of each one that has tests to its fit.
 
         Examples
         --------

@@ -60,12 +60,6 @@ class Permuting(Base[T]):
         progress : bool
             Draw a progress bar, now and whenever the draws are made.
 
-        Returns
-        -------
-        t : Series or DataArray
-        null
-            For any `null=`. It keeps the samples and not the draws; `null.load()` gives those.
-
         Examples
         --------
         >>> data = pd.DataFrame([[1, 2, 3, 4, 7, 8, 9, 9], [5, 1, 4, 2, 3, 6, 1, 2]])

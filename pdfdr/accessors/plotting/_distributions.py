@@ -1,11 +1,11 @@
 """The `.fdr.plot` accessor: gathers the numbers of each picture for `pdfdr.plot`."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdfdr.accessors._call import Call, Column, MethodOptions, Options
+from pdfdr.accessors._call import Call, Column
 from pdfdr.accessors.plotting._decided import outcome, refuse_empty, refuse_many, titled
 from pdfdr.accessors.plotting._maps import MapPictures
 from pdfdr.accessors.plotting._tables import TablePictures
@@ -47,7 +47,7 @@ class PlotAccessor(MapPictures, TablePictures):
         estimator: Pi0Estimator | None = None,
         lambda_: float | None = None,
         ax: Any = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> Any:
         """The histogram of the p-values, with the level of the true nulls as `pi0` estimates it.
 
@@ -71,7 +71,7 @@ class PlotAccessor(MapPictures, TablePictures):
         estimator: Pi0Estimator | None = None,
         lambda_: float | None = None,
         ax: Any = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> Any:
         """pi0 against lambda, with the smoother and the estimate.
 
@@ -94,7 +94,7 @@ class PlotAccessor(MapPictures, TablePictures):
         alpha: float = 0.05,
         rule: RuleName = "each",
         ax: Any = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> Any:
         """The sorted p-values against the critical line, zoomed to where they part.
 
@@ -121,7 +121,7 @@ class PlotAccessor(MapPictures, TablePictures):
                     each.append((table, view, names, ": ".join(filter(None, parts)), y))
         return _draw(_pvalues.steps, each, ax)
 
-    def qq(self, column: Column = None, *, ax: Any = None, **options: Unpack[Options]) -> Any:
+    def qq(self, column: Column = None, *, ax: Any = None, **options: Any) -> Any:
         """-log10 p against that of uniform values, with a pointwise band and the genomic lambda.
 
         Examples
@@ -146,7 +146,7 @@ class PlotAccessor(MapPictures, TablePictures):
         method: str | Sequence[str] = ("bonferroni", "by", "bh", "storey"),
         max_alpha: float = 0.2,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """The number of discoveries, over all families, against the level: a line for each method.
 
@@ -176,7 +176,7 @@ class PlotAccessor(MapPictures, TablePictures):
         level: float = 0.2,
         curves: bool = True,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """The histogram of z with the fitted mixture, its null, and the non-null counts.
 
@@ -208,7 +208,7 @@ class PlotAccessor(MapPictures, TablePictures):
         *,
         level: float = 0.2,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """The share of the non-null tests that is found at each level of the local fdr.
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from pdfdr.accessors._call import Column, MethodOptions
+from pdfdr.accessors._call import Column
 from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
 from pdfdr.accessors.grids._geometry import globe
@@ -34,7 +34,7 @@ class MapPictures(Pictures):
         cuts: Any = None,
         background: Any = None,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """A montage of a 3-D map: the discoveries coloured by sign, over the rest in grey.
 
@@ -100,7 +100,7 @@ class MapPictures(Pictures):
         hatch: str = "....",
         transform: Any = None,
         ax: Any = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> Any:
         """A 2-D field with its significant cells hatched, and its missing ones grey.
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Column, MethodOptions
+from pdfdr.accessors._call import Column
 from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_empty
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Floats, Ints
@@ -41,7 +41,7 @@ class TablePictures(Pictures):
         top: int = 10,
         label: object = None,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
 
@@ -76,7 +76,7 @@ class TablePictures(Pictures):
         top: int = 10,
         label: object = None,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
 
@@ -117,7 +117,7 @@ class TablePictures(Pictures):
         alpha: float = 0.05,
         rule: RuleName = "each",
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """The rejection boundary against the covariate, with what it gains and loses on BH.
 
@@ -156,7 +156,7 @@ class TablePictures(Pictures):
         method: str | None = None,
         alpha: float = 0.05,
         ax: "Axes | None" = None,
-        **options: Unpack[MethodOptions],
+        **options: Any,
     ) -> "Axes":
         """A square matrix of pairs, with a dot on each discovery.
 

@@ -2,17 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Protocol, Unpack
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import Axis, call, method_call, public
+from pdfdr.core.arrays._call import Axis, call, method_call
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
-from pdfdr.core.catalogue._keywords import (
-    ArrayMethodOptions,
-    ArrayOptions,
-)
 from pdfdr.core.catalogue._signatures import method_help
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.procedures import _pairwise
@@ -28,13 +24,9 @@ def _adjust(
     return made.run(lambda study: study.adjust(chosen, wants_neglog10(options)))[0]
 
 
-class _ByName(Protocol):
-    def __call__(
-        self, p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayMethodOptions]
-    ) -> Floats: ...
+def by_name(name: str) -> Callable[..., Floats]:
+    """The function of a method. Its first parameter is called after what it holds."""
 
-
-def _by_name(name: str) -> _ByName:
     def of_p(p: ArrayLike, axis: Axis = None, **options: Any) -> Floats:
         return _adjust(name, p, axis, name, options)
 
@@ -49,21 +41,16 @@ def _by_name(name: str) -> _ByName:
 
     method = METHODS[name]
     function: Callable[..., Floats] = of_z if method.default_stat == "z" else of_p
-    if Need.DRAWS in method.needs:
-        function = of_statistics
-    elif Need.GRID in method.needs:
-        function = of_map
+    if not method.needs.isdisjoint({Need.DRAWS, Need.GRID}):
+        function = of_statistics if Need.DRAWS in method.needs else of_map
     function.__name__ = function.__qualname__ = name
     function.__doc__ = method_help(
         name, lambda *given: f"core.{name}({', '.join(filter(None, given))})"
     )
-    return public(function)
+    return function
 
 
-@public
-def adjust(
-    p: ArrayLike, axis: Axis = None, *, method: str = "bh", **options: Unpack[ArrayMethodOptions]
-) -> Floats:
+def adjust(p: ArrayLike, axis: Axis = None, *, method: str = "bh", **options: Any) -> Floats:
     """Adjusted values by any method, under our name, R's or statsmodels'.
 
     Examples
@@ -75,10 +62,7 @@ def adjust(
     return _adjust("adjust", p, axis, method, options)
 
 
-@public
-def pairwise(
-    p: ArrayLike, axis: Axis = None, *, method: str = "bh", **options: Unpack[ArrayMethodOptions]
-) -> Floats:
+def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = "bh", **options: Any) -> Floats:
     """Adjust a symmetric matrix with each pair counted once. The diagonal comes back missing.
 
     Examples
@@ -95,14 +79,13 @@ def pairwise(
     )
 
 
-@public
 def empirical_p(
     statistics: ArrayLike,
     axis: Axis = None,
     *,
     null: ArrayLike,
     pooled: bool = True,
-    **options: Unpack[ArrayOptions],
+    **options: Any,
 ) -> Floats:
     """P-values from simulated null statistics, whose last axis is the draws.
 
@@ -116,34 +99,4 @@ def empirical_p(
         pooled=check.flag("pooled", pooled),
         as_neglog10=wants_neglog10(options),
     )
-    return call("empirical_p", statistics, axis, options, None, [Need.DRAWS], null=null).per_test(
-        work
-    )
-
-
-bonferroni = _by_name("bonferroni")
-sidak = _by_name("sidak")
-holm = _by_name("holm")
-holm_sidak = _by_name("holm_sidak")
-hochberg = _by_name("hochberg")
-hommel = _by_name("hommel")
-bh = _by_name("bh")
-by = _by_name("by")
-storey = _by_name("storey")
-abh = _by_name("abh")
-bky = _by_name("bky")
-gbs = _by_name("gbs")
-bc = _by_name("bc")
-qvalue = _by_name("qvalue")
-nfdr = _by_name("nfdr")
-cfdr = _by_name("cfdr")
-rfdr = _by_name("rfdr")
-lfdr = _by_name("lfdr")
-locfdr = _by_name("locfdr")
-spatial = _by_name("spatial")
-permutation = _by_name("permutation")
-maxt = _by_name("maxt")
-ihw = _by_name("ihw")
-adapt = _by_name("adapt")
-hierarchical = _by_name("hierarchical")
-none = _by_name("none")
+    return call("empirical_p", statistics, axis, options, null=null).per_test(work)

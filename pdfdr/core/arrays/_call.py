@@ -12,7 +12,6 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
-from pdfdr.core.catalogue._signatures import F, showing
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._reading import Inputs
@@ -26,10 +25,6 @@ from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import LoadedStudy, Study
 
 Axis: TypeAlias = int | tuple[int, ...] | None
-
-
-def public(function: F) -> F:
-    return showing(function, function.__name__, foreign=("dim", "pool", "name", "inplace"))
 
 
 class ArrayCall(NamedTuple):

@@ -31,6 +31,10 @@ def _count(m: ArrayLike) -> Floats:
 def fwer(alpha: ArrayLike, m: ArrayLike) -> Any:
     """The chance of any false positive among `m` independent true nulls, each tested at `alpha`.
 
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> print(round(core.fwer(0.05, 20), 3))
@@ -43,6 +47,10 @@ def fwer(alpha: ArrayLike, m: ArrayLike) -> Any:
 def sidak_level(alpha: ArrayLike, m: ArrayLike) -> Any:
     """The level for each of `m` independent tests that makes their family-wise error `alpha`.
 
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> print(f"{core.sidak_level(0.05, 15_443):.1e}")
@@ -54,6 +62,10 @@ def sidak_level(alpha: ArrayLike, m: ArrayLike) -> Any:
 
 def bonferroni_level(alpha: ArrayLike, m: ArrayLike) -> Any:
     """The level for each of `m` tests that holds their family-wise error to `alpha`.
+
+    Returns
+    -------
+    float or ndarray
 
     Examples
     --------
@@ -69,6 +81,10 @@ def rough_level(alpha: ArrayLike, m: ArrayLike, *, dependent: bool = False) -> A
     This is the average of the BH (or BY) critical values. **It controls nothing**: testing each
     p-value against it holds neither the FDR nor the family-wise error.
 
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> print(round(core.rough_level(0.05, 100), 5))
@@ -82,6 +98,10 @@ def rough_level(alpha: ArrayLike, m: ArrayLike, *, dependent: bool = False) -> A
 def posterior_odds(lfdr: ArrayLike) -> Any:
     """The odds that a test is non-null, (1 - lfdr) / lfdr.
 
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> print(core.posterior_odds(0.2))
@@ -94,6 +114,10 @@ def posterior_odds(lfdr: ArrayLike) -> Any:
 
 def likelihood_ratio(lfdr: ArrayLike, pi0: ArrayLike) -> Any:
     """How much likelier a result is if non-null: the posterior odds over the prior odds.
+
+    Returns
+    -------
+    float or ndarray
 
     Examples
     --------
@@ -115,6 +139,10 @@ def _groups(pi0: float, mean: float, sd: float) -> tuple[float, float, float]:
 def two_group_lfdr(z: ArrayLike, *, pi0: float, mean: float, sd: float = 1.0) -> Any:
     """The exact local fdr when a share `pi0` of z is N(0, 1) and the rest N(mean, sd^2).
 
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> print(round(core.two_group_lfdr(3.0, pi0=0.9, mean=3), 3))
@@ -134,6 +162,10 @@ def two_group_fdr(
     """The exact pFDR, equal to the mFDR, of rejecting beyond `cutoff` in the same model.
 
     The region is |z| >= |cutoff|, z >= cutoff or z <= cutoff, as `alternative` says.
+
+    Returns
+    -------
+    float or ndarray
 
     Examples
     --------

@@ -6,19 +6,17 @@ span, in C order, and then by the sorted labels of `by`.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import Axis, call, method_call, public
+from pdfdr.core.arrays._call import Axis, call, method_call
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Columns, Floats
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import (
-    ArrayMethodOptions,
-    ArrayOptions,
     Pi0Estimator,
     RuleName,
 )
@@ -34,7 +32,6 @@ from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _beta_mixture, _pi0
 
 
-@public
 def reject(
     p: ArrayLike,
     axis: Axis = None,
@@ -42,7 +39,7 @@ def reject(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> Bools:
     """True where the adjusted value is at most `alpha`, and False where it is missing.
 
@@ -55,7 +52,6 @@ def reject(
     return made.run(lambda study: study.reject(chosen, decision_rule(chosen, alpha, rule)))[0]
 
 
-@public
 def significant(
     p: ArrayLike,
     axis: Axis = None,
@@ -64,7 +60,7 @@ def significant(
     alpha: float = 0.05,
     rule: RuleName = "each",
     adjusted: bool = False,
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> Floats:
     """The values, or with `adjusted` the adjusted values, with NaN where they are not rejected.
 
@@ -81,7 +77,6 @@ def significant(
     return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
 
 
-@public
 def threshold(
     p: ArrayLike,
     axis: Axis = None,
@@ -89,7 +84,7 @@ def threshold(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> Any:
     """The least extreme rejected value, or NaN: a float, or an array with one for each family.
 
@@ -103,7 +98,6 @@ def threshold(
     return made.each_family(lambda study: study.summary(chosen, asked), "threshold")
 
 
-@public
 def summary(
     p: ArrayLike,
     axis: Axis = None,
@@ -111,7 +105,7 @@ def summary(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> Columns:
     """A table with a row for each family: its counts, pi0, threshold and any fallback.
 
@@ -124,7 +118,6 @@ def summary(
     return made.run(lambda study: study.summary(chosen, decision_rule(chosen, alpha, rule)))
 
 
-@public
 def steps(
     p: ArrayLike,
     axis: Axis = None,
@@ -132,7 +125,7 @@ def steps(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> Columns:
     """The ranked table that explains a decision. "position" indexes the flattened input.
 
@@ -149,8 +142,7 @@ def steps(
     )
 
 
-@public
-def diagnose(p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]) -> Columns:
+def diagnose(p: ArrayLike, axis: Axis = None, **options: Any) -> Columns:
     """A table of what looks wrong with the values, with advice; empty if all is well.
 
     Examples
@@ -161,14 +153,13 @@ def diagnose(p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]) -
     return call("diagnose", p, axis, options).table(_diagnosis.diagnose)
 
 
-@public
 def pi0(
     p: ArrayLike,
     axis: Axis = None,
     *,
     estimator: Pi0Estimator | None = None,
     lambda_: float | None = None,
-    **options: Unpack[ArrayOptions],
+    **options: Any,
 ) -> Any:
     """The estimated share of true nulls: a float, or an array with one for each family.
 
@@ -181,7 +172,6 @@ def pi0(
     return call("pi0", p, axis, options).each_family(lambda study: study.pi0(chosen), "pi0")
 
 
-@public
 def estimate(
     p: ArrayLike,
     axis: Axis = None,
@@ -194,7 +184,7 @@ def estimate(
     n_boot: int | None = None,
     confidence: float | None = None,
     rng: int | np.random.Generator | None = None,
-    **options: Unpack[ArrayOptions],
+    **options: Any,
 ) -> Columns:
     """A table of the estimated FDR and pFDR of fixed regions, a row for each family and cutoff.
 
@@ -209,11 +199,10 @@ def estimate(
     return made.table(partial(_regions.estimate, asked=asked))
 
 
-@public
 def fit_locfdr(
     z: ArrayLike,
     axis: Axis = None,
-    **options: Unpack[ArrayMethodOptions],
+    **options: Any,
 ) -> LocfdrFit | Any:
     """Efron's two-group model: a `LocfdrFit`, or an object array with one for each family.
 
@@ -229,10 +218,7 @@ def fit_locfdr(
     return _efron.required(fits)
 
 
-@public
-def fit_mixture(
-    p: ArrayLike, axis: Axis = None, **options: Unpack[ArrayOptions]
-) -> _beta_mixture.MixtureFit | Any:
+def fit_mixture(p: ArrayLike, axis: Axis = None, **options: Any) -> _beta_mixture.MixtureFit | Any:
     """The EM fit behind `lfdr(estimator="mixture")`, or an object array with one for each family.
 
     Examples

@@ -1,58 +1,12 @@
-"""The shared keywords: their types and help, and which of them each call refuses, and why."""
+"""The shared keywords and their help, each written once."""
 
 from collections.abc import Mapping
-from typing import Literal, TypeAlias, TypedDict
+from typing import Literal, TypeAlias
 
 from pdfdr.core.base._options import Option
 
-Stat: TypeAlias = Literal["p", "z", "t", "chi2", "f", "neglog10p", "logp", "r", "1-p", "e"]
 Pi0Estimator: TypeAlias = Literal["smoother", "bootstrap", "fixed", "lowest_slope", "mixture"]
-Density: TypeAlias = Literal["grenander", "mixture", "kernel"]
-Range: TypeAlias = Literal["auto", "full"] | tuple[float, float]
 RuleName: TypeAlias = Literal["each", "mean"]
-
-
-class ArrayOptions(TypedDict, total=False):
-    stat: Stat | None
-    dof: object
-    alternative: Literal["two-sided", "greater", "less"]
-    by: object
-    where: object
-    nan_policy: Literal["omit", "raise"]
-    n_tests: object
-    weights: object
-    output: Literal["probability", "neglog10"]
-    progress: bool
-    check: bool
-
-
-class OwnOptions(TypedDict, total=False):
-    """The keywords of single methods, for calls that take `method=`."""
-
-    pi0: float | Pi0Estimator | None
-    lambda_: float | None
-    pfdr: bool
-    offset: int
-    base: Literal["nfdr", "bh"]
-    estimator: Density | Literal["spline"]
-    se: object
-    covariate: object
-    rng: object
-    null: object
-    bins: int
-    spline_df: int
-    fit_range: Range
-    pi0_cutoff: float | None
-    bandwidth: float | None
-    gap: float | None
-
-
-class MapOptions(ArrayOptions, OwnOptions, total=False):
-    """For calls that name the remaining keywords themselves."""
-
-
-class ArrayMethodOptions(MapOptions, total=False):
-    wrap: object
 
 
 # fmt: off
@@ -127,57 +81,6 @@ COMMON = {option.name: option for option in (
 )}
 """The parameters that many calls name themselves."""
 # fmt: on
-
-_NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
-_NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or steps"}
-_REPORT = _NO_COLUMN | _NO_SCALE
-_UNWEIGHTED = {"weights": "it has no weighted form; bh has one"}
-_COMPLETE = {"n_tests": "it needs every test of the family, not only the smallest p-values"}
-ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
-ESTIMATES = tuple(
-    (key, "the values are estimates, whose distribution se= gives")
-    for key in ("stat", "alternative")
-)
-
-_REFUSED: dict[str, dict[str, str]] = {
-    "reject": _NO_SCALE,
-    "significant": _NO_SCALE,
-    "threshold": _NO_COLUMN | {"output": "the threshold is on the scale of the input"},
-    "summary": _REPORT,
-    "steps": _NO_COLUMN,
-    "pi0": _REPORT
-    | _UNWEIGHTED
-    | {"n_tests": "pi0 cannot be estimated without the large p-values"},
-    "estimate": _REPORT | _UNWEIGHTED,
-    "fit_locfdr": _REPORT,
-    "fit_mixture": _REPORT | _UNWEIGHTED | _COMPLETE,
-    "diagnose": _REPORT | _UNWEIGHTED | {"check": "checking is all that it does"},
-    "empirical_p": _UNWEIGHTED | _COMPLETE,
-    "ash": _NO_SCALE,
-    "intervals": _NO_SCALE | _UNWEIGHTED | dict(ESTIMATES),
-    "pairwise": ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="},
-    "field_significance": _REPORT,
-    "clusters": _REPORT | ONE_MAP,
-    "cluster_labels": _NO_SCALE | ONE_MAP,
-    "plot.hist": _REPORT | _UNWEIGHTED | _COMPLETE,
-    "plot.pi0": _REPORT | _UNWEIGHTED | _COMPLETE,
-    "plot.qq": _REPORT | _UNWEIGHTED,
-    "plot.locfdr": _REPORT,
-    "plot.power": _REPORT,
-    "plot.boundary": _REPORT,
-    "plot.volcano": _REPORT,
-    "plot.manhattan": _REPORT,
-    "plot.matrix": _REPORT | ONE_MAP | {"by": "the pairs of a matrix are one family"},
-    "plot.steps": _REPORT,
-    "plot.compare": _REPORT,
-    "plot.slices": _REPORT | ONE_MAP,
-    "plot.stipple": _REPORT | ONE_MAP,
-}
-
-
-def refused_by(verb: str) -> Mapping[str, str]:
-    """The shared keywords that a call could only ignore, and why."""
-    return _REFUSED.get(verb, {})
 
 
 def is_set(options: Mapping[str, object], key: str) -> bool:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import REQUIRED
-from pdfdr.core.catalogue._keywords import is_set, refused_by
+from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs import _reading
 from pdfdr.core.procedures._methods import Error, Keywords, Method, Need, Procedure
 from pdfdr.core.resampling._permutations import Permutations
@@ -82,11 +83,12 @@ def request(
     needs: Iterable[Need] = (),
     **inputs: Any,
 ) -> Checked:
-    """`needs` and `inputs` are the verb's own, which come on top of its method's."""
-    for key, reason in refused_by(verb).items():
+    """Check a call's keywords. `inputs` are the verb's own, which come on top of its method's."""
+    traits = verb_of(verb)
+    for key, reason in traits.refuses.items():
         if is_set(options, key):
             raise ValueError(f"{verb} cannot take {key}=: {reason}.")
-    wanted = frozenset(needs) | (chosen.method.needs if chosen else frozenset())
+    wanted = frozenset((*traits.needs, *needs, *(chosen.method.needs if chosen else ())))
     given = {**options, **inputs, "needs": wanted}
     simulated = Need.DRAWS in wanted
     if simulated and given.get("null") is None:
@@ -109,7 +111,7 @@ def request(
         how = how._replace(design=design)
     if chosen and chosen.method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
-    return Checked(given, how._replace(quiet=True) if verb == "diagnose" else how, null)
+    return Checked(given, how._replace(quiet=True) if traits.quiet else how, null)
 
 
 def with_draws(name: object, options: Keywords) -> tuple[Procedure, dict[str, Any], Any]:

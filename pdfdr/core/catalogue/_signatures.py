@@ -1,6 +1,7 @@
 """Public functions that show the keywords they take, in their signature and their help.
 
-A function is written with `**options`. Which keywords those are follows from the tables.
+A function is written with `**options`. Which keywords those are follows from the tables. Editors
+cannot run this, so they read stubs that are generated from it.
 """
 
 import inspect
@@ -13,15 +14,36 @@ from typing import Any, TypeVar, cast
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import Option
-from pdfdr.core.catalogue._keywords import COMMON, SHARED, refused_by
+from pdfdr.core.catalogue._keywords import COMMON, SHARED
 from pdfdr.core.catalogue._requests import OWN_OPTIONS, refusals
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.procedures._methods import Need
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _WIDTH = 92
-_FIXED_METHOD = dict.fromkeys(("fit_locfdr", "plot.locfdr", "plot.power"), "locfdr")
+# fmt: off
+_RETURNS = {  # on labelled objects, and in the core
+    "values": ("like the input\n    A table or Dataset gains a column for each one that was named. "
+               "A Series or\n    DataArray holds the results, under the same labels.",
+               "ndarray\n    A result for each test, in the shape of the input."),
+    "several": ("DataFrame or Dataset\n    The results, beside the input's own columns if it has "
+                "any.", "dict of ndarray\n    Each result, in the shape of the input."),
+    "discoveries": ("like the input\n    A table's rejected rows; an array with NaN elsewhere.",
+                    "ndarray\n    NaN where a test is not rejected."),
+    "table": ("DataFrame\n    Its index tells the columns and families apart, if several.",
+              'dict of ndarray\n    The columns of a table; "family" numbers the families.'),
+    "number": ("float, Series or DataArray\n    A float for one family, and labelled values for "
+               "several.", "float or ndarray\n    A number for each family."),
+    "fit": ("LocfdrFit or dict\n    With several families, a dict of their fits by label.",
+            "fit or ndarray\n    With several families, an array of fits."),
+    "null": ("t : Series or DataArray\nnull\n    For any `null=`. It keeps the samples and not the "
+             "draws; `null.load()` gives those.", "t : ndarray\nnull\n    For any `null=`."),
+    "image": ("nibabel image", ""),
+    "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),
+}
+# fmt: on
 _DECIDING = (
     " Adjusted values do not depend on a level: compare them with it, or use reject or "
     "significant, which take {key}=."
@@ -31,7 +53,11 @@ _DECIDING = (
 def showing(
     function: F, verb: str, hidden: Collection[str] = (), foreign: Collection[str] = ()
 ) -> F:
-    """`hidden` keywords are refused further in, with the reason; `foreign` ones are unknown."""
+    """Give a function its true signature and help, and an error for unknown keywords.
+
+    `hidden` keywords are refused further in, with the reason. `foreign` ones are the accessors',
+    which the core does not know.
+    """
     written = inspect.signature(function).parameters.values()
     named = [
         p.replace(annotation=p.empty)
@@ -62,9 +88,16 @@ def showing(
         return function(*args, **keywords)
 
     common = [COMMON[p.name] for p in named if p.name in COMMON]
-    if not (verb in METHODS or verb in _FIXED_METHOD):
+    traits, entry = verb_of(verb), ENTRIES.get(verb_of(verb).method or verb)
+    if entry is None:
         own, shared = [], shared + own
-    checked.__doc__ = _help(inspect.cleandoc(function.__doc__ or ""), common, own, shared)
+    papers = [entry.paper if entry else traits.paper]
+    papers += ["`pdfdr.methods()` gives the paper of each method."] * ("method" in names)
+    closing = {
+        "Returns": [_RETURNS[traits.gives][bool(foreign)]],
+        "References": [*filter(None, papers)],
+    }
+    checked.__doc__ = _help(inspect.cleandoc(function.__doc__ or ""), common, own, shared, closing)
     vars(checked)["__signature__"] = inspect.Signature(named + added)
     return cast(F, checked)
 
@@ -86,11 +119,11 @@ def for_grids() -> set[str]:
 
 def _keywords_of(verb: str, any_method: bool) -> tuple[list[Option], list[Option]]:
     """Those of its method or methods, and the shared ones."""
-    refused, own = set(refused_by(verb)), _of_any_method() if any_method else []
-    if method := METHODS.get(_FIXED_METHOD.get(verb, verb)):
+    refused, own = set(verb_of(verb).refuses), _of_any_method() if any_method else []
+    if method := METHODS.get(verb_of(verb).method or verb):
         refused |= refusals(method).keys()
         own = list(method.keywords.values())
-    if verb == "empirical_p" or (method and Need.DRAWS in method.needs):
+    if Need.DRAWS in (method.needs if method else verb_of(verb).needs):
         refused.add("dof")
     return own, [option for key, option in SHARED.items() if key not in refused]
 
@@ -104,7 +137,13 @@ def _of_any_method() -> list[Option]:
     return [Option(key, None, "optional", f"See {', '.join(by)}.") for key, by in takers.items()]
 
 
-def _help(text: str, common: list[Option], own: list[Option], shared: list[Option]) -> str:
+def _help(
+    text: str,
+    common: list[Option],
+    own: list[Option],
+    shared: list[Option],
+    closing: dict[str, list[str]],
+) -> str:
     """Add the entries that the text does not have itself."""
     opening, *rest = re.split(r"\n\n(?=[A-Z]\w+\n-+\n)", text)
     written = "".join(s.split("\n", 2)[2] for s in rest if s.startswith("Parameters"))
@@ -112,6 +151,7 @@ def _help(text: str, common: list[Option], own: list[Option], shared: list[Optio
     sections = {
         "Parameters": [*_entries(lacking), *([written] if written else []), *_entries(own)],
         "Other Parameters": _entries(shared),
+        **closing,
     }
     made = ["\n".join([head, "-" * len(head), *body]) for head, body in sections.items() if body]
     return "\n\n".join([opening, *made, *(s for s in rest if not s.startswith("Parameters"))])

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pdfdr.core.catalogue import _own as own
-from pdfdr.core.catalogue._keywords import ESTIMATES, ONE_MAP
+from pdfdr.core.catalogue._verbs import ESTIMATES, ONE_MAP
 from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
 from pdfdr.core.grids import _spatial
 from pdfdr.core.local import _efron, _from_p
@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     target: str
     assumes: str
     paper: str
+    """Its authors and year, and then ", doi:" and its DOI if that is known."""
     text: str
     example: Example
     aliases: str = ""
@@ -38,7 +39,7 @@ class Entry(NamedTuple):
 _FWER, _FDR, _LOCAL = "controls the FWER", "controls the FDR", "estimates the local fdr"
 _ANY, _INDEPENDENT = "any dependence", "independence"
 _POSITIVE, _MANY = "independence or positive dependence", "many tests, weak dependence"
-_BICKEL = "Bickel and Rahal 2021"
+_BICKEL = "Bickel and Rahal 2021, doi:10.1080/03610918.2019.1630432"
 _MANY_FOUND = "bool(({} <= 0.05).sum() > 600)"
 
 _plain = partial(Stepwise, pointwise=True, screened=True, n_tests=True)
@@ -50,11 +51,11 @@ _likely = partial(Example, use="int(({} < 0.2).sum())")
 # fmt: off
 ENTRIES = {entry.method.name: entry for entry in (
     Entry(_familywise(name="bonferroni", terms=_fwer.bonferroni, weights=True),
-          _FWER, _ANY, "Dunn 1961",
+          _FWER, _ANY, "Dunn 1961, doi:10.1080/01621459.1961.10482090",
           "Bonferroni adjusted p-values, m p, which control the family-wise error rate.",
           Example("[0.04, 0.16, 0.12, 1.0]"), "b bonf"),
     Entry(_familywise(name="sidak", terms=_fwer.sidak),
-          _FWER, _INDEPENDENT, "Sidak 1967",
+          _FWER, _INDEPENDENT, "Sidak 1967, doi:10.1080/01621459.1967.10482935",
           "Sidak adjusted p-values, 1 - (1 - p)^m: family-wise control for independent tests.",
           Example("[0.039, 0.151, 0.115, 0.938]"), "s"),
     Entry(_familywise(name="holm", terms=_fwer.holm, step=step_down, weights=True,
@@ -63,54 +64,56 @@ ENTRIES = {entry.method.name: entry for entry in (
           "Holm's adjusted p-values: Bonferroni's guarantee, with at least as many rejections.",
           Example("[0.04, 0.09, 0.09, 0.5]"), "h"),
     Entry(_familywise(name="holm_sidak", terms=_fwer.holm_sidak, step=step_down),
-          _FWER, _INDEPENDENT, "Holland and Copenhaver 1987",
+          _FWER, _INDEPENDENT, "Holland and Copenhaver 1987, doi:10.2307/2531823",
           "Step-down Sidak adjusted p-values.",
           Example("[0.039, 0.087, 0.087, 0.5]"), "hs"),
     Entry(_familywise(name="hochberg", terms=_fwer.holm, step=step_up),
-          _FWER, _POSITIVE, "Hochberg 1988",
+          _FWER, _POSITIVE, "Hochberg 1988, doi:10.1093/biomet/75.4.800",
           "Hochberg's step-up adjusted p-values.",
           Example("[0.04, 0.08, 0.08, 0.5]"), "sh simes_hochberg"),
     Entry(Stepwise(name="hommel", error=Error.FWER, terms=_fwer.hommel, n_tests=True),
-          _FWER, _POSITIVE, "Hommel 1988",
+          _FWER, _POSITIVE, "Hommel 1988, doi:10.1093/biomet/75.2.383",
           "Hommel's adjusted p-values, in O(m log m) time.",
           Example("[0.04, 0.08, 0.06, 0.5]"), "ho"),
     Entry(replace(BH.method, options=(own.PI0, own.LAMBDA)),
-          _FDR, _POSITIVE, "Benjamini and Hochberg 1995",
+          _FDR, _POSITIVE, "Benjamini and Hochberg 1995, doi:10.1111/j.2517-6161.1995.tb02031.x",
           "Benjamini-Hochberg adjusted p-values.\n"
           "They control the FDR for independent or positively dependent tests. With `weights` "
           "each p-value is divided by its weight first. With `pi0` they are multiplied by it: "
           "adaptive BH.",
           Example("[0.04, 0.053, 0.053, 0.5]"), "fdr fdr_bh fdr_i fdr_p fdri fdrp"),
     Entry(_linear(name="by", terms=_fdr.by, weights=True),
-          _FDR, _ANY, "Benjamini and Yekutieli 2001",
+          _FDR, _ANY, "Benjamini and Yekutieli 2001, doi:10.1214/aos/1013699998",
           "Benjamini-Yekutieli adjusted p-values, which control the FDR under any dependence.",
           Example("[0.083, 0.111, 0.111, 1.0]"), "fdr_by fdr_n fdr_c fdrn fdrcorr"),
     Entry(_linear(name="storey", terms=_fdr.storey, n_tests=False, options=(own.STOREY_LAMBDA,),
                   pi0=lambda given: Estimator("storey", given["lambda_"])),
-          _FDR, _INDEPENDENT, "Storey, Taylor and Siegmund 2004",
+          _FDR, _INDEPENDENT,
+          "Storey, Taylor and Siegmund 2004, doi:10.1111/j.1467-9868.2004.00439.x",
           "Storey's adaptive procedure, which controls the FDR of any number of independent tests.",
           Example("[0.02, 0.027, 0.027, 0.25]")),
     Entry(_linear(name="abh", terms=_fdr.bh, scaled=True, n_tests=False,
                   pi0=lambda _: Estimator("lowest_slope")),
-          _FDR, _MANY, "Benjamini and Hochberg 2000",
+          _FDR, _MANY, "Benjamini and Hochberg 2000, doi:10.3102/10769986025001060",
           "Adaptive BH with the lowest-slope estimate of pi0.",
           Example("[0.04, 0.053, 0.053, 0.5]")),
     Entry(Stepwise(name="bky", terms=_fdr.bky, n_tests=True, adaptive=True),
-          _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006",
+          _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006, doi:10.1093/biomet/93.3.491",
           "The least alpha at which the two-stage adaptive procedure rejects each test.",
           Example("[0.042, 0.042, 0.042, 0.143]"), "fdr_tsbky fdr_2sbky fdr_twostage"),
     Entry(Stepwise(name="gbs", terms=_fdr.gbs, step=step_down, pointwise=True, n_tests=True,
                    adaptive=True),
-          _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009",
+          _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009, doi:10.1214/07-AOS586",
           "The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.",
           Example("[0.04, 0.046, 0.046, 0.25]"), "fdr_gbs"),
     Entry(Stepwise(name="bc", terms=_fdr.bc, step=step_up, options=(own.OFFSET,), adaptive=True),
-          _FDR, "independence, null p-values symmetric about 1/2", "Barber and Candes 2015",
+          _FDR, "independence, null p-values symmetric about 1/2",
+          "Barber and Candes 2015, doi:10.1214/15-AOS1337",
           "The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.",
           Example("[0.333, 0.333, 0.333, 1.0]")),
     Entry(_linear(name="qvalue", terms=_fdr.qvalue, scaled=True, pi0=lambda _: SMOOTHER,
                   options=(own.PI0, own.LAMBDA, own.PFDR)),
-          "estimates the FDR or pFDR", _MANY, "Storey 2002",
+          "estimates the FDR or pFDR", _MANY, "Storey 2002, doi:10.1111/1467-9868.00346",
           "Storey's q-values: the least estimated FDR at which each test is rejected.\n"
           'By default pi0 comes from the "smoother".',
           _found("680", 'genes["p"]', 'by=genes["tissue"]')),
@@ -130,7 +133,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           Example("[0.06, 1.0, 0.053, 1.0]")),
     Entry(Stepwise(name="lfdr", error=Error.LOCAL, terms=_from_p.lfdr, pi0=_from_p.default_pi0,
                    options=(own.DENSITY, own.PI0, own.LAMBDA)),
-          _LOCAL, "many tests, uniform null p-values", "Strimmer 2008",
+          _LOCAL, "many tests, uniform null p-values", "Strimmer 2008, doi:10.1186/1471-2105-9-303",
           "The local fdr from p-values: the estimated chance that each test is null.\n"
           'By default pi0 comes from the "smoother", or is the mixture\'s own.',
           _likely("634", 'genes["p"]')),
@@ -138,7 +141,8 @@ ENTRIES = {entry.method.name: entry for entry in (
                  options=own.LOCFDR, settle=_efron.settle,
                  refuses=(("alternative", "it models both tails, and finds effects in either. "
                                           "Select by sign afterwards, or use lfdr"),)),
-          _LOCAL, "thousands of z-values, 90% null or more", "Efron 2004",
+          _LOCAL, "thousands of z-values, 90% null or more",
+          "Efron 2004, doi:10.1198/016214504000000089",
           "Efron's local fdr from z-values: the estimated chance that each test is null.\n"
           "`fit_locfdr` gives the model behind these values, with its diagnostics.",
           _likely("486", 'voxels["z"]')),
@@ -146,7 +150,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                    options=own.NEIGHBOURS, inputs=(own.WRAP,), adaptive=True,
                    refuses=(*ONE_MAP.items(), ("weights", "it makes its own from the neighbours"))),
           "controls the FDR, in simulations", "a grid, with effects in patches",
-          "Cai, Sun and Xia 2022",
+          "Cai, Sun and Xia 2022, doi:10.1080/01621459.2020.1859379",
           "Adjusted p-values that borrow strength from the neighbours: BH with local weights.\n"
           "It finds more than BH where effects come in patches, and less where they are isolated. "
           "Its control of the FDR is empirical, shown by simulation and not by a theorem.",
@@ -167,13 +171,14 @@ ENTRIES = {entry.method.name: entry for entry in (
                    inputs=(own.COVARIATE,), options=(own.SPLIT,), adaptive=True,
                    refuses=(("weights", "it learns its own"),)),
           _FDR, "independence, and a covariate independent of p under the null",
-          "Ignatiadis and Huber 2021",
+          "Ignatiadis and Huber 2021, doi:10.1111/rssb.12411",
           "Independent hypothesis weighting: BH with weights that are learnt from covariates.\n"
           "Each fifth of the tests gets its weights from the other four. It loses little if the "
           "covariate is useless, and works with few discoveries.",
           Example("True", 'genes["p"]', 'covariate=genes["tissue"]', _MANY_FOUND)),
     Entry(Informed(name="adapt", work=_adapt.adapt, inputs=(own.COVARIATE,), adaptive=True),
-          _FDR, "independence, null p-values symmetric about 1/2 or larger", "Lei and Fithian 2018",
+          _FDR, "independence, null p-values symmetric about 1/2 or larger",
+          "Lei and Fithian 2018, doi:10.1111/rssb.12274",
           "Adaptive p-value thresholding: a rejection boundary that is learnt from covariates.\n"
           "It usually finds more than `ihw`, but like `bc` it needs independent tests, and makes "
           "at least 1 / alpha discoveries or none.",
@@ -181,16 +186,16 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(Informed(name="hierarchical", error=Error.GROUPS, work=_hierarchical.hierarchical,
                    needs=frozenset({Need.GROUPS}), settle=_hierarchical.settle),
           "controls the FDR of groups, and on average within the selected", _INDEPENDENT,
-          "Benjamini and Bogomolov 2014",
+          "Benjamini and Bogomolov 2014, doi:10.1111/rssb.12028",
           "Selects groups of `by` by BH on their Simes p-values, and then tests within them.\n"
           "Within each of R selected groups of G, BH runs at alpha R / G. That controls the FDR of "
           "the groups and the mean FDR over the selected ones, but not the FDR of all the tests.",
           Example("[0.04, 0.06, 0.06, 0.5]", arguments='by=["x", "x", "y", "y"]')),
     Entry(Informed(name="ash", error=Error.LOCAL, work=_effects.false_sign_rate,
                    p=_effects.p_values, needs=frozenset({Need.ERRORS}), inputs=(own.ERRORS,),
-                   refuses=(*ESTIMATES, ("dof", "its errors are normal"))),
+                   refuses=(*ESTIMATES.items(), ("dof", "its errors are normal"))),
           "estimates the local false sign rate", "normal errors, effects that peak at 0",
-          "Stephens 2017",
+          "Stephens 2017, doi:10.1093/biostatistics/kxw041",
           "Shrunken effects, and how sure their signs are, from estimates and standard errors.\n"
           "There are six results. `mean` and `sd` describe each effect's posterior. `lfsr` is the "
           "chance that it is 0 or of the other sign, and `lfdr` that it is 0; `svalue` and "

@@ -13,7 +13,7 @@ from scipy import stats
 
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor
-from pdfdr.accessors._call import Options
+from pdfdr.core.catalogue._keywords import SHARED
 from tests.kinds import KINDS, ask
 from tests.methods import PLAIN, TABLE
 
@@ -182,7 +182,7 @@ def test_nothing_is_left_out():
         "name",
         "inplace",
         "check",
-    } == Options.__optional_keys__
+    } == SHARED.keys()
 
 
 @pytest.mark.parametrize(("name", "keyword", "kind"), cases(KEYWORDS))

@@ -3,6 +3,7 @@
 import contextlib
 import doctest
 import inspect
+import pickle
 import pydoc
 import re
 import shutil
@@ -17,10 +18,9 @@ import xarray as xr
 import pdfdr
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor, PlotAccessor
-from pdfdr.accessors._call import MethodOptions
-from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.core.catalogue._keywords import SHARED
 from pdfdr.core.catalogue._requests import OWN_OPTIONS
+from tests import regenerate
 from tests.methods import PLAIN, TABLE
 from tests.reference import ROOT
 
@@ -52,11 +52,8 @@ VALUES = {
 }
 
 
-def test_every_method_has_its_accessor_its_function_and_its_type():
+def test_every_method_has_its_accessor_and_its_function():
     assert {*TABLE.index, *(f"core.{name}" for name in TABLE.index)} <= PUBLIC.keys()
-    assert Adjusting.__annotations__.keys() <= set(TABLE.index) <= set(dir(FDRAccessor))
-    assert set(TABLE.index) - Adjusting.__annotations__.keys() == {"ash"}
-    assert {*SHARED, *OWN_OPTIONS} == MethodOptions.__optional_keys__
 
 
 @pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
@@ -90,6 +87,12 @@ def test_the_help_names_every_shared_keyword_and_its_example_runs(name, doctest_
         assert parameter.kind is not parameter.VAR_KEYWORD
         shared = key in SHARED and "where" in inspect.signature(function).parameters
         assert not shared or re.search(rf"^\s*{key}\b", function.__doc__, re.MULTILINE)
+    assert "Returns\n" in function.__doc__
+    if name.removeprefix("core.") in TABLE.index.drop("none"):
+        assert (
+            TABLE.loc[name.removeprefix("core."), "paper"]
+            in function.__doc__.partition("References")[2]
+        )
     example = doctest.DocTestParser().get_doctest(function.__doc__, doctest_namespace, name, "", 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
     failed, attempted = doctest.DocTestRunner(optionflags=flags).run(example)
@@ -128,6 +131,8 @@ def use(z: xr.DataArray, both: xr.Dataset) -> None:
     pdfdr.fdr(z).bhh()  # fails
     pdfdr.fdr(z).bh(stat="zed")  # fails
     pdfdr.fdr(z).reject(alhpa=0.1)  # fails
+    pdfdr.fdr(z).bh(covariate=z)  # fails
+    pdfdr.core.holm([0.1], pi0=0.5)  # fails
 """
 
 
@@ -146,3 +151,27 @@ def test_type_checkers_see_the_true_types(checker, tmp_path):
     report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     failing = {int(line) for line in re.findall(r"snippet.py:(\d+).* error", report)}
     assert failing == {i + 1 for i, line in enumerate(SNIPPET.split("\n")) if "fails" in line}
+
+
+def test_the_stubs_are_current():
+    for path, text in regenerate.stubs().items():
+        assert path.read_text("utf-8") == text, "run python -m tests.regenerate"
+
+
+@pytest.mark.parametrize("verb", ["bh", "qvalue", "ihw", "significant"])
+def test_an_editor_shows_the_help(verb):
+    jedi = pytest.importorskip("jedi")
+    for call in "pdfdr.fdr(table)", "pdfdr.core":
+        code = f"import pandas, pdfdr\ntable: pandas.DataFrame\n{call}.{verb}"
+        script = jedi.Script(
+            code, project=jedi.Project(ROOT), environment=jedi.InterpreterEnvironment()
+        )
+        shown = "".join(name.docstring() for name in script.help())
+        owner = core if "core" in call else FDRAccessor
+        assert getattr(owner, verb).__doc__.splitlines()[0] in shown
+
+
+def test_no_help_is_built_at_import():
+    code = "import pdfdr; assert not set(vars(pdfdr.core)) & set(pdfdr.core.__all__)"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+    assert pickle.loads(pickle.dumps(core.bh)) is core.bh

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import ArrayCall, Axis, call, public
+from pdfdr.core.arrays._call import ArrayCall, Axis, call
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns, Ints
-from pdfdr.core.catalogue._keywords import ArrayOptions, MapOptions, RuleName
+from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._requests import procedure, with_draws
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import decision_rule
-from pdfdr.core.procedures._methods import Need, Procedure
+from pdfdr.core.procedures._methods import Procedure
 
 
 def _clusters_call(
@@ -27,10 +27,9 @@ def _clusters_call(
     **inputs: Any,
 ) -> tuple[ArrayCall, Procedure]:
     chosen, rest, draws = with_draws(method, options)
-    return call(verb, values, axis, rest, chosen, [Need.GRID], draws=draws, **inputs), chosen
+    return call(verb, values, axis, rest, chosen, draws=draws, **inputs), chosen
 
 
-@public
 def clusters(
     values: ArrayLike,
     axis: Axis = None,
@@ -45,7 +44,7 @@ def clusters(
     effect: object = None,
     adjacency: object = None,
     tdp_shift: int | None = None,
-    **options: Unpack[MapOptions],
+    **options: Any,
 ) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
 
@@ -70,7 +69,6 @@ def clusters(
     return table | {f"peak_{i}": index for i, index in peaks}
 
 
-@public
 def cluster_labels(
     values: ArrayLike,
     axis: Axis = None,
@@ -84,7 +82,7 @@ def cluster_labels(
     min_size: int = 1,
     effect: object = None,
     adjacency: object = None,
-    **options: Unpack[MapOptions],
+    **options: Any,
 ) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
 
@@ -103,9 +101,8 @@ def cluster_labels(
     return made.per_test(partial(_clusters.cluster_labels, asked=asked))
 
 
-@public
 def field_significance(
-    p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05, **options: Unpack[ArrayOptions]
+    p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05, **options: Any
 ) -> Columns:
     """A table that says, for each family, whether BH rejects anywhere in it.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import axes_of, groups_of, public
+from pdfdr.core.arrays._call import axes_of, groups_of
 from pdfdr.core.base._types import Array, Floats
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import read_numbers
@@ -11,7 +11,6 @@ from pdfdr.core.resampling._design import Labelling, design
 from pdfdr.core.resampling._permutations import Permutations, statistics
 
 
-@public
 def permute(
     samples: ArrayLike,
     axis: int = -1,

@@ -1,0 +1,82 @@
+"""The table of verbs: what each public call accepts, needs and gives."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from pdfdr.core.procedures._methods import Need
+
+ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
+ESTIMATES = dict.fromkeys(
+    ("stat", "alternative"), "the values are estimates, whose distribution se= gives"
+)
+_NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
+_NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or steps"}
+_REPORT = _NO_COLUMN | _NO_SCALE
+_UNWEIGHTED = {"weights": "it has no weighted form; bh has one"}
+_WHOLE = _UNWEIGHTED | {
+    "n_tests": "it needs every test of the family, not only the smallest p-values"
+}
+_PAIRS = ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="}
+_STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
+_ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
+
+
+class Verb(NamedTuple):
+    """A call that is not listed, such as a method by its name, has these defaults."""
+
+    gives: str = "values"
+    """A key of the texts for Returns."""
+    refuses: Mapping[str, str] = {}
+    """The shared keywords that it could only ignore, and why."""
+    needs: tuple[Need, ...] = ()
+    method: str = ""
+    """The method whose keywords it takes, if it has no method= to choose one."""
+    paired: bool = False
+    """Whether it takes a square matrix of pairs."""
+    not_on_tables: tuple[str, ...] = ()
+    quiet: bool = False
+    """Whether the doubts are its result, and so no warning."""
+    paper: str = ""
+
+
+_PLAIN, _PICTURE = Verb(), Verb("axes", _REPORT)
+# fmt: off
+_VERBS = {
+    "reject": Verb("values", _NO_SCALE),
+    "significant": Verb("discoveries", _NO_SCALE, not_on_tables=("name", "inplace")),
+    "threshold": Verb("number",
+                      _NO_COLUMN | {"output": "the threshold is on the scale of the input"}),
+    "summary": Verb("table", _REPORT),
+    "steps": Verb("table", _NO_COLUMN),
+    "diagnose": Verb("table", _REPORT | _UNWEIGHTED | {"check": "checking is all that it does"},
+                     quiet=True),
+    "pi0": Verb("number", _REPORT | _UNWEIGHTED
+                | {"n_tests": "pi0 cannot be estimated without the large p-values"}, paper=_STOREY),
+    "estimate": Verb("table", _REPORT | _UNWEIGHTED, paper=_STOREY),
+    "fit_locfdr": Verb("fit", _REPORT, method="locfdr"),
+    "fit_mixture": Verb("fit", _REPORT | _WHOLE),
+    "empirical_p": Verb("values", _WHOLE, (Need.DRAWS,),
+                        paper="Phipson and Smyth 2010, doi:10.2202/1544-6115.1585"),
+    "ash": Verb("several", _NO_SCALE),
+    "intervals": Verb("several", _NO_SCALE | _UNWEIGHTED | ESTIMATES, (Need.ERRORS,),
+                      paper="Benjamini and Yekutieli 2005, doi:10.1198/016214504000001907"),
+    "pairwise": Verb("values", _PAIRS, paired=True, not_on_tables=("column", "name")),
+    "field_significance": Verb("table", _REPORT, paper="Wilks 2016, doi:10.1175/BAMS-D-15-00267.1"),
+    "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,), paper=_ARI),
+    "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,)),
+    "permute": Verb("null", paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
+    "to_nifti": Verb("image"),
+    "plot.hist": Verb("axes", _REPORT | _WHOLE),
+    "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),
+    "plot.qq": Verb("axes", _REPORT | _UNWEIGHTED),
+    "plot.locfdr": _PICTURE._replace(method="locfdr"),
+    "plot.power": _PICTURE._replace(method="locfdr"),
+    "plot.matrix": Verb("axes", _REPORT | _PAIRS, paired=True, not_on_tables=("column",)),
+    "plot.slices": Verb("axes", _REPORT | ONE_MAP),
+    "plot.stipple": Verb("axes", _REPORT | ONE_MAP),
+}
+# fmt: on
+
+
+def verb_of(name: str) -> Verb:
+    return _VERBS.get(name) or (_PICTURE if name.startswith("plot.") else _PLAIN)
