@@ -11,8 +11,7 @@ from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._reading import Settings
 from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.local import _efron
-from pdfdr.core.local._fit import LocfdrFit
+from pdfdr.core.local._stages import Fit
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Fitted, Procedure, Stepwise
@@ -43,9 +42,9 @@ class ChunkedStudy(Study):
     def adjust(self, procedure: Procedure, as_neglog10: bool) -> list[Any]:
         if not self._in_passes(procedure):
             return super().adjust(procedure, as_neglog10)
-        passes = Passes(self._source, False, procedure.pi0, as_neglog10)
+        passes = self._passes(procedure, False, allow_log=as_neglog10)
         if isinstance(procedure.method, Fitted):
-            fitted = _fitting.fits(passes, _efron.FitOptions(**procedure.options))
+            fitted = _fitting.fits(passes, procedure.stages)
             flats = passes.each("adjust", partial(_local, as_neglog10), fitted, last=True)
         else:
             flats = _ranges.adjust(passes, procedure, as_neglog10)
@@ -54,7 +53,7 @@ class ChunkedStudy(Study):
     def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
         if not self._in_passes(procedure, rule.mean):
             return super().reject(procedure, rule)
-        passes = Passes(self._source, False, procedure.pi0)
+        passes = self._passes(procedure, False)
         flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule), last=True)
         return self._source.assemble(flats, bool)
 
@@ -62,7 +61,7 @@ class ChunkedStudy(Study):
         if not self._in_passes(procedure, rule.mean):
             return super().summary(procedure, rule)
         stepwise = isinstance(procedure.method, Stepwise)
-        passes = Passes(self._source, True, procedure.pi0, spectrum=stepwise)
+        passes = self._passes(procedure, True, spectrum=stepwise)
         census, fitted, counts = passes.census, None, _cutoff.tally(passes, procedure, rule.alpha)
         if counts is None:
             fitted, cutoffs = _decision(passes, procedure, rule)
@@ -84,10 +83,14 @@ class ChunkedStudy(Study):
         table = {"family": np.arange(census.m.size), "pi0": census.pi0, "note": census.notes}
         return _present(table, census)
 
-    def fits(self, options: _efron.FitOptions) -> Columns:
+    def fits(self, procedure: Procedure) -> Columns:
         if not self._source.spanning:
-            return super().fits(options)
-        return fit_table(_fitting.fits(Passes(self._source, True), options))
+            return super().fits(procedure)
+        return fit_table(_fitting.fits(self._passes(procedure, True), procedure.stages))
+
+    def _passes(self, procedure: Procedure, eager: bool, **asked: bool) -> Passes:
+        patches = isinstance(procedure.method, Fitted)
+        return Passes(self._source, eager, procedure.pi0, patches=patches, **asked)
 
     def _in_passes(self, procedure: Procedure, by_mean: bool = False) -> bool:
         method = procedure.method
@@ -118,16 +121,16 @@ def _decision(passes: Passes, procedure: Procedure, rule: Rule) -> tuple[Any, An
     """The fits, for locfdr; and each family's bound on the evidence of its rejected tests."""
     if not isinstance(procedure.method, Fitted):
         return None, _cutoff.cutoffs(passes, procedure, rule.alpha)
-    fitted = _fitting.fits(passes, _efron.FitOptions(**procedure.options))
+    fitted = _fitting.fits(passes, procedure.stages)
     return fitted, _fitting.cutoffs(passes, fitted, rule)
 
 
-def _evidence(tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None) -> Floats:
+def _evidence(tests: Tests, census: Census, fitted: dict[int, Fit] | None) -> Floats:
     return census.scaled(tests) if fitted is None else _fitting.lfdr(tests, fitted)
 
 
 def _rejected(
-    _: int, tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None, cutoffs: Floats
+    _: int, tests: Tests, census: Census, fitted: dict[int, Fit] | None, cutoffs: Floats
 ) -> Bools:
     return _within(_evidence(tests, census, fitted), tests, cutoffs)
 
@@ -137,15 +140,11 @@ def _within(evidence: Floats, tests: Tests, cutoffs: Floats) -> Bools:
     return inside if tests.valid is None else inside & tests.valid
 
 
-def _tally(
-    tests: Tests, census: Census, fitted: dict[int, LocfdrFit] | None, cutoffs: Floats
-) -> Columns:
+def _tally(tests: Tests, census: Census, fitted: dict[int, Fit] | None, cutoffs: Floats) -> Columns:
     evidence = _evidence(tests, census, fitted)
     return _reports.tally(tests, _within(evidence, tests, cutoffs), evidence)
 
 
-def _local(
-    as_neglog10: bool, _: int, tests: Tests, __: Census, fitted: dict[int, LocfdrFit]
-) -> Floats:
+def _local(as_neglog10: bool, _: int, tests: Tests, __: Census, fitted: dict[int, Fit]) -> Floats:
     values = _fitting.lfdr(tests, fitted, as_neglog10)
     return neglog10(values, True) if as_neglog10 else values

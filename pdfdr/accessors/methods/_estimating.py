@@ -182,7 +182,7 @@ class Estimating(Base[T]):
           power(0.2)  0.462
         """
         call, chosen = self._method_call("fit_locfdr", column, "locfdr", options)
-        table = call.table(lambda study, _: study.fits(_efron.FitOptions(**chosen.options)))
+        table = call.table(lambda study, _: study.fits(chosen))
         fits: dict[Hashable, LocfdrFit] = {
             label: labelled(fit) for label, fit in table["fit"].items()
         }

@@ -212,9 +212,7 @@ def fit_locfdr(
     1.0
     """
     made, chosen = method_call("fit_locfdr", z, axis, "locfdr", options)
-    fits = made.each_family(
-        lambda study: study.fits(_efron.FitOptions(**chosen.options)), "fit", None
-    )
+    fits = made.each_family(lambda study: study.fits(chosen), "fit", None)
     return _efron.required(fits)
 
 

@@ -137,7 +137,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           "The local fdr from p-values: the estimated chance that each test is null.\n"
           'By default pi0 comes from the "smoother", or is the mixture\'s own.',
           _likely("634", 'genes["p"]')),
-    Entry(Fitted(name="locfdr", error=Error.LOCAL, work=_efron.locfdr, default_stat="z",
+    Entry(Fitted(name="locfdr", error=Error.LOCAL, stages=_efron.stages, default_stat="z",
                  options=own.LOCFDR, settle=_efron.settle,
                  refuses=(("alternative", "it models both tails, and finds effects in either. "
                                           "Select by sign afterwards, or use lfdr"),)),

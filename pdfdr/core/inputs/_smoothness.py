@@ -65,7 +65,14 @@ def too_smooth(n: int, cells: float, advice: str = _ADVICE) -> str:
     )
 
 
-def note_smoothness(tests: Tests, notes: Array) -> None:
-    sizes = tests.families.sizes(tests.valid)
+def patches_of(tests: Tests) -> Floats:
+    """`cells_per_patch` of each family."""
+    cells = np.ones(tests.families.number)
     for family, at in tests.families.members(tests.valid) if _is_map(tests) else ():
-        add_note(notes, family, too_smooth(sizes[family], cells_per_patch(tests, at)))
+        cells[family] = cells_per_patch(tests, at)
+    return cells
+
+
+def note_smoothness(sizes: Ints, patches: Floats, notes: Array) -> None:
+    for family in np.flatnonzero(patches >= 3).tolist():
+        add_note(notes, family, too_smooth(sizes[family], patches[family]))

@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._threads import parallel, slices, watched
-from pdfdr.core.base._types import Array, Floats, Ints, T
-from pdfdr.core.inputs._families import Families
-from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
+from pdfdr.core.base._types import Array, T
+from pdfdr.core.inputs._smoothness import too_smooth
 from pdfdr.core.inputs._statistic import SIGNED
-from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local import _efron_nulls, _histogram, _normal_mixture, _trust
 from pdfdr.core.local._efron_nulls import Histogram
 from pdfdr.core.local._fit import Curves, LocfdrFit, around, expected_fdr
 from pdfdr.core.local._histogram import Counts, FitRange, Plan
+from pdfdr.core.local._stages import Stage
 
 
 class FitOptions(NamedTuple):
@@ -66,43 +64,17 @@ def required(fit: T | None) -> T:
     return fit
 
 
-@contextmanager
-def blaming(families: Families, family: int) -> Iterator[None]:
-    """Name the family in an error from its fit."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{families.naming(family)}{error}") from None
-
-
-def fit_families(
-    tests: Tests, z: Floats, options: FitOptions
-) -> Iterator[tuple[int, slice | Ints, LocfdrFit]]:
-    """Each family that has tests, their positions, and its fit."""
-    for family, at in watched(tests.families.members(tests.valid), tests.progress):
-        with blaming(tests.families, family):
-            fit = _fit_values(z[at], options, cells_per_patch(tests, at))
-        yield family, at, fit
-
-
-def locfdr(tests: Tests, log: bool, **options: Any) -> tuple[Floats, Floats, Array]:
-    """Each test's local fdr or its logarithm, and each family's pi0 and note."""
-    z, out = tests.statistic.z(tests.values), tests.blank()
-    pi0, notes = np.full(tests.families.number, np.nan), tests.families.no_notes()
-    for family, at, fit in fit_families(tests, z, FitOptions(**options)):
-        out[at] = fit._curves.at(z[at], log)
-        pi0[family], notes[family] = fit.pi0, fit.note
-    return out, pi0, notes
-
-
-def _fit_values(z: Floats, options: FitOptions, patch: float) -> LocfdrFit:
-    ranks, pieces = _histogram.quartile_ranks(z.size), slices(z.size)
-    centre = _histogram.centre_of(z.size, np.partition(z, ranks)[ranks])
-    scout = partial(_histogram.scout, centre=centre, moments=options.estimator == "spline")
-    seen = _histogram.merge_scouting(parallel(lambda s: scout(z[s]), pieces))
-    plan = _histogram.plan(centre, seen, options.null, options.bins, options.fit_range)
-    counts = _histogram.merge_counts(parallel(lambda s: _histogram.count(z[s], plan), pieces))
-    return fit_counts(plan, counts._replace(patch=z.size * math.log(patch)), options)
+def stages(**own: Any) -> list[Stage]:
+    """Scout the values to plan the bins, and then count them to fit the model."""
+    options = FitOptions(**own)
+    scout = partial(_histogram.scout, moments=options.estimator == "spline")
+    plan = partial(
+        _histogram.plan, null=options.null, bins=options.bins, fit_range=options.fit_range
+    )
+    return [
+        Stage(scout, _histogram.merge_scouting, plan),
+        Stage(_histogram.count, _histogram.merge_counts, partial(fit_counts, options=options)),
+    ]
 
 
 def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
@@ -119,7 +91,7 @@ def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
     misfit = float(
         np.sum(((y - fitted) ** 2 / (fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
     )
-    notes = [*_doubts(plan, curves, misfit), too_smooth(m, math.exp(counts.patch / m))]
+    notes = [*_doubts(plan, curves, misfit), too_smooth(m, plan.centre.patch)]
     notes += _trust.of_fit(curves, plan, options.null != "theoretical")
     return LocfdrFit(
         null=options.null,

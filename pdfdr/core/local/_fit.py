@@ -190,6 +190,9 @@ class LocfdrFit:
         inputs = Inputs(values, Origin("z", "position {}".format), tuple(range(values.ndim)))
         return self._predicted(inputs)[()]
 
+    def _at(self, z: Floats, log: bool) -> Floats:
+        return self._curves.at(z, log)
+
     def _predicted(self, inputs: Inputs) -> Floats:
         tests = read([inputs], settings({}, "z", distribution=False))
         tests.warn()

@@ -28,6 +28,8 @@ class Centre(NamedTuple):
     q1: float
     median: float
     q3: float
+    patch: float
+    """How many cells of a map share their noise."""
 
     @property
     def scale(self) -> float:
@@ -58,8 +60,6 @@ class Counts(NamedTuple):
     bins: Ints
     """With one more at each end, for the values outside the fit range."""
     moments: Floats
-    patch: float = 0.0
-    """Summed over the tests: the log of the number of cells that share their noise."""
 
 
 def quartile_ranks(m: int) -> Ints:
@@ -68,7 +68,7 @@ def quartile_ranks(m: int) -> Ints:
     return np.stack([below, np.minimum(below + 1, m - 1)], axis=1).ravel()
 
 
-def centre_of(m: int, order_statistics: Floats) -> Centre:
+def centre_of(m: int, order_statistics: Floats, patch: float) -> Centre:
     if m < _FEWEST:
         raise ValueError(
             f"locfdr cannot fit a density to {m} values; it needs {_FEWEST}, and does well with "
@@ -77,7 +77,8 @@ def centre_of(m: int, order_statistics: Floats) -> Centre:
     if not np.isfinite(order_statistics).all():
         raise ValueError("A quarter or more of the z-values are infinite; locfdr cannot fit them.")
     below, above = order_statistics[::2], order_statistics[1::2]
-    centre = Centre(m, *(below + (above - below) * (np.arange(1, 4) * (m - 1) % 4 / 4)).tolist())
+    q1, median, q3 = (below + (above - below) * (np.arange(1, 4) * (m - 1) % 4 / 4)).tolist()
+    centre = Centre(m, q1, median, q3, patch)
     if not centre.scale > 0:
         raise ValueError(
             f"Half or more of the z-values equal {centre.median:g}, so locfdr has no density to "

@@ -8,9 +8,10 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows, top_ranks
 from pdfdr.core.base._types import Array, Bools, Floats
-from pdfdr.core.inputs._smoothness import note_smoothness
+from pdfdr.core.inputs._smoothness import note_smoothness, patches_of
 from pdfdr.core.inputs._statistic import TINY, neglog10
 from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local._stages import fit_families
 from pdfdr.core.procedures._methods import Adjusted, Error, Fitted, Informed, Procedure, Stepwise
 from pdfdr.core.procedures._sweep import Sweep, divide, mean_weights, weight_totals
 from pdfdr.core.stepwise._pi0 import estimate_pi0
@@ -69,13 +70,21 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
     if isinstance(method, Informed):
         return method.work(tests, as_neglog10, **procedure.options)
     if isinstance(method, Fitted):
-        result, log = Adjusted(*method.work(tests, as_neglog10, **procedure.options)), as_neglog10
+        result, log = _local_fdr(tests, procedure, as_neglog10), as_neglog10
     else:
         sweep = prepare(tests, procedure, as_neglog10)
         result, log = Adjusted(sweep.run(tests.valid), sweep.pi0, sweep.notes), sweep.log
         if method.error is Error.LOCAL:
-            note_smoothness(tests, sweep.notes)
+            note_smoothness(tests.families.sizes(tests.valid), patches_of(tests), sweep.notes)
     return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
+
+
+def _local_fdr(tests: Tests, procedure: Procedure, log: bool) -> Adjusted:
+    z, out = tests.statistic.z(tests.values), tests.blank()
+    pi0, notes = np.full(tests.families.number, np.nan), tests.families.no_notes()
+    for family, at, fit in fit_families(tests, z, procedure.stages):
+        out[at], pi0[family], notes[family] = fit._at(z[at], log), fit.pi0, fit.note
+    return Adjusted(out, pi0, notes)
 
 
 def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:

@@ -1,6 +1,6 @@
 """The kinds of method. `catalogue` has the table of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from pdfdr.core.base._options import Option
 from pdfdr.core.base._types import Array, Floats
 from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.local._stages import Stage
 from pdfdr.core.stepwise import _fdr, _pi0
 from pdfdr.core.stepwise._pi0 import ALL_NULL, Estimator
 from pdfdr.core.stepwise._ranked import step_up
@@ -107,10 +108,10 @@ class Stepwise(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Fitted(Method):
-    """Fits a model to each family's histogram of z-values, which chunks can add up."""
+    """Fits a model to each family's z-values, from surveys that chunks can add up."""
 
-    work: Callable[..., tuple[Floats, Floats, Array]]
-    """Of the tests, whether to give logarithms, and its own options: the parts of `Adjusted`."""
+    stages: Callable[..., Sequence[Stage]]
+    """Of its own options."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,6 +136,11 @@ class Procedure(NamedTuple):
     def stepwise(self) -> Stepwise:
         assert isinstance(self.method, Stepwise)
         return self.method
+
+    @property
+    def stages(self) -> Sequence[Stage]:
+        assert isinstance(self.method, Fitted)
+        return self.method.stages(**self.options)
 
     @property
     def whole(self) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests, restore
-from pdfdr.core.local import _efron
+from pdfdr.core.local._stages import fit_families
 from pdfdr.core.procedures import _decisions, _reports
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Procedure
@@ -50,8 +50,8 @@ class Study(ABC):
     def pi0(self, estimator: Estimator) -> Columns:
         return self.per_family(partial(_pi0, estimator))
 
-    def fits(self, options: _efron.FitOptions) -> Columns:
-        return self.per_family(partial(_fits, options))
+    def fits(self, procedure: Procedure) -> Columns:
+        return self.per_family(partial(_fits, procedure))
 
 
 class LoadedStudy(Study):
@@ -105,8 +105,8 @@ def _pi0(estimator: Estimator, tests: Tests) -> Columns:
     return {"family": np.arange(pi0.size), "pi0": pi0, "note": notes}
 
 
-def _fits(options: _efron.FitOptions, tests: Tests) -> Columns:
-    fitted = _efron.fit_families(tests, tests.statistic.z(tests.values), options)
+def _fits(procedure: Procedure, tests: Tests) -> Columns:
+    fitted = fit_families(tests, tests.statistic.z(tests.values), procedure.stages)
     return fit_table({family: fit for family, _, fit in fitted})
 
 

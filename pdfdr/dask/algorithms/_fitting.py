@@ -1,4 +1,4 @@
-"""Efron's local fdr on families that span chunks: the core's survey, pass by pass."""
+"""A fitted local fdr on families that span chunks: a pass for each stage of its model."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints, T
-from pdfdr.core.inputs._smoothness import cells_per_patch
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.local import _efron, _histogram
-from pdfdr.core.local._fit import LocfdrFit
-from pdfdr.core.local._histogram import Centre, Counts, Plan, Scouting
+from pdfdr.core.local import _histogram
+from pdfdr.core.local._histogram import Centre
+from pdfdr.core.local._stages import Fit, Stage, blaming
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._study import fit_table, warn_of_table
 from pdfdr.dask.algorithms._passes import Census, Passes
@@ -19,26 +18,25 @@ from pdfdr.dask.algorithms._select import first_past
 from pdfdr.dask.graph._tasks import Tasks
 
 
-def fits(passes: Passes, options: _efron.FitOptions) -> Any:
+def fits(passes: Passes, stages: Sequence[Stage]) -> Any:
     """A dict from each family that has tests to its fit."""
     census = passes.census
     quartiles = first_past(passes, _z, passes.then(_ranks, census))
-    centres = passes.then(_centres, census, quartiles)
-    scout = partial(_scouted, options.estimator == "spline")
-    seen = passes.total("scout", scout, partial(_merge, _histogram.merge_scouting), centres)
-    plans = passes.then(partial(_plans, options), census, centres, seen)
-    counts = passes.total("count", _counted, partial(_merge, _histogram.merge_counts), plans)
-    return passes.then(partial(_fits, options), census, plans, counts)
+    known = passes.then(_centres, census, quartiles)
+    for survey, merge, settle in stages:
+        seen = passes.total("survey", partial(_surveyed, survey), partial(_merge, merge), known)
+        known = passes.then(partial(_settled, settle), census, known, seen)
+    return passes.then(_warned, census, known)
 
 
-def lfdr(tests: Tests, fitted: dict[int, LocfdrFit], log: bool = False) -> Floats:
+def lfdr(tests: Tests, fitted: dict[int, Fit], log: bool = False) -> Floats:
     out = tests.blank()
     for family, at, z in _members(tests):
-        out[at] = fitted[family]._curves.at(z, log)
+        out[at] = fitted[family]._at(z, log)
     return out
 
 
-def cutoffs(passes: Passes, fitted: Tasks | dict[int, LocfdrFit], rule: Rule) -> Any:
+def cutoffs(passes: Passes, fitted: Tasks | dict[int, Fit], rule: Rule) -> Any:
     """For each family, a bound that exactly the rejected local fdr values are at or under."""
     if not rule.mean:
         return passes.then(partial(_filled, rule.alpha), passes.census)
@@ -50,7 +48,7 @@ def _filled(row: float | list[float], census: Census) -> Floats:
     return np.full((census.m.size, *np.shape(row)), row)
 
 
-def _excess(alpha: float, tests: Tests, fitted: dict[int, LocfdrFit]) -> tuple[Floats, Floats]:
+def _excess(alpha: float, tests: Tests, fitted: dict[int, Fit]) -> tuple[Floats, Floats]:
     values = lfdr(tests, fitted)
     return values, values - alpha
 
@@ -75,31 +73,20 @@ def _ranks(census: Census) -> Ints:
 def _each_family(census: Census, work: Callable[[int], T]) -> dict[int, T]:
     results = {}
     for family in np.flatnonzero(census.valid).tolist():
-        with _efron.blaming(census.families, family):
+        with blaming(census.families, family):
             results[family] = work(family)
     return results
 
 
 def _centres(census: Census, quartiles: Floats) -> dict[int, Centre]:
-    return _each_family(census, lambda i: _histogram.centre_of(int(census.valid[i]), quartiles[i]))
+    sizes, patches = census.valid.tolist(), census.patches.tolist()
+    return _each_family(census, lambda i: _histogram.centre_of(sizes[i], quartiles[i], patches[i]))
 
 
-def _scouted(
-    moments: bool, tests: Tests, _: Census, centres: dict[int, Centre]
-) -> dict[int, Scouting]:
-    return {
-        family: _histogram.scout(z, centres[family], moments) for family, _, z in _members(tests)
-    }
-
-
-def _counted(tests: Tests, _: Census, plans: dict[int, Plan]) -> dict[int, Counts]:
-    """The smoothness of a map is the mean of its chunks'."""
-    return {
-        family: _histogram.count(z, plans[family])._replace(
-            patch=z.size * np.log(cells_per_patch(tests, at))
-        )
-        for family, at, z in _members(tests)
-    }
+def _surveyed(
+    survey: Callable[[Floats, Any], T], tests: Tests, _: Census, known: dict[int, Any]
+) -> dict[int, T]:
+    return {family: survey(z, known[family]) for family, _, z in _members(tests)}
 
 
 def _merge(merge: Callable[[list[T]], T], parts: Sequence[dict[int, T]]) -> dict[int, T]:
@@ -109,19 +96,12 @@ def _merge(merge: Callable[[list[T]], T], parts: Sequence[dict[int, T]]) -> dict
     }
 
 
-def _plans(
-    options: _efron.FitOptions,
-    census: Census,
-    centres: dict[int, Centre],
-    seen: dict[int, Scouting],
-) -> dict[int, Plan]:
-    chosen = options.null, options.bins, options.fit_range
-    return _each_family(census, lambda i: _histogram.plan(centres[i], seen[i], *chosen))
+def _settled(
+    settle: Callable[[Any, Any], T], census: Census, known: dict[int, Any], seen: dict[int, Any]
+) -> dict[int, T]:
+    return _each_family(census, lambda i: settle(known[i], seen[i]))
 
 
-def _fits(
-    options: _efron.FitOptions, census: Census, plans: dict[int, Plan], counts: dict[int, Counts]
-) -> dict[int, LocfdrFit]:
-    fitted = _each_family(census, lambda i: _efron.fit_counts(plans[i], counts[i], options))
+def _warned(census: Census, fitted: dict[int, Fit]) -> dict[int, Fit]:
     warn_of_table(fit_table(fitted), census.families.label)
     return fitted

@@ -12,6 +12,7 @@ from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._doubts import hits_only, warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
 from pdfdr.core.inputs._sketch import Sketch, merged, sketch
+from pdfdr.core.inputs._smoothness import patches_of
 from pdfdr.core.inputs._statistic import TINY
 from pdfdr.core.inputs._tests import Tests, family_sizes
 from pdfdr.core.inputs._values import Doubt
@@ -45,6 +46,8 @@ class _Headcount(NamedTuple):
     """By input."""
     marks: list[tuple[int, int]]
     spectrum: Ints | None
+    patches: Floats | None
+    """Summed over the tests: the log of the number of cells that share their noise."""
 
 
 class Census(NamedTuple):
@@ -63,6 +66,8 @@ class Census(NamedTuple):
     """Each piece's size, and a checksum."""
     spectrum: Ints | None
     """If asked for and there are few families: their p-values, counted between `SPECTRUM`."""
+    patches: Floats
+    """If asked for, `cells_per_patch`: the mean of the chunks'. Or else 1."""
 
     def scaled(self, tests: Tests) -> Floats:
         """The values that a method ranks: p over its weight, or the logarithm of that."""
@@ -82,9 +87,10 @@ class Passes:
         pi0: Estimator = ALL_NULL,
         allow_log: bool = False,
         spectrum: bool = False,
+        patches: bool = False,
     ) -> None:
         self._source, self._eager = source.settled() if eager else source, eager
-        counts = self._source.each("census", partial(_count, pi0, allow_log, spectrum))
+        counts = self._source.each("census", partial(_count, pi0, allow_log, spectrum, patches))
         self.census = self.then(partial(_census, pi0), self._merged(counts, _merge_counts))
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
@@ -124,7 +130,9 @@ def _mark(tests: Tests) -> tuple[int, int]:
     return tests.values.size, sum(int((bits[s] >> shift).sum()) for s in pieces)
 
 
-def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece) -> _Headcount:
+def _count(
+    pi0: Estimator, allow_log: bool, spectrum: bool, patches: bool, _: int, piece: Piece
+) -> _Headcount:
     tests = piece.widened()
     families, edges = tests.families, pi0.edges
     spectrum = spectrum and families.number <= 30 and tests.weights is None
@@ -143,6 +151,7 @@ def _count(pi0: Estimator, allow_log: bool, spectrum: bool, _: int, piece: Piece
         {parts.source.what: sketch(*parts) for parts in tests.sketches},
         [_mark(tests)],
         _spectrum(p, tests) if spectrum else None,
+        families.sizes(tests.valid) * np.log(patches_of(tests)) if patches else None,
     )
 
 
@@ -159,7 +168,7 @@ def _spectrum(p: Floats, tests: Tests) -> Ints:
 
 
 def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
-    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum")
+    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum", "patches")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
@@ -197,6 +206,7 @@ def _census(estimator: Estimator, count: _Headcount) -> Census:
         count.draws,
         count.marks,
         count.spectrum,
+        np.exp((0 if count.patches is None else count.patches) / np.maximum(count.valid, 1)),
     )
 
 
