@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr import datasets
+from pdfdr import datasets, fdr
 
 __all__ = ["main"]
 
@@ -81,8 +81,8 @@ def _draw(genes: pd.DataFrame, z: xr.DataArray, path: Path) -> None:
 
     figure = Figure((12, 8), layout="constrained")
     (volcano, boundary), (fit, montage) = figure.subplots(2, 2)
-    genes.fdr.plot.volcano("p", effect="log2fc", top=5, ax=volcano)
-    genes.fdr.plot.boundary("p", covariate="base_mean", method="adapt", ax=boundary)
+    fdr(genes).plot.volcano("p", effect="log2fc", top=5, ax=volcano)
+    fdr(genes).plot.boundary("p", covariate="base_mean", method="adapt", ax=boundary)
     z.fdr.plot.locfdr(estimator="mixture", ax=fit)
     z.fdr.plot.slices(stat="z", n=8, ax=montage)
     figure.savefig(path, dpi=100)

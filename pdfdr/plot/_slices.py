@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -108,7 +109,7 @@ def _chosen(field: xr.DataArray, look: Montage) -> Ints:
         gaps = np.abs(np.subtract.outer(np.asarray(look.cuts, float), index.to_numpy()))
         found = np.where(gaps.min(axis=1) <= abs(spacing(field[look.along])), gaps.argmin(1), -1)
     else:
-        found = index.get_indexer(look.cuts)
+        found = index.get_indexer(pd.Index(look.cuts))
     if not found.size or (found < 0).any():
         raise ValueError(
             f"cuts= must be places along {look.along!r}, from {index.min()} to {index.max()}; "

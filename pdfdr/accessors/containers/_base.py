@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin
 from pdfdr.core.procedures._methods import Error, Need
 from pdfdr.core.procedures._study import LoadedStudy, Study
+
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 _NO_GRID = (
     "This needs a grid, and a table has none. Make a DataArray first, as with "
@@ -122,7 +124,7 @@ class Container(ABC):
         if hasattr(codes, "dask"):
             raise TypeError("With a chunked by=, n_tests= must be an array and not a mapping.")
         families = self.families(key)
-        names = [key] if key in n_tests else None
+        names: Iterable[Any] | None = [key] if key in n_tests else None
         if families.indexes:
             names = families.at(np.arange(math.prod(map(len, families.indexes))))
         return sizes_of_tests(n_tests, names, layout, codes)
@@ -243,9 +245,7 @@ def key_index(keys: Sequence[Hashable], noun: str | None) -> pd.Index:
     return pd.Index(keys, name=noun, tupleize_cols=False)
 
 
-def stack_tables(
-    parts: Sequence[pd.DataFrame | pd.Series], keys: Sequence[Hashable], noun: str | None
-) -> pd.DataFrame | pd.Series:
+def stack_tables(parts: Sequence[Table], keys: Sequence[Hashable], noun: str | None) -> Table:
     """Tables one under another, with a first index level that says whose rows they are."""
     whole = pd.concat(parts)
     owners = key_index(keys, noun).repeat([len(part) for part in parts])

@@ -25,11 +25,11 @@ def raw(column: pd.Series | pd.Index) -> Array:
     if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype):
         return np.asarray(column)
     if dtype.kind in "fiu":
-        single = dtype.kind == "f" and dtype.itemsize == 4
+        single = dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4
         return column.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
     if dtype.kind == "b" and not column.hasnans:
         return column.to_numpy(bool)
-    return column.to_numpy(object, na_value=None)
+    return np.where(column.isna(), np.array(None), column.to_numpy(object))
 
 
 def as_tests(column: pd.Series | pd.Index) -> Array:

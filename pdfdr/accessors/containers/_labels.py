@@ -93,12 +93,10 @@ def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
             codes, labels = _factorized(plain_dtype(level))
             if codes.min(initial=0) < 0:
                 codes = np.where(codes < 0, len(labels), codes)
-                kind = object if labels.dtype == object else None  # or pandas 2 would guess anew
-                labels = (
-                    pd.Index([*labels, np.nan], kind)
-                    if kind
-                    else labels.insert(len(labels), np.nan)
-                )
+                if labels.dtype == object:  # or pandas 2 would guess the dtype anew
+                    labels = pd.Index([*labels, np.nan], dtype="object")
+                else:
+                    labels = labels.insert(len(labels), np.nan)
             parts.append((codes, labels.set_names([level.name])))
     codes, groups = parts[0]
     if len(parts) > 1:
@@ -191,8 +189,8 @@ class Labels(NamedTuple):
     def by(self, groups: pd.Index) -> "Labels":
         return Labels((*self.indexes, groups))
 
-    def at(self, flat: Array | Sequence[int]) -> pd.Index | None:
-        return product_at(self.indexes, flat) if self.indexes else None
+    def at(self, flat: Array | Sequence[int]) -> pd.Index:
+        return product_at(self.indexes, flat) if self.indexes else pd.RangeIndex(len(flat))
 
     def describe(self, flat: int) -> str:
         if not self.indexes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -141,7 +141,9 @@ class PandasContainer(Container):
             rows["\0position"] = np.arange(len(rows))
             grouped = rows.groupby(key, dropna=False, observed=True)["\0position"]
             members = [part.to_numpy() for _, part in grouped]
-            labels = pd.Index([label for label, _ in grouped], name=key.key or key.level)
+            labels = pd.Index(
+                [label for label, _ in grouped], name=cast(Hashable, key.key or key.level)
+            )
             codes = np.full(len(rows), -1)
             for code, positions in enumerate(members):
                 codes[positions] = code
@@ -247,4 +249,4 @@ class FrameContainer(PandasContainer):
         else:
             added = pd.DataFrame(dict(enumerate(arrays)), obj.index)
         added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
-        return pd.concat([obj, added], axis=1).__finalize__(obj)
+        return pd.DataFrame.__finalize__(pd.concat([obj, added], axis=1), obj)  # type: ignore[attr-defined]

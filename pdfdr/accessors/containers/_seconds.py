@@ -139,7 +139,7 @@ def on_dims(name: str, given: Any, array: xr.DataArray) -> Any:
 def _from_pandas(name: str, given: pd.Series | pd.DataFrame, array: xr.DataArray) -> xr.DataArray:
     """Make a DataArray, on the dims that its levels are named after."""
     names = given.index.names
-    if given.ndim == 2 or len(names) == 1 or not set(names) <= set(array.dims):
+    if isinstance(given, pd.DataFrame) or len(names) == 1 or not set(names) <= set(array.dims):
         return xr.DataArray(given)
     axes = [index_of(array, dim) for dim in names]
     lined_up = numpy_of(name, in_order(name, given, pd.MultiIndex.from_product(axes)))

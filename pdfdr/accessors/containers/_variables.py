@@ -35,7 +35,7 @@ def is_ordered(array: xr.DataArray, dim: Hashable) -> bool:
     """Whether cells next to each other along a dim are neighbours. Along names they are not."""
     index = index_of(array, dim)
     if isinstance(index, pd.CategoricalIndex):
-        return index.ordered
+        return bool(index.ordered)
     return index.nlevels == 1 and index.inferred_type not in ("string", "bytes", "boolean")
 
 

@@ -68,6 +68,7 @@ class Permuting(Base[T]):
         {0: 0.029, 1: 1.0}
         """
         given = {"groups": groups, "against": against, "within": within}
+        samples: pd.DataFrame | xr.DataArray
         if isinstance(self._obj, pd.DataFrame):
             if dim is not None:
                 raise ValueError(
@@ -146,8 +147,8 @@ def _of_table(
                     key,
                     [*filter(None, index.names), *known],
                 )
-            beside[name] = frame.loc[key, index].infer_objects() if across else frame[key]
-            table = table.drop(key, axis=int(not across), errors="ignore")
+            beside[name] = frame.loc[[key]].iloc[0][index].infer_objects() if across else frame[key]
+            table = table.drop(key, axis=0 if across else 1, errors="ignore")
     found = {k: _each(k, beside.get(k, v), index) for k, v in given.items() if v is not None}
     origin = Origin(
         "the table of samples", lambda i: f"column {check.show(table.columns[i % table.shape[1]])}"

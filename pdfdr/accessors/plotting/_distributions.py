@@ -116,7 +116,7 @@ class PlotAccessor(MapPictures, TablePictures):
                     if table["rank"][-1] <= _MOST_NAMES and len(unit) == 1:
                         at = tests.original_positions()[table["position"]]
                         labels = call.container.tests(unit[0]).at(at)
-                        names = [] if labels is None else list(map(str, labels))
+                        names = list(map(str, labels))
                     parts = titled(unit, tests, i), outcome(found, chosen, alpha)
                     each.append((table, view, names, ": ".join(filter(None, parts)), y))
         return _draw(_pvalues.steps, each, ax)

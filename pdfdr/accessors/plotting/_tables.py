@@ -136,14 +136,14 @@ class TablePictures(Pictures):
         raw = pd.Series(_beside(made, "covariate"))
         kind, values = read_covariate(raw.to_numpy())
         keys = pd.Series(values) if kind == NUMERIC else raw.astype(str).where(raw.notna())
-        x = keys.rank(method="first", pct=True).to_numpy()
+        x: Floats = keys.rank(method="first", pct=True).to_numpy(float)
         if kind == NUMERIC:
             places = np.linspace(0.05, 0.95, 7)
             marks = raw[np.argsort(x)[(places * keys.count()).astype(int)]]
             ticks = places, [f"{v:.3g}" if isinstance(v, float) else str(v)[:10] for v in marks]
         else:
             middles = pd.Series(x).groupby(keys).mean()
-            ticks = middles.to_numpy(), [name.removeprefix("=") for name in middles.index]
+            ticks = np.asarray(middles, float), [name.removeprefix("=") for name in middles.index]
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
         first = made.call.container.parts("covariate", given, made.key)[0]
         name = f"{_called(first, 'covariate')}, by rank"
@@ -247,8 +247,5 @@ def _points(
             left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
     index = made.call.container.tests(made.key).at(np.array(named, np.intp))
     names = index if label is None else _beside(made, "label")[named]
-    texts = [
-        ", ".join(map(str, n)) if isinstance(n, tuple) else str(n)
-        for n in ([] if names is None else names)
-    ]
+    texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names]
     return Points(y, rejected, np.array(named, np.intp), texts, made.title())

@@ -214,10 +214,10 @@ def _seconds(inputs: Inputs, layout: Layout, valid: Bools | None, stat: str) -> 
         else:
             origin = inputs.origin._replace(what=f"{name}=")
             numbers = to_floats(broadcast(raw, layout.shape), origin, valid).values
-            bad = ~role.allowed(numbers) if role.allowed else np.False_
-            bad = (bad | np.isinf(numbers) if name == "dof" and stat != "t" else bad) & (
-                True if valid is None else valid
-            )
+            bad = ~role.allowed(numbers) if role.allowed else np.zeros(layout.shape, bool)
+            if name == "dof" and stat != "t":
+                bad |= np.isinf(numbers)
+            bad &= True if valid is None else valid
             if bad.any():
                 raise ValueError(
                     f"{name}= must be {role.rule} for every test, but has "

@@ -60,7 +60,7 @@ def seconds_of(
     parts: Callable[[str, Any], Sequence[Any]],
 ) -> dict[str, Any]:
     """The inputs that go with each test, lined up by `read`. Parts of one are "dof 0", "dof 1"."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in _WITH_TESTS:
         if (given := options.get(name)) is None:
             continue

@@ -46,7 +46,7 @@ class _Headcount(NamedTuple):
     """By input."""
     marks: list[tuple[int, int]]
     spectrum: Ints | None
-    patches: Floats | None
+    patches: Array | None
     """Summed over the tests: the log of the number of cells that share their noise."""
 
 
