@@ -8,14 +8,7 @@ import xarray as xr
 
 from pdfdr.core.base._types import Bools, Floats
 
-ACROSS, UPWARDS = ("x", "lon", "rlon", "xc"), ("y", "lat", "rlat", "yc")
-
 _MOST_CELLS = 400  # along one side of a map; a longer side is thinned
-
-
-def named_like(name: Hashable, words: tuple[str, ...]) -> bool:
-    text = str(name).lower().replace("longitude", "lon").replace("latitude", "lat")
-    return text.replace(".", "_").rpartition("_")[2] in words
 
 
 def tidied(

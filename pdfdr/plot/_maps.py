@@ -16,7 +16,7 @@ from matplotlib.path import Path
 
 from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.plot._cells import corners, is_torn, outlines
-from pdfdr.plot._grids import ACROSS, UPWARDS, limits, named_like, tidied
+from pdfdr.plot._grids import limits, tidied
 from pdfdr.plot._style import LITERAL, colourbar, describe, finish, one_or_all, panels
 
 _MISSING = "#BDBDBD"
@@ -28,6 +28,8 @@ class Look(NamedTuple):
     names: tuple[Hashable, Hashable]
     """The coordinates that go across and upwards."""
     on_globe: bool
+    in_plane: bool
+    """Whether their names say that they span a plane."""
     hatch: str
     transform: Any
     colours: dict[str, Any] | None
@@ -62,7 +64,7 @@ def stipple(
     """A panel for each field, with its decisions and its title."""
     field = maps[0][0]
     x, y = (field[name] for name in look.names)
-    aspect = _aspect(x, y, look.on_globe)
+    aspect = _aspect(x, y, look)
     if aspect is not None:
         aspect = max(aspect, _THINNEST * _span(x) / _span(y)) if y.size > 1 else aspect
     ratio = 0.7 if aspect is None else float(np.clip(aspect * _span(y) / _span(x), 0.1, 1.5))
@@ -145,25 +147,13 @@ def _span(coordinate: xr.DataArray) -> float:
     return float(coordinate.max() - coordinate.min()) or 1.0
 
 
-def _aspect(x: xr.DataArray, y: xr.DataArray, on_globe: bool) -> float | None:
+def _aspect(x: xr.DataArray, y: xr.DataArray, look: Look) -> float | None:
     """What keeps a map's proportions; None if the two directions are not of one kind."""
-    if on_globe:
+    if look.on_globe:
         return 1 / max(math.cos(math.radians(float(y.max() + y.min()) / 2)), 0.4)
     numeric = x.dtype.kind in "fiu" and y.dtype.kind in "fiu"
-    plane = named_like(x.name, ACROSS) and named_like(y.name, UPWARDS)
-    alike = x.attrs.get("units") == y.attrs.get("units") and (plane or "units" in x.attrs)
+    alike = x.attrs.get("units") == y.attrs.get("units") and (look.in_plane or "units" in x.attrs)
     return 1.0 if numeric and alike else None
-
-
-def default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
-    """What goes across and upwards: the dims, unless they are bare beside 2-D coordinates."""
-    up, across = field.dims
-    if not set(field.dims) & set(field.xindexes):
-        plane = [name for name, coord in field.coords.items() if coord.ndim == 2]
-        found = [[name for name in plane if named_like(name, side)] for side in (ACROSS, UPWARDS)]
-        if all(found):
-            return found[0][0], found[1][0]
-    return (up, across) if named_like(up, ACROSS) or named_like(across, UPWARDS) else (across, up)
 
 
 def _positions(coordinate: xr.DataArray, axis: Any) -> xr.DataArray:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from pdfdr.core.base._types import Bools, Floats, Ints
-from pdfdr.plot._grids import ACROSS, limits, named_like, spacing, tidied
+from pdfdr.plot._grids import limits, spacing, tidied
 from pdfdr.plot._style import DARK, LITERAL, axes, colourbar, describe, finish
 
 _FINE = 4
@@ -21,6 +21,8 @@ _FINE = 4
 
 class Montage(NamedTuple):
     along: Hashable
+    plane: tuple[Hashable, Hashable]
+    """The dims that go across and upwards."""
     n: int
     cuts: Sequence[Any] | None
     brain: bool
@@ -32,10 +34,7 @@ class Montage(NamedTuple):
 def slices(
     field: xr.DataArray, rejected: Bools, look: Montage, title: str, ax: Axes | None
 ) -> Axes:
-    along = look.along
-    across, up = sorted((d for d in field.dims if d != along), key=lambda d: str(d) * look.brain)
-    if named_like(up, ACROSS):
-        across, up = up, across
+    along, (across, up) = look.along, look.plane
     if look.brain:
         order = np.argsort(field[along].values)
         field, rejected = field.isel({along: order}), rejected.take(order, field.dims.index(along))

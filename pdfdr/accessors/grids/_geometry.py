@@ -7,33 +7,10 @@ import numpy as np
 import xarray as xr
 
 from pdfdr.accessors.grids import _nifti
+from pdfdr.accessors.grids._globe import globe
 from pdfdr.core.base._types import Floats
 
 _EARTH = 6371.0088  # the mean radius, in km
-_NAMES = {
-    "north": ("lat", "latitude", "rlat"),
-    "east": ("lon", "long", "longitude", "rlon"),
-}
-
-
-def globe(array: xr.DataArray, dims: Sequence[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """The names of longitude and latitude in degrees, if they span two of the dims."""
-
-    def find(towards: str) -> Hashable | None:
-        found = []
-        for name, coord in array.coords.items():
-            units = str(coord.attrs.get("units", "degrees")).lower()
-            words = {str(name).lower().rpartition("_")[2], coord.attrs.get("standard_name")}
-            named = units.startswith("deg") and not words.isdisjoint(_NAMES[towards])
-            usable = coord.dtype.kind in "fiu" and coord.ndim and set(coord.dims) <= set(dims)
-            if usable and (named or units in (f"degrees_{towards}", f"degree_{towards}")):
-                found.append((coord.ndim, str(name), name))
-        return min(found)[2] if found else None
-
-    lon, lat = find("east"), find("north")
-    if lon is None or lat is None or len({*array[lon].dims, *array[lat].dims}) != 2:
-        return None
-    return (lon, lat) if np.abs(array[lat]).max() <= 90.001 else None
 
 
 def spacings(array: xr.DataArray, dims: Sequence[Hashable]) -> list[float]:

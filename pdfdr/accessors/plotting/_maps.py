@@ -10,7 +10,7 @@ import xarray as xr
 from pdfdr.accessors._call import Column
 from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
-from pdfdr.accessors.grids._geometry import globe
+from pdfdr.accessors.grids._globe import globe, runs_across, runs_up
 from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_many, titled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
@@ -76,8 +76,10 @@ class MapPictures(Pictures):
             sample = partial(
                 _nearest, made.call.container.on_grid("background", background, made.key)
             )
+        across, up = sorted((d for d in field.dims if d != along), key=lambda d: str(d) * brain)
+        plane = (up, across) if runs_across(field[up]) else (across, up)
         look = _slices.Montage(
-            along, n, None if cuts is None else np.ravel(cuts).tolist(), brain, sample
+            along, plane, n, None if cuts is None else np.ravel(cuts).tolist(), brain, sample
         )
         return _slices.slices(field, found.to_numpy(), look, made.title(), ax)
 
@@ -147,21 +149,19 @@ class MapPictures(Pictures):
             raise ValueError("Pass both x= and y=, or neither.")
         first = maps[0][0]
         known = {*first.dims, *(name for name, c in first.coords.items() if c.ndim)}
-        names = _maps.default_axes(first) if x is None else (x, y)
+        names = _default_axes(first) if x is None else (x, y)
         if not known >= set(names) or len({dim for name in names for dim in first[name].dims}) < 2:
             raise ValueError(
                 f"x= and y= must be coordinates that span the grid, among "
                 f"{check.listing(sorted(known, key=str))}; got {check.listing(names)}."
             )
         colours = _maps.colours(shown.to_numpy(), cmap, vmin, vmax, check.flag("robust", robust))
-        on_globe = (
-            globe(
-                first.reset_coords(drop=True).assign_coords({k: first[k].variable for k in names}),
-                first.dims,
-            )
-            == names
+        drawn = first.reset_coords(drop=True).assign_coords({k: first[k].variable for k in names})
+        kind = (
+            globe(drawn, first.dims) == names,
+            runs_across(first[names[0]]) and runs_up(first[names[1]]),
         )
-        look = _maps.Look(names, on_globe, hatch, transform, None if field is False else colours)
+        look = _maps.Look(names, *kind, hatch, transform, None if field is False else colours)
         wrap = None if col_wrap is None else check.integer("col_wrap", col_wrap, 1, 36)
         return _maps.stipple(maps, look, wrap, ax)
 
@@ -182,3 +182,14 @@ def _evidence(made: Decided, verb: str, ndim: int) -> xr.DataArray:
 def _nearest(array: xr.DataArray, places: dict[Hashable, Floats]) -> Floats:
     labelled = array.assign_coords({dim: array[dim] for dim in places}).sortby(list(places))
     return labelled.sel(places, method="nearest").transpose(*places).to_numpy()
+
+
+def _default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
+    """What goes across and upwards: the dims, unless they are bare beside 2-D coordinates."""
+    up, across = field.dims
+    if not set(field.dims) & set(field.xindexes):
+        plane = [coord for coord in field.coords.values() if coord.ndim == 2]
+        found = [[c.name for c in plane if runs(c)] for runs in (runs_across, runs_up)]
+        if all(found):
+            return found[0][0], found[1][0]
+    return (up, across) if runs_across(field[up]) or runs_up(field[across]) else (across, up)
