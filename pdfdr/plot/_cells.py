@@ -9,7 +9,7 @@ _JUMP = 3  # a step so many times the cell's other one leaves the neighbourhood
 
 
 def corners(centres: Floats, along_y: int) -> Floats:
-    """Halfway between the centres, and as far again beyond the outer ones."""
+    """The corners of the cells: halfway between the centres, and as far again at the rim."""
     for axis in 0, 1:
         lined = np.moveaxis(centres, axis, 0)
         if len(lined) > 1:

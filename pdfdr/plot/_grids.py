@@ -36,6 +36,6 @@ def spacing(coordinate: xr.DataArray) -> float:
 
 
 def limits(values: Floats) -> tuple[float, float]:
-    """Symmetric about 0 if any value is negative."""
+    """The ends of a colour scale, symmetric about 0 if any value is negative."""
     top = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
     return -top if np.any(values < 0) else 0.0, top

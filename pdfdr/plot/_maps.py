@@ -37,7 +37,7 @@ class Look(NamedTuple):
 
 
 def colours(values: Floats, cmap: Any, vmin: Any, vmax: Any, robust: bool) -> dict[str, Any]:
-    """The darkest colours are left out by default, so that the hatching shows on all of them."""
+    """Choose a colour scale. The darkest colours are left out, so that the hatching shows."""
     finite = values[np.isfinite(values)]
     kept = np.percentile(finite, [2, 98]) if robust and finite.size else finite
     low, high = limits(kept)
@@ -170,7 +170,7 @@ def _positions(coordinate: xr.DataArray, axis: Any) -> xr.DataArray:
 
 
 def _in_units(positions: Floats, coordinate: xr.DataArray) -> Array:
-    """Dates again, since an axis of dates would misread the numbers of a mesh."""
+    """Turn positions back into dates, since an axis of dates would misread numbers."""
     if coordinate.dtype.kind != "M":
         return positions
     return np.datetime64(get_epoch()) + np.rint(positions * 86_400e6).astype("m8[us]")

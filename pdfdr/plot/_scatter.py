@@ -108,7 +108,7 @@ def boundary(
 
 
 def _capped(y: Floats) -> Floats:
-    """p = 0 goes just above the rest."""
+    """Cap the heights, so that p = 0 goes just above the rest."""
     return np.minimum(y, 1.04 * np.fmax.reduce(y, where=y < np.inf, initial=1))
 
 

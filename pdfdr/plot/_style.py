@@ -55,7 +55,7 @@ def one_or_all(drawn: Sequence[Axes]) -> Any:
 
 
 def colourbar(ax: Any, image: Any, label: str, **options: Any) -> Colorbar:
-    """Beside the axes and as tall as they are, whatever their proportions."""
+    """Put a colour bar beside the axes, as tall as they are whatever their proportions."""
     if isinstance(ax, Axes) and ax.get_aspect() != "auto":
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.025, 0.05, 0.028, 0.9)), **options)
     else:

@@ -33,7 +33,7 @@ def raw(column: pd.Series | pd.Index) -> Array:
 
 
 def as_tests(column: pd.Series | pd.Index) -> Array:
-    """Arrow reads its own text quickly, if all of it is plain numbers that are not tiny."""
+    """A column's values. Arrow reads its own text, if all is plain numbers that are not tiny."""
     if getattr(column.dtype, "storage", None) == "pyarrow" and column.dtype.kind in "OU":
         import pyarrow as pa
 
@@ -45,7 +45,7 @@ def as_tests(column: pd.Series | pd.Index) -> Array:
 
 
 def as_covariate(column: pd.Series | pd.Index) -> Array:
-    """Ordered categories become their ranks, and others text, even if they are numbers."""
+    """A column as a covariate: ordered categories as ranks, and others as text, even numbers."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return pd.DatetimeIndex(column).tz_convert(None).to_numpy()
     if not isinstance(column.dtype, pd.CategoricalDtype):
@@ -107,7 +107,7 @@ def values_of(frame: pd.DataFrame) -> Array:
 
 
 def doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
-    """From "2,53" under one header, read_csv makes the label 2 and the value 53."""
+    """Warn of split decimals: from "2,53", read_csv may make the label 2 and the value 53."""
     values = inputs.values
     whole = values.dtype.kind == index.dtype.kind == "i" and values.size and index.name is None
     if whole and values.min() >= 0 and values.max() > 9 and not index.is_unique:

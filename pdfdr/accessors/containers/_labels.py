@@ -110,7 +110,7 @@ def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
 
 
 def _factorized(key: pd.Series | pd.Index) -> tuple[Ints, pd.Index]:
-    """Whole numbers in a short range are counted, which is quicker than hashing them."""
+    """Code one key. Whole numbers in a short range are counted, which is quicker than hashing."""
     if isinstance(key.dtype, np.dtype) and key.dtype.kind == "i" and len(key) > 10_000:
         values = key.to_numpy(np.intp)
         low = int(values.min())
@@ -131,7 +131,7 @@ def factorize_arrays(keys: Sequence[Array], names: Sequence[Hashable]) -> Groupi
 
 
 def _check_twins(groups: pd.Index) -> None:
-    """A label that is spelt in two ways would silently split its family."""
+    """Refuse or doubt a label that is spelt in two ways, which would split its family."""
     for level in levels_of(groups):
         seen: dict[str, str] = {}
         for text in () if level.dtype.kind in "iufbmM" else level.unique().tolist():
@@ -159,7 +159,7 @@ def _as_it_looks(text: str) -> str:
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
-    """By position. Given a number, pandas would first look for a level of that name."""
+    """An index's levels by position. Given a number, pandas would first look for that name."""
     if not isinstance(index, pd.MultiIndex):
         return [index]
     bare = index.set_names([None] * index.nlevels)

@@ -234,7 +234,7 @@ class FrameContainer(PandasContainer):
     def _widened(
         self, columns: Mapping[Hashable, Array | pd.api.extensions.ExtensionArray]
     ) -> pd.DataFrame:
-        """In one step: adding columns singly takes quadratic time, and pandas warns of it."""
+        """Add columns in one step, since adding them singly takes quadratic time."""
         obj, levels = self.obj, self.obj.columns.nlevels
         names = [
             name if levels == 1 or isinstance(name, tuple) else (name, *[""] * (levels - 1))
@@ -249,4 +249,5 @@ class FrameContainer(PandasContainer):
         else:
             added = pd.DataFrame(dict(enumerate(arrays)), obj.index)
         added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
-        return pd.DataFrame.__finalize__(pd.concat([obj, added], axis=1), obj)  # type: ignore[attr-defined]
+        wider: Any = pd.concat([obj, added], axis=1)
+        return wider.__finalize__(obj)

@@ -181,7 +181,7 @@ class _Pairs(_Whole):
 
 
 def _holds_numbers(frame: pd.DataFrame) -> bool:
-    """Judged by the dtypes, and for text by the first value."""
+    """Whether every column holds numbers, by its dtype or, for text, by its first value."""
     for i, dtype in enumerate(frame.dtypes.tolist()):
         if dtype.kind not in "fiu":
             try:

@@ -50,7 +50,7 @@ class _XarrayContainer(Container):
         return self.obj
 
     def variable(self, key: Hashable) -> xr.DataArray:
-        """As it is read: pooled variables follow the first one's order of dims."""
+        """A variable, decoded. Pooled ones follow the first one's order of dims."""
         if key not in self._readable:
             self._readable[key] = readable(self.stored(key), _what(key))
         array = self._readable[key]
@@ -206,7 +206,7 @@ class _XarrayContainer(Container):
         return self._found_groups[array.dims]
 
     def _values(self, result: Result, facts: Mapping[str, object]) -> xr.Variable:
-        """On the source's dims, without its attrs or encoding."""
+        """A result as a variable on the source's dims, without its attrs or encoding."""
         attrs = {key: _flat(value) for key, value in facts.items()}
         variable = xr.Variable(self.variable(result.source).dims, result.values, attrs)
         dims = self.stored(result.source).dims
@@ -238,7 +238,7 @@ def _what(key: Hashable) -> str:
 
 
 def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:
-    """With its attrs, and with its encoding if that can store a missing value."""
+    """Mask a variable. It keeps its attrs, and its encoding if that can store a missing value."""
     variable = decoded(array, _what(array.name)).variable
     result = variable.where(mask).transpose(*variable.dims)
     result.attrs, encoding = dict(variable.attrs), variable.encoding

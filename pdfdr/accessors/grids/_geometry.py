@@ -35,7 +35,7 @@ def extents(array: xr.DataArray, dims: Sequence[Hashable]) -> Floats:
 
 
 def _widths(array: xr.DataArray, dim: Hashable) -> Floats:
-    """From halfway to one neighbour to halfway to the other; 1 without numbers to go by."""
+    """Each cell's width, between the points halfway to its neighbours; 1 without numbers."""
     centres = array[dim].to_numpy()
     if centres.dtype.kind not in "fiu" or centres.size < 2:
         return np.ones(centres.size)
@@ -43,7 +43,7 @@ def _widths(array: xr.DataArray, dim: Hashable) -> Floats:
 
 
 def _areas(lon: xr.Variable, lat: xr.Variable) -> xr.Variable:
-    """In square km."""
+    """The area of each cell of a globe, in square km."""
     if lon.ndim == lat.ndim == 1 and min(lon.size, lat.size) > 1:
         across = np.abs(np.gradient(np.unwrap(np.radians(lon.values))))
         padded = np.pad(lat.values, 1, "reflect", reflect_type="odd")

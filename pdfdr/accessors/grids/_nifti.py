@@ -73,7 +73,7 @@ def open_nifti(image: Any) -> xr.DataArray:
 
 
 def refuse_other_space(name: str, given: xr.DataArray, array: xr.DataArray) -> None:
-    """Oblique images are matched by voxel, which says nothing of where they lie."""
+    """Refuse an oblique image that lies elsewhere, which a match by voxel cannot show."""
     for axis in WORLD if SPACE in given.coords and SPACE in array.coords else ():
         if (
             given[axis].ndim > 1
@@ -131,7 +131,7 @@ def placed(array: xr.DataArray) -> tuple[xr.DataArray, Floats]:
 
 
 def _regular(array: xr.DataArray, dim: str, descending: bool) -> xr.DataArray:
-    """Sorted, with missing cells in any gaps."""
+    """Sort along a dim, and put missing cells in any gaps."""
     array = array.sortby(dim, ascending=not descending)
     centres = array[dim].to_numpy()
     if centres.size < 3:
@@ -189,7 +189,7 @@ def sampled(array: xr.DataArray, places: dict[Hashable, Floats], order: int = 0)
 
 
 def upright(array: xr.DataArray) -> xr.DataArray:
-    """On the dims x, y and z. An oblique image takes the nearest voxel's value."""
+    """Put an image on the dims x, y and z. An oblique one takes the nearest voxel's value."""
     if set(WORLD) <= set(array.dims):
         return array
     step = np.linalg.norm(placed(array)[1][:3, :3], axis=0).min()

@@ -136,7 +136,7 @@ class TablePictures(Pictures):
         raw = pd.Series(_beside(made, "covariate"))
         kind, values = read_covariate(raw.to_numpy())
         keys = pd.Series(values) if kind == NUMERIC else raw.astype(str).where(raw.notna())
-        x: Floats = keys.rank(method="first", pct=True).to_numpy(float)
+        x = np.asarray(keys.rank(method="first", pct=True), float)
         if kind == NUMERIC:
             places = np.linspace(0.05, 0.95, 7)
             marks = raw[np.argsort(x)[(places * keys.count()).astype(int)]]
@@ -235,7 +235,7 @@ def _natural(name: str) -> tuple[float, int, str]:
 def _points(
     made: Decided, top: object, label: object, shadowed: Callable[[int, Ints], Array] | None = None
 ) -> "Points":
-    """`shadowed` says which of some tests need no name once another has one."""
+    """Gather the points. `shadowed` says which tests need no name once another has one."""
     from pdfdr.plot._scatter import Points
 
     y = made.shaped(neglog10(as_ranked(made.tests, made.chosen).logp(), True)).ravel()

@@ -59,7 +59,7 @@ def _covariates_of(tests: Tests, at: slice | Ints) -> list[tuple[str, Floats]]:
 
 
 def cells(covariates: list[tuple[str, Floats]]) -> Cells:
-    """The model is a sum over the covariates, each smooth in its rank or free by category."""
+    """Cut covariates into cells, for a sum of terms that are smooth in rank or by category."""
     from scipy.linalg import block_diag
 
     terms = [_categories(x) for kind, x in covariates if kind == CATEGORICAL]
@@ -79,7 +79,7 @@ def cells(covariates: list[tuple[str, Floats]]) -> Cells:
 
 
 def _categories(x: Floats) -> _Term:
-    """The rarest share one level, and the missing have their own."""
+    """The term of a categorical covariate. The rarest share a level, and so do the missing."""
     _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
     least = np.sort(counts)[-MOST_CATEGORIES - 1] if counts.size > MOST_CATEGORIES else 0
     levels = np.where(counts > least, np.cumsum(counts > least), 0)
@@ -116,7 +116,7 @@ def _smooth(x: Floats, bins: int) -> _Term:
 
 
 def _is_circular(covariates: list[tuple[str, Floats]], p: Floats) -> bool:
-    """The weakest tests are nearly all null, so there p must not follow a covariate or its size."""
+    """Whether p follows a covariate or its size among the weakest tests, which are null."""
     from scipy.stats import rankdata
 
     at = spread(p.size, 10_000)

@@ -99,7 +99,7 @@ class TwoGroups(NamedTuple):
 def fit(
     shape: Shape, cells: Cells, seen: Ints, pairs: Ints | None = None, start: Floats | None = None
 ) -> TwoGroups:
-    """`seen` counts p-values by bin; `pairs` those of which only min(p, 1 - p) is known."""
+    """Fit to `seen`, p-values by bin, and `pairs`, of which only min(p, 1 - p) is known."""
 
     x, k = cells.design, cells.design.shape[1]
     counts = seen if pairs is None else np.hstack([seen, pairs])

@@ -11,7 +11,7 @@ from pdfdr.core.stepwise._ranked import Ranked
 
 
 def true_effects(tests: Tests, cells: Ints, sets: Ints, alpha: float, shift: int | None) -> Floats:
-    """A set holds at least 1 - k + #{its p-values under the k-th critical value}, for any k."""
+    """Bound each set's effects: at least 1 - k + #{p under the k-th critical value}, any k."""
     if not cells.size:
         return np.zeros(0)
     if tests.null is None:

@@ -46,7 +46,7 @@ _LEAVE_OUT = "If no test was made there, leave them out with where=values != {!r
 
 
 def adjusted_already(what: str, names: Sequence[object], made: bool) -> Doubts:
-    """`made`: its attrs say that pdfdr adjusted it."""
+    """Doubt values that are adjusted by their name, or by their attrs if `made`."""
     named = [n for n in names[:_MOST_NAMES] if isinstance(n, str) and _names_adjusted_values(n)]
     if made or named:
         what = f"{what} has {named[0]!r}, which" if named and len(names) > 1 else what
@@ -102,7 +102,7 @@ def mirrored(what: str, matrix: Floats) -> Doubts:
 
 
 def correlations(what: str, matrix: Floats) -> Doubts:
-    """Matrices of p-values have ones on the diagonal too, but are seldom positive definite."""
+    """Doubt a positive definite matrix with ones on its diagonal, as p-values seldom are."""
     part = np.nan_to_num(matrix[:200, :200], posinf=0, neginf=0)
     if np.allclose(part.diagonal(), 1) and np.linalg.eigvalsh(part + part.T)[0] > -0.02:
         yield Doubt(
@@ -117,7 +117,7 @@ def warn_of_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> None:
 
 
 def all_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> list[Doubt]:
-    """Values that are known to be adjusted, selected or no p-values would raise the others too."""
+    """Add the sketches' doubts to those found, unless one of those would explain them."""
     if any(d.finding in ("adjusted", "hits_only", "correlations", "large") for d in found):
         return list(found)
     return [*found, *(doubt for s in sketches for doubt in _of_sketch(s))]
@@ -144,7 +144,7 @@ def _distinct(s: Sketch) -> int:
 
 
 def _coarse_zeros(s: Sketch) -> Doubts:
-    """p = 0 on a grid stands for anything up to the next step."""
+    """Doubt p = 0 among values on a grid, where it stands for anything up to the next step."""
     zeros = s.common[0.0]
     if s.source.stat != "p" or not zeros or s.n < 50 or _distinct(s) < 8:
         return
@@ -228,7 +228,7 @@ def _is_limit(s: Sketch, p: float, next_p: float, count: int) -> bool:
 
 
 def _cut_off(s: Sketch) -> Doubts:
-    """The p-values stop at a cutoff, where those of strong effects would thin out."""
+    """Doubt p-values that stop at a cutoff, where those of strong effects would thin out."""
     if not _is_cut(s):
         return
     top = s.high if s.source.stat == "p" else s.p.max()

@@ -12,7 +12,7 @@ _ROUNDING = 1e-12
 def within_range(
     values: Floats, ends: tuple[float, float], stat: str, origin: Origin, raw: object, slack: float
 ) -> Floats:
-    """`slack` is how far packing can have moved a value."""
+    """Pull in or refuse values out of range. `slack` is how far packing can have moved one."""
     (low, high), (floor, ceiling) = ends, RANGES[stat]
     if not (low < floor or high > ceiling):
         signed_zero = low == 0 and stat == "p" and np.signbit(values).any()
@@ -30,7 +30,7 @@ def within_range(
 
 
 def _hint(values: Floats, bad: Bools, ends: tuple[float, float], stat: str) -> str:
-    """The likeliest cause. A wrong hint leads to a wrong list, so the particular ones go first."""
+    """Name the likeliest cause. A wrong hint leads to a wrong list, so particular ones go first."""
     (low, high), (floor, ceiling) = ends, RANGES[stat]
     odd, good = values[bad], values[~bad & ~np.isnan(values)]
     if low > floor - 1e-6 and high < ceiling + 1e-4:

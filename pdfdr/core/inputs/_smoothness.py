@@ -29,7 +29,7 @@ def smoothness(p: Floats, axis: int) -> float:
 
 
 def _is_map(tests: Tests) -> bool:
-    """A single dim is not taken for one, since a sorted table would look smooth."""
+    """Whether a family spans two dims or more. Along one, a sorted table would look smooth."""
     return len(tests.layouts) == 1 and sum(n > 1 for n in tests.layouts[0].inner) > 1
 
 

@@ -138,7 +138,7 @@ def plan(centre: Centre, seen: Scouting, null: str, bins: int, fit_range: FitRan
 
 
 def count(z: Floats, layout: Plan) -> Counts:
-    """Bins are closed on the right, and the first on the left too."""
+    """Fill the plan's bins. They are closed on the right, and the first on the left too."""
     edges, bins = layout.edges, layout.edges.size - 1
     bounds = np.concatenate([[-np.inf, np.nextafter(edges[0], -np.inf)], edges[1:], [np.inf]])
     with np.errstate(over="ignore"):

@@ -121,7 +121,7 @@ class _Likelihood:
 
 
 def fit(plan: Plan, counts: Array, theoretical: bool, open_ends: tuple[float, float]) -> Curves:
-    """`counts` has one more bin at each end."""
+    """Fit the mixture to `counts`, which has one more bin at each end."""
     if theoretical:
         model = _Likelihood(plan, counts, 1.0)
         return _curves(model, model.profile(np.zeros(2)), np.zeros((2, 2)), open_ends)

@@ -19,7 +19,7 @@ _CHANCE = 0.01
 
 
 def could_be_noise(found: Array, tails: Floats, m: Floats | int) -> Bools:
-    """By the binomial chance of all the discoveries, and of the strongest alone.
+    """Whether the null often gives as much: all the discoveries, or the strongest alone.
 
     `tails` has the null's chance of a value beyond the weakest and beyond the strongest; its last
     axis holds equally likely nulls.
@@ -57,7 +57,7 @@ def of_fit(c: Curves, plan: Plan, estimated: bool) -> Iterator[str]:
 
 
 def _swallowed(c: Curves, plan: Plan, found: int) -> bool:
-    """BH finds far more, and the values are not simply one shifted or wider normal."""
+    """Whether BH finds far more, though the values are not one shifted or wider normal."""
     from scipy.special import ndtr
 
     order, m = np.argsort(-np.abs(c.x)), plan.centre.m

@@ -64,7 +64,7 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
 
 
 def _shape(p: Floats, cells: float) -> Doubts:
-    """Effects make the density fall, so any rise is the null's doing."""
+    """Find a rise in the density of p, which effects cannot cause."""
 
     def exceeds(one: tuple[float, float], other: tuple[float, float], ratio: float) -> bool:
         (a, wa), (b, wb) = ((np.sum((p > lo) & (p <= hi)), hi - lo) for lo, hi in (one, other))
@@ -97,7 +97,7 @@ def _shape(p: Floats, cells: float) -> Doubts:
 
 
 def _inflation(p: Floats, cells: float) -> Doubts:
-    """A wide null inflates all quantiles alike. Effects leave the near ones, or the far ones."""
+    """Find a wide null, which inflates all quantiles alike; effects leave some alone."""
     near, median, outer, far = (_inflation_at(p, level) for level in (0.65, 0.5, 0.2, 0.1))
     error = 2.33 * math.sqrt(cells / p.size)
     alike = outer < (1.085 + error / 4) * near and far > (0.96 - error / 2) * median

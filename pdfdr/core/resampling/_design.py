@@ -183,7 +183,7 @@ def _observed(
 
 
 def _doubt_too_few(made: Design, alpha: float) -> None:
-    """In a two-sided test the mirror of the observed arrangement ties with it."""
+    """Warn if alpha is out of reach. Two-sided, the observed arrangement's mirror ties with it."""
     every, y = made.n + 1 >= made.number(), made.observed
     mirror = -y if made.kind == "signs" else y.min() + y.max() - y
     mirrored = made.listed is not None and every and np.isclose(made.listed, mirror).all(1).any()

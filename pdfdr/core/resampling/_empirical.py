@@ -76,7 +76,7 @@ def _from_design(tests: Tests, observed: Floats, pooled: bool) -> Floats:
 
 
 def _from_stored(tests: Tests, observed: Floats, pooled: bool) -> Floats:
-    """Many families at a time."""
+    """Empirical p-values from stored draws, many families at a time."""
     assert tests.null is not None
     null, out = tests.statistic.extremity(tests.null), tests.blank()
     for block in watched(tests.families.blocks(tests.valid), tests.progress, "batch"):

@@ -31,7 +31,7 @@ def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
 
 
 def _scale(tests: Tests, at: slice | Ints) -> Statistic:
-    """Any rising map from statistics to p-values is valid; their own has the most power."""
+    """Choose the map to p-values. Any rising one is valid; their own has the most power."""
     statistic = tests.statistic.at(at)
     if statistic.kind in DOF_COUNT and not statistic.dof:
         if tests.design is None:

@@ -95,7 +95,7 @@ def estimate_pi0(
 
 
 def from_hits(sizes: Ints) -> tuple[Floats, Array]:
-    """Tests that were selected for their small p-values say nothing of pi0."""
+    """Fall back on pi0 = 1, since tests that were selected for small p say nothing of it."""
     note = "pi0 = 1 was used, since the large p-values that it is read from seem to be missing."
     return np.where(sizes > 0, 1.0, np.nan), np.where(sizes > 0, note, "").astype(object)
 

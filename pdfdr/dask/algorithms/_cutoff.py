@@ -133,7 +133,7 @@ def _narrow(
     counts: Ints,
     edges: Floats | None = None,
 ) -> _Bracket:
-    """The bins are equal across the bracket, unless `edges` are given."""
+    """Narrow the bracket by a histogram, whose bins are equal unless `edges` are given."""
     live = np.flatnonzero(counts[:, 1:].any(axis=1))
     low, high = bracket.low.copy(), bracket.high.copy()
     if edges is None:

@@ -156,7 +156,7 @@ def _count(
 
 
 def _spectrum(p: Floats, tests: Tests) -> Ints:
-    """The leading bits of a value are its bin."""
+    """Count p-values between `SPECTRUM`. The leading bits of a value are its bin."""
     bins, number = SPECTRUM.size - 1, tests.families.number
     cell = np.ascontiguousarray(p).view(np.int64) >> _SHIFT
     cell -= _LOWEST

@@ -75,7 +75,7 @@ def _pointwise(
 
 
 def _keys(family: Ints | None, x: Floats) -> Array:
-    """Complex numbers sort by their real part and then their imaginary part."""
+    """Keys that sort by family and then by value, as complex numbers do."""
     if family is None:
         return x
     keys = np.empty(x.size, complex)

@@ -43,7 +43,7 @@ def _start(targets: Array) -> Search:
 
 
 def _leaders(found: Array) -> Ints:
-    """Targets with the same bits so far share the histogram of the first of them."""
+    """For each target, the first with the same bits so far, whose histogram it shares."""
     return (found[:, :, None] == found[:, None, :]).argmax(axis=2)
 
 
@@ -97,6 +97,6 @@ def _descend(search: Search, counts: Sparse) -> Search:
 
 
 def _values(search: Search) -> Floats:
-    """Where nothing was found the bits are all zero, which stands for a NaN."""
+    """Turn the bits that were found into floats. All zero stands for a NaN."""
     keys = search[0]
     return np.where(keys >= _SIGN, keys & ~_SIGN, ~keys).view(np.float64)

@@ -57,7 +57,7 @@ def identity(value: T) -> T:
 
 
 def as_tasks(value: object) -> Tasks:
-    """A plain value goes into the graph once, wrapped so that dask does not look inside."""
+    """Put a plain value into the graph once, wrapped so that dask does not look inside."""
     if isinstance(value, Tasks):
         return value
     name = fresh_name("value")

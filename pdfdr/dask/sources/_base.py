@@ -58,7 +58,7 @@ class Source(ABC):
 
 
 def refuse_large(size: int, limit: int | None = None) -> None:
-    """A task must be given the limit: its worker does not see the caller's settings."""
+    """Refuse to gather so many values. A task must be given the limit; it cannot see it."""
     limit = gather_limit() if limit is None else limit
     if size > limit:
         raise ValueError(

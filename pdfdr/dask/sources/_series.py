@@ -16,7 +16,7 @@ from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
 
 def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
-    """Dask's own join would leave a lacking label missing, and multiply a repeated one."""
+    """Match a Series to a frame's rows. Dask's own join would not refuse a lacking label."""
     if are_aligned(frame, series):
         return series
     meta = pd.Series(schema(series).array, schema(frame).index, name=series.name)
