@@ -18,6 +18,8 @@ OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.key
 _BY_ALIAS = {
     alias: entry.method for entry in ENTRIES.values() for alias in entry.aliases.split()
 } | METHODS
+# "p_permutation" is a usual name for raw p-values.
+_SUFFIXES = tuple(name for name in METHODS if name not in ("none", "permutation"))
 _ABSENT = {
     "weights": "it has no weighted form",
     "n_tests": "it needs the large p-values too, and they were dropped",
@@ -106,7 +108,7 @@ def request(
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
         return Checked(given, how._replace(distribution=False), None)
-    how = _reading.settings(given, stat, not simulated)
+    how = _reading.settings(given, stat, not simulated, _SUFFIXES)
     if design:
         how = how._replace(design=design)
     if chosen and chosen.method.error is Error.GIVEN:

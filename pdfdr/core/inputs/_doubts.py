@@ -36,7 +36,7 @@ _ADJUSTED = re.compile(
     r"|corrp|q ?(?:vals?|values?)|s ?values?|[lncr]?fdrp?|locfdr|lfsr|fwer?p?|bh|abh|bky|gbs|ihw"
     r"|bonf|bonferroni|holm|sidak|hochberg|hommel|storey|benjamini|maxt)\b"
     r"|^(?:(?:neg|minus|m)? ?log ?(?:10)? ?)?(?:q|padj)$"
-    r"|\b(?:by|bc|spatial|adapt|hierarchical|ash)$|^(?:[zt] )?permutation$"
+    r"|^(?:[zt] )?permutation$"
 )
 _RAW = re.compile(r"\b(?:un(?:adj|c)\w*|raw|nominal|no|non|not|pre|before|for)\b")
 _USUAL_CUTOFFS = 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.005, 0.001
@@ -45,9 +45,13 @@ _ONE_SIDED = 0.4
 _LEAVE_OUT = "If no test was made there, leave them out with where=values != {!r}."
 
 
-def adjusted_already(what: str, names: Sequence[object], made: bool) -> Doubts:
+def adjusted_already(
+    what: str, names: Sequence[object], made: bool, methods: tuple[str, ...]
+) -> Doubts:
     """Doubt values that are adjusted by their name, or by their attrs if `made`."""
-    named = [n for n in names[:_MOST_NAMES] if isinstance(n, str) and _names_adjusted_values(n)]
+    named = [
+        n for n in names[:_MOST_NAMES] if isinstance(n, str) and _names_adjusted_values(n, methods)
+    ]
     if made or named:
         what = f"{what} has {named[0]!r}, which" if named and len(names) > 1 else what
         yield Doubt(
@@ -59,11 +63,12 @@ def adjusted_already(what: str, names: Sequence[object], made: bool) -> Doubts:
 
 
 @lru_cache(256)
-def _names_adjusted_values(name: str) -> bool:
+def _names_adjusted_values(name: str, methods: tuple[str, ...]) -> bool:
     if len(name) < 2:
         return name in ("q", "Q")
     words = " ".join(re.findall(r"[a-z]+|[0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    return bool(_ADJUSTED.search(words)) and not _RAW.search(words)
+    ours = f" {words}".endswith(tuple(f" {method}".replace("_", " ") for method in methods))
+    return (ours or bool(_ADJUSTED.search(words))) and not _RAW.search(words)
 
 
 def selected_already(what: str) -> Doubts:

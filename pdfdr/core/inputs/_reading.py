@@ -88,12 +88,17 @@ class Settings(NamedTuple):
     """Whether they are a chunk, whose sketch will be merged with others."""
     quiet: bool = False
     """Whether the doubts are the result, and so no warning."""
+    methods: tuple[str, ...] = ()
+    """The names that end the name of an adjusted column."""
     design: Any = None
     """What makes draws, if null= holds raw samples."""
 
 
 def settings(
-    options: Mapping[str, object], default_stat: str, distribution: bool = True
+    options: Mapping[str, object],
+    default_stat: str,
+    distribution: bool = True,
+    methods: tuple[str, ...] = (),
 ) -> Settings:
     stat = options.get("stat")
     stat = default_stat if stat is None else check.choice("stat", stat, RANGES)
@@ -125,6 +130,7 @@ def settings(
         options.get("output") == "neglog10",
         check.flag("check", options.get("check", True)),
         options.get("stat") is not None,
+        methods=methods,
     )
 
 
@@ -287,7 +293,9 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
     if how.adjusted:
         return
     if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
-        yield from _doubts.adjusted_already(what, inputs.names, inputs.history == "adjusted")
+        yield from _doubts.adjusted_already(
+            what, inputs.names, inputs.history == "adjusted", how.methods
+        )
     if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.seconds:
         yield from _doubts.selected_already(what)
     if values.ndim < 2:
