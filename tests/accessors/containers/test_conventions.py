@@ -1,5 +1,6 @@
 """Masks, units and the CF conventions hold at every way in, and nothing else is changed."""
 
+import contextlib
 from decimal import Decimal
 from fractions import Fraction
 
@@ -52,7 +53,9 @@ def written(path, dtype, stored, **attrs):
 def test_a_file_is_read_as_netcdf4_reads_it(tmp_path, how, dtype, stored, attrs, stat):
     expected = core.bh(written(tmp_path / "a.nc", dtype, stored, **attrs), stat=stat)
     assert np.isnan(expected[-1])
-    with xr.open_dataset(tmp_path / "a.nc", **how) as data:
+    ranged = any(key.startswith("valid") for key in attrs)
+    told = pytest.warns(FDRWarning, match="1 value outside") if ranged else contextlib.nullcontext()
+    with xr.open_dataset(tmp_path / "a.nc", **how) as data, told:
         assert_allclose(data["v"].fdr.bh(stat=stat), expected, rtol=1e-5)
 
 
