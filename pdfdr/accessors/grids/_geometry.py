@@ -1,4 +1,4 @@
-"""How large the cells of a labelled grid are, on a globe too."""
+"""Which cells of a labelled grid touch, and how large they are, on a globe too."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,9 +8,20 @@ import xarray as xr
 
 from pdfdr.accessors.grids import _nifti
 from pdfdr.accessors.grids._globe import globe
+from pdfdr.accessors.grids._lines import is_ordered, line_of
 from pdfdr.core.base._types import Floats
+from pdfdr.core.inputs._topology import Topology
 
 _EARTH = 6371.0088  # the mean radius, in km
+
+
+def topology(array: xr.DataArray, dims: list[Hashable], wrapped: list[Hashable]) -> Topology:
+    apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
+    lines = {axis: line_of(array, dim, dim in wrapped) for axis, dim in enumerate(dims)}
+    lattices = {axis: line.lattice() for axis, line in lines.items() if line is not None}
+    return Topology(
+        len(dims), tuple(map(dims.index, wrapped)), tuple(map(dims.index, apart)), lattices
+    )
 
 
 def spacings(array: xr.DataArray, dims: Sequence[Hashable]) -> list[float]:
@@ -21,35 +32,41 @@ def extents(array: xr.DataArray, dims: Sequence[Hashable]) -> Floats:
     """The size of each cell, with an axis for each of the dims."""
     size = xr.Variable((), 1.0)
     if names := globe(array, dims):
-        size = _areas(*(array[name].variable.to_base_variable().astype(float) for name in names))
-    elif _nifti.SPACE in array.coords and set(_nifti.spatial_dims(array)) <= set(dims):
-        own = _nifti.spatial_dims(array)
-        steps = _nifti.placed(array)[1][:3, [_nifti.voxel_axis(array, dim) for dim in own]]
-        size = xr.Variable(
-            own, np.full([array.sizes[d] for d in own], math.sqrt(np.linalg.det(steps.T @ steps)))
-        )
+        size = _areas(array, *names)
+    elif own := [dim for dim in _nifti.spatial_dims(array) if dim in dims]:
+        steps = _nifti.voxel_steps(array, own)
+        volume = math.sqrt(np.linalg.det(steps.T @ steps))
+        size = xr.Variable(own, np.full([array.sizes[dim] for dim in own], volume))
+    measured = bool(size.dims)  # then a level, a time or a volume only counts its cells
     for dim in dims:
         if dim not in size.dims:
-            size = size * xr.Variable([dim], _widths(array, dim))
+            size = size * xr.Variable(
+                [dim], np.ones(array.sizes[dim]) if measured else _widths(array, dim)
+            )
     return size.transpose(*dims).to_numpy()
 
 
 def _widths(array: xr.DataArray, dim: Hashable) -> Floats:
     """Each cell's width, between the points halfway to its neighbours; 1 without numbers."""
-    centres = array[dim].to_numpy()
-    if centres.dtype.kind not in "fiu" or centres.size < 2:
-        return np.ones(centres.size)
-    return np.abs(np.gradient(centres.astype(float)))
+    line = line_of(array, dim)
+    if line is None or array[dim].dtype.kind not in "fiu":
+        return np.ones(array.sizes[dim])
+    return line.stored(line.before + line.after) / 2
 
 
-def _areas(lon: xr.Variable, lat: xr.Variable) -> xr.Variable:
+def _areas(array: xr.DataArray, *names: Hashable) -> xr.Variable:
     """The area of each cell of a globe, in square km."""
-    if lon.ndim == lat.ndim == 1 and min(lon.size, lat.size) > 1:
-        across = np.abs(np.gradient(np.unwrap(np.radians(lon.values))))
-        padded = np.pad(lat.values, 1, "reflect", reflect_type="odd")
-        edges = np.radians((padded[1:] + padded[:-1]) / 2).clip(-np.pi / 2, np.pi / 2)
-        bands = np.abs(np.diff(np.sin(edges)))
-        return _EARTH**2 * xr.Variable(lon.dims, across) * xr.Variable(lat.dims, bands)
+    lon, lat = (array[name].variable.to_base_variable().astype(float) for name in names)
+    if lon.ndim == lat.ndim == 1:
+        alone = xr.DataArray(lon * lat, {lon.dims[0]: lon, lat.dims[0]: lat})
+        alone[lon.dims[0]].attrs = {"units": "degrees_east"}
+        rows, columns = line_of(alone, lat.dims[0]), line_of(alone, lon.dims[0])
+        if rows and columns:
+            way = np.sign(rows.centres[-1] - rows.centres[0]) / 2
+            edges = np.radians([rows.centres - way * rows.before, rows.centres + way * rows.after])
+            bands = np.abs(np.diff(np.sin(edges.clip(-np.pi / 2, np.pi / 2)), axis=0)[0])
+            across = xr.Variable(lon.dims, np.radians(_widths(alone, lon.dims[0])))
+            return _EARTH**2 * across * xr.Variable(lat.dims, rows.stored(bands))
     east, north = lon + 0 * lat, lat + 0 * lon
     x, y = np.radians(east.values), np.radians(north.transpose(*east.dims).values)
     points = np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)

@@ -13,6 +13,11 @@ _WORDS = {
     **dict.fromkeys(("y", "yc"), "up"),
 }
 _UNITS = re.compile(r"degrees?[_ ]?(?:(e|east)|n|north)")
+_VERTICAL = re.compile(
+    r"(?:^|_)(?:[pm]?lev(?:el)?s?|depth[tuvw]?|height|alt(?:itude)?|pres(?:sure)?|isobaric\w*|pfull"
+    r"|sigma|olevel|zlev)(?:$|_|\d)"
+)
+_PRESSURES = "pa", "hpa", "kpa", "bar", "mb", "mbar", "millibar", "millibars", "dbar", "decibar"
 
 
 def heading(coord: xr.DataArray) -> str:
@@ -37,6 +42,26 @@ def globe(array: xr.DataArray, dims: Sequence[Hashable]) -> tuple[Hashable, Hash
     if lon is None or lat is None or len({*lon.dims, *lat.dims}) != 2:
         return None
     return (lon.name, lat.name) if np.abs(lat).max() <= 90.001 else None
+
+
+def is_vertical(coord: xr.DataArray) -> bool:
+    """By CF's attrs, or by a usual name."""
+    if "positive" in coord.attrs or str(coord.attrs.get("axis")).upper() == "Z":
+        return True
+    names = coord.attrs.get("standard_name"), coord.name
+    return _units(coord) in _PRESSURES or any(_VERTICAL.search(str(n).lower()) for n in names)
+
+
+def is_rotated(coord: xr.DataArray) -> bool:
+    """Whether a longitude is counted about another pole than the Earth's."""
+    names = {str(coord.attrs.get("standard_name")), str(coord.name).lower()}
+    return not names.isdisjoint(("rlon", "grid_longitude"))
+
+
+def west_end(longitude: xr.DataArray) -> float:
+    """The least value that a longitude's convention allows: 0, -180, or its own."""
+    low, high = float(longitude.min()), float(longitude.max())
+    return next((west for west in (0.0, -180.0) if west <= low and high <= west + 360), low)
 
 
 def runs_across(coord: xr.DataArray) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Base, Call, Column, T
-from pdfdr.accessors.containers._labels import match
 from pdfdr.accessors.containers._variables import index_of
 from pdfdr.accessors.grids import _nifti
+from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.accessors.grids._geometry import extents, spacings
+from pdfdr.accessors.grids._globe import in_degrees, west_end
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Columns
+from pdfdr.core.base._types import Columns, Ints
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._requests import procedure, with_draws
 from pdfdr.core.grids import _clusters
@@ -159,15 +160,7 @@ def _request(
     call: Call, chosen: Procedure, rule: Rule, own: _clusters.ClusterKeywords, key: Hashable
 ) -> _clusters.Clustering:
     array, dims = call.container.grid(key)
-    if isinstance(matrix := own.adjacency, pd.DataFrame):
-        named = (
-            index for index in map(partial(index_of, array), dims) if len(index) == len(matrix)
-        )
-        index = next(named, matrix.index)
-        for axis in 0, 1:
-            order = match(index, matrix.axes[axis], "adjacency=")
-            matrix = matrix if order is None else matrix.take(order, axis)
-        own = own._replace(adjacency=matrix.to_numpy())
+    own = own._replace(adjacency=in_line(own.adjacency, array, dims))
     return _clusters.request(chosen, rule, own, len(dims))
 
 
@@ -183,24 +176,28 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clusterin
             if c not in dims and array[c].dims and set(array[c].dims) <= set(dims)
         ),
     ]
-    coordinates: dict[str, Array] = {
-        str(name): array[name].variable.to_base_variable().set_dims(dims).to_numpy()
+    numeric = {
+        str(name): array[name].variable.to_base_variable().set_dims(dims).to_numpy().astype(float)
         for name in names
+        if array[name].dtype.kind in "fiu"
     }
-    numeric = {name: c.astype(float) for name, c in coordinates.items() if c.dtype.kind in "fiu"}
-    geometry = _clusters.Geometry(numeric, extents(array, dims), spacings(array, dims))
+    angles = {str(name): west_end(array[name]) for name in names if in_degrees(array[name], "east")}
+    geometry = _clusters.Geometry(numeric, extents(array, dims), spacings(array, dims), angles)
     table = study.per_family(partial(_clusters.clusters, asked=asked, geometry=geometry), grid=True)
 
     shape = [array.sizes[dim] for dim in dims]
     peak, middle = (np.unravel_index(table[at], shape) for at in ("peak_at", "middle_at"))
-    whole = {name: np.broadcast_to(values, shape) for name, values in coordinates.items()}
+
+    def at(name: Hashable, cells: tuple[Ints, ...]) -> Any:
+        coord = array[name]
+        if coord.dims == (name,) and not isinstance(index_of(array, name).dtype, np.dtype):
+            return index_of(array, name).array.take(cells[dims.index(name)])
+        return coord.to_numpy()[tuple(cells[dims.index(dim)] for dim in coord.dims)]
+
     return {
         **{name: table[name] for name in ("family", "cluster", "size", "sign", "peak")},
-        **{f"peak_{name}": values[peak] for name, values in whole.items()},
-        **{
-            f"centroid_{name}": table.get(f"centroid_{name}", c[middle])
-            for name, c in whole.items()
-        },
+        **{f"peak_{name}": at(name, peak) for name in names},
+        **{f"centroid_{name}": table.get(f"centroid_{name}", at(name, middle)) for name in names},
         **{
             name: table[name]
             for name in ("peak_effect", "min_adjusted", "tdp", "extent")

@@ -10,6 +10,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.grids import _neighbours
+from pdfdr.core.grids._places import Located
 from pdfdr.core.grids._tdp import true_effects
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import SIGNED
@@ -49,6 +50,8 @@ class Geometry(NamedTuple):
     """Of a cell."""
     spacing: Sequence[float]
     """Along each axis."""
+    longitudes: Mapping[str, float] = {}
+    """The coordinates that are angles, each with the least value that its convention allows."""
 
 
 def request(procedure: Procedure, rule: Rule, own: ClusterKeywords, ndim: int) -> Clustering:
@@ -135,30 +138,12 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
     least = np.full(size.size, np.inf)
     np.minimum.at(least, cluster, adjusted[cells])
 
-    place, wrapped = np.unravel_index(cells % area, shape), _topology(tests).wrapped
-    turns = {axis: _past_the_seam(cluster, place[axis], shape[axis]) for axis in wrapped}
-    unrolled = [i + shape[axis] * turns.get(axis, 0) for axis, i in enumerate(place)]
-    means = [np.bincount(cluster, i) / size for i in unrolled]
-    middle = tuple(np.rint(mean).astype(np.intp) % n for mean, n in zip(means, shape, strict=True))
-    parts = zip(unrolled, means, geometry.spacing, strict=True)
-    away = np.sum([((i - mean[cluster]) * step) ** 2 for i, mean, step in parts], axis=0)
+    located = Located(cluster, np.unravel_index(cells % area, shape), shape, _topology(tests))
+    away = located.squared_distances(geometry.spacing)
     strength = tests.statistic.extremity(tests.values[cells])
     tied = strength == strength[_peaks(cluster, strength)][cluster]
     peaks = cells[_peaks(cluster, np.where(tied, -away, -np.inf))]
     ranked = tests if tests.null is not None else as_ranked(tests, asked.procedure)
-
-    def centroid(coordinate: Floats) -> Floats:
-        values = np.broadcast_to(coordinate, shape)
-        seams = [axis for axis in wrapped if coordinate.shape[axis] > 1]
-        if not seams:
-            return np.bincount(cluster, values[place]) / size
-        n = shape[seams[0]]
-        if coordinate.size > n:  # the period of a curvilinear coordinate is not known
-            return values[middle]
-        start, end = coordinate.flat[0], coordinate.flat[-1]
-        period = (end - start) * n / (n - 1)
-        mean = np.bincount(cluster, values[place] + period * turns[seams[0]]) / size
-        return start + (mean - start) % period
 
     return {
         "family": tests.families.of(peaks),
@@ -167,26 +152,18 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
         "sign": _signs(tests, peaks),
         "peak": tests.values[peaks],
         "peak_at": peaks % area,
-        "middle_at": np.ravel_multi_index(middle, shape),
-        **{f"centroid_{name}": centroid(values) for name, values in geometry.coordinates.items()},
+        "middle_at": np.ravel_multi_index(located.middle, shape),
+        **{
+            f"centroid_{name}": located.centroid(values, geometry.longitudes.get(name))
+            for name, values in geometry.coordinates.items()
+        },
         "min_adjusted": least,
         "tdp": true_effects(ranked, cells, cluster, asked.rule.alpha, asked.shift) / size,
-        "extent": np.bincount(cluster, np.broadcast_to(geometry.extent, shape)[place]).astype(
+        "extent": np.bincount(cluster, np.broadcast_to(geometry.extent, shape)[located.at]).astype(
             float
         ),
         **({"peak_effect": tests.extras["effect"][peaks]} if "effect" in tests.extras else {}),
     }
-
-
-def _past_the_seam(cluster: Ints, index: Ints, n: int) -> Bools:
-    """The cells that belong one period further on, for their cluster to be in one piece.
-
-    A connected cluster covers one arc of the circle. Its cells from index 0 up to the first
-    unused index come after the others, if there are others.
-    """
-    owner, used = np.divmod(np.unique(cluster * n + index), n)
-    leading = np.bincount(owner, used == np.arange(used.size) - np.searchsorted(owner, owner))
-    return (leading < np.bincount(owner))[cluster] & (index < leading[cluster])
 
 
 def _chosen(tests: Tests, asked: Clustering, strength: Floats, rejected: Bools | None) -> Bools:

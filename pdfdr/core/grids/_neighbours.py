@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from pdfdr.core.base._types import Bools, Ints
 from pdfdr.core.inputs._topology import Topology
 
 _BY_NEIGHBOURS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
+
+
+class Adjacency(NamedTuple):
+    """A matrix that is known to relate the cells along one axis."""
+
+    matrix: Any
+    axis: int
 
 
 def structure(connectivity: Any, ndim: int) -> Bools:
@@ -29,7 +36,7 @@ def structure(connectivity: Any, ndim: int) -> Bools:
 
 
 def links(
-    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: object
+    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
 ) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of neighbours among the cells, a direction at a time.
 
@@ -38,20 +45,24 @@ def links(
     shape, apart = node.shape, list(topology.apart)
     place, flat = np.unravel_index(cells, shape), node.ravel()
     if adjacency is not None:
-        axes = _spanned(adjacency, shape[1:], topology)
+        axes = [adjacency.axis] if isinstance(adjacency, Adjacency) else []
+        if axes or (isinstance(adjacency, tuple) and np.ndim(adjacency[0]) == 2):
+            adjacency = adjacency[0]  # of MNE's pair too: plain arrays have no names to match
+        axes = axes or _spanned(adjacency, shape[1:], topology)
         apart += axes
         yield _by_matrix(flat, cells, shape, axes, adjacency)
     touching = touching & np.all(np.indices(touching.shape)[apart] == 1, axis=0)
     for offset in itertools.product((-1, 0, 1), repeat=len(shape) - 1):
         if offset <= (0,) * len(offset) or not touching[tuple(d + 1 for d in offset)]:
             continue
-        moved = [place[0], *(at + d for at, d in zip(place[1:], offset, strict=True))]
-        other = flat[np.ravel_multi_index(moved, shape, mode="wrap")]
-        linked = other >= 0
-        for axis, at in enumerate(moved[1:]):
-            if axis not in topology.wrapped:
-                linked &= (at >= 0) & (at < shape[axis + 1])
-        yield np.flatnonzero(linked), other[linked]
+        there, linked = cells.copy(), np.ones(cells.size, bool)
+        for axis in np.flatnonzero(offset).tolist():
+            to = topology.moved(axis, shape[axis + 1], offset[axis])[place[axis + 1]]
+            there += (to - place[axis + 1]) * math.prod(shape[axis + 2 :])
+            linked &= to >= 0
+        mine = np.flatnonzero(linked)
+        other = flat[there[mine]]
+        yield mine[other >= 0], other[other >= 0]
 
 
 def _spanned(adjacency: Any, shape: tuple[int, ...], topology: Topology) -> list[int]:

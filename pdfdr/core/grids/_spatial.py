@@ -39,11 +39,13 @@ def spatial(
     asked = _Ring(bandwidth, gap, tests.topology.wrapped, tests.topology.apart)
     p, weights, layout = tests.p(), tests.blank(), tests.layouts[0]
     everywhere = np.arange(p.size)
+    lattices = [tests.topology.lattice(*each) for each in enumerate(layout.inner)]
     for _, at in watched(tests.families.members(tests.valid), tests.progress):
         place = np.unravel_index(everywhere[at] % math.prod(layout.inner), layout.inner)
+        place = tuple(places[i] for (places, _), i in zip(lattices, place, strict=True))
         # Only the family's own cells are neighbours, so its bounding box is enough.
         place = tuple(i if axis in asked.wrapped else i - i.min() for axis, i in enumerate(place))
-        box = [layout.inner[a] if a in asked.wrapped else i.max() + 1 for a, i in enumerate(place)]
+        box = [lattices[a][1] if a in asked.wrapped else i.max() + 1 for a, i in enumerate(place)]
         grid = np.full(box, np.nan)
         grid[place] = p[at]
         weights[at] = _weights(grid, asked)[place]

@@ -33,6 +33,18 @@ LN10 = math.log(10)
 _NORMAL_DOF = 1e11  # past this t is normal, to better accuracy than its own tail is computed
 
 
+class Declared(NamedTuple):
+    """What a file's header says that its values are."""
+
+    kind: str
+    dof: tuple[float, ...]
+
+    def __str__(self) -> str:
+        listed = ", ".join(f"{each:g}" for each in self.dof)
+        dof = f", dof=({listed})" if self.dof[1:] else f", dof={listed}" * bool(self.dof)
+        return f'stat="{self.kind}"{dof}'
+
+
 class Statistic(NamedTuple):
     kind: str = "p"
     alternative: str = "two-sided"

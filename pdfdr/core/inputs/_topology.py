@@ -1,6 +1,11 @@
 """Which cells of a map are neighbours."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._types import Ints
 
 
 class Topology(NamedTuple):
@@ -11,3 +16,16 @@ class Topology(NamedTuple):
     """The periodic axes."""
     apart: tuple[int, ...] = ()
     """The axes along which no cell has a neighbour."""
+    lattices: Mapping[int, tuple[Ints, int]] = {}
+    """For axes with gaps or out of order: each cell's place, and how many places there are."""
+
+    def lattice(self, axis: int, size: int) -> tuple[Ints, int]:
+        """Cells touch if their places differ by 1. A wrapped axis closes after its last place."""
+        return self.lattices.get(axis) or (np.arange(size), size)
+
+    def moved(self, axis: int, size: int, step: int) -> Ints:
+        """The cell that lies one step from each along an axis, or -1."""
+        places, length = self.lattice(axis, size)
+        cells = np.full(length + 1, -1)
+        cells[places] = np.arange(size)
+        return cells[(places + step) % length if axis in self.wrapped else places + step]
