@@ -405,6 +405,7 @@ class PlotAccessor(Generic[T]):
             Where to draw; by default on a new figure.
         chromosome, position : name or array
             Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
+            An ordered Categorical keeps its own.
         top, label
             How many peaks to name, and a column of names to use in place of the index.
 
@@ -1803,7 +1804,8 @@ class FDRAccessor(Generic[T]):
             The size of each effect, which gives a sign where the statistic has none.
         adjacency : sparse matrix
             Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time.
+            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+            is matched by name; a bare matrix goes by position.
 
         Other Parameters
         ----------------
@@ -1921,7 +1923,8 @@ class FDRAccessor(Generic[T]):
             The size of each effect, which gives a sign where the statistic has none.
         adjacency : sparse matrix
             Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time.
+            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+            is matched by name; a bare matrix goes by position.
         tdp_shift : int
             With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
             large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.

@@ -461,7 +461,8 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
         The size of each effect, which gives a sign where the statistic has none.
     adjacency : sparse matrix
         Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-        one dim, such as the sensors of sensors by time.
+        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+        is matched by name; a bare matrix goes by position.
 
     Other Parameters
     ----------------
@@ -523,7 +524,8 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
         The size of each effect, which gives a sign where the statistic has none.
     adjacency : sparse matrix
         Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-        one dim, such as the sensors of sensors by time.
+        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+        is matched by name; a bare matrix goes by position.
     tdp_shift : int
         With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
         large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.

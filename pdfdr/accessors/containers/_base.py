@@ -111,6 +111,10 @@ class Container(ABC):
         """An input that may be several, as a list."""
         return parts_of(name, given, tuple(map(len, self.tests(key).indexes)), self.has)
 
+    def named(self, name: Any) -> Any:
+        """What a second input's name stands for; anything else as it is."""
+        return name
+
     def has(self, name: Hashable) -> bool:
         """Whether a second input can be called by this name."""
         return name in self.names()

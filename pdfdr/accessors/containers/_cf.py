@@ -1,16 +1,20 @@
 """The CF conventions: packing, fill values, valid ranges, and the variables that describe a grid.
 
-Arithmetic keeps a variable's attrs but drops its encoding. So only with an encoding are the attrs
-sure to speak of the values at hand. Without one they give a doubt or a refusal, never a guess.
+Arithmetic keeps a variable's attrs but drops its encoding. So without an encoding the attrs give
+a doubt or a refusal, never a guess. With one they are followed, but a valid range may be stale even
+then, after `copy(data=)` or from the first of several files. So what it removes is counted aloud.
 """
 
 import math
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pdfdr.core.base._types import Array
+from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._doubts import NETCDF_FILLS
 from pdfdr.core.inputs._reading import Limits
 
@@ -19,8 +23,13 @@ _CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")
 _RANGES = "valid_range", "valid_min", "valid_max"
 
 
-def decoded(array: xr.DataArray, what: str, labels: bool = False) -> xr.DataArray:
-    """The values as netCDF4 reads them. With `labels`, lazy integers are left as integers."""
+def decoded(
+    array: xr.DataArray, what: str, labels: bool = False, ranged: bool = True
+) -> xr.DataArray:
+    """The values as netCDF4 reads them.
+
+    With `labels`, lazy integers stay integers. Unless `ranged`, `limits` has the valid range.
+    """
     if array.dtype.kind not in "fiu" or not (array.attrs or array.encoding):
         return array
     trusted = "dtype" in array.encoding
@@ -34,24 +43,38 @@ def decoded(array: xr.DataArray, what: str, labels: bool = False) -> xr.DataArra
         array.encoding = {**encoding, **variable.encoding} if trusted else {}
     if not trusted or (labels and array.chunks is not None and array.dtype.kind != "f"):
         return array
-    (low, high), data = _valid_range(array), array.data
-    bad = (data < low) | (data > high) if (low, high) != (-math.inf, math.inf) else None
+    data = array.data
     if (fill := _unwritten(array)) is not None and np.dtype(array.encoding["dtype"]).itemsize > 1:
         unwritten = (data >= fill[0]) & (data <= fill[1])
-        bad = unwritten if bad is None else bad | unwritten
-    if bad is None or (array.chunks is None and not bad.any()):
-        return array
-    return array.copy(deep=False, data=np.where(bad, np.nan, data))
+        data = np.where(unwritten, np.nan, data) if array.chunks or unwritten.any() else data
+    for each in _ranges(array) if ranged else ():
+        blank = partial(_blanked, each, what)
+        data = data.map_blocks(blank, meta=np.empty(0)) if array.chunks else blank(data)
+    return array if data is array.data else array.copy(deep=False, data=data)
+
+
+def _blanked(bounds: Limits, what: str, data: Array) -> Array:
+    """Make the values outside a range missing, and say so."""
+    bad = (data < bounds.low) | (data > bounds.high)
+    if bad.any():
+        warn(str(bounds.doubt(what, np.count_nonzero(bad), "")))
+    return np.where(bad, np.nan, data.astype(float))
+
+
+def _ranges(array: xr.DataArray) -> list[Limits]:
+    """The valid range, if there is one. It removes values only if the encoding vouches for it."""
+    names = " and ".join(key for key in _RANGES if key in array.attrs)
+    removes = "dtype" in array.encoding
+    return [Limits(*_valid_range(array), f"outside its {names}", removes)] if names else []
 
 
 def limits(array: xr.DataArray, probability: bool) -> tuple[Limits, ...]:
     """What is left in doubt about a decoded variable."""
     if array.dtype.kind not in "fiu" or not (array.attrs or array.encoding):
         return ()
+    found = _ranges(array)
     if "dtype" not in array.encoding:
-        names = " and ".join(key for key in _RANGES if key in array.attrs)
-        return (Limits(*_valid_range(array), f"outside its {names}"),) if names else ()
-    found = []
+        return tuple(found)
     # A byte's default fill is also its most extreme ordinary value.
     if (fill := _unwritten(array)) is not None and np.dtype(array.encoding["dtype"]).itemsize == 1:
         on_top = (np.dtype(array.encoding["dtype"]).kind == "u") == (_packing(array)[0] > 0)

@@ -46,6 +46,10 @@ def as_tests(column: pd.Series | pd.Index) -> Array:
 
 def as_covariate(column: pd.Series | pd.Index) -> Array:
     """A column as a covariate: ordered categories as ranks, and others as text, even numbers."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return pd.PeriodIndex(column).to_timestamp().to_numpy()
+    if isinstance(column.dtype, pd.IntervalDtype):
+        return as_covariate(pd.Index([getattr(x, "mid", None) for x in column]))
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return pd.DatetimeIndex(column).tz_convert(None).to_numpy()
     if not isinstance(column.dtype, pd.CategoricalDtype):

@@ -14,6 +14,7 @@ from pdfdr.core.base._types import Array, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import hashed
+from pdfdr.core.inputs._labels import doubt_numbers_as_text
 
 
 class UnknownName(KeyError):
@@ -85,7 +86,7 @@ class Grouping(NamedTuple):
     labels: pd.Index
 
 
-def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
+def factorize(keys: Sequence[pd.Series | pd.Index], name: str = "by") -> Grouping:
     """Each row's group, and the sorted labels that occur. A missing key is a label like any."""
     parts = []
     for key in keys:
@@ -105,7 +106,7 @@ def factorize(keys: Sequence[pd.Series | pd.Index]) -> Grouping:
         example = np.zeros(codes.max(initial=-1) + 1, np.intp)
         example[codes] = np.arange(codes.size)
         groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
-    _check_twins(groups)
+    _check_twins(name, groups)
     return Grouping(codes, groups)
 
 
@@ -130,11 +131,13 @@ def factorize_arrays(keys: Sequence[Array], names: Sequence[Hashable]) -> Groupi
     return Grouping(codes.reshape(arrays[0].shape), labels)
 
 
-def _check_twins(groups: pd.Index) -> None:
+def _check_twins(name: str, groups: pd.Index) -> None:
     """Refuse or doubt a label that is spelt in two ways, which would split its family."""
     for level in levels_of(groups):
         seen: dict[str, str] = {}
-        for text in () if level.dtype.kind in "iufbmM" else level.unique().tolist():
+        distinct = [] if level.dtype.kind in "iufbmM" else level.unique().tolist()
+        doubt_numbers_as_text(name, distinct)
+        for text in distinct:
             if not isinstance(text, str):
                 continue
             plain = _as_it_looks(text)
@@ -142,15 +145,13 @@ def _check_twins(groups: pd.Index) -> None:
             key = plain.casefold().rstrip(".") if len(plain) > 4 else plain
             if (twin := seen.setdefault(key, text)) == text:
                 continue
-            labels = f"by= has the labels {twin!a} and {text!a}, which differ only in"
+            labels = f"{name}= has the labels {twin!a} and {text!a}, which differ only in"
             if _as_it_looks(twin) == plain:
                 raise ValueError(
-                    f"{labels} spaces or encoding, and would be separate families. Clean them "
+                    f"{labels} spaces or encoding, and would be separate groups. Clean them "
                     'first, as with .str.strip().str.normalize("NFKC").'
                 )
-            warn(
-                f"{labels} case or a full stop, and are separate families. If unmeant, unify them."
-            )
+            warn(f"{labels} case or a full stop, and are separate groups. If unmeant, unify them.")
             break
 
 

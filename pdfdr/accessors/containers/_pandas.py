@@ -94,6 +94,9 @@ class PandasContainer(Container):
             return levels_of(self.obj.index)[self.obj.index.names.index(name)]
         raise unknown("column or index level", name, [*self.names(), *levels])
 
+    def named(self, name: Any) -> Any:
+        return self._named(name) if isinstance(name, str) else name
+
     def _lined_up(self, name: str, given: Any) -> Any:
         """A value for each row."""
         given, role = evaluated(given, self.obj), ROLES[name]

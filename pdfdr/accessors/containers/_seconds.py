@@ -14,9 +14,16 @@ import xarray as xr
 from pdfdr.accessors.containers._columns import as_covariate, raw
 from pdfdr.accessors.containers._labels import match
 from pdfdr.accessors.containers._variables import data_of, index_of, indexes_of, readable
-from pdfdr.accessors.grids._nifti import is_image, open_nifti, refuse_other_space
+from pdfdr.accessors.grids._nifti import (
+    is_image,
+    is_image_path,
+    on_the_grid_of,
+    open_nifti,
+    refuse_other_space,
+)
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array
+from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
 from pdfdr.core.inputs._seconds import ROLES
 
@@ -39,13 +46,16 @@ def parts_of(
 
 def decoded_array(name: str, given: object) -> Any:
     """A decoded DataArray for anything of xarray's or nibabel's; other things as they are."""
-    if is_image(given):
+    if is_image(given) or is_image_path(given):
         given = open_nifti(given)
     elif isinstance(given, xr.Variable):
         given = xr.DataArray(given)
     if not isinstance(given, xr.DataArray):
         return given
     role = ROLES[name]
+    if isinstance(given.variable, xr.IndexVariable) and given.dtype.kind in "fiu":
+        given = xr.DataArray(given.variable.to_base_variable(), given.coords, name=given.name)
+        given.encoding = dict(given.coords[given.dims[0]].encoding)
     return readable(given, f"{name}=", role.any_unit, labels=role.holds == "labels")
 
 
@@ -56,6 +66,23 @@ def in_order(name: str, given: Any, index: pd.Index, along: str = "") -> Any:
         given = given[given.index.isin(index)]
     positions = match(index, given.index, f"{name}=", along, spare == "lookup")
     return given if positions is None else given.take(positions)
+
+
+def doubt_positions(name: str, labels: pd.Index, dim: Hashable, size: int, by_label: bool) -> None:
+    """Warn if an input's labels could overrule positions that are no labels of the data's own."""
+    if labels.dtype.kind in "iu" and (by_label or set(labels) == set(range(size))):
+        doubtful = not labels.equals(pd.RangeIndex(size))
+    else:
+        doubtful = not (
+            by_label or labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+        )
+    if doubtful:
+        reading = "they were taken for its positions" if by_label else "they were not used"
+        warn(
+            f"{name}= has the labels {check.listing(labels, 6)}, but the data has none along "
+            f"{check.show(dim)}, so {reading}. To go by order, pass its .to_numpy(); to match by "
+            "label, give the data labels, as with assign_coords."
+        )
 
 
 def along(name: str, given: Any, index: pd.Index, noun: str = "rows") -> Any:
@@ -87,11 +114,13 @@ def along(name: str, given: Any, index: pd.Index, noun: str = "rows") -> Any:
 def as_pandas(name: str, given: xr.DataArray) -> Any:
     """A Series in memory; or bare values, if the array has no labels."""
     given = given if given.chunks is None else decoded_array(name, given.compute())
+    if given.ndim != 1:
+        return given.to_series() if indexes_of(given) else given.to_numpy()
+    plain = isinstance(given.dtype, np.dtype)
+    values = given.to_numpy() if plain else given.variable.to_index().array
     if not indexes_of(given):
-        return given.data if isinstance(given.dtype, pd.CategoricalDtype) else given.to_numpy()
-    if given.ndim == 1 and isinstance(given.dtype, pd.CategoricalDtype):
-        return pd.Series(given.data, index_of(given, given.dims[0]), name=given.name)
-    return given.to_series()
+        return values
+    return pd.Series(values, index_of(given, given.dims[0]), name=given.name)
 
 
 def numpy_of(name: str, lined_up: Any) -> Array:
@@ -131,7 +160,7 @@ def on_dims(name: str, given: Any, array: xr.DataArray) -> Any:
         raise ValueError(
             f"null= must have draws for every test, on the dims {check.listing(array.dims)}."
         )
-    given = _aligned(name, given, array)
+    given = _aligned(name, on_the_grid_of(name, given, array), array)
     refuse_other_space(name, given, array)
     return data_of(given.variable.set_dims([*array.dims, *others]))
 
@@ -139,8 +168,12 @@ def on_dims(name: str, given: Any, array: xr.DataArray) -> Any:
 def _from_pandas(name: str, given: pd.Series | pd.DataFrame, array: xr.DataArray) -> xr.DataArray:
     """Make a DataArray, on the dims that its levels are named after."""
     names = given.index.names
-    if isinstance(given, pd.DataFrame) or len(names) == 1 or not set(names) <= set(array.dims):
+    if isinstance(given, pd.DataFrame):
         return xr.DataArray(given)
+    if len(names) == 1 or not set(names) <= set(array.dims):
+        values = unmasked(as_array(numpy_of(name, given), f"{name}=", ROLES[name].any_unit))
+        labelled = xr.DataArray(pd.Series(0, given.index, name=given.name))
+        return labelled.copy(data=values) if given.dtype != values.dtype else xr.DataArray(given)
     axes = [index_of(array, dim) for dim in names]
     lined_up = numpy_of(name, in_order(name, given, pd.MultiIndex.from_product(axes)))
     values = as_array(lined_up, f"{name}=", ROLES[name].any_unit)
@@ -153,7 +186,10 @@ def _aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArra
         if dim in ours and dim in theirs:
             positions = match(ours[dim], theirs[dim], f"{name}=", f" along {dim!r}", spare)
             given = given if positions is None else given.isel({dim: positions})
-        elif given.sizes[dim] != array.sizes[dim]:
+        elif given.sizes[dim] == array.sizes[dim]:
+            if dim in theirs:
+                doubt_positions(name, theirs[dim], dim, array.sizes[dim], False)
+        else:
             raise ValueError(
                 f"{name}= has {given.sizes[dim]:,} cells along {dim!r}, "
                 f"but the data has {array.sizes[dim]:,}."

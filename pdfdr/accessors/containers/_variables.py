@@ -31,14 +31,6 @@ def index_of(array: xr.DataArray, dim: Hashable) -> pd.Index:
     return index if isinstance(index, pd.MultiIndex) else index.set_names([dim])
 
 
-def is_ordered(array: xr.DataArray, dim: Hashable) -> bool:
-    """Whether cells next to each other along a dim are neighbours. Along names they are not."""
-    index = index_of(array, dim)
-    if isinstance(index, pd.CategoricalIndex):
-        return bool(index.ordered)
-    return index.nlevels == 1 and index.inferred_type not in ("string", "bytes", "boolean")
-
-
 def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Hashable]:
     """The dims that an argument names, in the array's order."""
     several = isinstance(given, list | tuple | set) and not (
@@ -56,9 +48,7 @@ def dims_of(given: Any, among: Sequence[Hashable], name: str = "dim") -> list[Ha
     return [dim for dim in among if dim in listed]
 
 
-def readable(
-    array: xr.DataArray, what: str, any_unit: bool = False, labels: bool = False
-) -> xr.DataArray:
+def readable(array: xr.DataArray, what: str, any_unit: bool = False, **how: bool) -> xr.DataArray:
     """The variable with its data as NumPy's or as chunks of that, unpacked and without units."""
     if array.chunks is not None and any(math.isnan(n) for n in array.shape):
         raise ValueError(
@@ -76,7 +66,7 @@ def readable(
             data = data.map_blocks(as_array, what, any_unit, meta=np.empty(meta.shape, meta.dtype))
     if data is not array.data:
         array = array.copy(deep=False, data=data)
-    return decoded(array, what, labels)
+    return decoded(array, what, **how)
 
 
 def data_of(array: xr.DataArray | xr.Variable) -> Any:

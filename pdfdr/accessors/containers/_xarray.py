@@ -17,9 +17,10 @@ from pdfdr.accessors.containers._variables import (
     dims_of,
     index_of,
     indexes_of,
-    is_ordered,
     readable,
 )
+from pdfdr.accessors.grids._geometry import topology
+from pdfdr.accessors.grids._nifti import declared, is_image_path
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
@@ -52,7 +53,7 @@ class _XarrayContainer(Container):
     def variable(self, key: Hashable) -> xr.DataArray:
         """A variable, decoded. Pooled ones follow the first one's order of dims."""
         if key not in self._readable:
-            self._readable[key] = readable(self.stored(key), _what(key))
+            self._readable[key] = readable(self.stored(key), _what(key), ranged=False)
         array = self._readable[key]
         shared = [dim for dim in self._dim_order if dim in array.dims]
         return array.transpose(*shared, ...) if shared else array
@@ -65,11 +66,11 @@ class _XarrayContainer(Container):
         return name in (self.obj.variables if self.noun else self.obj.coords)
 
     def second(self, name: str, given: object, key: Hashable) -> Any:
-        array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
+        array, given = self.variable(key), self.named(given)
         return self._load(on_dims(name, given, array), array)
 
     def on_grid(self, name: str, given: object, key: Hashable) -> xr.DataArray:
-        array, given = self.variable(key), self._named(given) if isinstance(given, str) else given
+        array, given = self.variable(key), self.named(given)
         data = as_array(on_dims(name, given, array), f"{name}=")
         values = np.broadcast_to(unmasked(data).astype(float), array.shape)
         own = getattr(given, "name", None), getattr(given, "attrs", None)
@@ -159,6 +160,7 @@ class _XarrayContainer(Container):
             label=families.describe if families.indexes else None,
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
+            declared=declared(array),
             names=(key,),
             history=history(self.stored(key).attrs),
             topology=self._topology(array, dims) if Need.GRID in self.needs else None,
@@ -167,14 +169,15 @@ class _XarrayContainer(Container):
     def _topology(self, array: xr.DataArray, dims: list[Hashable]) -> Topology:
         wrap = self.options.get("wrap")
         wrapped = [] if wrap is None else dims_of(wrap, dims, "wrap")
-        apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
-        return Topology(len(dims), *(tuple(map(dims.index, each)) for each in (wrapped, apart)))
+        return topology(array, dims, wrapped)
 
     def _load(self, data: Any, array: xr.DataArray) -> Any:
         lazy = array.chunks is not None and not self._compute
         return data if lazy else as_array(data, "the data")
 
-    def _named(self, name: Hashable) -> xr.DataArray:
+    def named(self, name: Any) -> Any:
+        if not isinstance(name, str) or (is_image_path(name) and not self.has(name)):
+            return name
         try:
             return self.obj[name]
         except (KeyError, AttributeError):
@@ -198,7 +201,7 @@ class _XarrayContainer(Container):
                 f"by= does not vary along dim={dims!r}, so it would split no family. "
                 "Add the dim that it lies on to dim=, or leave by= out."
             )
-        names = [getattr(self._named(p) if isinstance(p, str) else p, "name", None) for p in parts]
+        names = [getattr(self.named(p), "name", None) for p in parts]
         if all(isinstance(each, np.ndarray) for each in data):
             self._found_groups[array.dims] = factorize_arrays(data, names)
         else:
@@ -239,7 +242,7 @@ def _what(key: Hashable) -> str:
 
 def _masked(array: xr.DataArray, mask: Any) -> xr.Variable:
     """Mask a variable. It keeps its attrs, and its encoding if that can store a missing value."""
-    variable = decoded(array, _what(array.name)).variable
+    variable = decoded(array, _what(array.name), ranged=False).variable
     result = variable.where(mask).transpose(*variable.dims)
     result.attrs, encoding = dict(variable.attrs), variable.encoding
     fills = any(encoding.get(key) is not None for key in ("_FillValue", "missing_value"))
@@ -302,7 +305,13 @@ class DatasetContainer(_XarrayContainer):
         first = arrays[0]
         for array in arrays:
             same = array.dims == first.dims and array.dtype == first.dtype and not array.chunks
-            if not same or step(array) or limits(array, True) or history(array.attrs):
+            if (
+                not same
+                or step(array)
+                or limits(array, True)
+                or history(array.attrs)
+                or declared(array)
+            ):
                 return None
         return None if self._matrices or first.dtype.kind != "f" else _VariableBatch(self, keys)
 

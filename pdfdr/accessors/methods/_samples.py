@@ -10,7 +10,7 @@ import xarray as xr
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._columns import values_of
 from pdfdr.accessors.containers._labels import factorize, levels_of, unknown
-from pdfdr.accessors.containers._seconds import along, numpy_of
+from pdfdr.accessors.containers._seconds import along, doubt_positions, numpy_of
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._covariates import read_numbers
@@ -134,7 +134,8 @@ def _of_table(
 ) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
     """Tests by samples, and what is given for each sample."""
     across = check.integer("axis", {"index": 0, "columns": 1}.get(axis, axis), 0, 1) == 1
-    table, beside = frame if column is None else frame[list(np.atleast_1d(column))], {}
+    listed = list(column) if isinstance(column, list | pd.Index | np.ndarray) else [column]
+    table, beside = frame if column is None else frame[listed], {}
     index = table.columns if across else table.index
     for name, key in given.items():
         if isinstance(key, str) and key in index.names:
@@ -149,7 +150,11 @@ def _of_table(
                 )
             beside[name] = frame.loc[[key]].iloc[0][index].infer_objects() if across else frame[key]
             table = table.drop(key, axis=0 if across else 1, errors="ignore")
-    found = {k: _each(k, beside.get(k, v), index) for k, v in given.items() if v is not None}
+    found = {
+        k: _each(k, beside.get(k, v), index, across and isinstance(index, pd.RangeIndex))
+        for k, v in given.items()
+        if v is not None
+    }
     origin = Origin(
         "the table of samples", lambda i: f"column {check.show(table.columns[i % table.shape[1]])}"
     )
@@ -176,9 +181,11 @@ def _of_array(
         if isinstance(key, xr.DataArray) and key.dims != (dim,):
             raise ValueError(f"{name}= must lie along {dim!r} alone; got the dims {key.dims}.")
         if isinstance(key, xr.DataArray) and dim not in indexes_of(array):
+            if dim in indexes_of(key):
+                doubt_positions(name, index_of(key, dim), dim, len(index), False)
             key = key.drop_vars(list(key.coords))
         if key is not None:
-            found[name] = _each(name, key, index)
+            found[name] = _each(name, key, index, dim not in indexes_of(array))
     samples = array.drop_vars([c for c in array.coords if dim in array[c].dims]).transpose(..., dim)
     samples = (
         samples.chunk({dim: -1})
@@ -189,9 +196,14 @@ def _of_array(
     return samples, found
 
 
-def _each(name: str, given: Any, index: pd.Index) -> pd.Series:
+def _each(name: str, given: Any, index: pd.Index, made_up: bool) -> pd.Series:
     """A value for each sample, in their order. A sheet of samples may list others too."""
-    return along(name, pd.Series(given) if isinstance(given, Mapping) else given, index, "samples")
+    lined_up = along(
+        name, pd.Series(given) if isinstance(given, Mapping) else given, index, "samples"
+    )
+    if made_up and isinstance(given, pd.Series):
+        doubt_positions(name, given.index, index.name or "its columns", len(index), True)
+    return lined_up
 
 
 def _labelling(given: pd.Series | None) -> Labelling | None:

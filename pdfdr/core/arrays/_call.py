@@ -9,16 +9,16 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Columns, Ints, T
+from pdfdr.core.base._types import Array, Columns, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.inputs._reading import Inputs
 from pdfdr.core.inputs._seconds import ROLES, per_family, seconds_of
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout, Tests
-from pdfdr.core.inputs._text import is_missing
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin
 from pdfdr.core.procedures._methods import Need, Procedure
@@ -92,7 +92,8 @@ def call(
 
     axes = axes_of(axis, len(shape))
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
-    labels, codes = groups_of(second("by", options.get("by")))
+    by = second("by", options.get("by"))
+    labels, codes = (None, None) if by is None else groups_of("by", by)
     seconds = seconds_of(options, second, lambda _, given: _covariates(given, shape))
     n_tests = options.get("n_tests")
     if isinstance(n_tests, Mapping):
@@ -146,22 +147,6 @@ def axes_of(axis: object, ndim: int) -> tuple[int, ...]:
     if len(set(axes)) != len(axes) or (ndim and not axes):
         raise ValueError(f"axis must name one or more axes, each once; got {axis!r}.")
     return tuple(axes)
-
-
-def groups_of(by: Array | None) -> tuple[Array | None, Ints | None]:
-    """The sorted labels, with the missing ones together at the end, and each test's code."""
-    if by is None:
-        return None, None
-    missing = np.ma.getmaskarray(by).ravel()
-    flat = np.asarray(by).ravel()
-    if flat.dtype.kind == "O":
-        missing = missing | [not isinstance(key, str) and is_missing(key) for key in flat]
-    labels, inverse = np.unique(flat[~missing], return_inverse=True)
-    codes = np.full(flat.size, labels.size)
-    codes[~missing] = inverse
-    if missing.any():
-        labels = np.array([*labels, None], object)
-    return labels, codes.reshape(by.shape)
 
 
 def _position(shape: tuple[int, ...], flat: int) -> str:

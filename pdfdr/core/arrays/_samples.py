@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import axes_of, groups_of
+from pdfdr.core.arrays._call import axes_of
 from pdfdr.core.base._types import Array, Floats
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import read_numbers
+from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.resampling._design import Labelling, design
 from pdfdr.core.resampling._permutations import Permutations, statistics
 
@@ -51,11 +52,15 @@ def permute(
         return array
 
     def labelling(name: str, given: object) -> Labelling | None:
-        labels, codes = groups_of(None if given is None else each(name, given))
-        if labels is None or codes is None:
+        if given is None:
             return None
+        labels, codes = groups_of(name, each(name, given))
         known = [label for label in labels.tolist() if label is not None and label == label]
-        return Labelling(np.where(codes < len(known), codes, -1), known)
+        codes = np.where(codes < len(known), codes, -1)
+        # pandas' categories have an order of their own.
+        listed = getattr(getattr(given, "dtype", None), "categories", known)
+        order = [label for label in listed if label in known]
+        return Labelling(np.array([*map(order.index, known), -1])[codes], order)
 
     numbers = None if against is None else read_numbers(each("against", against), "against=")
     made = design(

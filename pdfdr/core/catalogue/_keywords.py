@@ -62,7 +62,8 @@ COMMON = {option.name: option for option in (
            "array works too."),
     Option("adjacency", None, "sparse matrix",
            "Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or "
-           "over one dim, such as the sensors of sensors by time."),
+           "over one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair "
+           "(matrix, names), is matched by name; a bare matrix goes by position."),
     Option("wrap", None, "dim or list", "A periodic dim or axis, such as longitude, or several."),
     Option("effect", None, "name or array",
            "The size of each effect, which gives a sign where the statistic has none."),

@@ -7,14 +7,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pdfdr.core.base._types import Floats
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._sketch import Sketch, spread
-from pdfdr.core.inputs._statistic import SCALES_OF_P
+from pdfdr.core.inputs._statistic import SCALES_OF_P, Declared
 from pdfdr.core.inputs._values import Doubt
 
 Doubts: TypeAlias = Iterator[Doubt]
@@ -77,6 +77,19 @@ def selected_already(what: str) -> Doubts:
         f"{what} holds only the discoveries of an earlier call.",
         "Pass all the tests, or say how many there were with n_tests=.",
     )
+
+
+def against_header(what: str, declared: Declared, stat: str, dof: Sequence[Any]) -> Doubts:
+    """Doubt a statistic or a dof that is not the one in the file's header."""
+    pairs = zip(dof, declared.dof, strict=False)
+    other = any(np.ndim(ours) == 0 and abs(ours - theirs) > 0.01 * theirs for ours, theirs in pairs)
+    if stat != declared.kind or other:
+        yield Doubt(
+            "header",
+            f"The header of {what} says {declared}, but it is read "
+            + (f'as stat="{stat}".' if stat != declared.kind else "with another dof."),
+            f"Pass {declared}; or if the values were converted since, delete the attr nifti_stat.",
+        )
 
 
 def fill_values(what: str, low: float, high: float) -> Doubts:

@@ -3,14 +3,20 @@
 import numpy as np
 
 from pdfdr.core.base._types import Bools, Floats
-from pdfdr.core.inputs._statistic import RANGES
+from pdfdr.core.inputs._statistic import RANGES, Declared
 from pdfdr.core.inputs._values import Origin, counted
 
 _ROUNDING = 1e-12
 
 
 def within_range(
-    values: Floats, ends: tuple[float, float], stat: str, origin: Origin, raw: object, slack: float
+    values: Floats,
+    ends: tuple[float, float],
+    stat: str,
+    origin: Origin,
+    raw: object,
+    slack: float,
+    declared: Declared | None,
 ) -> Floats:
     """Pull in or refuse values out of range. `slack` is how far packing can have moved one."""
     (low, high), (floor, ceiling) = ends, RANGES[stat]
@@ -23,9 +29,11 @@ def within_range(
     bad = (values < floor - (slack if stat == "p" else rounding)) | (values > ceiling + rounding)
     if not bad.any():
         return np.asarray(np.clip(values, floor, ceiling) + 0.0)
+    other = declared is not None and declared.kind != stat
+    hint = f"Its header says {declared}; pass that." if other else _hint(values, bad, ends, stat)
     raise ValueError(
         f"{origin.what} has {counted(np.count_nonzero(bad), 'value')} outside "
-        f"[{floor:g}, {ceiling:g}], {origin.first(bad, values)}. {_hint(values, bad, ends, stat)}"
+        f"[{floor:g}, {ceiling:g}], {origin.first(bad, values)}. {hint}"
     )
 
 

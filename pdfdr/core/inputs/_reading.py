@@ -22,6 +22,7 @@ from pdfdr.core.inputs._statistic import (
     RANGES,
     SCALES_OF_P,
     SIGNED,
+    Declared,
     Statistic,
 )
 from pdfdr.core.inputs._tests import Layout, Tests, concatenate
@@ -35,6 +36,19 @@ class Limits(NamedTuple):
     low: float
     high: float
     reason: str
+    removes: bool = False
+    """Whether they are no tests."""
+
+    def doubt(self, what: str, count: int | np.intp, first: str) -> Doubt:
+        fate = "They are left out." if self.removes else "They count as tests."
+        advice = "If they are none, leave them out with where=."
+        if self.removes:
+            advice = "If that attr is stale, as from another file or other values, delete it."
+        return Doubt(
+            "out_of_range",
+            f"{what} has {counted(count, 'value')} {self.reason}{first}. {fate}",
+            advice,
+        )
 
 
 class Inputs(NamedTuple):
@@ -60,6 +74,7 @@ class Inputs(NamedTuple):
     slack: float = 0.0
     """How far the way the values were stored can have moved them."""
     limits: tuple[Limits, ...] = ()
+    declared: Declared | None = None
     topology: Topology | None = None
     names: Sequence[object] = ()
     """Of the column, or of those that it is made of."""
@@ -143,12 +158,19 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     inputs = inputs._replace(values=as_array(inputs.values, inputs.origin.what))
     layout, keep = Layout(inputs.values.shape, inputs.axes), _kept(inputs)
     values, found, logs = to_floats(inputs.values, inputs.origin, keep, how.stat == "p")
+    for bounds in inputs.limits:
+        if (bad := (values < bounds.low) | (values > bounds.high)).any():
+            first = f", {inputs.origin.first(bad, values)}"
+            found.append(bounds.doubt(inputs.origin.what, np.count_nonzero(bad), first))
+            values = np.where(bad, np.nan, values) if bounds.removes else values
     extras = {}
     if "se" in inputs.seconds:
         errors = _standard_errors(inputs, values)
         values, extras["se"] = np.where(np.isnan(errors), np.nan, values), layout.flatten(errors)
     valid, ends = _present(values, keep, how, inputs.origin)
-    values = within_range(values, ends, how.stat, inputs.origin, inputs.values, inputs.slack)
+    values = within_range(
+        values, ends, how.stat, inputs.origin, inputs.values, inputs.slack, inputs.declared
+    )
     extras |= _seconds(inputs, layout, valid, how.stat)
     dof = tuple(extras.pop(role) for role in ("dof 0", "dof 1") if role in extras)
     tests = Tests(
@@ -281,15 +303,9 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
     what = inputs.origin.what
     if ends[0] < -900 or ends[1] > 900:
         yield from _doubts.fill_values(what, *ends)
-    for low, high, reason in inputs.limits:
-        if ends[0] < low or ends[1] > high:
-            bad = (values < low) | (values > high)
-            yield Doubt(
-                "out_of_range",
-                f"{what} has {counted(np.count_nonzero(bad), 'value')} {reason}, "
-                f"{inputs.origin.first(bad, values)}. They count as tests.",
-                "If they are none, leave them out with where=.",
-            )
+    if inputs.declared and how.distribution:
+        stated = tuple(inputs.seconds[key] for key in ("dof 0", "dof 1") if key in inputs.seconds)
+        yield from _doubts.against_header(what, inputs.declared, how.stat, stated)
     if how.adjusted:
         return
     if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
@@ -321,4 +337,4 @@ def _null(inputs: Inputs, valid: Bools | None, how: Settings) -> Floats:
     keep = None if valid is None else np.broadcast_to(valid[..., None], shape)
     null = to_floats(broadcast(draws, shape), origin, keep, stat == "p").values
     low, high = (float(f.reduce(null, axis=None, initial=np.nan)) for f in (np.fmin, np.fmax))
-    return within_range(null, (low, high), stat, origin, draws, 0)
+    return within_range(null, (low, high), stat, origin, draws, 0, None)

@@ -160,6 +160,10 @@ def to_mask(raw: Array, origin: Origin) -> Bools:
     numbers = array
     if array.dtype.kind not in "fiu":
         numbers = np.array([_truth(item) for item in array.flat]).reshape(array.shape)
+    if numbers.dtype.kind == "f":  # a mask that was saved as scaled integers is a little off
+        numbers = np.where(
+            np.abs(numbers - 1) < 1e-4, 1, np.where(np.abs(numbers) < 1e-6, 0, numbers)
+        )
     bad = (numbers != 0) & (numbers != 1) & ~np.isnan(numbers)
     if bad.any():
         raise ValueError(

@@ -17,9 +17,10 @@ from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
 def in_line(keyword: str, series: dd.Series, frame: dd.DataFrame) -> dd.Series:
     """Match a Series to a frame's rows. Dask's own join would not refuse a lacking label."""
-    if are_aligned(frame, series):
-        return series
     meta = pd.Series(schema(series).array, schema(frame).index, name=series.name)
+    if are_aligned(frame, series):  # partition for partition, though a filter may have cut rows
+        unchecked = {"align_dataframes": False, "enforce_metadata": False}
+        return dd.map_partitions(partial(_at, keyword), frame.index, series, meta=meta, **unchecked)
     return aligned(frame, meta, partial(_matched, keyword, series))
 
 

@@ -1,0 +1,45 @@
+"""Labels without pandas: the groups that an array of them makes."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pdfdr.core.base._checks import show
+from pdfdr.core.base._types import Array, Ints
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.inputs._text import is_missing
+
+
+def groups_of(name: str, given: Array) -> tuple[Array, Ints]:
+    """The sorted labels, with the missing ones together at the end, and each entry's code."""
+    missing, flat = np.ma.getmaskarray(given).ravel(), np.asarray(given).ravel()
+    if flat.dtype.kind == "O":
+        missing = missing | [not isinstance(key, str) and is_missing(key) for key in flat]
+        distinct = sorted(set(flat[~missing]), key=lambda key: (isinstance(key, str), key))
+        doubt_numbers_as_text(name, distinct)
+        labels, place = np.fromiter(distinct, object), {key: i for i, key in enumerate(distinct)}
+        inverse = np.array([place[key] for key in flat[~missing]], np.intp)
+    else:
+        labels, inverse = np.unique(flat[~missing], return_inverse=True)
+    codes = np.full(flat.size, labels.size)
+    codes[~missing] = inverse
+    if missing.any():
+        labels = np.array([*labels, None], object)
+    return labels, codes.reshape(given.shape)
+
+
+def doubt_numbers_as_text(name: str, labels: Sequence[Any]) -> None:
+    """Warn of a label that is there as a number and as text, as read_csv gives for long files."""
+    numbers = {label: label for label in labels if isinstance(label, Real)}
+    for text in (label for label in labels if isinstance(label, str)) if numbers else ():
+        try:
+            twin = numbers[float(text)]  # type: ignore[index]
+        except (KeyError, ValueError):
+            continue
+        warn(
+            f"{name}= has both the number {show(twin)} and the text {text!r}, which are separate "
+            "groups. If unmeant, use .astype(str), or dtype=str in read_csv."
+        )
+        return
