@@ -15,18 +15,30 @@ def tidied(
     field: xr.DataArray, rejected: Bools, across: Hashable, up: Hashable, *others: Hashable
 ) -> tuple[xr.DataArray, Bools]:
     """Both in the order (others, up, across), ascending, and no finer than a picture can show."""
-    picks = {}
-    for dim in across, up:
-        coordinate, step = field[dim], math.ceil(field.sizes[dim] / _MOST_CELLS)
-        ordered = coordinate.dtype.kind in "fiuM"
-        picks[dim] = (np.argsort(coordinate.values) if ordered else np.arange(coordinate.size))[
-            ::step
-        ]
-    field = field.assign_coords({dim: field[dim] for dim in picks if dim not in field.coords})
-    both = (
-        a.isel(picks).transpose(*others, up, across) for a in (field, field.copy(data=rejected))
+    field = field.assign_coords(
+        {dim: field[dim] for dim in (across, up) if dim not in field.coords}
     )
-    return next(both), next(both).to_numpy()
+    found = field.copy(data=rejected)
+    for dim in across, up:
+        if field[dim].dtype.kind in "fiuM":
+            field, found = (a.isel({dim: np.argsort(a[dim].values)}) for a in (field, found))
+        if (step := math.ceil(field.sizes[dim] / _MOST_CELLS)) > 1:
+            field, found = _thinned(field, found, dim, step)
+    return field.transpose(*others, up, across), found.transpose(*others, up, across).to_numpy()
+
+
+def _thinned(
+    field: xr.DataArray, found: xr.DataArray, dim: Hashable, step: int
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """A cell for each run of `step`: the middle one, or a discovery if the run holds any."""
+    size, axis = field.sizes[dim], field.dims.index(dim)
+    starts = np.arange(0, size, step)
+    middles = field.isel({dim: (starts + np.minimum(starts + step, size) - 1) // 2})
+    hits = np.where(found, field, np.nan)
+    low, high = (how.reduceat(hits, starts, axis) for how in (np.fmin, np.fmax))
+    any_found = np.logical_or.reduceat(found.to_numpy(), starts, axis)
+    values = np.where(any_found, np.where(high >= -low, high, low), middles)
+    return middles.copy(data=values), middles.copy(data=any_found)
 
 
 def spacing(coordinate: xr.DataArray) -> float:

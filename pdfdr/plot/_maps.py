@@ -109,6 +109,10 @@ def _panel(
     cells, mesh = outlines(x, y), None
     if look.on_globe:
         cells[..., 1] = cells[..., 1].clip(-90, 90)
+    if look.on_globe and look.colours is None and transform is None and ax.has_data():
+        (west, east), turned = sorted(ax.get_xlim()), x + 360 * np.sign(np.mean(ax.get_xlim()) - x)
+        outside = ((x < west) | (x > east)) & (turned >= west) & (turned <= east)
+        cells[..., 0] += np.where(outside, turned - x, 0)[..., None]
     placed = np.isfinite(cells).all(axis=(2, 3))
     if look.colours is not None:
         values, colours = field.to_numpy().clip(-1e300, 1e300), look.colours

@@ -26,11 +26,12 @@ class Points(NamedTuple):
 
 def volcano(points: Points, effect: Floats, label: str, ax: Axes | None) -> Axes:
     ax, y, found = axes(ax, (6.4, 5)), _capped(points.y), points.rejected
-    effect = np.where(np.isinf(effect), np.nan, effect)
+    known = np.isfinite(effect) & ~np.isnan(y)
+    reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=known, initial=0) or 1)
+    effect = effect.clip(-0.97 * reach, 0.97 * reach)  # an infinite effect goes to the edge
     _dots(ax, effect, y, ~found, color=GREY, label="not rejected")
     for side, colour, name in (effect < 0, BLUE, "down"), (effect >= 0, RED, "up"):
         _dots(ax, effect, y, found & side, color=colour, label=f"{np.sum(found & side):,} {name}")
-    reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=~np.isnan(y), initial=0) or 1)
     ax.set_xlim(-reach, reach)
     high = y > 0.7 * np.fmax.reduce(y, initial=1)
     left, right = (np.fmax.reduce(side * effect[high], initial=0) for side in (-1, 1))

@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pdfdr.accessors._call import Call, Column
 from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.core.base._types import Bools
-from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.catalogue._requests import procedure
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests
@@ -64,6 +66,12 @@ class Pictures:
 def refuse_empty(tests: Tests) -> None:
     if not tests.families.sizes(tests.valid).any():
         raise ValueError("There is nothing to draw: every value is missing or masked.")
+
+
+def doubt_undrawn(lost: Any, reason: str) -> None:
+    """Warn of the discoveries that a picture has no place for."""
+    if count := int(np.sum(lost)):
+        warn(f"The picture leaves out {count:,} of the discoveries, for having {reason}.")
 
 
 def refuse_many(panels: int) -> None:

@@ -8,10 +8,17 @@ import numpy as np
 import xarray as xr
 
 from pdfdr.accessors._call import Column
+from pdfdr.accessors.containers._seconds import decoded_array
 from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
-from pdfdr.accessors.grids._globe import globe, runs_across, runs_up
-from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_many, titled
+from pdfdr.accessors.grids._globe import (
+    globe,
+    is_rotated,
+    runs_across,
+    runs_up,
+)
+from pdfdr.accessors.grids._lines import filled
+from pdfdr.accessors.plotting._decided import Decided, Pictures, doubt_undrawn, refuse_many, titled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.catalogue._keywords import RuleName
@@ -70,7 +77,9 @@ class MapPictures(Pictures):
         sample = None
         if background is not None and brain:
             known = isinstance(background, xr.DataArray)
-            image = background if known else _nifti.open_nifti(background)
+            image = decoded_array(
+                "background", background if known else _nifti.open_nifti(background)
+            )
             sample = partial(_nifti.sampled, image, order=1)
         elif background is not None:
             sample = partial(
@@ -78,6 +87,8 @@ class MapPictures(Pictures):
             )
         across, up = sorted((d for d in field.dims if d != along), key=lambda d: str(d) * brain)
         plane = (up, across) if runs_across(field[up]) else (across, up)
+        for dim in plane:
+            field, found = filled(field, dim, np.nan), filled(found, dim, False)
         look = _slices.Montage(
             along, plane, n, None if cuts is None else np.ravel(cuts).tolist(), brain, sample
         )
@@ -136,32 +147,32 @@ class MapPictures(Pictures):
         found = shown.copy(data=made.shaped(made.rejected))
         if not isinstance(field, bool):
             shown = made.call.container.on_grid("field", field, made.key)
-        maps = [(shown, found.to_numpy(), made.title())]
         if col is not None:
             (col,) = dims_of([col], shown.dims, "col")
             refuse_many(shown.sizes[col])
+        beneath = np.ravel(np.array(ax, object))[0] if field is False else None
+        first = shown if col is None else shown.isel({col: 0})
+        names = _axes_of(first, x, y, beneath)
+        drawn = first.reset_coords(drop=True).assign_coords({k: first[k].variable for k in names})
+        on_globe = globe(drawn, first.dims) == names
+        if transform is None and on_globe and is_rotated(first[names[0]]):
+            transform = _rotated_pole(first, self._fdr._obj, np.ravel(np.array(ax, object))[0])
+        if all(first[name].dtype.kind in "fiu" for name in names):
+            doubt_undrawn(found & ~np.isfinite(found[names[0]] + found[names[1]]), "no place")
+        for name in set(names) & set(first.dims):
+            shown, found = filled(shown, name, np.nan), filled(found, name, False)
+        maps = [(shown, found.to_numpy(), made.title())]
+        if col is not None:
             parts = [
                 (shown.isel({col: i}), found.isel({col: i}).values, label)
                 for i, label in enumerate(index_of(shown, col))
             ]
             maps = [(part, own, f"{label}: {made.title(own.sum())}") for part, own, label in parts]
-        if (x is None) != (y is None):
-            raise ValueError("Pass both x= and y=, or neither.")
-        first = maps[0][0]
-        known = {*first.dims, *(name for name, c in first.coords.items() if c.ndim)}
-        names = _default_axes(first) if x is None else (x, y)
-        if not known >= set(names) or len({dim for name in names for dim in first[name].dims}) < 2:
-            raise ValueError(
-                f"x= and y= must be coordinates that span the grid, among "
-                f"{check.listing(sorted(known, key=str))}; got {check.listing(names)}."
-            )
         colours = _maps.colours(shown.to_numpy(), cmap, vmin, vmax, check.flag("robust", robust))
-        drawn = first.reset_coords(drop=True).assign_coords({k: first[k].variable for k in names})
-        kind = (
-            globe(drawn, first.dims) == names,
-            runs_across(first[names[0]]) and runs_up(first[names[1]]),
+        in_plane = runs_across(first[names[0]]) and runs_up(first[names[1]])
+        look = _maps.Look(
+            names, on_globe, in_plane, hatch, transform, None if field is False else colours
         )
-        look = _maps.Look(names, *kind, hatch, transform, None if field is False else colours)
         wrap = None if col_wrap is None else check.integer("col_wrap", col_wrap, 1, 36)
         return _maps.stipple(maps, look, wrap, ax)
 
@@ -184,12 +195,66 @@ def _nearest(array: xr.DataArray, places: dict[Hashable, Floats]) -> Floats:
     return labelled.sel(places, method="nearest").transpose(*places).to_numpy()
 
 
-def _default_axes(field: xr.DataArray) -> tuple[Hashable, Hashable]:
-    """What goes across and upwards: the dims, unless they are bare beside 2-D coordinates."""
+def _axes_of(field: xr.DataArray, x: Any, y: Any, beneath: Any) -> tuple[Hashable, Hashable]:
+    """What goes across and upwards: what is given, what `beneath` shows, or else the usual."""
+    if (x is None) != (y is None):
+        raise ValueError("Pass both x= and y=, or neither.")
+    if x is not None:
+        known = {*field.dims, *(name for name, c in field.coords.items() if c.ndim)}
+        if not known >= {x, y} or len({*field[x].dims, *field[y].dims}) < 2:
+            raise ValueError(
+                f"x= and y= must be coordinates that span the grid, among "
+                f"{check.listing(sorted(known, key=str))}; got {check.listing((x, y))}."
+            )
+        return x, y
     up, across = field.dims
-    if not set(field.dims) & set(field.xindexes):
-        plane = [coord for coord in field.coords.values() if coord.ndim == 2]
-        found = [[c.name for c in plane if runs(c)] for runs in (runs_across, runs_up)]
-        if all(found):
-            return found[0][0], found[1][0]
-    return (up, across) if runs_across(field[up]) or runs_up(field[across]) else (across, up)
+    choices = [(across, up), (up, across)]
+    if runs_across(field[up]) or runs_up(field[across]):
+        choices.reverse()
+    plane = [coord for coord in field.coords.values() if coord.ndim == 2]
+    found = [[c.name for c in plane if runs(c)] for runs in (runs_across, runs_up)]
+    if all(found):
+        choices.insert(2 * bool(set(field.dims) & set(field.xindexes)), (found[0][0], found[1][0]))
+    if beneath is None or not beneath.has_data():
+        return choices[0]
+    return max(choices, key=lambda names: _likeness(field, names, beneath))
+
+
+def _likeness(field: xr.DataArray, names: tuple[Hashable, Hashable], ax: "Axes") -> tuple[int, int]:
+    """On how many sides the axes show these coordinates: by their labels, and by their extent."""
+    labelled = spanned = 0
+    meshes = [c.get_coordinates() for c in ax.collections if hasattr(c, "get_coordinates")]
+    for side, (name, label) in enumerate(
+        zip(names, (ax.get_xlabel(), ax.get_ylabel()), strict=True)
+    ):
+        coord = field[name]
+        titles = (coord.attrs.get("long_name"), coord.attrs.get("standard_name"), name)
+        labelled += " ".join(label.partition("[")[0].split()) in map(str, titles)
+        if coord.dtype.kind in "fiu":
+            shown = meshes[-1][..., side] if meshes else ax.dataLim.get_points()[:, side]
+            low, high = float(coord.min()), float(coord.max())
+            slack = 0.6 * (high - low) / max(min(coord.shape) - 1, 1)
+            spanned += np.allclose([shown.min(), shown.max()], [low, high], 0, slack)
+    return labelled, spanned
+
+
+def _rotated_pole(field: xr.DataArray, obj: Any, ax: Any) -> Any:
+    """Cartopy's system for rotated coordinates, from CF's grid mapping; None on plain axes."""
+    if not hasattr(ax, "projection"):
+        return None
+    from cartopy.crs import RotatedPole
+
+    for each in (*field.coords.values(), *getattr(obj, "data_vars", {}).values()):
+        if "grid_north_pole_latitude" in each.attrs:
+            keys = (
+                "grid_north_pole_longitude",
+                "grid_north_pole_latitude",
+                "north_pole_grid_longitude",
+            )
+            return RotatedPole(*(float(each.attrs.get(key, 0)) for key in keys))
+    if isinstance(ax.projection, RotatedPole):
+        return ax.projection
+    raise ValueError(
+        "The grid has a rotated pole, but no grid mapping says where. Pass transform="
+        'cartopy.crs.RotatedPole(...), or open the file with decode_coords="all".'
+    )

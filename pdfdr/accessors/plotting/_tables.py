@@ -1,6 +1,5 @@
 """The pictures that show each test: gathers their numbers for `pdfdr.plot`."""
 
-import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Column
-from pdfdr.accessors.plotting._decided import Decided, Pictures, refuse_empty
+from pdfdr.accessors.plotting._chromosomes import natural_order
+from pdfdr.accessors.plotting._decided import Decided, Pictures, doubt_undrawn, refuse_empty
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.base._warnings import one_warning
@@ -62,6 +62,7 @@ class TablePictures(Pictures):
             "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
         )
         x, name = _numbers(made, "effect"), _called(effect, "effect")
+        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
         return _scatter.volcano(_points(made, top, label), x, name, ax)
 
     def manhattan(
@@ -84,6 +85,7 @@ class TablePictures(Pictures):
         ----------
         chromosome, position : name or array
             Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
+            An ordered Categorical keeps its own.
         top, label
             How many peaks to name, and a column of names to use in place of the index.
 
@@ -97,10 +99,18 @@ class TablePictures(Pictures):
         made = self._decided("plot.manhattan", column, method, alpha, rule, options, **beside)
         codes, found = pd.factorize(_beside(made, "chromosome"))
         names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
-        order = sorted(range(len(names)), key=lambda i: _natural(names[i]))
+        dtype = getattr(
+            made.call.container.named(made.call.container.options["chromosome"]), "dtype", None
+        )
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+            order = np.argsort(dtype.categories.get_indexer(pd.Index(found))).tolist()
+        else:
+            order = natural_order(names)
         x = np.where(codes < 0, np.nan, _numbers(made, "position"))
         if np.isnan(x).all():
             raise ValueError("There is nothing to draw: no test has a chromosome and a position.")
+        x[np.isinf(x)] = np.nan
+        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no chromosome or position")
         codes = np.argsort(order)[codes]
         # A peak is named once, and not at each of its tests.
         near = (np.nanmax(x) - np.nanmin(x)) / 10
@@ -144,6 +154,7 @@ class TablePictures(Pictures):
         else:
             middles = pd.Series(x).groupby(keys).mean()
             ticks = np.asarray(middles, float), [name.removeprefix("=") for name in middles.index]
+        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no covariate")
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
         first = made.call.container.parts("covariate", given, made.key)[0]
         name = f"{_called(first, 'covariate')}, by rank"
@@ -224,12 +235,6 @@ def _numbers(made: Decided, name: str) -> Floats:
 
 def _called(given: object, default: str) -> str:
     return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
-
-
-def _natural(name: str) -> tuple[float, int, str]:
-    bare = re.sub("^chr", "", name, flags=re.IGNORECASE)
-    sexes = {"X": 0, "Y": 1, "XY": 2}
-    return (int(bare) if bare.isdecimal() else np.inf), sexes.get(bare.upper(), 3), bare
 
 
 def _points(
