@@ -1,8 +1,10 @@
 """Covariates and labels as numbers that mean the same in every chunk and in any order of rows."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from hashlib import blake2b
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from pdfdr.core.inputs._text import is_missing
 NUMERIC, CATEGORICAL, LABEL = "covariate", "category", "label"
 """How the roles of these extras begin; a number follows."""
 MOST_CATEGORIES = 60
+_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 def read_covariate(raw: Array) -> tuple[str, Floats]:
@@ -49,10 +52,36 @@ def as_floats(keys: Keys) -> Floats:
 
 def read_numbers(raw: Array, what: str) -> Floats:
     """Numbers, or times of any calendar as seconds."""
-    first = next((item for item in raw.flat if hasattr(item, "timetuple")), None)
-    if first is not None:
-        raw = np.array([np.nan if is_missing(x) else (x - first).total_seconds() for x in raw])
+    if (first := _first_date(raw)) is not None:
+        known = [not is_missing(x) and x == x for x in raw]
+        raw = np.array(
+            [
+                (x - first).total_seconds() if yes else np.nan
+                for x, yes in zip(raw, known, strict=True)
+            ]
+        )
     kind, values = read_covariate(raw)
     if kind != NUMERIC:
-        raise TypeError(f"{what} must hold numbers or times. For two labels, pass groups=.")
+        raise TypeError(f"{what} must hold numbers or times. For labels, pass groups=.")
     return values
+
+
+def slope_of(raw: Array) -> tuple[Floats, bool]:
+    """`against=` as numbers, with times in years; and whether it held times."""
+    values, first = read_numbers(raw, "against="), _first_date(raw)
+    if first is None and raw.dtype.kind not in "mM":
+        return values, False
+    return values / (86_400 * _DAYS.get(getattr(first, "calendar", ""), 365.25)), True
+
+
+def holds_numbers(raw: Array) -> bool:
+    """Whether a confound is numbers or times, and not names."""
+    if raw.dtype.kind != "O":
+        return raw.dtype.kind in "fiubmM"
+    present = (item for item in unmasked(raw).flat if not is_missing(item))
+    return all(isinstance(item, Real | Decimal) or hasattr(item, "timetuple") for item in present)
+
+
+def _first_date(raw: Array) -> Any:
+    dates = (x for x in raw.flat if hasattr(x, "timetuple") and x == x)
+    return next(dates, None) if raw.dtype.kind == "O" else None
