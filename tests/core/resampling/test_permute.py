@@ -48,7 +48,10 @@ def test_the_statistics_are_scipys(name, holes):
     t, null = core.permute(data, n=30, rng=0, **DESIGNS[name])
     draws, design = null.load(), null._design
     assert np.isnan(t[0]) and draws.shape == (20, 30)
-    for found, y in (t, design.observed), *zip(draws.T[:3], design.batch(0), strict=False):
+    rows = np.vstack([design.observed, design.batch(0)[:3]])
+    for found, y in zip(
+        [t, *draws.T], rows if design.flips else design.columns(rows)[0], strict=False
+    ):
         assert_allclose(found[1:], [scipy_t(name, row, y) for row in data[1:]], rtol=1e-7)
 
 
@@ -129,9 +132,9 @@ def test_doubts_and_refusals():
     with pytest.warns(FDRWarning, match="made for other statistics"):
         core.maxt(t[::-1], null=null)
     for options, message in (
-        ({"groups": np.arange(14) % 3}, "two labels"),
-        ({"groups": GROUP, "against": AGE}, "no nuisance"),
-        ({"groups": GROUP, "within": GROUP}, "No other arrangement"),
+        ({"groups": np.zeros(14)}, "two labels"),
+        ({"groups": GROUP, "against": AGE}, "not both"),
+        ({"groups": GROUP, "within": GROUP}, "within= explains the group True"),
         ({"groups": GROUP[1:]}, "each of the 14 samples"),
         ({"groups": np.arange(14) == 0}, "too few"),
     ):
