@@ -193,7 +193,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           Example("[0.04, 0.06, 0.06, 0.5]", arguments='by=["x", "x", "y", "y"]')),
     Entry(Informed(name="ash", error=Error.LOCAL, work=_effects.false_sign_rate,
                    p=_effects.p_values, needs=frozenset({Need.ERRORS}), inputs=(own.ERRORS,),
-                   refuses=(*ESTIMATES.items(), ("dof", "its errors are normal"))),
+                   refuses=tuple(ESTIMATES.items())),
           "estimates the local false sign rate", "normal errors, effects that peak at 0",
           "Stephens 2017, doi:10.1093/biostatistics/kxw041",
           "Shrunken effects, and how sure their signs are, from estimates and standard errors.\n"
@@ -202,7 +202,8 @@ ENTRIES = {entry.method.name: entry for entry in (
           "`qvalue` are their means over all the tests that are at least as sure. A Series gives "
           "a DataFrame, a DataArray a Dataset, and an array a dict.\n"
           "It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is "
-          'sturdier, and is what `method="ash"` gives and decides on.',
+          'sturdier, and is what `method="ash"` gives and decides on.\n'
+          "If the standard errors are estimates from few samples, pass their `dof`.",
           Example('[0.0, 0.7, 6.9]', "pd.Series([0.1, 2.5, 7.0])", "se=[1, 1, 1]",
                   '{}["mean"].round(1).tolist()')),
     Entry(_plain(name="none", error=Error.GIVEN, terms=_fdr.unchanged),

@@ -23,8 +23,9 @@ def ash(tests: Tests) -> tuple[Array, Floats, Array]:
     """A `RESULT` for each test, and each family's pi0 and note."""
     out, families = np.full(tests.values.size, np.nan, RESULT), tests.families
     pi0, notes = np.full(families.number, np.nan), families.no_notes()
+    errors = _normal_errors(tests)
     for family, at in watched(families.members(tests.valid), tests.progress):
-        se = tests.extras["se"][at]
+        se = errors[at]
         unit = 2.0 ** math.floor(math.log2(se.min()))  # so that no square overflows
         b, se = tests.values[at] / unit, se / unit
         if not max(np.abs(b).max(), se.max()) < 1e150:
@@ -39,6 +40,16 @@ def ash(tests: Tests) -> tuple[Array, Floats, Array]:
         if not fit.converged:
             add_note(notes, family, "The fit of the effects' distribution did not converge.")
     return out, pi0, notes
+
+
+def _normal_errors(tests: Tests) -> Floats:
+    """With dof, the errors that make each estimate over its error the z of its t."""
+    se = tests.extras["se"]
+    if not tests.statistic.dof:
+        return se
+    with np.errstate(over="ignore"):
+        t = np.clip(np.abs(tests.values / se), 1e-4, 1e150)
+    return se * t / np.abs(tests.statistic.z(t))
 
 
 def grid(b: Floats, se: Floats) -> Floats:
