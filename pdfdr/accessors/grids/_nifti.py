@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pdfdr._extras import needing
@@ -37,11 +38,13 @@ def is_image_path(given: object) -> bool:
     return isinstance(given, str | PathLike) and str(given).lower().endswith(_SUFFIXES)
 
 
-def open_nifti(image: Any) -> xr.DataArray:
+def open_nifti(image: Any, *, dim: Hashable = "volume") -> xr.DataArray:
     """A NIfTI file or a nibabel image as a DataArray, with `x`, `y` and `z` in millimetres.
 
     They are its dims, unless the image is oblique: then the dims are `i`, `j` and `k`, and `x`,
-    `y` and `z` are 3-D coordinates. A fourth axis is the dim `volume`. It needs the `nifti` extra.
+    `y` and `z` are 3-D coordinates. A fourth axis is `dim`. It needs the `nifti` extra.
+
+    A list of images on one grid is stacked along `dim`, and the keys of a dict of them label it.
 
     Returns
     -------
@@ -55,6 +58,41 @@ def open_nifti(image: Any) -> xr.DataArray:
     >>> pdfdr.open_nifti(image)["x"].values.tolist()
     [0.0, -2.0, -4.0]
     """
+    if isinstance(image, Mapping):
+        return _stacked(list(image.values()), dim).assign_coords({dim: list(image)})
+    if isinstance(image, Iterable) and not isinstance(image, str | xr.DataArray):
+        stack = _stacked(list(image), dim)
+        if isinstance(image, pd.Series) and not isinstance(image.index, pd.RangeIndex):
+            return stack.assign_coords({dim: image.index.to_numpy()})
+        return stack
+    one = _opened(image)
+    return one.rename(volume=dim) if "volume" in one.dims and dim != "volume" else one
+
+
+def _stacked(images: list[Any], dim: Hashable) -> xr.DataArray:
+    if not images:
+        raise ValueError("open_nifti got no images. If they came from a glob, check its pattern.")
+    first, parts = _opened(images[0]), []
+    for i, each in enumerate(images):
+        name, one = (
+            f"Image {i}" + (f", {each}," if is_image_path(each) else ""),
+            _opened(each) if i else first,
+        )
+        if one.ndim != 3:
+            raise ValueError(f"{name} holds several volumes. Stack maps, or open it by itself.")
+        fitted: xr.DataArray | None
+        try:
+            fitted = on_the_grid_of("", one, first).transpose(*first.dims)
+            refuse_other_space("", fitted, first)
+        except ValueError:
+            fitted = None
+        if fitted is None or one.size != first.size:
+            raise ValueError(_OTHER_GRID.format(name, "the first"))
+        parts.append(fitted.to_numpy())
+    return xr.DataArray(np.stack(parts, axis=-1), first.coords, (*first.dims, dim))
+
+
+def _opened(image: Any) -> xr.DataArray:
     with needing("nifti"):
         import nibabel
     image = nibabel.load(image) if isinstance(image, str | PathLike) else image
