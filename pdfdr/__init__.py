@@ -3,6 +3,7 @@
 from pdfdr import _stored, core, datasets
 from pdfdr._catalogue import methods
 from pdfdr.accessors._registry import fdr
+from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.grids._nifti import open_nifti
 from pdfdr.accessors.methods._fit import LocfdrFit
 from pdfdr.core.base._warnings import FDRWarning
@@ -13,6 +14,7 @@ __version__ = "0.1.0"
 __all__ = [
     "FDRWarning",
     "LocfdrFit",
+    "Permutations",
     "__version__",
     "core",
     "datasets",

@@ -76,4 +76,7 @@ def test_the_datasets_show_only_their_own_names():
 def test_each_class_name_means_one_thing():
     source = "\n".join(path.read_text("utf-8") for path in (ROOT / "pdfdr").rglob("*.py"))
     names = Counter(re.findall(r"^class _?(\w+)", source, re.MULTILINE))
-    assert {name for name, count in names.items() if count > 1} == {"LocfdrFit"}  # both are public
+    assert {name for name, count in names.items() if count > 1} == {
+        "LocfdrFit",
+        "Permutations",
+    }  # public, with and without labels

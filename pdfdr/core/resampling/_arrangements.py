@@ -3,29 +3,34 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._moderation import Prior
 
 BATCH = 250
 _MOST_DRAWS, _MOST_LISTED = 10**8, 200_000
 
-Kind: TypeAlias = Literal["signs", "correlation", "welch"]
 Runs: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 class Design(NamedTuple):
-    """An arrangement is a number for each sample: its sign, its group or its regressor."""
+    """A model, and how to rearrange its samples.
 
-    kind: Kind
+    An arrangement is a number for each sample: its sign, or the row of `values` that it gets.
+    """
+
+    model: Model
+    flips: bool
+    values: Floats
+    """The distinct values of what is tested, a row each; with confounds, of its residuals."""
     observed: Floats
-    used: Bools
-    """Which of the data's samples have a label."""
     strata: tuple[Ints, ...]
     block: int
     n: int
@@ -33,14 +38,17 @@ class Design(NamedTuple):
     listed: Floats | None
     """The arrangements, if there are so few that they are drawn without replacement."""
     progress: bool
+    prior: Prior | None = None
+    """Of the data, if they are moderated; and of each draw."""
+    priors: Prior | None = None
 
     @property
-    def dof(self) -> int:
-        """With no sample missing; for Welch's t, the least that it can be."""
-        n = self.observed.size
-        if self.kind == "welch":
-            return int(min(self.observed.sum(), n - self.observed.sum())) - 1
-        return n - 1 - (self.kind == "correlation")
+    def manner(self) -> str:
+        return "blocks" if self.block > 1 else "flip" if self.flips else "shuffle"
+
+    def columns(self, arrangements: Floats) -> Floats:
+        """What is tested under some shuffles: columns by draws by samples."""
+        return self.values.T[:, arrangements.astype(np.intp)]
 
     @property
     def batches(self) -> range:
@@ -58,14 +66,15 @@ class Design(NamedTuple):
         return rows[: stop - start]
 
     def _drawn(self, rng: np.random.Generator) -> Floats:
+        if self.model.serial:  # keys that both shuffle and flip
+            return rng.uniform(-1, 1, (BATCH, self.observed.size))
         out = np.empty((BATCH, self.observed.size))
         for members in self.strata:
             run = np.arange(members.size) // self.block
             keys = rng.random((BATCH, run[-1] + 1))[:, run]
             order = np.argsort(keys, axis=1, kind="stable")
-            flips = self.kind == "signs"
             out[:, members] = (
-                np.where(keys < 0.5, -1, 1) if flips else self.observed[members][order]
+                np.where(keys < 0.5, -1, 1) if self.flips else self.observed[members][order]
             )
         return out
 
@@ -79,7 +88,7 @@ class Design(NamedTuple):
 
     def number(self) -> int:
         """How many distinct arrangements there are, the observed one among them."""
-        if self.kind == "signs":
+        if self.flips:
             return 2 ** len(self.runs()[0])
         return math.prod(
             math.factorial(len(runs)) // math.prod(map(math.factorial, Counter(runs).values()))
@@ -88,7 +97,7 @@ class Design(NamedTuple):
 
     def every(self) -> Floats:
         """All the arrangements but the observed one."""
-        if self.kind == "signs":
+        if self.flips:
             signs = np.array(list(itertools.product((1.0, -1.0), repeat=len(self.runs()[0]))))
             return signs[1:, np.arange(self.observed.size) // self.block]
         parts = [[sum(order, ()) for order in _orders(runs)] for runs in self.runs()]
@@ -110,45 +119,23 @@ def _orders(runs: Runs) -> Iterator[Runs]:
         items[i + 1 :] = items[:i:-1]
 
 
-class Labelling(NamedTuple):
-    """A label for each sample, as its place among the labels that occur; -1 if it is missing."""
-
-    codes: Ints
-    labels: Sequence[Any]
-
-
-def design(
-    size: int,
-    groups: Labelling | None,
-    against: Floats | None,
-    within: Labelling | None,
-    *,
-    block: object,
-    equal_var: object,
-    n: object,
-    rng: Any,
-    alpha: object,
-    progress: object,
-) -> Design:
-    n, alpha = check.integer("n", n, 1, _MOST_DRAWS), check.level(alpha)
-    kind, values = _observed(size, groups, against, check.flag("equal_var", equal_var))
-    if within is not None and kind == "signs":
-        raise ValueError("within= goes with groups= or against=; signs are flipped one by one.")
-    codes = np.zeros(size, np.intp) if within is None else within.codes
-    used = ~np.isnan(values) & (codes >= 0)
-    values, codes = values[used], codes[used]
+def design_of(model: Model, options: Mapping[str, Any]) -> Design:
+    """`options` has the keywords of `permute` that concern its draws."""
+    n, alpha = check.integer("n", options["n"], 1, _MOST_DRAWS), check.level(options["alpha"])
+    flips, block = check.flag("flip", options["flip"]), options["block"]
+    if model.serial and (flips or block is not None):
+        raise ValueError("serial= makes draws of its own, so it cannot take flip= or block=.")
+    block = 1 if block is None else check.integer("block", block, 1, model.used.size)
+    flips, size = flips or model.kind == "mean", model.tested.shape[1]
+    values, observed, codes = np.ones((1, 1)), np.ones(size), np.zeros(size, np.intp)
+    if not flips:
+        assert model.strata is not None
+        (values, observed), codes = coded(model), model.strata
     strata = tuple(np.flatnonzero(codes == code) for code in np.unique(codes))
-    block = 1 if block is None else check.integer("block", block, 1, max(size, 1))
-    seed = int(np.random.default_rng(rng).integers(2**63))
-    made = Design(
-        kind, values, used, strata, block, n, seed, None, check.flag("progress", progress)
-    )
-    if made.dof < 1 or (kind != "signs" and values.min() == values.max()):
-        raise ValueError(
-            f"{values.size} labelled samples are too few, or too alike: a t needs two of them, "
-            "a correlation three that differ, and Welch's t two in each group."
-        )
-    if made.number() <= max(n + 1, min(4 * n, _MOST_LISTED)):
+    seed = int(np.random.default_rng(options["rng"]).integers(2**63))
+    progress = check.flag("progress", options["progress"])
+    made = Design(model, flips, values, observed, strata, block, n, seed, None, progress)
+    if not model.serial and made.number() <= max(n + 1, min(4 * n, _MOST_LISTED)):
         listed = made.every()
         if not len(listed):
             raise ValueError(
@@ -162,32 +149,34 @@ def design(
     return made
 
 
-def _observed(
-    size: int, groups: Labelling | None, against: Array | None, equal_var: bool
-) -> tuple[Kind, Floats]:
-    if groups is not None and against is not None:
-        raise ValueError("Pass groups= or against=, not both: there are no nuisance regressors.")
-    if groups is not None:
-        if len(groups.labels) != 2:
-            raise ValueError(
-                f"groups= must have two labels; got {check.listing(groups.labels, 6)}. "
-                "Select two groups first, or make the others' labels missing."
-            )
-        values = np.where(groups.codes < 0, np.nan, groups.codes)
-        return "correlation" if equal_var else "welch", values
-    if equal_var:
-        raise ValueError("equal_var= goes with groups=.")
-    if against is not None and np.isinf(against).any():
-        raise ValueError("against= has an infinite value; correct it, or make it missing.")
-    return ("signs", np.ones(size)) if against is None else ("correlation", against)
+def coded(model: Model) -> tuple[Floats, Floats]:
+    """The values to shuffle, and the row of each sample. With confounds this is Smith's method."""
+    columns = model.tested.T
+    if len(model.confounds):
+        columns = model.nuisance().residuals(model.tested.copy()).T
+    keys = np.round(columns / np.abs(columns).max(), 11) + 0.0 if len(model.confounds) else columns
+    _, first, codes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return columns[first], codes.ravel().astype(float)
+
+
+def directions(design: Design, arrangements: Floats) -> list[Floats]:
+    """For complete tests: each draw's tested columns without the nuisance, made orthonormal."""
+    projection = design.model.nuisance()
+    for column in design.columns(arrangements):
+        projection.add(column)
+    return projection.basis[len(design.model.confounds) :]
 
 
 def _doubt_too_few(made: Design, alpha: float) -> None:
-    """Warn if alpha is out of reach. Two-sided, the observed arrangement's mirror ties with it."""
-    every, y = made.n + 1 >= made.number(), made.observed
-    mirror = -y if made.kind == "signs" else y.min() + y.max() - y
-    mirrored = made.listed is not None and every and np.isclose(made.listed, mirror).all(1).any()
-    least = (1 + mirrored) / (made.n + 1)
+    """Warn if alpha is out of reach. Arrangements that only rename the groups tie with the data."""
+    every, ties = not made.model.serial and made.n + 1 >= made.number(), 0
+    if made.listed is not None and every and made.flips:
+        ties = 1
+    elif made.listed is not None and every:
+        own, others = (directions(made, each) for each in (made.observed[None], made.listed))
+        alike = sum((other @ one.T) ** 2 for one in own for other in others)
+        ties = int(np.sum(alike > len(own) - 1e-9))
+    least = (1 + ties) / (made.n + 1)
     if least > alpha:
         cause = f"The design has only {made.n + 1} arrangements" if every else f"n={made.n} is few"
         remedy = (

@@ -5,24 +5,61 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._threads import slices, watched
+from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
+from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.resampling._design import BATCH
+from pdfdr.core.linear import _fitting
+from pdfdr.core.linear._regression import Regression
+from pdfdr.core.resampling import _statistics
+from pdfdr.core.resampling._arrangements import BATCH
 from pdfdr.core.resampling._statistics import Samples
 
 _MOST_VALUES = 1 << 21
 _TIE = 1e-10
 
 
-def tied(observed: Floats) -> Floats:
-    """The least extremity that counts as reaching these: rounding must not break a tie."""
-    return observed * np.where(observed > 0, 1 - _TIE, 1 + _TIE)
+def own_dof(tests: Tests) -> Floats | None:
+    """Each test's dof, if the draws are of `permute` and some tests lack samples."""
+    if tests.scale is None or tests.null is None:
+        return None
+    own = tests.extras.get("own_dof")
+    if own is None and tests.design is not None:
+        own = _statistics.own_dof(tests.null, tests.design)
+    if own is None:
+        return None
+    own = np.where(np.isnan(tests.values), tests.scale.dof_complete, own)
+    return own if np.any(own != tests.scale.dof_complete) else None
+
+
+def evened(tests: Tests) -> Tests:
+    """The tests, and any stored draws, on the one scale of complete tests."""
+    if tests.scale is None or tests.null is None or (own := own_dof(tests)) is None:
+        return tests
+    at, values = np.flatnonzero(own != tests.scale.dof_complete), tests.values.copy()
+    values[at], null = tests.scale.evened(values[at], own[at]), tests.null
+    if tests.design is None:
+        null = null.copy()
+        null[at] = tests.scale.evened(null[at], own[at, None])
+    complete = np.full(own.size, tests.scale.dof_complete)
+    return tests._replace(values=values, null=null, extras={**tests.extras, "own_dof": complete})
+
+
+def tied(observed: Floats, tests: Tests) -> Floats:
+    """The least extremity that counts as reaching these: rounding must not break a tie.
+
+    A draw's statistic comes from 1 - R^2, which loses digits as the statistic grows.
+    """
+    slack: Floats | float = _TIE
+    if tests.scale is not None:
+        size = np.minimum(np.abs(observed), 1e15)
+        slack = np.minimum(_TIE + 4e-15 * size ** (2 if tests.scale.stat == "t" else 1), 0.5)
+    return observed * np.where(observed > 0, 1 - slack, 1 + slack)
 
 
 class Draws:
-    """The values are extremities, with NaN where a draw is missing."""
+    """The values are extremities, with NaN where a draw is missing. The tests must be `evened`."""
 
     def __init__(self, tests: Tests, family: int, at: slice | Ints) -> None:
         assert tests.null is not None
@@ -31,15 +68,22 @@ class Draws:
         self.size, self._progress = len(self._stored), False
         self.n = self._stored.shape[1]
         if self._design is not None:
+            self._doubt_other(tests.values[at])
             self._samples, self.n = Samples(self._stored, self._design), self._design.n
             self._stored = self._stored[:0].copy()
             self._progress = self._design.progress or tests.progress
-            own = self._extremity(self._samples.observed())
-            if not np.allclose(own, self._extremity(tests.values[at]), rtol=1e-2, atol=1e-2):
-                warn(
-                    "null= was made for other statistics than these. Pass the t that permute "
-                    "gave with it, unchanged."
-                )
+
+    def _doubt_other(self, values: Floats) -> None:
+        """Warn if some of the values are not the statistics of their samples."""
+        design, at = self._design, spread(self.size, 2000)
+        fits, scale = _fitting.fit(self._stored[at], design.model), _statistics.scale_of(design)
+        own = Regression(design.model, False, design.manner).table(fits, design.prior)[:, 0]
+        own = self._extremity(scale.evened(own, _statistics.own_dof(self._stored[at], design)))
+        if not np.allclose(own, self._extremity(values[at]), rtol=1e-2, atol=1e-2):
+            warn(
+                "null= was made for other statistics than these. Pass the t that permute gave with "
+                "it, unchanged."
+            )
 
     def all_missing(self) -> ValueError:
         return ValueError(f"{self._naming}Every draw in null= is missing.")
@@ -48,7 +92,7 @@ class Draws:
         """What `scores` takes to name some draws."""
         if self._design is None:
             return iter(slices(self.n, BATCH))
-        return map(self._design.batch, watched(self._design.batches, self._progress, "batch"))
+        return _statistics.batches(self._design, self._progress)
 
     def scores(self, rows: slice, batch: Any) -> Floats:
         """Tests by draws, in the order of their extremities, into which `finished` turns them."""
@@ -57,7 +101,7 @@ class Draws:
         return self._extremity(self._samples.scores(rows, batch))
 
     def finished(self, scores: Floats) -> Floats:
-        return scores if self._design is None else self._samples.t(scores)
+        return scores if self._design is None else self._samples.finished(scores)
 
     def __iter__(self) -> Iterator[Floats]:
         """All the tests by a few draws."""
@@ -65,7 +109,7 @@ class Draws:
         if self._design is None:
             parts: Iterator[Any] = iter(slices(self.n, width))
         else:
-            parts = (batch[s] for batch in self.batches() for s in slices(len(batch), width))
+            parts = (b.part(s) for b in self.batches() for s in slices(len(b.arrangements), width))
         return (self.finished(self.scores(slice(None), part)) for part in parts)
 
     def _pooled(self) -> Iterator[Floats]:

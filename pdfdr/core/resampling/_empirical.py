@@ -13,7 +13,7 @@ from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
 from pdfdr.core.procedures._methods import BH, Adjusted
-from pdfdr.core.resampling._draws import Draws, tied
+from pdfdr.core.resampling._draws import Draws, evened, own_dof, tied
 
 EMPTY_REGION = "pi0 = 1 was used, since the region it is read from is empty; try a smaller lambda_."
 
@@ -56,9 +56,21 @@ def shares_under(draws: Draws, points: Floats) -> Floats:
 
 
 def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
-    observed = tied(tests.statistic.extremity(tests.values))
+    tests = evened(tests)
+    observed = tied(tests.statistic.extremity(tests.values), tests)
     out = (_from_stored if tests.design is None else _from_design)(tests, observed, pooled)
     return neglog10(out, False) if as_neglog10 else out
+
+
+def with_own_p(tests: Tests) -> Tests:
+    return tests._replace(own_p=empirical_p(tests))
+
+
+def with_own_dof(tests: Tests) -> Tests:
+    """Give each test the dof of the samples that it has."""
+    if tests.scale is None or (own := own_dof(tests)) is None:
+        return tests
+    return tests._replace(statistic=tests.statistic._replace(dof=tests.scale.dofs(own)))
 
 
 def _from_design(tests: Tests, observed: Floats, pooled: bool) -> Floats:
@@ -104,7 +116,7 @@ def settle(own: dict[str, Any], _: object) -> dict[str, Any]:
 
 def permutation(tests: Tests, as_neglog10: bool, **own: Any) -> Adjusted:
     """pi0 times BH of the pooled empirical p-values."""
-    where = region(**own)
+    where, tests = region(**own), evened(tests)
     families, observed = tests.families, tests.statistic.extremity(tests.values)
     pi0, notes = np.full(families.number, where.known or 1.0), families.no_notes()
     for family, at in families.members(tests.valid) if where.known is None else ():

@@ -7,7 +7,7 @@ import numpy as np
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import DOF_COUNT, Statistic
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.resampling._draws import Draws
+from pdfdr.core.resampling._draws import Draws, evened
 
 
 def default_shift(m: int) -> int:
@@ -16,7 +16,7 @@ def default_shift(m: int) -> int:
 
 def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
     """For each test, the least k whose critical value lambda (k - d) / (m - d) is over its p."""
-    out = tests.blank()
+    out, tests = tests.blank(), evened(tests)
     for family, at in tests.families.members(tests.valid):
         statistic, observed = _scale(tests, at), tests.statistic.extremity(tests.values[at])
         m = observed.size
@@ -33,10 +33,10 @@ def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
 def _scale(tests: Tests, at: slice | Ints) -> Statistic:
     """Choose the map to p-values. Any rising one is valid; their own has the most power."""
     statistic = tests.statistic.at(at)
+    if tests.scale and (not statistic.dof or statistic.dof[-1].ndim):
+        return statistic._replace(dof=tests.scale.dofs())
     if statistic.kind in DOF_COUNT and not statistic.dof:
-        if tests.design is None:
-            return statistic._replace(kind="z")
-        return statistic._replace(dof=(np.array(float(tests.design.dof)),))
+        return statistic._replace(kind="z")
     return statistic
 
 

@@ -8,17 +8,16 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._methods import Adjusted
-from pdfdr.core.resampling._draws import Draws, tied
-
-_ROWS = 512
+from pdfdr.core.resampling._draws import Draws, evened, tied
+from pdfdr.core.resampling._statistics import ROWS
 
 
 def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
-    families, out = tests.families, tests.blank()
+    families, out, tests = tests.families, tests.blank(), evened(tests)
     observed, everywhere = tests.statistic.extremity(tests.values), np.arange(out.size)
     for family, at in families.members(tests.valid):
         order = everywhere[at][np.argsort(observed[at])]
-        reached, n = _reached(Draws(tests, family, order), tied(observed[order]))
+        reached, n = _reached(Draws(tests, family, order), tied(observed[order], tests))
         values = np.maximum.accumulate(((1 + reached) / (1 + n))[::-1])[::-1]
         out[order] = values[top_ranks(observed[order][None])[0] - 1]
     values = neglog10(out, False) if as_neglog10 else out
@@ -34,7 +33,7 @@ def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
     counts, n = np.zeros(observed.size, np.int64), 0
     for batch in draws.batches():
         before = np.array(np.nan)
-        for rows in slices(observed.size, _ROWS):
+        for rows in slices(observed.size, ROWS):
             scores, own = draws.scores(rows, batch), observed[rows]
             after = np.fmax(before, draws.finished(np.fmax.reduce(scores, axis=0)))
             before = np.broadcast_to(before, after.shape)

@@ -1,15 +1,19 @@
-"""What `permute` gives as its null."""
+"""What `permute` gives as its null, and how that is stored."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._threads import PIECE, slices, watched
 from pdfdr.core.base._types import Array, Floats
-from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.resampling._design import Design
-from pdfdr.core.resampling._statistics import Samples
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._moderation import Prior, prior_of
+from pdfdr.core.linear._regression import flat
+from pdfdr.core.resampling import _statistics
+from pdfdr.core.resampling._arrangements import Design, coded
+
+_FORMAT = 2
+"""Of a pickled null. It holds plain dicts and arrays."""
 
 
 class Permutations:
@@ -18,12 +22,17 @@ class Permutations:
     It keeps the samples, so its memory does not grow with the number of draws, which `len` gives.
     """
 
+    __module__ = "pdfdr.core"
+
     def __init__(self, samples: Any, design: Design) -> None:
         self._samples, self._design = samples, design
 
     def load(self) -> Any:
         """All the draws at once, along one more axis than the statistic has."""
-        return statistics(self._samples, self._design, draws=True)
+        loaded = draws(self._samples, self._design).view(LoadedDraws)
+        loaded.attrs = _statistics.scale_of(self._design)._asdict()
+        loaded.dof = dof(self._samples, self._design)
+        return loaded
 
     def __len__(self) -> int:
         return self._design.n
@@ -31,17 +40,95 @@ class Permutations:
     def __repr__(self) -> str:
         return f"<pdfdr null: {len(self):,} arrangements of {self._design.observed.size} samples>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        parts = self._design._asdict()
+        plain = {key: x._asdict() for key, x in parts.items() if isinstance(x, Model | Prior)}
+        return {"format": _FORMAT, "samples": self._samples, "design": parts | plain}
 
-def statistics(samples: Array, design: Design, draws: bool = False) -> Floats:
-    """The observed t, or with `draws` those of every draw. The samples lie along the last axis."""
-    origin = Origin("the samples", partial(_position, samples.shape))
-    flat = to_floats(samples, origin).values.reshape(-1, samples.shape[-1])
-    out = np.empty((len(flat), design.n) if draws else len(flat))
-    for rows in watched(slices(len(flat), PIECE // 8), design.progress, "batch"):
-        prepared = Samples(flat[rows], design)
-        out[rows] = prepared.draws() if draws else prepared.observed()
-    return out.reshape(samples.shape[:-1] + out.shape[1:])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = state.get("format", 1)
+        if stored > _FORMAT:
+            raise ValueError(f"this null was saved in format {stored}; upgrade pdfdr to open it")
+        if stored == 1:
+            self._samples, self._design = state["_samples"], _from_format_1(*state["_design"])
+            return
+        parts = state["design"]
+        priors = {key: Prior(**parts[key]) for key in ("prior", "priors") if parts[key] is not None}
+        self._samples = state["samples"]
+        self._design = Design(**parts | priors | {"model": Model(**parts["model"])})
 
 
-def _position(shape: tuple[int, ...], flat: int) -> str:
-    return f"position {tuple(map(int, np.unravel_index(flat, shape)))}"
+def _from_format_1(
+    kind: str,
+    observed: Floats,
+    used: Array,
+    strata: Any,
+    block: int,
+    n: int,
+    seed: int,
+    listed: Any,
+    progress: bool,
+) -> Design:
+    """Its strata limit the shuffles but stay out of the model, since its user holds that t."""
+    flips, size = kind == "signs", observed.size
+    tested = observed[None] - (observed[0] if kind == "correlation" else 0)
+    intercept = None if flips else np.zeros(size, np.intp)
+    model = Model(
+        "mean" if flips else "slope", used, tested, np.empty((0, size)), intercept, kind == "welch"
+    )
+    values, codes = (np.ones((1, 1)), observed) if flips else coded(model)
+    if listed is not None and not flips:
+        listed = np.searchsorted(np.unique(observed), listed).astype(float)
+    return Design(model, flips, values, codes, strata, block, n, seed, listed, progress)
+
+
+class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
+    """An array of draws that keeps its statistic and dof when indexed, copied or pickled."""
+
+    __module__ = "pdfdr.core"
+    attrs: dict[str, Any] = {}  # noqa: RUF012
+    dof: Floats | None = None
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if isinstance(part, LoadedDraws) and self.dof is not None and part.size:
+            part.attrs, part.dof = (
+                self.attrs,
+                np.broadcast_to(self.dof[..., None], self.shape)[key][..., 0],
+            )
+        return part
+
+    def copy(self, order: Any = "C") -> Any:
+        other = super().copy(order)
+        vars(other).update(vars(self))
+        return other
+
+    def __array_wrap__(self, array: Any, *_: Any, **__: Any) -> Any:
+        return np.asarray(array)[()]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        make, arguments, state = np.ndarray.__reduce__(self)  # type: ignore[str-unpack]
+        return make, arguments, (state, vars(self))
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state[0])
+        vars(self).update(state[1])
+
+
+def draws(samples: Array, design: Design) -> Floats:
+    """The statistics of every draw. The samples lie along the last axis, and so will the draws."""
+    return _statistics.all_draws(flat(samples), design).reshape(*samples.shape[:-1], design.n)
+
+
+def dof(samples: Array, design: Design) -> Floats:
+    return _statistics.own_dof(flat(samples), design).reshape(samples.shape[:-1])
+
+
+def with_priors(
+    design: Design, prior: Prior | None, total: Callable[[Callable[[Array], Floats]], Floats]
+) -> Design:
+    """Moderate each draw as the data were. `total` adds a function's results up over all tests."""
+    if prior is None:
+        return design
+    sums = total(lambda samples: _statistics.prior_sums(flat(samples), design))
+    return design._replace(prior=prior, priors=prior_of(sums))

@@ -1,80 +1,263 @@
-"""The t statistics of many tests under many arrangements, as matrix products."""
+"""The statistics of many tests under many arrangements, as matrix products."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
-from pdfdr.core.resampling._design import Design
+from pdfdr.core.base._threads import parallel, slices, watched
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.inputs._scale import Scale
+from pdfdr.core.linear import _fitting, _moderation, _serial
+from pdfdr.core.linear._projection import EXACT, Projection, dots
+from pdfdr.core.resampling._arrangements import BATCH, Design, directions
 
+ROWS = 512
+"""So many tests by a batch of draws stay in the cache."""
 _FLAT = 1e-14
 
 
-class Samples:
-    """A row of samples for each test, prepared once for any arrangement."""
+class Batch(NamedTuple):
+    numbers: slice
+    """Which of the design's draws these are."""
+    arrangements: Floats
+    directions: list[Floats]
 
-    def __init__(self, samples: Floats, design: Design) -> None:
-        x, self._design = np.array(samples[:, design.used], float), design
-        if np.isinf(x).any():
-            raise ValueError("The samples hold infinite values; correct them, or make them NaN.")
-        missing = np.isnan(x)
-        self._present = (~missing).astype(float) if missing.any() else None
-        with np.errstate(all="ignore"):
-            low, high = (f.reduce(x, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
-            x -= 0 if design.kind == "signs" else low
-            x[missing] = 0
-            if design.kind != "signs":
-                x -= x.sum(axis=1, keepdims=True) / (~missing).sum(axis=1, keepdims=True)
-                x[missing] = 0
-            x /= np.where(high > low, np.maximum(high, -low), np.nan)  # a constant is no test
-            x /= np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
-        self._x = x
-        self._plain = self._present is None and design.kind != "welch"
+    def part(self, some: slice) -> "Batch":
+        numbers = slice(self.numbers.start + some.start, self.numbers.start + some.stop)
+        return Batch(numbers, self.arrangements[some], [each[some] for each in self.directions])
 
-    def scores(self, rows: slice, arrangements: Floats) -> Floats:
-        """Tests by draws: odd functions of t, the same for all, which `t` turns into it."""
-        x, y, kind = self._x[rows], arrangements.T, self._design.kind
-        if kind == "correlation":
-            y = y - self._design.observed.mean()
-        if self._plain:
-            return x @ (y / np.linalg.norm(y[:, 0]))
-        present = np.ones((1, len(y))) if self._present is None else self._present[rows]
-        n, total = present.sum(axis=1, keepdims=True), x @ y
-        with np.errstate(all="ignore"):
-            if kind == "signs":
-                return _t_of(total / np.sqrt(n), n - 1)
-            if kind == "correlation":
-                squares = present @ y**2
-                spread = squares - (present @ y) ** 2 / n
-                return _t_of(
-                    total / np.sqrt(np.where(spread > _FLAT * squares, spread, np.nan)), n - 2
-                )
-            # The rows have a sum of 0 and squares that sum to 1, which gives the other group's.
-            ones = present @ y
-            ones, others = (np.where(k > 1, k, np.nan) for k in (ones, n - ones))
-            a, b = 1 / (ones * (ones - 1)), 1 / (others * (others - 1))
-            variance = (x * x) @ y
-            variance *= a - b
-            variance += b
-            variance -= total * total * (a / ones + b / others)
-            variance[variance < _FLAT * b] = 0
-            total *= 1 / ones + 1 / others
-            total /= np.sqrt(variance, out=variance)
-            return total
 
-    def t(self, scores: Floats) -> Floats:
-        return _t_of(scores, np.array(self._design.dof)) if self._plain else scores
-
-    def observed(self) -> Floats:
-        return self.t(self.scores(slice(None), self._design.observed[None]))[:, 0]
-
-    def draws(self) -> Floats:
-        design = self._design
-        return np.hstack(
-            [self.t(self.scores(slice(None), design.batch(i))) for i in design.batches]
+def batches(design: Design, progress: bool = False) -> Iterator[Batch]:
+    for number in watched(design.batches, progress, "batch"):
+        rows, start = design.batch(number), number * BATCH
+        shuffled = not (design.flips or design.model.serial or design.model.welch)
+        yield Batch(
+            slice(start, start + len(rows)), rows, directions(design, rows) if shuffled else []
         )
 
 
-def _t_of(r: Floats, dof: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        rest = 1 - r * r
-        rest[rest < _FLAT] = 0
-        return r * np.sqrt(np.where(dof > 0, dof, np.nan) / rest)
+def scale_of(design: Design) -> Scale:
+    model = design.model
+    full = float(_comparable_dof(design, np.array([model.dof]))[0])
+    smaller = min(model.tested.sum(), model.tested.size - model.tested.sum())
+    return Scale(model.stat, len(model.tested), smaller - 1 if model.welch else full, full)
+
+
+def own_dof(samples: Floats, design: Design) -> Floats:
+    """The dof by which each test is put on the common scale."""
+    model, dof = design.model, np.full(len(samples), float(design.model.dof))
+    for rows in _fitting.pieces(samples):
+        missing = np.isnan(samples[rows][:, model.used])
+        if missing.any():
+            gappy = np.flatnonzero(missing.any(axis=1))
+            dof[rows][gappy] = model.nuisance(1.0 - missing[gappy]).dof[:, 0] - len(model.tested)
+    return _comparable_dof(design, dof)
+
+
+def _comparable_dof(design: Design, dof: Floats) -> Floats:
+    """With the prior's; for Welch's t, what equal variances and the usual shares would give."""
+    if design.model.welch:
+        share = design.model.tested.mean()
+        a, b = (np.maximum((dof + 2) * part, 2) for part in (share, 1 - share))
+        return (1 / a + 1 / b) ** 2 / (1 / (a * a * (a - 1)) + 1 / (b * b * (b - 1)))
+    return np.maximum(
+        dof if design.prior is None else design.prior.moderated(np.ones(1), dof)[1], 1
+    )
+
+
+class Samples:
+    """A row of samples for each test, as its residuals under the null, with a length of 1."""
+
+    def __init__(self, samples: Floats, design: Design) -> None:
+        self._design, self._model, self._complete = design, design.model, design.model.nuisance()
+        self._x, self._length = (
+            np.empty((len(samples), design.observed.size)),
+            np.empty((len(samples), 1)),
+        )
+        self._gappy, self._dof = (
+            np.zeros(len(samples), bool),
+            np.full((len(samples), 1), float(design.model.dof)),
+        )
+        self._missing = np.zeros(self._x.shape, bool)
+        parallel(lambda rows: self._prepare(samples[rows], rows), _fitting.pieces(samples))
+        self._scale, self._gaps = scale_of(design), bool(self._gappy.any())
+        self._own = _comparable_dof(design, self._dof) if self._gaps else None
+        model = design.model
+        self.plain = not (self._gaps or model.welch or model.moderate or model.serial)
+        """Whether `scores` are correlations, which `finished` must turn into statistics."""
+
+    def _prepare(self, samples: Floats, rows: slice) -> None:
+        values, shift, scale, present = _fitting.centred(samples, self._model)
+        nuisance = self._complete if present is None else self._model.nuisance(present)
+        with np.errstate(all="ignore"):
+            if self._model.kind == "mean":
+                values += np.nan_to_num(shift / scale) * nuisance.present
+            whole, values = dots(values, values), nuisance.residuals(values)
+            squares = dots(values, values)
+            length = np.where((squares > EXACT * whole) & (scale > 0), np.sqrt(squares), np.nan)
+            np.divide(values, length, out=self._x[rows])
+        self._length[rows], self._dof[rows] = length * scale, nuisance.dof - len(self._model.tested)
+        if present is not None:
+            self._missing[rows], self._gappy[rows] = present == 0, present.min(axis=1) == 0
+
+    def scores(self, rows: slice, batch: Batch) -> Floats:
+        """Tests by draws, in the order of their statistics on the common scale."""
+        if self.plain:
+            return self._explained(rows, batch)[0]
+        found = self.statistics(rows, batch)
+        if self._own is not None and (gappy := np.flatnonzero(self._gappy[rows])).size:
+            at = slice(None) if gappy.size > len(found) // 2 else gappy
+            found[at] = self._scale.evened(found[at], self._own[rows][at])
+        return found
+
+    def finished(self, scores: Floats) -> Floats:
+        return self._statistic(scores, np.array(float(self._model.dof))) if self.plain else scores
+
+    def statistics(self, rows: slice, batch: Batch) -> Floats:
+        """Tests by draws: the t or the F."""
+        design, dof = self._design, self._dof[rows] if self._gaps else self._dof[:1]
+        with np.errstate(all="ignore"):
+            if design.model.serial:
+                present = self._present(rows) if self._gappy[rows].any() else None
+                return _serial.draws(self._x[rows], present, design.model, batch.arrangements)
+            if design.model.welch:
+                return self._welch(rows, batch.arrangements)
+            r, left = self._explained(rows, batch)
+            if design.priors is None:
+                return self._statistic(r, dof)
+            prior_dof, noise = design.priors.dof[batch.numbers], design.priors.noise[batch.numbers]
+            own = dof / np.maximum(prior_dof + dof, 1e-300)
+            # In units of each test's own length: the prior's part, and then the residuals'.
+            variance = r * r
+            np.subtract(1, variance, out=variance)
+            variance *= own / np.maximum(dof, 1)
+            floor = (1 - own) * noise**2 / self._length[rows] ** 2
+            variance += floor if left is None else floor / left
+            r /= np.sqrt(variance, out=variance)
+            return r if design.model.stat == "t" else r * r / len(design.model.tested)
+
+    def log_variances(self, rows: slice, batch: Batch) -> tuple[Floats, Floats]:
+        """Of the residuals under each draw, and each test's dof."""
+        with np.errstate(all="ignore"):
+            r, left = self._explained(rows, batch)
+            r *= r
+            np.subtract(1, r, out=r)
+            r[r < _FLAT] = 0
+            np.log(r if left is None else r * left, out=r)
+            r += 2 * np.log(self._length[rows]) - np.log(self._dof[rows])
+        return r, np.maximum(self._dof[rows, 0], 0)
+
+    def _statistic(self, r: Floats, dof: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            rest = 1 - r * r
+            rest[rest < _FLAT] = 0
+            t = r * np.sqrt(np.where(dof > 0, dof, np.nan) / rest)
+        return t if self._model.stat == "t" else t * t / len(self._model.tested)
+
+    def _present(self, rows: slice, at: slice | Ints = slice(None)) -> Floats:
+        return 1.0 - self._missing[rows][at]
+
+    def _explained(self, rows: slice, batch: Batch) -> tuple[Floats, Floats | None]:
+        """Correlations with what is tested; and the squares that flips leave, unless 1."""
+        x, gappy = self._x[rows], np.flatnonzero(self._gappy[rows]) if self._gaps else ()
+        with np.errstate(all="ignore"):
+            if self._design.flips:
+                nuisance = (
+                    self._model.nuisance(self._present(rows)) if len(gappy) else self._complete
+                )
+                return self._flipped(x, nuisance, batch.arrangements)
+            if len(gappy) == len(x):
+                return self._shuffled(x, self._present(rows), batch.arrangements), None
+            r = _length([x @ each.T for each in batch.directions])
+            if len(gappy):
+                at = np.asarray(gappy)
+                r[at] = self._shuffled(x[at], self._present(rows, at), batch.arrangements)
+        return r, None
+
+    def _flipped(
+        self, x: Floats, nuisance: Projection, signs: Floats
+    ) -> tuple[Floats, Floats | None]:
+        full, count = nuisance.with_room(), len(self._model.confounds)
+        lengths = [full.add(column) for column in self._model.tested]
+        told_apart = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
+        r = _length([(x * (each * told_apart)) @ signs.T for each in full.basis[count:]])
+        if self._model.strata is None and not count:
+            return r, None
+        left = 1 - nuisance.shared(x, signs, signs, count)
+        left[left < _FLAT] = np.nan
+        return r / np.sqrt(left), left
+
+    def _shuffled(self, x: Floats, present: Floats, arrangements: Floats) -> Floats:
+        """For tests with gaps, whose nuisance takes another share of each draw's columns."""
+        nuisance, count = self._model.nuisance(present), len(self._model.confounds)
+        columns = list(self._design.columns(arrangements))
+        columns = [column - column.mean(axis=1, keepdims=True) for column in columns]
+        parts: list[Floats] = []
+        factors: list[list[Floats]] = []  # of Cholesky, for every test and draw at once
+        for i, one in enumerate(columns):
+            row: list[Floats] = []
+            for j, other in enumerate(columns[: i + 1]):
+                whole = present @ (one * other).T
+                left = whole - nuisance.shared(present, one, other, count)
+                for a, b in zip(row, factors[j] if j < i else row, strict=False):
+                    left -= a * b
+                if j == i:
+                    left[left <= 1e-12 * whole] = np.nan
+                row.append(left / factors[j][j] if j < i else np.sqrt(left, out=left))
+            part = x @ one.T
+            for factor, earlier in zip(row, parts, strict=False):
+                part -= factor * earlier
+            parts.append(np.divide(part, row[i], out=part))
+            factors.append(row)
+        return _length(parts)
+
+    def _welch(self, rows: slice, arrangements: Floats) -> Floats:
+        x, design = self._x[rows], self._design
+        present = self._present(rows) if self._gappy[rows].any() else np.ones((1, x.shape[1]))
+        y = design.model.tested.T if design.flips else arrangements.T
+        ones = present @ y
+        ones, others = (
+            np.where(k > 1, k, np.nan) for k in (ones, present.sum(axis=1, keepdims=True) - ones)
+        )
+        a, b = 1 / (ones * (ones - 1)), 1 / (others * (others - 1))
+        # The rows have squares that sum to 1, and unless flipped a sum of 0.
+        variance = (x * x) @ y
+        variance *= a - b
+        variance += b
+        if design.flips:
+            total, rest = x @ (arrangements.T * y), x @ (arrangements.T * (1 - y))
+            variance = variance - total * total * (a / ones) - rest * rest * (b / others)
+            total = total / ones - rest / others
+        else:
+            total = x @ y
+            variance -= total * total * (a / ones + b / others)
+            total *= 1 / ones + 1 / others
+        variance[variance < _FLAT * b] = 0
+        total /= np.sqrt(variance, out=variance)
+        return total
+
+
+def _length(parts: list[Floats]) -> Floats:
+    """The only part, with its sign; or the root of their squares."""
+    return np.sqrt(sum(part * part for part in parts)) if parts[1:] else parts[0]
+
+
+def all_draws(samples: Floats, design: Design) -> Floats:
+    out, prepared = np.empty((len(samples), design.n)), Samples(samples, design)
+    for batch in batches(design, design.progress):
+        for rows in slices(len(samples), ROWS):
+            out[rows, batch.numbers] = prepared.statistics(rows, batch)
+    return out
+
+
+def prior_sums(samples: Floats, design: Design) -> Floats:
+    """What the prior of each draw needs of these tests."""
+    out, prepared = np.zeros((5, design.n)), Samples(samples, design)
+    for batch in batches(design, design.progress):
+        each = parallel(
+            lambda rows: _moderation.sums(*prepared.log_variances(rows, batch)),  # noqa: B023
+            slices(len(samples), ROWS),
+        )
+        out[:, batch.numbers] = sum(each)
+    return out

@@ -1,0 +1,75 @@
+"""The null of `permute` with labels, and what its loaded draws carry."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdfdr.core.inputs._scale import Scale
+from pdfdr.core.resampling import _permutations
+from pdfdr.core.resampling._statistics import scale_of
+
+_OWN = "own_dof"
+
+
+class Permutations(_permutations.Permutations):
+    """Draws from the null, for any `null=`. They are made again from the seed when needed.
+
+    It keeps the samples, so its memory does not grow with the number of draws, which `len` gives.
+    """
+
+    __module__ = "pdfdr"
+
+    def load(self) -> Any:
+        """All the draws at once: a frame with a column for each, or an array with a dim "draw"."""
+        samples, design = self._samples, self._design
+        scale = scale_of(design)
+        if isinstance(samples, pd.DataFrame):
+            frame = pd.DataFrame(_permutations.draws(samples.to_numpy(), design), samples.index)
+            frame = frame.rename_axis(columns="draw")
+            frame.attrs = dict(scale._asdict().items())
+            dof = _permutations.dof(samples.to_numpy(), design)
+            if np.any(dof != scale.dof_complete):  # as text, which pandas copies and stores well
+                frame.attrs[_OWN] = json.dumps([list(map(str, samples.index)), dof.tolist()])
+            return frame
+
+        def each(work: Any, **sizes: int) -> xr.DataArray:
+            return xr.apply_ufunc(
+                work,
+                samples,
+                input_core_dims=[samples.dims[-1:]],
+                output_core_dims=[list(sizes)],
+                kwargs={"design": design},
+                keep_attrs="drop_conflicts",
+                dask="parallelized",
+                output_dtypes=[float],
+                dask_gufunc_kwargs={"output_sizes": sizes},
+            )
+
+        draws, own = each(_permutations.draws, draw=design.n), each(_permutations.dof)
+        if samples.chunks or np.any(own != scale.dof_complete):
+            draws = draws.assign_coords({_OWN: own.variable})
+        return draws.rename("t" if scale.stat == "t" else "F").assign_attrs(scale._asdict())
+
+
+def own_dof(null: object) -> Any:
+    """The dof of each test, labelled like the loaded draws that carry it; or None."""
+    if not isinstance(null, pd.DataFrame | xr.DataArray) or Scale.of(null.attrs) is None:
+        return None
+    if isinstance(null, xr.DataArray):
+        return null[_OWN].reset_coords(drop=True) if _OWN in null.coords else None
+    if _OWN not in null.attrs:
+        return None
+    (labels, values), ours = json.loads(null.attrs[_OWN]), list(map(str, null.index))
+    known = pd.Series(values, labels)
+    if ours != labels:
+        sure = known.groupby(level=0).first()[known.groupby(level=0).nunique() == 1]
+        known = sure.reindex(ours)
+    if known.hasnans:
+        raise ValueError(
+            "The tests of null= have different numbers of samples, which are kept by their labels, "
+            "and those have changed or repeat. Label the samples' table first, and then permute it."
+        )
+    return known.set_axis(null.index)
