@@ -8,14 +8,14 @@ from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.accessors.methods._clusters import Locating
 from pdfdr.accessors.methods._deciding import Deciding
 from pdfdr.accessors.methods._estimating import Estimating
-from pdfdr.accessors.methods._samples import Permuting
+from pdfdr.accessors.methods._samples import Modelling
 from pdfdr.accessors.plotting._distributions import PlotAccessor
 from pdfdr.core.base import _checks as check
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 
 
-class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Permuting[T]):
+class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelling[T]):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 
         genes.fdr.bh("p")                     the table, with a new column p_bh

@@ -15,9 +15,10 @@ _HOMES = {
     "arrays._effects": "ash intervals",
     "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject significant steps "
     "summary threshold",
-    "arrays._samples": "permute",
+    "arrays._samples": "permute regress",
     "arrays._formulas": "bonferroni_level fwer likelihood_ratio posterior_odds rough_level "
     "sidak_level two_group_fdr two_group_lfdr",
+    "resampling._permutations": "LoadedDraws Permutations",
     "local._fit": "LocfdrFit",
     "stepwise._beta_mixture": "MixtureFit",
 }

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal, stats
 
 from pdfdr import FDRWarning, core
-from tests.benchmarks import fields, side_information
+from tests.benchmarks import designs, fields, side_information
 from tests.benchmarks.calibration import ALPHA, balls, smooth_noise
 
 
@@ -168,4 +168,14 @@ def years(runs):
         yield "maxt, blocks of 10" if block else "maxt", "autocorrelated years", 100, 1, found
 
 
-STUDIES = covariates, groups, effects, many_effects, alarms, subjects, years
+STUDIES = (
+    covariates,
+    groups,
+    effects,
+    many_effects,
+    alarms,
+    subjects,
+    years,
+    designs.designs,
+    designs.shrinkage,
+)

@@ -1,6 +1,7 @@
-"""From raw samples to statistics and their null, with the labels kept."""
+"""The methods that start from raw samples: a linear model for each test, and its null."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
-from pdfdr.accessors.containers._columns import values_of
-from pdfdr.accessors.containers._labels import factorize, levels_of, unknown
-from pdfdr.accessors.containers._seconds import along, doubt_positions, numpy_of
-from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
-from pdfdr.core.base import _checks as check
-from pdfdr.core.inputs._covariates import read_numbers
-from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.resampling._design import Design, Labelling, design
-from pdfdr.core.resampling._permutations import Permutations, statistics
+from pdfdr.accessors.containers._draws import Permutations
+from pdfdr.accessors.containers._sheets import samples_of
+from pdfdr.core.base import _checks
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.linear._model import model_of
+from pdfdr.core.linear._regression import Regression
+from pdfdr.core.resampling._arrangements import design_of
+from pdfdr.core.resampling._permutations import with_priors
 
 
-class Permuting(Base[T]):
-    def permute(
+class Modelling(Base[T]):
+    def regress(
         self,
         column: Column = None,
         *,
@@ -29,19 +29,18 @@ class Permuting(Base[T]):
         groups: object = None,
         against: object = None,
         within: object = None,
-        block: int | None = None,
+        confounds: object = None,
         equal_var: bool = False,
-        n: int = 1000,
-        rng: int | np.random.Generator | None = None,
-        alpha: float = 0.05,
-        progress: bool = False,
-    ) -> tuple[Any, Permutations]:
-        """The t of each test from its raw samples, and a null from other arrangements of them.
+        moderate: bool = False,
+        serial: bool = False,
+        check: bool = True,
+    ) -> Any:
+        """A linear model for each test, from its raw samples to its effect and its p-value.
 
-        With neither `groups` nor `against` it is the one-sample t, under flips of sign. There are
-        no nuisance regressors. A constant test gives missing, and missing samples are left out
-        test by test. `groups`, `against` and `within` are matched by label, or name a coordinate,
-        a level of the samples' index, or a row or column beside the tests.
+        With neither `groups` nor `against`, the mean is tested against 0. Each part of the design
+        is matched to the samples by label, or names a coordinate, a level of their index, or a row
+        or column beside the tests. Missing samples are left out test by test, and a test that is
+        constant, or whose samples cannot tell the effect from the confounds, is missing.
 
         Parameters
         ----------
@@ -51,6 +50,54 @@ class Permuting(Base[T]):
             The dim of the samples, such as subjects or years.
         axis : 0 or 1
             In a table the rows are the tests and the columns the samples; 0 is the reverse.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame([[1, 2, 3, 4, 7, 8, 9, 9], [5, 1, 4, 2, 3, 6, 1, 2]])
+        >>> fits = data.fdr.regress(groups=["control"] * 4 + ["treated"] * 4, equal_var=True)
+        >>> fits.round(3)
+           effect     se      t  dof    p
+        0    5.75  0.804  7.155  6.0  0.0
+        1    0.00  1.414  0.000  6.0  1.0
+        >>> fits.attrs
+        {'contrast': 'treated - control'}
+        """
+        options = locals()
+        with one_warning():
+            samples, sheet = samples_of(self._obj, options)
+            steps = Regression(model_of(sheet, options), _checks.flag("check", check))
+            return _fitted(samples, steps)[0]
+
+    def permute(
+        self,
+        column: Column = None,
+        *,
+        dim: Hashable | None = None,
+        axis: int = 1,
+        groups: object = None,
+        against: object = None,
+        within: object = None,
+        confounds: object = None,
+        equal_var: bool = False,
+        moderate: bool = False,
+        serial: bool = False,
+        flip: bool = False,
+        block: int | None = None,
+        n: int = 1000,
+        rng: int | np.random.Generator | None = None,
+        alpha: float = 0.05,
+        progress: bool = False,
+        check: bool = True,
+    ) -> tuple[Any, Permutations]:
+        """The t or F of `regress`, and a null from other arrangements of the samples.
+
+        Groups and slopes are shuffled, within any strata and after any confounds are taken out of
+        them. The mean is tested by flipping signs.
+
+        Parameters
+        ----------
+        column, dim, axis
+            Where the samples lie, as for `regress`.
         n : int
             How many draws. If the design has no more arrangements, each is used once.
         rng : int or Generator
@@ -67,148 +114,52 @@ class Permuting(Base[T]):
         >>> t.fdr.maxt(null=null).round(3).to_dict()
         {0: 0.029, 1: 1.0}
         """
-        given = {"groups": groups, "against": against, "within": within}
-        samples: pd.DataFrame | xr.DataArray
-        if isinstance(self._obj, pd.DataFrame):
-            if dim is not None:
+        options = locals()
+        with one_warning():
+            samples, sheet = samples_of(self._obj, options)
+            chunked = isinstance(samples, xr.DataArray) and samples.chunks is not None
+            if progress and chunked:
                 raise ValueError(
-                    "dim= is for xarray. In a table, axis= says where the samples lie."
+                    "progress= cannot follow chunked work; use dask's own progress bar."
                 )
-            samples, found = _of_table(self._obj, column, axis, given)
-        elif isinstance(self._obj, xr.DataArray | xr.Dataset):
-            samples, found = _of_array(self._obj, column, dim, given)
-        else:
-            raise TypeError(
-                "permute needs tests by samples: a pandas DataFrame, or a DataArray, which may be "
-                "chunked."
-            )
-        if progress and getattr(samples, "chunks", None):
-            raise ValueError("progress= cannot follow chunked work; use dask's own progress bar.")
-        numbers = (
-            None
-            if against is None
-            else read_numbers(numpy_of("against", found["against"]), "against=")
-        )
-        made = design(
-            samples.shape[-1],
-            _labelling(found.get("groups")),
-            numbers,
-            _labelling(found.get("within")),
-            block=block,
-            equal_var=equal_var,
-            n=n,
-            rng=rng,
-            alpha=alpha,
-            progress=progress,
-        )
-        return _labelled(samples, made, False), _Labelled(samples, made)
+            design = design_of(model_of(sheet, options), options)
+            steps = Regression(design.model, _checks.flag("check", check), design.manner, progress)
+            samples = samples if chunked else samples.copy()
+            table, prior = _fitted(samples, steps)
+            if chunked:
+                prior = prior.compute() if moderate else None
+                design = with_priors(design, prior, partial(_on_dask().total, samples.data))
+            else:
+                design = with_priors(design, prior, lambda work: work(samples.to_numpy()))
+        return table[steps.columns[0]], Permutations(samples, design)
 
 
-class _Labelled(Permutations):
-    def load(self) -> Any:
-        """All the draws at once: a frame with a column for each, or an array with a dim "draw"."""
-        return _labelled(self._samples, self._design, True)
+def _on_dask() -> Any:
+    from pdfdr.dask.algorithms import _regression
+
+    return _regression
 
 
-def _labelled(samples: Any, made: Design, draws: bool) -> Any:
+def _fitted(samples: pd.DataFrame | xr.DataArray, steps: Regression) -> tuple[Any, Any]:
+    """The table of results on the tests' labels, and the prior."""
+    attrs: dict[Hashable, Any] = {"contrast": steps.model.contrast}
     if isinstance(samples, pd.DataFrame):
-        values = statistics(samples.to_numpy(), made, draws)
-        if draws:
-            return pd.DataFrame(values, samples.index).rename_axis(columns="draw")
-        return pd.Series(values, samples.index, name="t")
-    return xr.apply_ufunc(
-        statistics,
-        samples,
-        input_core_dims=[samples.dims[-1:]],
-        output_core_dims=[["draw"] if draws else []],
-        kwargs={"design": made, "draws": draws},
-        keep_attrs="drop_conflicts",
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"draw": made.n} if draws else {}},
-    ).rename("t")
-
-
-def _of_table(
-    frame: pd.DataFrame, column: Any, axis: Any, given: Mapping[str, object]
-) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
-    """Tests by samples, and what is given for each sample."""
-    across = check.integer("axis", {"index": 0, "columns": 1}.get(axis, axis), 0, 1) == 1
-    listed = list(column) if isinstance(column, list | pd.Index | np.ndarray) else [column]
-    table, beside = frame if column is None else frame[listed], {}
-    index = table.columns if across else table.index
-    for name, key in given.items():
-        if isinstance(key, str) and key in index.names:
-            beside[name] = pd.Series(levels_of(index)[index.names.index(key)], index)
-        elif isinstance(key, str):
-            known = frame.index if across else frame.columns
-            if key not in known:
-                raise unknown(
-                    "row or level" if across else "column or level",
-                    key,
-                    [*filter(None, index.names), *known],
-                )
-            beside[name] = frame.loc[[key]].iloc[0][index].infer_objects() if across else frame[key]
-            table = table.drop(key, axis=0 if across else 1, errors="ignore")
-    found = {
-        k: _each(k, beside.get(k, v), index, across and isinstance(index, pd.RangeIndex))
-        for k, v in given.items()
-        if v is not None
+        values, prior = steps.run(samples.to_numpy())
+        frame = pd.DataFrame(values, samples.index, list(steps.columns), copy=False)
+        frame.attrs = attrs
+        return frame, prior
+    clash = {*samples.coords, *samples.dims[:-1]}.intersection(steps.columns)
+    if clash and steps.draws is None:
+        raise ValueError(
+            f"The result {clash.pop()!r} is the name of a coordinate. Rename that first."
+        )
+    values, prior = (
+        steps.run(samples.data) if samples.chunks is None else _on_dask().run(steps, samples.data)
+    )
+    arrays = {
+        name: xr.DataArray(
+            values[..., i], samples.coords, samples.dims[:-1], name, attrs if steps.draws else {}
+        )
+        for i, name in enumerate(steps.columns)
     }
-    origin = Origin(
-        "the table of samples", lambda i: f"column {check.show(table.columns[i % table.shape[1]])}"
-    )
-    values = to_floats(values_of(table), origin).values
-    return pd.DataFrame(
-        values if across else values.T, table.index if across else table.columns, copy=True
-    ), found
-
-
-def _of_array(
-    obj: xr.DataArray | xr.Dataset, column: object, dim: object, given: Mapping[str, object]
-) -> tuple[xr.DataArray, dict[str, pd.Series]]:
-    if isinstance(obj, xr.Dataset) and column not in list(obj.data_vars):
-        raise unknown("variable", column, obj.data_vars)
-    array = readable(obj[column] if isinstance(obj, xr.Dataset) else obj, "the samples", True)
-    (dim,) = dims_of([dim], array.dims)
-    index, found = index_of(array, dim), {}
-    for name, key in given.items():
-        if isinstance(key, str):
-            known = [*obj.coords, *array.dims, *getattr(obj, "data_vars", ())]
-            if key not in known:
-                raise unknown("coordinate", key, known)
-            key = obj[key]
-        if isinstance(key, xr.DataArray) and key.dims != (dim,):
-            raise ValueError(f"{name}= must lie along {dim!r} alone; got the dims {key.dims}.")
-        if isinstance(key, xr.DataArray) and dim not in indexes_of(array):
-            if dim in indexes_of(key):
-                doubt_positions(name, index_of(key, dim), dim, len(index), False)
-            key = key.drop_vars(list(key.coords))
-        if key is not None:
-            found[name] = _each(name, key, index, dim not in indexes_of(array))
-    samples = array.drop_vars([c for c in array.coords if dim in array[c].dims]).transpose(..., dim)
-    samples = (
-        samples.chunk({dim: -1})
-        if samples.chunks
-        else samples.copy(data=samples.to_numpy().copy(), deep=False)
-    )
-    samples.attrs, samples.encoding = {}, {}
-    return samples, found
-
-
-def _each(name: str, given: Any, index: pd.Index, made_up: bool) -> pd.Series:
-    """A value for each sample, in their order. A sheet of samples may list others too."""
-    lined_up = along(
-        name, pd.Series(given) if isinstance(given, Mapping) else given, index, "samples"
-    )
-    if made_up and isinstance(given, pd.Series):
-        doubt_positions(name, given.index, index.name or "its columns", len(index), True)
-    return lined_up
-
-
-def _labelling(given: pd.Series | None) -> Labelling | None:
-    if given is None:
-        return None
-    codes, labels = factorize([given])
-    known = labels.dropna().tolist()
-    return Labelling(np.where(codes < len(known), codes, -1), known)
+    return arrays if steps.draws is not None else xr.Dataset(arrays, attrs=attrs), prior
