@@ -50,11 +50,11 @@ from numpy.typing import ArrayLike
 from typing_extensions import TypeVar
 
 from pdfdr.accessors._call import Column
+from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.methods._fit import LocfdrFit
 from pdfdr.core.arrays._call import Axis
 from pdfdr.core.base._types import Bools, Columns, Floats, Ints
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
-from pdfdr.core.resampling._permutations import Permutations
 """
 
 

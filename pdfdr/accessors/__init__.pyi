@@ -19,9 +19,9 @@ from matplotlib.axes import Axes
 from typing_extensions import TypeVar
 
 from pdfdr.accessors._call import Column
+from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.methods._fit import LocfdrFit
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
-from pdfdr.core.resampling._permutations import Permutations
 
 _Stat: TypeAlias = Literal['p', 'z', 't', 'chi2', 'f', 'neglog10p', 'logp', 'r', '1-p', 'e']
 _Side: TypeAlias = Literal['two-sided', 'greater', 'less']
@@ -44,53 +44,50 @@ class PlotAccessor(Generic[T]):
         rule: RuleName = 'each', ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'ihw',
         alpha: float = 0.05, rule: RuleName = 'each', ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[pd.Series], *, method: str = 'ihw', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'ihw', alpha: float = 0.05, rule: RuleName = 'each',
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Axes:
         """The rejection boundary against the covariate, with what it gains and loses on BH.
 
         Of several covariates the first is drawn. The boundary is the weakest rejected test in
@@ -133,53 +130,53 @@ class PlotAccessor(Generic[T]):
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
         max_alpha: float = 0.2, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def compare(self: PlotAccessor[xr.Dataset], column: Column = None, *,
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
         max_alpha: float = 0.2, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def compare(self: PlotAccessor[pd.Series], *,
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
         max_alpha: float = 0.2, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def compare(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
         max_alpha: float = 0.2, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Axes:
         """The number of discoveries, over all families, against the level: a line for each method.
 
         Parameters
@@ -215,27 +212,27 @@ class PlotAccessor(Generic[T]):
         estimator: Pi0Estimator | None = None, lambda_: float | None = None, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', progress: bool = False,
-        check: bool = True) -> Any: ...
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def hist(self: PlotAccessor[xr.Dataset], column: Column = None, *, bins: int = 20,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def hist(self: PlotAccessor[pd.Series], *, bins: int = 20,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        progress: bool = False, check: bool = True) -> Any: ...
+        null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def hist(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         bins: int = 20, estimator: Pi0Estimator | None = None, lambda_: float | None = None,
         ax: Any = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any:
         """The histogram of the p-values, with the level of the true nulls as `pi0` estimates it.
 
@@ -339,55 +336,54 @@ class PlotAccessor(Generic[T]):
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
         label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
-    @overload
-    def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
-        position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int = 10, label: object = None, ax: Axes | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
+        position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        top: int = 10, label: object = None, ax: Axes | None = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[pd.Series], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
         label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         chromosome: object, position: object, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', top: int = 10, label: object = None, ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Axes:
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
 
         Parameters
@@ -431,49 +427,48 @@ class PlotAccessor(Generic[T]):
     def matrix(self: PlotAccessor[xr.DataArray], *, method: str | None = None,
         alpha: float = 0.05, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
-    @overload
-    def matrix(self: PlotAccessor[xr.Dataset], column: Column = None, *,
-        method: str | None = None, alpha: float = 0.05, ax: Axes | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def matrix(self: PlotAccessor[xr.Dataset], column: Column = None, *,
+        method: str | None = None, alpha: float = 0.05, ax: Axes | None = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def matrix(self: PlotAccessor[pd.Series], *, method: str | None = None, alpha: float = 0.05,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def matrix(self: PlotAccessor[pd.DataFrame | dd.DataFrame], *, method: str | None = None,
         alpha: float = 0.05, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes:
         """A square matrix of pairs, with a dot on each discovery.
 
         A result of `pairwise` is drawn as it is. Any other matrix is adjusted as `pairwise` does,
@@ -514,26 +509,26 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, ax: Any = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        progress: bool = False, check: bool = True) -> Any: ...
+        null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: PlotAccessor[xr.Dataset], column: Column = None, *,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: PlotAccessor[pd.Series], *, estimator: Pi0Estimator | None = None,
         lambda_: float | None = None, ax: Any = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        progress: bool = False, check: bool = True) -> Any: ...
+        null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        pool: bool = False, progress: bool = False, check: bool = True) -> Any:
+        null: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any:
         """pi0 against lambda, with the smoother and the estimate.
 
         Parameters
@@ -636,24 +631,24 @@ class PlotAccessor(Generic[T]):
     def qq(self: PlotAccessor[xr.DataArray], *, ax: Any = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def qq(self: PlotAccessor[xr.Dataset], column: Column = None, *, ax: Any = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, progress: bool = False, check: bool = True) -> Any: ...
+        null: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def qq(self: PlotAccessor[pd.Series], *, ax: Any = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def qq(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         ax: Any = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, progress: bool = False, check: bool = True) -> Any:
+        null: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any:
         """-log10 p against that of uniform values, with a pointwise band and the genomic lambda.
 
         Parameters
@@ -682,55 +677,54 @@ class PlotAccessor(Generic[T]):
         rule: RuleName = 'each', along: Hashable | None = None, n: int = 20, cuts: Any = None,
         background: Any = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
-    @overload
-    def slices(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
-        alpha: float = 0.05, rule: RuleName = 'each', along: Hashable | None = None,
-        n: int = 20, cuts: Any = None, background: Any = None, ax: Axes | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def slices(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', along: Hashable | None = None,
+        n: int = 20, cuts: Any = None, background: Any = None, ax: Axes | None = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def slices(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', along: Hashable | None = None, n: int = 20, cuts: Any = None,
         background: Any = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def slices(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         along: Hashable | None = None, n: int = 20, cuts: Any = None, background: Any = None,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes:
         """A montage of a 3-D map: the discoveries coloured by sign, over the rest in grey.
 
         The colour bar is grey up to the threshold. A map from `open_nifti` has its left and right
@@ -781,52 +775,51 @@ class PlotAccessor(Generic[T]):
     def steps(self: PlotAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Any = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Any: ...
-    @overload
-    def steps(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
-        alpha: float = 0.05, rule: RuleName = 'each', ax: Any = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
+    @overload
+    def steps(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', ax: Any = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def steps(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Any = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def steps(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Any:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any:
         """The sorted p-values against the critical line, zoomed to where they part.
 
         Up to 30 tests are named.
@@ -871,15 +864,14 @@ class PlotAccessor(Generic[T]):
         robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Any: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def stipple(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', field: object = True,
@@ -888,15 +880,15 @@ class PlotAccessor(Generic[T]):
         vmax: float | None = None, robust: bool = False, hatch: str = '....',
         transform: Any = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Any: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def stipple(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', field: object = True, x: Hashable | None = None,
@@ -905,13 +897,12 @@ class PlotAccessor(Generic[T]):
         robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Any: ...
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def stipple(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', field: object = True,
@@ -920,13 +911,13 @@ class PlotAccessor(Generic[T]):
         vmax: float | None = None, robust: bool = False, hatch: str = '....',
         transform: Any = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Any:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any:
         """A 2-D field with its significant cells hatched, and its missing ones grey.
 
         Parameters
@@ -982,54 +973,54 @@ class PlotAccessor(Generic[T]):
         alpha: float = 0.05, rule: RuleName = 'each', top: int = 10, label: object = None,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def volcano(self: PlotAccessor[xr.Dataset], column: Column = None, *, effect: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
         label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def volcano(self: PlotAccessor[pd.Series], *, effect: object, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', top: int = 10, label: object = None,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def volcano(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         effect: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         top: int = 10, label: object = None, ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Axes:
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
 
         Parameters
@@ -1091,26 +1082,28 @@ class FDRAccessor(Generic[T]):
     def abh(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def abh(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def abh(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def abh(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Adaptive BH with the lowest-slope estimate of pi0.
 
         Parameters
@@ -1142,26 +1135,26 @@ class FDRAccessor(Generic[T]):
     def adapt(self: FDRAccessor[xr.DataArray], *, covariate: object, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adapt(self: FDRAccessor[xr.Dataset], column: Column = None, *, covariate: object,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adapt(self: FDRAccessor[pd.Series], *, covariate: object, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adapt(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         covariate: object, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Adaptive p-value thresholding: a rejection boundary that is learnt from covariates.
@@ -1202,53 +1195,50 @@ class FDRAccessor(Generic[T]):
     def adjust(self: FDRAccessor[xr.DataArray], method: str = 'bh', *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adjust(self: FDRAccessor[xr.Dataset], column: Column = None, method: str = 'bh', *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adjust(self: FDRAccessor[pd.Series], method: str = 'bh', *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def adjust(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None,
         method: str = 'bh', *, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Adjusted values by any method, with that method's own keywords.
@@ -1288,21 +1278,22 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
-    def ash(self: FDRAccessor[xr.DataArray], *, se: object, by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        name: object = None, progress: bool = False, check: bool = True) -> Any: ...
+    def ash(self: FDRAccessor[xr.DataArray], *, se: object, dof: object = None,
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', name: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def ash(self: FDRAccessor[xr.Dataset], column: Column = None, *, se: object,
-        by: object = None, dim: object = None, where: object = None,
+        dof: object = None, by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False, name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> Any: ...
     @overload
-    def ash(self: FDRAccessor[pd.Series], *, se: object, by: object = None,
+    def ash(self: FDRAccessor[pd.Series], *, se: object, dof: object = None, by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         name: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def ash(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        se: object, by: object = None, where: object = None,
+        se: object, dof: object = None, by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False, name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> Any:
         """Shrunken effects, and how sure their signs are, from estimates and standard errors.
@@ -1314,6 +1305,8 @@ class FDRAccessor(Generic[T]):
 
         It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is sturdier,
         and is what `method="ash"` gives and decides on.
+
+        If the standard errors are estimates from few samples, pass their `dof`.
 
         Parameters
         ----------
@@ -1345,27 +1338,27 @@ class FDRAccessor(Generic[T]):
     def bc(self: FDRAccessor[xr.DataArray], *, offset: int | None = 1,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bc(self: FDRAccessor[xr.Dataset], column: Column = None, *, offset: int | None = 1,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bc(self: FDRAccessor[pd.Series], *, offset: int | None = 1, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bc(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         offset: int | None = 1, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.
@@ -1403,7 +1396,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1412,7 +1405,7 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False,
+        weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1420,14 +1413,15 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bh(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Benjamini-Hochberg adjusted p-values.
@@ -1468,6 +1462,9 @@ class FDRAccessor(Generic[T]):
             differ come as a column, or as a mapping from family to size.
         weights : name or array
             Prior weights, rescaled to mean 1 in each family.
+        null : draws
+            What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
+            pooled within each family, unless `stat` names a distribution.
         pool : bool
             Whether the listed columns form one family, and not one each.
         output : str
@@ -1501,26 +1498,27 @@ class FDRAccessor(Generic[T]):
     def bky(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bky(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bky(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bky(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The least alpha at which the two-stage adaptive procedure rejects each test.
@@ -1554,7 +1552,7 @@ class FDRAccessor(Generic[T]):
     def bonferroni(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1562,21 +1560,21 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False,
+        weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bonferroni(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def bonferroni(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Bonferroni adjusted p-values, m p, which control the family-wise error rate.
@@ -1610,27 +1608,28 @@ class FDRAccessor(Generic[T]):
     def by(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def by(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def by(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def by(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Benjamini-Yekutieli adjusted p-values, which control the FDR under any dependence.
@@ -1664,26 +1663,27 @@ class FDRAccessor(Generic[T]):
     def cfdr(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cfdr(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cfdr(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cfdr(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The corrected FDR: the nfdr times 1 + 1/2 + ... + 1/rank.
@@ -1722,15 +1722,14 @@ class FDRAccessor(Generic[T]):
         connectivity: object = 1, wrap: object = None, min_size: int = 1, effect: object = None,
         adjacency: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cluster_labels(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -1738,28 +1737,27 @@ class FDRAccessor(Generic[T]):
         min_size: int = 1, effect: object = None, adjacency: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+        se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cluster_labels(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
         connectivity: object = 1, min_size: int = 1, effect: object = None,
         adjacency: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, name: object = None, inplace: bool = False,
-        progress: bool = False, check: bool = True) -> T: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cluster_labels(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -1767,13 +1765,13 @@ class FDRAccessor(Generic[T]):
         effect: object = None, adjacency: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, name: object = None, inplace: bool = False,
+        progress: bool = False, check: bool = True) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
 
         Each map counts from 1.
@@ -1835,14 +1833,14 @@ class FDRAccessor(Generic[T]):
         adjacency: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+        se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def clusters(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
@@ -1850,14 +1848,14 @@ class FDRAccessor(Generic[T]):
         adjacency: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+        se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def clusters(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
@@ -1865,13 +1863,12 @@ class FDRAccessor(Generic[T]):
         adjacency: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def clusters(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -1879,13 +1876,12 @@ class FDRAccessor(Generic[T]):
         effect: object = None, adjacency: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
 
         The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
@@ -1957,23 +1953,23 @@ class FDRAccessor(Generic[T]):
     def diagnose(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, progress: bool = False) -> pd.DataFrame: ...
+        n_tests: object = None, null: object = None, progress: bool = False) -> pd.DataFrame: ...
     @overload
     def diagnose(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, progress: bool = False) -> pd.DataFrame: ...
+        null: object = None, pool: bool = False, progress: bool = False) -> pd.DataFrame: ...
     @overload
     def diagnose(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        progress: bool = False) -> pd.DataFrame: ...
+        null: object = None, progress: bool = False) -> pd.DataFrame: ...
     @overload
     def diagnose(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False, progress: bool = False) -> pd.DataFrame:
+        n_tests: object = None, null: object = None, pool: bool = False, progress: bool = False) -> pd.DataFrame:
         """What looks wrong with the values: a row for each finding in each family, or none.
 
         It lists what other calls warn of, and softer findings: "u_shaped", "hump", "reversed",
@@ -2150,26 +2146,26 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def field_significance(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         alpha: float = 0.05, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def field_significance(self: FDRAccessor[pd.Series], *, alpha: float = 0.05,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def field_significance(self: FDRAccessor[pd.DataFrame | dd.DataFrame],
         column: Column = None, *, alpha: float = 0.05, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> pd.DataFrame:
         """Whether each field is significant as a whole: that is, whether BH rejects anywhere in it.
 
@@ -2279,26 +2275,27 @@ class FDRAccessor(Generic[T]):
     def gbs(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def gbs(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def gbs(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def gbs(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.
@@ -2332,27 +2329,28 @@ class FDRAccessor(Generic[T]):
     def hierarchical(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hierarchical(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hierarchical(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hierarchical(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Selects groups of `by` by BH on their Simes p-values, and then tests within them.
 
         Within each of R selected groups of G, BH runs at alpha R / G. That controls the FDR of the
@@ -2387,26 +2385,28 @@ class FDRAccessor(Generic[T]):
     def hochberg(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hochberg(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hochberg(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hochberg(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Hochberg's step-up adjusted p-values.
@@ -2440,27 +2440,28 @@ class FDRAccessor(Generic[T]):
     def holm(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Holm's adjusted p-values: Bonferroni's guarantee, with at least as many rejections.
@@ -2494,26 +2495,29 @@ class FDRAccessor(Generic[T]):
     def holm_sidak(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm_sidak(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm_sidak(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def holm_sidak(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Step-down Sidak adjusted p-values.
@@ -2547,26 +2551,28 @@ class FDRAccessor(Generic[T]):
     def hommel(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hommel(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hommel(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def hommel(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Hommel's adjusted p-values, in O(m log m) time.
@@ -2600,27 +2606,28 @@ class FDRAccessor(Generic[T]):
     def ihw(self: FDRAccessor[xr.DataArray], *, covariate: object, rng: object = 0,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def ihw(self: FDRAccessor[xr.Dataset], column: Column = None, *, covariate: object,
         rng: object = 0, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def ihw(self: FDRAccessor[pd.Series], *, covariate: object, rng: object = 0,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def ihw(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         covariate: object, rng: object = 0, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Independent hypothesis weighting: BH with weights that are learnt from covariates.
@@ -2723,7 +2730,7 @@ class FDRAccessor(Generic[T]):
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -2731,7 +2738,8 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = 'grenander', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -2739,14 +2747,14 @@ class FDRAccessor(Generic[T]):
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def lfdr(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         estimator: str | None = 'grenander', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The local fdr from p-values: the estimated chance that each test is null.
@@ -2920,26 +2928,27 @@ class FDRAccessor(Generic[T]):
     def nfdr(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def nfdr(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def nfdr(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def nfdr(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The estimated FDR of rejecting at each p-value, m p / rank, not made monotone.
@@ -2973,26 +2982,27 @@ class FDRAccessor(Generic[T]):
     def none(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def none(self: FDRAccessor[xr.Dataset], column: Column = None, *, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def none(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def none(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """No correction: the values as probabilities.
@@ -3025,50 +3035,50 @@ class FDRAccessor(Generic[T]):
     def pairwise(self: FDRAccessor[xr.DataArray], *, method: str = 'bh',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def pairwise(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def pairwise(self: FDRAccessor[pd.Series], *, method: str = 'bh',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', inplace: bool = False,
         progress: bool = False, check: bool = True) -> T: ...
     @overload
     def pairwise(self: FDRAccessor[pd.DataFrame | dd.DataFrame], *, method: str = 'bh',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', inplace: bool = False,
         progress: bool = False, check: bool = True) -> T:
         """Adjust a square, symmetric matrix of tests with each pair counted once.
@@ -3179,52 +3189,63 @@ class FDRAccessor(Generic[T]):
     @overload
     def permute(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
         groups: object = None, against: object = None, within: object = None,
-        block: int | None = None, equal_var: bool = False, n: int = 1000,
+        confounds: object = None, equal_var: bool = False, moderate: bool = False,
+        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
         rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False) -> tuple[Any, Permutations]: ...
+        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         dim: Hashable | None = None, groups: object = None, against: object = None,
-        within: object = None, block: int | None = None, equal_var: bool = False, n: int = 1000,
-        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False) -> tuple[Any, Permutations]: ...
+        within: object = None, confounds: object = None, equal_var: bool = False,
+        moderate: bool = False, serial: bool = False, flip: bool = False,
+        block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
+        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
-        against: object = None, within: object = None, block: int | None = None,
-        equal_var: bool = False, n: int = 1000, rng: int | np.random.Generator | None = None,
-        alpha: float = 0.05, progress: bool = False) -> tuple[Any, Permutations]: ...
+        against: object = None, within: object = None, confounds: object = None,
+        equal_var: bool = False, moderate: bool = False, serial: bool = False,
+        flip: bool = False, block: int | None = None, n: int = 1000,
+        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
+        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         axis: int = 1, groups: object = None, against: object = None, within: object = None,
-        block: int | None = None, equal_var: bool = False, n: int = 1000,
+        confounds: object = None, equal_var: bool = False, moderate: bool = False,
+        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
         rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False) -> tuple[Any, Permutations]:
-        """The t of each test from its raw samples, and a null from other arrangements of them.
+        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]:
+        """The t or F of `regress`, and a null from other arrangements of the samples.
 
-        With neither `groups` nor `against` it is the one-sample t, under flips of sign. There are
-        no nuisance regressors. A constant test gives missing, and missing samples are left out
-        test by test. `groups`, `against` and `within` are matched by label, or name a coordinate,
-        a level of the samples' index, or a row or column beside the tests.
+        Groups and slopes are shuffled, within any strata and after any confounds are taken out of
+        them. The mean is tested by flipping signs.
 
         Parameters
         ----------
         groups : labels
-            Two labels, one for each sample. The statistic is the second in sorted or categorical order
-            minus the first, by Welch's t. A sample without a label is left out.
+            One for each sample. Two groups give a t: the second in sorted or categorical order minus
+            the first. More give an F.
         against : numbers or times
-            One for each sample. The statistic is the t of the correlation, which covers a trend.
-        within : labels
-            Strata, such as sites or pairs: shuffle only inside each.
+            One for each sample. The effect is the slope, which against times is per year.
+        within : labels, or several
+            Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
+        confounds : names, table or list of arrays
+            What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
+            for each label, so make numbered batches one of those.
+        equal_var : bool
+            Pool the variance of two groups, as every other design does, and not use Welch's t.
+        moderate : bool
+            Let each test's variance borrow from all the others, as in limma. For few samples.
+        serial : bool
+            The samples are evenly spaced in time order, and their noise is AR(1).
+        flip : bool
+            Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes
+            symmetric noise.
         block : int
             Keep runs of so many samples together, for time series.
-        equal_var : bool
-            Use the pooled t for `groups`.
-        column : label or list of labels
-            The variable of a Dataset; or the columns of a table to use, by default all.
-        dim : name
-            The dim of the samples, such as subjects or years.
-        axis : 0 or 1
-            In a table the rows are the tests and the columns the samples; 0 is the reverse.
+        check : bool
+            False skips the warnings about what the values look like. Errors stay.
+        column, dim, axis
+            Where the samples lie, as for `regress`.
         n : int
             How many draws. If the design has no more arrangements, each is used once.
         rng : int or Generator
@@ -3257,26 +3278,26 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        progress: bool = False, check: bool = True) -> Any: ...
+        null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: FDRAccessor[pd.Series], *, estimator: Pi0Estimator | None = None,
         lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', progress: bool = False,
-        check: bool = True) -> Any: ...
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def pi0(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         estimator: Pi0Estimator | None = None, lambda_: float | None = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        pool: bool = False, progress: bool = False, check: bool = True) -> Any:
+        null: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any:
         """The estimated share of true nulls, at most 1.
 
         Parameters
@@ -3315,15 +3336,16 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, pfdr: bool = False, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def qvalue(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         pfdr: bool = False, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3331,16 +3353,18 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, pfdr: bool = False, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def qvalue(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         pfdr: bool = False, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Storey's q-values: the least estimated FDR at which each test is rejected.
 
         By default pi0 comes from the "smoother".
@@ -3378,54 +3402,129 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def regress(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
+        groups: object = None, against: object = None, within: object = None,
+        confounds: object = None, equal_var: bool = False, moderate: bool = False,
+        serial: bool = False, check: bool = True) -> Any: ...
+    @overload
+    def regress(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, groups: object = None, against: object = None,
+        within: object = None, confounds: object = None, equal_var: bool = False,
+        moderate: bool = False, serial: bool = False, check: bool = True) -> Any: ...
+    @overload
+    def regress(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
+        against: object = None, within: object = None, confounds: object = None,
+        equal_var: bool = False, moderate: bool = False, serial: bool = False,
+        check: bool = True) -> Any: ...
+    @overload
+    def regress(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        axis: int = 1, groups: object = None, against: object = None, within: object = None,
+        confounds: object = None, equal_var: bool = False, moderate: bool = False,
+        serial: bool = False, check: bool = True) -> Any:
+        """A linear model for each test, from its raw samples to its effect and its p-value.
+
+        With neither `groups` nor `against`, the mean is tested against 0. Each part of the design
+        is matched to the samples by label, or names a coordinate, a level of their index, or a row
+        or column beside the tests. Missing samples are left out test by test, and a test that is
+        constant, or whose samples cannot tell the effect from the confounds, is missing.
+
+        Parameters
+        ----------
+        groups : labels
+            One for each sample. Two groups give a t: the second in sorted or categorical order minus
+            the first. More give an F.
+        against : numbers or times
+            One for each sample. The effect is the slope, which against times is per year.
+        within : labels, or several
+            Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
+        confounds : names, table or list of arrays
+            What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
+            for each label, so make numbered batches one of those.
+        equal_var : bool
+            Pool the variance of two groups, as every other design does, and not use Welch's t.
+        moderate : bool
+            Let each test's variance borrow from all the others, as in limma. For few samples.
+        serial : bool
+            The samples are evenly spaced in time order, and their noise is AR(1).
+        check : bool
+            False skips the warnings about what the values look like. Errors stay.
+        column : label or list of labels
+            The variable of a Dataset; or the columns of a table to use, by default all.
+        dim : name
+            The dim of the samples, such as subjects or years.
+        axis : 0 or 1
+            In a table the rows are the tests and the columns the samples; 0 is the reverse.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            `effect`, `se`, `t`, `dof` and `p`; for three groups or more, `F`, `dof_groups`,
+            `dof` and `p`. `attrs['contrast']` says what was tested.
+
+        References
+        ----------
+        Smyth 2004, doi:10.2202/1544-6115.1027
+
+        Examples
+        --------
+        >>> data = pd.DataFrame([[1, 2, 3, 4, 7, 8, 9, 9], [5, 1, 4, 2, 3, 6, 1, 2]])
+        >>> fits = data.fdr.regress(groups=["control"] * 4 + ["treated"] * 4, equal_var=True)
+        >>> fits.round(3)
+           effect     se      t  dof    p
+        0    5.75  0.804  7.155  6.0  0.0
+        1    0.00  1.414  0.000  6.0  1.0
+        >>> fits.attrs
+        {'contrast': 'treated - control'}
+        """
+
+    @overload
     def reject(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def reject(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def reject(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, name: object = None, inplace: bool = False,
-        progress: bool = False, check: bool = True) -> T: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def reject(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False, name: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """True where a test is rejected, and False where it is not or is missing.
 
@@ -3473,28 +3572,31 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def rfdr(self: FDRAccessor[xr.Dataset], column: Column = None, *, base: str | None = 'nfdr',
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def rfdr(self: FDRAccessor[pd.Series], *, base: str | None = 'nfdr',
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def rfdr(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         base: str | None = 'nfdr', stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The re-ranked FDR: the value at about 1.6 times each test's rank, or 1 past the end.
 
         Parameters
@@ -3528,26 +3630,28 @@ class FDRAccessor(Generic[T]):
     def sidak(self: FDRAccessor[xr.DataArray], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def sidak(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        pool: bool = False, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, pool: bool = False,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def sidak(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def sidak(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False,
+        n_tests: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Sidak adjusted p-values, 1 - (1 - p)^m: family-wise control for independent tests.
@@ -3582,53 +3686,50 @@ class FDRAccessor(Generic[T]):
         rule: RuleName = 'each', adjusted: bool = False,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def significant(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', adjusted: bool = False,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def significant(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', adjusted: bool = False,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> T: ...
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def significant(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         adjusted: bool = False, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> T:
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> T:
         """The discoveries.
 
         A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
@@ -3678,27 +3779,27 @@ class FDRAccessor(Generic[T]):
         bandwidth: float | None = None, gap: float | None = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def spatial(self: FDRAccessor[xr.Dataset], column: Column = None, *, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def spatial(self: FDRAccessor[pd.Series], *, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def spatial(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Adjusted p-values that borrow strength from the neighbours: BH with local weights.
 
         It finds more than BH where effects come in patches, and less where they are isolated. Its
@@ -3741,53 +3842,53 @@ class FDRAccessor(Generic[T]):
     def steps(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None,
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
     @overload
     def steps(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
     @overload
     def steps(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+        check: bool = True) -> pd.DataFrame: ...
     @overload
     def steps(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame:
         """The ranked table that explains a decision, indexed by the tests' labels.
@@ -3834,27 +3935,28 @@ class FDRAccessor(Generic[T]):
     def storey(self: FDRAccessor[xr.DataArray], *, lambda_: float | None = 0.5,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def storey(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         lambda_: float | None = 0.5, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def storey(self: FDRAccessor[pd.Series], *, lambda_: float | None = 0.5,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def storey(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         lambda_: float | None = 0.5, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Storey's adaptive procedure, which controls the FDR of any number of independent tests.
@@ -3890,52 +3992,51 @@ class FDRAccessor(Generic[T]):
     def summary(self: FDRAccessor[xr.DataArray], *, method: str | Sequence[str] = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
-    @overload
-    def summary(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def summary(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def summary(self: FDRAccessor[pd.Series], *, method: str | Sequence[str] = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def summary(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> pd.DataFrame:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
         `pi0` is the share of nulls that the method used: 1 if it assumes that all may be null, and
@@ -3981,51 +4082,51 @@ class FDRAccessor(Generic[T]):
     def threshold(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, progress: bool = False,
-        check: bool = True) -> Any: ...
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def threshold(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def threshold(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, null: object = None,
-        bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def threshold(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, null: object = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Any:
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any:
         """The least extreme rejected value, on the input's scale; NaN if nothing is rejected.
 
         It is an absolute value for two-sided tests. Everything at least as extreme is rejected

@@ -7,8 +7,10 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
+from pdfdr.accessors.containers._draws import own_dof
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
@@ -47,7 +49,13 @@ class Base(Generic[T]):
         needs: Iterable[Need] = (),
         **inputs: Any,
     ) -> "Call":
+        if isinstance(null := inputs.get("null", options.get("null")), str):
+            null = inputs["null"] = (
+                self._obj[null] if isinstance(self._obj, xr.Dataset) and null in self._obj else null
+            )
         asked = request(verb, options, chosen, needs, **inputs)
+        if asked.settings.scale:
+            asked.options["own_dof"] = own_dof(null)
         container = self._container(self._obj, asked.options).serving(verb, column)
         return Call(container, column, asked)
 
@@ -83,7 +91,7 @@ class Call:
         for unit in self.units:
             tests = _reading.read(self.container.inputs(unit, self._null), self.settings)
             tests.warn()
-            yield unit, tests
+            yield unit, tests.prepared()
 
     def attach(
         self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]

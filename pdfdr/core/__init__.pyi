@@ -16,24 +16,25 @@ from numpy.typing import ArrayLike
 from pdfdr.core.arrays._call import Axis
 from pdfdr.core.base._types import Bools, Columns, Floats, Ints
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
-from pdfdr.core.resampling._permutations import Permutations
+from pdfdr.core.resampling._permutations import LoadedDraws as LoadedDraws
 from pdfdr.core.local._fit import LocfdrFit as LocfdrFit
 from pdfdr.core.stepwise._beta_mixture import MixtureFit as MixtureFit
+from pdfdr.core.resampling._permutations import Permutations as Permutations
 
 _Stat: TypeAlias = Literal['p', 'z', 't', 'chi2', 'f', 'neglog10p', 'logp', 'r', '1-p', 'e']
 _Side: TypeAlias = Literal['two-sided', 'greater', 'less']
-__all__ = ['LocfdrFit', 'MixtureFit', 'abh', 'adapt', 'adjust', 'ash', 'bc', 'bh', 'bky',
-    'bonferroni', 'bonferroni_level', 'by', 'cfdr', 'cluster_labels', 'clusters', 'diagnose',
-    'empirical_p', 'estimate', 'field_significance', 'fit_locfdr', 'fit_mixture', 'fwer', 'gbs',
-    'hierarchical', 'hochberg', 'holm', 'holm_sidak', 'hommel', 'ihw', 'intervals', 'lfdr',
-    'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise', 'permutation', 'permute',
-    'pi0', 'posterior_odds', 'qvalue', 'reject', 'rfdr', 'rough_level', 'sidak', 'sidak_level',
-    'significant', 'spatial', 'steps', 'storey', 'summary', 'threshold', 'two_group_fdr',
-    'two_group_lfdr']
+__all__ = ['LoadedDraws', 'LocfdrFit', 'MixtureFit', 'Permutations', 'abh', 'adapt', 'adjust',
+    'ash', 'bc', 'bh', 'bky', 'bonferroni', 'bonferroni_level', 'by', 'cfdr', 'cluster_labels',
+    'clusters', 'diagnose', 'empirical_p', 'estimate', 'field_significance', 'fit_locfdr',
+    'fit_mixture', 'fwer', 'gbs', 'hierarchical', 'hochberg', 'holm', 'holm_sidak', 'hommel', 'ihw',
+    'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise',
+    'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'regress', 'reject', 'rfdr',
+    'rough_level', 'sidak', 'sidak_level', 'significant', 'spatial', 'steps', 'storey', 'summary',
+    'threshold', 'two_group_fdr', 'two_group_lfdr']
 
 def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit',
+    nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Adaptive BH with the lowest-slope estimate of pi0.
@@ -65,8 +66,8 @@ def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
 def adapt(p: ArrayLike, axis: Axis = None, *, covariate: object, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Adaptive p-value thresholding: a rejection boundary that is learnt from covariates.
 
     It usually finds more than `ihw`, but like `bc` it needs independent tests, and makes at least 1
@@ -103,15 +104,15 @@ def adapt(p: ArrayLike, axis: Axis = None, *, covariate: object, stat: _Stat | N
 def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
-    estimator: str | None = None, null: object = None, bins: int | None = None,
-    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-    bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+    fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Adjusted values by any method, under our name, R's or statsmodels'.
 
     Parameters
@@ -142,8 +143,8 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
            [0.06, 0.5 ]])
     """
 
-def ash(estimates: ArrayLike, axis: Axis = None, *, se: object, by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+def ash(estimates: ArrayLike, axis: Axis = None, *, se: object, dof: object = None,
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     progress: bool = False, check: bool = True) -> Columns:
     """Shrunken effects, and how sure their signs are, from estimates and standard errors.
 
@@ -154,6 +155,8 @@ def ash(estimates: ArrayLike, axis: Axis = None, *, se: object, by: object = Non
 
     It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is sturdier,
     and is what `method="ash"` gives and decides on.
+
+    If the standard errors are estimates from few samples, pass their `dof`.
 
     Parameters
     ----------
@@ -184,8 +187,8 @@ def ash(estimates: ArrayLike, axis: Axis = None, *, se: object, by: object = Non
 def bc(p: ArrayLike, axis: Axis = None, *, offset: int | None = 1,
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.
 
     Parameters
@@ -219,8 +222,9 @@ def bh(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None = No
     lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Benjamini-Hochberg adjusted p-values.
 
     They control the FDR for independent or positively dependent tests. With `weights` each p-value
@@ -257,6 +261,9 @@ def bh(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None = No
         differ come as a column, or as a mapping from family to size.
     weights : name or array
         Prior weights, rescaled to mean 1 in each family.
+    null : draws
+        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
+        pooled within each family, unless `stat` names a distribution.
     output : str
         "probability", or "neglog10", which never underflows.
     progress : bool
@@ -282,8 +289,8 @@ def bh(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None = No
 def bky(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The least alpha at which the two-stage adaptive procedure rejects each test.
 
     Parameters
@@ -313,7 +320,7 @@ def bky(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
 def bonferroni(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, weights: object = None,
+    n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Bonferroni adjusted p-values, m p, which control the family-wise error rate.
@@ -358,8 +365,9 @@ def bonferroni_level(alpha: ArrayLike, m: ArrayLike) -> Any:
 def by(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Benjamini-Yekutieli adjusted p-values, which control the FDR under any dependence.
 
     Parameters
@@ -389,8 +397,8 @@ def by(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: objec
 def cfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The corrected FDR: the nfdr times 1 + 1/2 + ... + 1/rank.
 
     An FDR averages over all the tests inside a cutoff, and so understates the risk of the test that
@@ -426,13 +434,13 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     effect: object = None, adjacency: object = None,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
-    estimator: str | None = None, null: object = None, bins: int | None = None,
-    spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+    estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+    fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+    se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Ints:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
 
     Parameters
@@ -489,13 +497,13 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     effect: object = None, adjacency: object = None, tdp_shift: int | None = None,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
-    estimator: str | None = None, null: object = None, bins: int | None = None,
-    spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+    estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+    fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+    se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Columns:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
 
     Parameters
@@ -554,7 +562,7 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
 def diagnose(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, progress: bool = False) -> Columns:
+    n_tests: object = None, null: object = None, progress: bool = False) -> Columns:
     """A table of what looks wrong with the values, with advice; empty if all is well.
 
     Parameters
@@ -644,8 +652,8 @@ def estimate(p: ArrayLike, axis: Axis = None, *, cutoff: float | Sequence[float]
 def field_significance(p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05,
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, weights: object = None, progress: bool = False,
-    check: bool = True) -> Columns:
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Columns:
     """A table that says, for each family, whether BH rejects anywhere in it.
 
     Parameters
@@ -723,7 +731,7 @@ def fit_locfdr(z: ArrayLike, axis: Axis = None, *, null: object = 'mle',
 def fit_mixture(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    progress: bool = False, check: bool = True) -> MixtureFit | Any:
+    null: object = None, progress: bool = False, check: bool = True) -> MixtureFit | Any:
     """The EM fit behind `lfdr(estimator="mixture")`, or an object array with one for each family.
 
     Parameters
@@ -763,8 +771,8 @@ def fwer(alpha: ArrayLike, m: ArrayLike) -> Any:
 def gbs(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.
 
     Parameters
@@ -794,8 +802,8 @@ def gbs(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
 def hierarchical(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Selects groups of `by` by BH on their Simes p-values, and then tests within them.
 
     Within each of R selected groups of G, BH runs at alpha R / G. That controls the FDR of the
@@ -828,8 +836,9 @@ def hierarchical(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
 def hochberg(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    n_tests: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Hochberg's step-up adjusted p-values.
 
     Parameters
@@ -859,8 +868,9 @@ def hochberg(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
 def holm(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Holm's adjusted p-values: Bonferroni's guarantee, with at least as many rejections.
 
     Parameters
@@ -890,8 +900,9 @@ def holm(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
 def holm_sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    n_tests: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Step-down Sidak adjusted p-values.
 
     Parameters
@@ -921,8 +932,9 @@ def holm_sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
 def hommel(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    n_tests: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Hommel's adjusted p-values, in O(m log m) time.
 
     Parameters
@@ -952,8 +964,8 @@ def hommel(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
 def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, rng: object = 0,
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Independent hypothesis weighting: BH with weights that are learnt from covariates.
 
     Each fifth of the tests gets its weights from the other four. It loses little if the covariate
@@ -1025,8 +1037,8 @@ def lfdr(p: ArrayLike, axis: Axis = None, *, estimator: str | None = 'grenander'
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The local fdr from p-values: the estimated chance that each test is null.
 
     By default pi0 comes from the "smoother", or is the mixture's own.
@@ -1164,8 +1176,8 @@ def maxt(statistics: ArrayLike, axis: Axis = None, *, null: object,
 def nfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """The estimated FDR of rejecting at each p-value, m p / rank, not made monotone.
 
     Parameters
@@ -1195,8 +1207,8 @@ def nfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
 def none(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """No correction: the values as probabilities.
 
     As `method="none"` it decides on values that are adjusted already. With `rule="mean"` they are
@@ -1225,15 +1237,15 @@ def none(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
 def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
-    estimator: str | None = None, null: object = None, bins: int | None = None,
-    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-    bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+    fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Adjust a symmetric matrix with each pair counted once. The diagonal comes back missing.
 
     Parameters
@@ -1309,26 +1321,40 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
     """
 
 def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
-    against: object = None, within: object = None, block: int | None = None,
-    equal_var: bool = False, n: int = 1000, rng: int | np.random.Generator | None = None,
-    alpha: float = 0.05, progress: bool = False) -> tuple[Floats, Permutations]:
-    """The t of each test, and the null of `n` other arrangements, as `.fdr.permute` describes.
+    against: object = None, within: object = None, confounds: object = None,
+    equal_var: bool = False, moderate: bool = False, serial: bool = False,
+    flip: bool = False, block: int | None = None, n: int = 1000,
+    rng: int | np.random.Generator | None = None, alpha: float = 0.05,
+    progress: bool = False, check: bool = True) -> tuple[Floats, Permutations]:
+    """The t or F of each test, and the null of `n` other arrangements, as `.fdr.permute` describes.
 
     Parameters
     ----------
     groups : labels
-        Two labels, one for each sample. The statistic is the second in sorted or categorical order
-        minus the first, by Welch's t. A sample without a label is left out.
+        One for each sample. Two groups give a t: the second in sorted or categorical order minus
+        the first. More give an F.
     against : numbers or times
-        One for each sample. The statistic is the t of the correlation, which covers a trend.
-    within : labels
-        Strata, such as sites or pairs: shuffle only inside each.
+        One for each sample. The effect is the slope, which against times is per year.
+    within : labels, or several
+        Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
+    confounds : names, table or list of arrays
+        What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
+        for each label, so make numbered batches one of those.
+    equal_var : bool
+        Pool the variance of two groups, as every other design does, and not use Welch's t.
+    moderate : bool
+        Let each test's variance borrow from all the others, as in limma. For few samples.
+    serial : bool
+        The samples are evenly spaced in time order, and their noise is AR(1).
+    flip : bool
+        Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes
+        symmetric noise.
     block : int
         Keep runs of so many samples together, for time series.
-    equal_var : bool
-        Use the pooled t for `groups`.
     alpha : float
         The level, between 0 and 1.
+    check : bool
+        False skips the warnings about what the values look like. Errors stay.
     axis : int
         The axis of the samples.
 
@@ -1352,8 +1378,8 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
 def pi0(p: ArrayLike, axis: Axis = None, *, estimator: Pi0Estimator | None = None,
     lambda_: float | None = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', progress: bool = False,
-    check: bool = True) -> Any:
+    nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
+    progress: bool = False, check: bool = True) -> Any:
     """The estimated share of true nulls: a float, or an array with one for each family.
 
     Parameters
@@ -1397,8 +1423,9 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
     lambda_: float | None = None, pfdr: bool = False, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    n_tests: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Storey's q-values: the least estimated FDR at which each test is rejected.
 
     By default pi0 comes from the "smoother".
@@ -1434,17 +1461,62 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
     680
     """
 
+def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
+    against: object = None, within: object = None, confounds: object = None,
+    equal_var: bool = False, moderate: bool = False, serial: bool = False,
+    check: bool = True) -> Columns:
+    """A linear model for each test, as `.fdr.regress` describes.
+
+    Parameters
+    ----------
+    groups : labels
+        One for each sample. Two groups give a t: the second in sorted or categorical order minus
+        the first. More give an F.
+    against : numbers or times
+        One for each sample. The effect is the slope, which against times is per year.
+    within : labels, or several
+        Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
+    confounds : names, table or list of arrays
+        What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
+        for each label, so make numbered batches one of those.
+    equal_var : bool
+        Pool the variance of two groups, as every other design does, and not use Welch's t.
+    moderate : bool
+        Let each test's variance borrow from all the others, as in limma. For few samples.
+    serial : bool
+        The samples are evenly spaced in time order, and their noise is AR(1).
+    check : bool
+        False skips the warnings about what the values look like. Errors stay.
+    axis : int
+        The axis of the samples.
+
+    Returns
+    -------
+    dict of ndarray
+        The columns of `.fdr.regress`.
+
+    References
+    ----------
+    Smyth 2004, doi:10.2202/1544-6115.1027
+
+    Examples
+    --------
+    >>> after = core.regress([1, 2, 3, 2, 4, 6], groups=[0, 0, 0, 1, 1, 1], within=[1, 2, 3] * 2)
+    >>> print(after["effect"].round(2), after["p"].round(3))
+    2.0 0.074
+    """
+
 def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
     rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
     lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-    base: str | None = None, estimator: str | None = None, null: object = None,
-    bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-    wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+    base: str | None = None, estimator: str | None = None, bins: int | None = None,
+    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+    bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
     se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Bools:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Bools:
     """True where the adjusted value is at most `alpha`, and False where it is missing.
 
     Parameters
@@ -1481,8 +1553,9 @@ def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
 def rfdr(p: ArrayLike, axis: Axis = None, *, base: str | None = 'nfdr',
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+    n_tests: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """The re-ranked FDR: the value at about 1.6 times each test's rank, or 1 past the end.
 
     Parameters
@@ -1530,8 +1603,8 @@ def rough_level(alpha: ArrayLike, m: ArrayLike, *, dependent: bool = False) -> A
 def sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Sidak adjusted p-values, 1 - (1 - p)^m: family-wise control for independent tests.
 
     Parameters
@@ -1575,14 +1648,13 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
     rule: RuleName = 'each', adjusted: bool = False,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
-    estimator: str | None = None, null: object = None, bins: int | None = None,
-    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-    bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+    fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Floats:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Floats:
     """The values, or with `adjusted` the adjusted values, with NaN where they are not rejected.
 
     Parameters
@@ -1620,8 +1692,8 @@ def spatial(values: ArrayLike, axis: Axis = None, *, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None, stat: _Stat | None = None,
     dof: object = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Adjusted p-values that borrow strength from the neighbours: BH with local weights.
 
     It finds more than BH where effects come in patches, and less where they are isolated. Its
@@ -1662,15 +1734,16 @@ def spatial(values: ArrayLike, axis: Axis = None, *, wrap: object = None,
 def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
     rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
     lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-    base: str | None = None, estimator: str | None = None, null: object = None,
-    bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-    wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+    base: str | None = None, estimator: str | None = None, bins: int | None = None,
+    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+    bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
     se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Columns:
+    weights: object = None, null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Columns:
     """The ranked table that explains a decision. "position" indexes the flattened input.
 
     Parameters
@@ -1708,8 +1781,8 @@ def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float =
 def storey(p: ArrayLike, axis: Axis = None, *, lambda_: float | None = 0.5,
     stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
-    check: bool = True) -> Floats:
+    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+    progress: bool = False, check: bool = True) -> Floats:
     """Storey's adaptive procedure, which controls the FDR of any number of independent tests.
 
     Parameters
@@ -1741,14 +1814,14 @@ def storey(p: ArrayLike, axis: Axis = None, *, lambda_: float | None = 0.5,
 def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
     rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
     lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-    base: str | None = None, estimator: str | None = None, null: object = None,
-    bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-    wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+    base: str | None = None, estimator: str | None = None, bins: int | None = None,
+    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+    bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
     se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Columns:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
     """A table with a row for each family: its counts, pi0, threshold and any fallback.
 
     Parameters
@@ -1785,14 +1858,14 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
 def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
     rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
     lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-    base: str | None = None, estimator: str | None = None, null: object = None,
-    bins: int | None = None, spline_df: int | None = None, fit_range: object = None,
-    wrap: object = None, bandwidth: float | None = None, gap: float | None = None,
+    base: str | None = None, estimator: str | None = None, bins: int | None = None,
+    spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+    bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
     se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, progress: bool = False, check: bool = True) -> Any:
+    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any:
     """The least extreme rejected value, or NaN: a float, or an array with one for each family.
 
     Parameters

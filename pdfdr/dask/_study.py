@@ -77,7 +77,7 @@ class ChunkedStudy(Study):
         )
 
     def pi0(self, estimator: Estimator) -> Columns:
-        if not (self._source.spanning and _from_counts(estimator)):
+        if not (self._source.spanning and _from_counts(estimator)) or self._settings.prepare:
             return super().pi0(estimator)
         census = Passes(self._source, True, estimator).census
         table = {"family": np.arange(census.m.size), "pi0": census.pi0, "note": census.notes}
@@ -98,7 +98,7 @@ class ChunkedStudy(Study):
         if isinstance(method, Stepwise):
             ranked = method.pointwise and method.screened and method.step in (None, step_up)
             able = ranked and not by_mean and _from_counts(procedure.pi0)
-        return able and self._source.spanning
+        return able and self._source.spanning and self._settings.prepare is None
 
 
 def refuse_progress(settings: Settings) -> None:

@@ -17,7 +17,7 @@ from pdfdr.accessors.grids._globe import in_degrees, west_end
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns, Ints
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.catalogue._requests import procedure, with_draws
+from pdfdr.core.catalogue._requests import procedure
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule, decision_rule
@@ -62,9 +62,8 @@ class Locating(Base[T]):
         2          84    -1    18.0  0.32
         3          77     1    34.0  0.23
         """
-        chosen, rest, draws = with_draws(method, options)
-        inputs = {"wrap": wrap, "effect": effect, "draws": draws}
-        call = self._call("clusters", column, rest, chosen, **inputs)
+        chosen = procedure(method, options)
+        call = self._call("clusters", column, options, chosen, wrap=wrap, effect=effect)
         own = _clusters.ClusterKeywords(
             cluster_threshold, connectivity, min_size, adjacency, tdp_shift
         )
@@ -98,9 +97,8 @@ class Locating(Base[T]):
         >>> ring.fdr.cluster_labels(stat="z", wrap="lon").to_numpy()
         array([1, 0, 2, 1])
         """
-        chosen, rest, draws = with_draws(method, options)
-        inputs = {"wrap": wrap, "effect": effect, "draws": draws}
-        call = self._call("cluster_labels", column, rest, chosen, **inputs)
+        chosen = procedure(method, options)
+        call = self._call("cluster_labels", column, options, chosen, wrap=wrap, effect=effect)
         asked = decision_rule(chosen, alpha, rule)
         own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
 

@@ -23,6 +23,7 @@ from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Origin
 from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import LoadedStudy, Study
+from pdfdr.core.resampling._permutations import LoadedDraws
 
 Axis: TypeAlias = int | tuple[int, ...] | None
 
@@ -73,6 +74,7 @@ def call(
     if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
         raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
     values = as_array(values, "The first argument")
+    options["own_dof"] = null.dof if isinstance(null, LoadedDraws) and settings.scale else None
     null = None if null is None else as_array(null, "null=")
     shape = values.shape
     if null is not None and (not np.ndim(null) or np.shape(null)[:-1] != shape):

@@ -11,7 +11,7 @@ from pdfdr.core.arrays._call import ArrayCall, Axis, call
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns, Ints
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.catalogue._requests import procedure, with_draws
+from pdfdr.core.catalogue._requests import procedure
 from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import decision_rule
@@ -26,8 +26,8 @@ def _clusters_call(
     options: Mapping[str, object],
     **inputs: Any,
 ) -> tuple[ArrayCall, Procedure]:
-    chosen, rest, draws = with_draws(method, options)
-    return call(verb, values, axis, rest, chosen, draws=draws, **inputs), chosen
+    chosen = procedure(method, options)
+    return call(verb, values, axis, options, chosen, **inputs), chosen
 
 
 def clusters(

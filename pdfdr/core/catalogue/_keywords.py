@@ -30,6 +30,9 @@ SHARED = {option.name: option for option in (
            "The size of each family, if only its smallest p-values were kept; at most 1e15. Sizes "
            "that differ come as a column, or as a mapping from family to size."),
     Option("weights", None, "name or array", "Prior weights, rescaled to mean 1 in each family."),
+    Option("null", None, "draws",
+           "What `permute` gave, or simulated statistics. The p-values are then those of "
+           "`empirical_p`, pooled within each family, unless `stat` names a distribution."),
     Option("pool", False, "bool", "Whether the listed columns form one family, and not one each."),
     Option("output", "probability", "str", '"probability", or "neglog10", which never underflows.'),
     Option("name", None, "label or list of labels",
@@ -71,13 +74,26 @@ COMMON = {option.name: option for option in (
            "With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better "
            "bounds on large ones. It is 27, or a fiftieth of a small map. Choose it beforehand."),
     Option("groups", None, "labels",
-           "Two labels, one for each sample. The statistic is the second in sorted or categorical "
-           "order minus the first, by Welch's t. A sample without a label is left out."),
+           "One for each sample. Two groups give a t: the second in sorted or categorical order "
+           "minus the first. More give an F."),
     Option("against", None, "numbers or times",
-           "One for each sample. The statistic is the t of the correlation, which covers a trend."),
-    Option("within", None, "labels", "Strata, such as sites or pairs: shuffle only inside each."),
+           "One for each sample. The effect is the slope, which against times is per year."),
+    Option("within", None, "labels, or several",
+           "Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them."),
+    Option("confounds", None, "names, table or list of arrays",
+           "What to allow for, such as age and batch. Numbers get a slope; text and categories a "
+           "mean for each label, so make numbered batches one of those."),
+    Option("equal_var", False, "bool",
+           "Pool the variance of two groups, as every other design does, and not use Welch's t."),
+    Option("moderate", False, "bool",
+           "Let each test's variance borrow from all the others, as in limma. For few samples."),
+    Option("serial", False, "bool",
+           "The samples are evenly spaced in time order, and their noise is AR(1)."),
+    Option("flip", False, "bool",
+           "Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes "
+           "symmetric noise."),
     Option("block", None, "int", "Keep runs of so many samples together, for time series."),
-    Option("equal_var", False, "bool", "Use the pooled t for `groups`."),
+    SHARED["check"],
     Option("ax", None, "Axes", "Where to draw; by default on a new figure."),
 )}
 """The parameters that many calls name themselves."""

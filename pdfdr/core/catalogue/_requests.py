@@ -9,11 +9,15 @@ from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
 from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs import _reading
-from pdfdr.core.procedures._methods import Error, Keywords, Method, Need, Procedure
+from pdfdr.core.inputs._scale import Scale
+from pdfdr.core.local._efron_nulls import NULLS
+from pdfdr.core.procedures._methods import Error, Fitted, Keywords, Method, Need, Procedure
+from pdfdr.core.resampling import _empirical
 from pdfdr.core.resampling._permutations import Permutations
+from pdfdr.core.resampling._statistics import scale_of
 from pdfdr.core.stepwise._pi0 import SMOOTHER, refuse_unfit
 
-OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords)
+OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords) - {"null"}
 
 _BY_ALIAS = {
     alias: entry.method for entry in ENTRIES.values() for alias in entry.aliases.split()
@@ -53,7 +57,8 @@ def procedure(name: object, options: Keywords) -> Procedure:
     method = find(name)
     own = method.keywords
     for key in options:
-        if key in OWN_OPTIONS and key not in own and options[key] is not None:
+        named = key == "null" and _is_named_null(options[key])
+        if (key in OWN_OPTIONS or named) and key not in own and options[key] is not None:
             takers = ", ".join(other.name for other in METHODS.values() if key in other.keywords)
             raise TypeError(f"{method.name} has no option {key}=; it belongs to {takers}.")
     for key, reason in refusals(method).items() if options else ():
@@ -74,6 +79,7 @@ def procedure(name: object, options: Keywords) -> Procedure:
     given = {}
     for key, default, _, _, checked in method.options:
         value = options.get(key)
+        value = None if key == "null" and not isinstance(value, str) else value  # those are draws
         given[key] = default if value is None else checked(key, value) if checked else value
     return method.procedure(given, options)
 
@@ -92,38 +98,62 @@ def request(
             raise ValueError(f"{verb} cannot take {key}=: {reason}.")
     wanted = frozenset((*traits.needs, *needs, *(chosen.method.needs if chosen else ())))
     given = {**options, **inputs, "needs": wanted}
-    simulated = Need.DRAWS in wanted
-    if simulated and given.get("null") is None:
+    simulated, null = Need.DRAWS in wanted, given.pop("null", None)
+    if simulated and null is None:
         raise TypeError("null= must hold the simulated null statistics; got None.")
-    null, design = given.pop("null") if simulated else given.pop("draws", None), None
-    stat = "z" if null is not None else chosen.method.default_stat if chosen else "p"
-    if isinstance(null, Permutations):
-        null, design, stat = null._samples, null._design, "t"
-        if given.get("stat") not in (None, "t"):
-            raise ValueError('The draws of permute are t statistics; leave stat= out, or pass "t".')
-        if not simulated and given.get("dof") is None:
-            given["dof"] = design.dof
+    method = chosen and chosen.method
+    if isinstance(method, Fitted) and isinstance(null, str):
+        null = None
     if Need.ERRORS in wanted:
         if given.get("se") is None:
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
         return Checked(given, how._replace(distribution=False), None)
-    how = _reading.settings(given, stat, not simulated, _SUFFIXES)
-    if design:
-        how = how._replace(design=design)
-    if chosen and chosen.method.error is Error.GIVEN:
+    if null is None:
+        how = _reading.settings(given, method.default_stat if method else "p", True, _SUFFIXES)
+    else:
+        used = simulated or traits.uses_draws or given.get("cluster_threshold") is not None
+        null, how = _with_draws(verb, null, given, simulated, used, isinstance(method, Fitted))
+    if method and method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
     return Checked(given, how._replace(quiet=True) if traits.quiet else how, null)
 
 
-def with_draws(name: object, options: Keywords) -> tuple[Procedure, dict[str, Any], Any]:
-    """For a call that has a use of its own for null=: its method, the other keywords, the draws."""
-    method, rest = find(name), dict(options)
-    own = Need.DRAWS in method.needs or (
-        "null" in method.keywords and isinstance(rest.get("null"), str)
-    )
-    draws = None if own else rest.pop("null", None)
-    return procedure(name, rest), rest, draws
+def _is_named_null(null: object) -> bool:
+    return isinstance(null, str) and null in NULLS
+
+
+def _with_draws(
+    verb: str, null: Any, given: dict[str, Any], simulated: bool, used: bool, on_z: bool
+) -> tuple[Any, _reading.Settings]:
+    """What the container must read as null=, and how. `used`: the call itself uses the draws."""
+    stat, design = given.get("stat"), None
+    stated = on_z or stat is not None or given.get("dof") is not None
+    if stated and not used:
+        reason = "stat= and dof= ask for a distribution's p-values. Leave those out, or the draws."
+        reason = "locfdr fits a null of its own. Use lfdr." if on_z else reason
+        raise ValueError(f"{verb} would not use the draws in null=: {reason}")
+    if isinstance(null, Permutations):
+        null, design = null._samples, null._design
+    scale = scale_of(design) if design else Scale.of(getattr(null, "attrs", {}))
+    if scale and stat not in (None, scale.stat):
+        if design:
+            raise ValueError(
+                f'The draws of permute are stat="{scale.stat}"; pass that, or no stat=.'
+            )
+        scale = None
+    parametric, own = stated and not simulated, given.get("dof") is None
+    if not (parametric or simulated) and given.get("n_tests") is not None:
+        raise ValueError("n_tests= cannot go with null=: the draws must cover the whole family.")
+    if scale and parametric and own:
+        if design and design.model.serial:
+            raise ValueError("A serial t has a dof of its own: pass that of regress, or no stat=.")
+        given["dof"] = tuple(map(float, scale.dofs())) if scale.stat == "f" else scale.dof
+        given["stat"] = scale.stat
+    how = _reading.settings(given, scale.stat if scale else "z", parametric, _SUFFIXES)
+    prepare = _empirical.with_own_dof if parametric and own and scale else None
+    prepare = prepare if parametric or simulated else _empirical.with_own_p
+    return null, how._replace(design=design, scale=scale, prepare=prepare)
 
 
 def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any]]]:
@@ -136,6 +166,8 @@ def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any
     if not methods:
         raise ValueError("method= is empty; name at least one.")
     claimed = {key for method in methods for key in method.keywords}
+    if not (isinstance(options.get("null"), str) or is_set(options, "stat")):
+        claimed.discard("null")  # draws are for all
     return [
         (m.name, {key: v for key, v in options.items() if key in m.keywords or key not in claimed})
         for m in methods

@@ -40,6 +40,9 @@ _RETURNS = {  # on labelled objects, and in the core
             "fit or ndarray\n    With several families, an array of fits."),
     "null": ("t : Series or DataArray\nnull\n    For any `null=`. It keeps the samples and not the "
              "draws; `null.load()` gives those.", "t : ndarray\nnull\n    For any `null=`."),
+    "model": ("DataFrame or Dataset\n    `effect`, `se`, `t`, `dof` and `p`; for three groups or "
+              "more, `F`, `dof_groups`,\n    `dof` and `p`. `attrs['contrast']` says what was "
+              "tested.", "dict of ndarray\n    The columns of `.fdr.regress`."),
     "image": ("nibabel image", ""),
     "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),
 }
@@ -125,14 +128,16 @@ def _keywords_of(verb: str, any_method: bool) -> tuple[list[Option], list[Option
         own = list(method.keywords.values())
     if Need.DRAWS in (method.needs if method else verb_of(verb).needs):
         refused.add("dof")
-    return own, [option for key, option in SHARED.items() if key not in refused]
+    return own, [
+        option for key, option in SHARED.items() if key not in refused | {o.name for o in own}
+    ]
 
 
 @cache
 def _of_any_method() -> list[Option]:
     takers: dict[str, list[str]] = {}
     for method in METHODS.values():
-        for key in method.keywords:
+        for key in filter(OWN_OPTIONS.__contains__, method.keywords):
             takers.setdefault(key, []).append(f"`{method.name}`")
     return [Option(key, None, "optional", f"See {', '.join(by)}.") for key, by in takers.items()]
 

@@ -7,7 +7,7 @@ from pdfdr.core.procedures._methods import Need
 
 ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
 ESTIMATES = dict.fromkeys(
-    ("stat", "alternative"), "the values are estimates, whose distribution se= gives"
+    ("stat", "alternative", "null"), "the values are estimates, whose distribution se= gives"
 )
 _NO_COLUMN = dict.fromkeys(("name", "inplace"), "it makes no value for each test")
 _NO_SCALE = {"output": "it gives no adjusted values; for those use adjust or steps"}
@@ -34,6 +34,8 @@ class Verb(NamedTuple):
     paired: bool = False
     """Whether it takes a square matrix of pairs."""
     not_on_tables: tuple[str, ...] = ()
+    uses_draws: bool = False
+    """Whether it has a use for null= besides the p-values."""
     quiet: bool = False
     """Whether the doubts are its result, and so no warning."""
     paper: str = ""
@@ -62,9 +64,10 @@ _VERBS = {
                       paper="Benjamini and Yekutieli 2005, doi:10.1198/016214504000001907"),
     "pairwise": Verb("values", _PAIRS, paired=True, not_on_tables=("column", "name")),
     "field_significance": Verb("table", _REPORT, paper="Wilks 2016, doi:10.1175/BAMS-D-15-00267.1"),
-    "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,), paper=_ARI),
-    "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,)),
+    "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,), uses_draws=True, paper=_ARI),
+    "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,), uses_draws=True),
     "permute": Verb("null", paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
+    "regress": Verb("model", paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
     "to_nifti": Verb("image"),
     "plot.hist": Verb("axes", _REPORT | _WHOLE),
     "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),

@@ -14,6 +14,7 @@ from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
+from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._seconds import ROLES, per_family
 from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
@@ -107,6 +108,8 @@ class Settings(NamedTuple):
     """The names that end the name of an adjusted column."""
     design: Any = None
     """What makes draws, if null= holds raw samples."""
+    scale: Scale | None = None
+    prepare: Callable[[Tests], Tests] | None = None
 
 
 def settings(
@@ -183,6 +186,8 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         weights=extras.pop("weights", None),
         null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how), 1),
         design=how.design,
+        scale=how.scale,
+        prepare=how.prepare,
         logs=None if logs is None else layout.flatten(logs),
         topology=inputs.topology,
         extras=extras,

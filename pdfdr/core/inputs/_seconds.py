@@ -42,16 +42,18 @@ ROLES = {
                     allowed=_is_size),
     "by": Role("labels", True, several=True, spare="lookup"),
     "null": Role("draws"),
+    "own_dof": Role("numbers"),  # which loaded draws bring along
     # For each sample.
     "groups": Role("labels", True, spare="sheet"),
-    "within": Role("labels", True, spare="sheet"),
+    "within": Role("labels", True, several=True, spare="sheet"),
+    "confounds": Role("either", True, several=True, spare="sheet"),
     "against": Role("either", True, spare="sheet"),
     # For pictures.
     **dict.fromkeys(("field", "background", "position"), Role("numbers", True)),
     **dict.fromkeys(("chromosome", "label"), Role("labels", True)),
 }
 # fmt: on
-_WITH_TESTS = "where", "weights", "dof", "se", "effect", "covariate"
+_WITH_TESTS = "where", "weights", "dof", "se", "effect", "covariate", "own_dof"
 
 
 def seconds_of(

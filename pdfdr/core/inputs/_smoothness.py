@@ -35,7 +35,7 @@ def _is_map(tests: Tests) -> bool:
 
 def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
     """How many cells of a family's map share their noise; 1 if it is no map."""
-    shape = tests.layouts[0].inner
+    shape, tests = tests.layouts[0].inner, tests.as_p()
     if not _is_map(tests):
         return 1.0
     area = math.prod(shape)

@@ -1,7 +1,7 @@
 """The validated form that every method works on: flat float64 values with their families."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._covariates import LABEL
 from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._sketch import Lazily, sketch
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._topology import Topology
@@ -71,6 +72,11 @@ class Tests(NamedTuple):
     """Simulated null statistics: a row a test, a column a draw."""
     design: Any = None
     """If there is one, `null` holds the raw samples, from which it makes the draws."""
+    scale: Scale | None = None
+    prepare: "Callable[[Tests], Tests] | None" = None
+    """What must be learnt from the draws of whole families, before any work."""
+    own_p: Floats | None = None
+    """P-values that do not come from the statistic's distribution."""
     logs: Floats | None = None
     """The logarithms of p-values too small for float64, and NaN for the others."""
     topology: Topology | None = None
@@ -89,10 +95,21 @@ class Tests(NamedTuple):
         if (self.doubts or self.sketches) and not self.quiet:
             warn_of_doubts(self.doubts, [sketch(*parts) for parts in self.sketches])
 
+    def prepared(self) -> "Tests":
+        return self if self.prepare is None else self.prepare(self._replace(prepare=None))
+
+    def as_p(self) -> "Tests":
+        """With their own p-values, if they have any, in place of the values."""
+        if self.own_p is None:
+            return self
+        return self._replace(values=self.own_p, statistic=Statistic(), own_p=None)
+
     def p(self) -> Floats:
-        return self.statistic.p(self.values)
+        return self.statistic.p(self.values) if self.own_p is None else self.own_p
 
     def logp(self) -> Floats:
+        if self.own_p is not None:
+            return np.log(self.own_p)
         logp = self.statistic.logp(self.values)
         return logp if self.logs is None else np.where(np.isnan(self.logs), logp, self.logs)
 
@@ -177,7 +194,7 @@ class Tests(NamedTuple):
 
 
 _PER_TEST = {"valid": True, "masked": False} | dict.fromkeys(
-    ("values", "weights", "null", "logs"), np.nan
+    ("values", "weights", "null", "logs", "own_p"), np.nan
 )
 """The fields with an entry for each test, and what their absence stands for."""
 

@@ -17,6 +17,7 @@ _CERTAIN = 4.0
 
 
 def diagnose(tests: Tests) -> Columns:
+    tests = tests.as_p()
     rows = [
         (family, doubt)
         for family, at in tests.families.members(tests.valid)

@@ -56,8 +56,8 @@ class Study(ABC):
 
 class LoadedStudy(Study):
     def __init__(self, tests: Tests) -> None:
-        self._tests = tests
         tests.warn()
+        self._tests = tests.prepared()
 
     def per_test(
         self, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool = False

@@ -53,13 +53,13 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
 def _values(work: Callable[[Tests], Array], _: int, piece: Piece) -> Array:
     with one_warning():
         piece.tests.warn()
-        return work(piece.tests)
+        return work(piece.tests.prepared())
 
 
 def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     with one_warning() as pending:
         piece.tests.warn()
-        table = without_empty(work(piece.tests), piece.tests)
+        table = without_empty(work(piece.tests.prepared()), piece.tests)
         doubts, pending[:] = list(pending), []  # they go home with the table
     return [
         (table if piece.ids is None else table | {"family": piece.ids[table["family"]]}, doubts)
@@ -107,7 +107,7 @@ def _replies(
     if not inbox:
         return {}
     with one_warning():
-        values = work(_joined(inbox, census))
+        values = work(_joined(inbox, census).prepared())
     shares = np.split(values, np.cumsum([len(at) for at, _ in inbox.values()])[:-1])
     return {to: (at, share) for (to, (at, _)), share in zip(inbox.items(), shares, strict=True)}
 
