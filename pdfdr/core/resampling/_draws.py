@@ -1,12 +1,12 @@
 """One family's null statistics, a few draws at a time, whether they are stored or made anew."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._threads import slices
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._threads import parallel, slices, thread_count
+from pdfdr.core.base._types import Floats, Ints, T
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
@@ -64,6 +64,7 @@ class Draws:
     def __init__(self, tests: Tests, family: int, at: slice | Ints) -> None:
         assert tests.null is not None
         self._design, self._extremity = tests.design, tests.statistic.extremity
+        self.statistic = tests.statistic
         self._naming, self._stored = tests.families.naming(family), tests.null[at]
         self.size, self._progress = len(self._stored), False
         self.n = self._stored.shape[1]
@@ -94,36 +95,54 @@ class Draws:
             return iter(slices(self.n, BATCH))
         return _statistics.batches(self._design, self._progress)
 
+    def signed(self, rows: slice, batch: Any) -> Floats:
+        """Tests by draws, in the order of their statistics, into which `finished` turns them."""
+        return (
+            self._stored[rows, batch] if self._design is None else self._samples.scores(rows, batch)
+        )
+
     def scores(self, rows: slice, batch: Any) -> Floats:
-        """Tests by draws, in the order of their extremities, into which `finished` turns them."""
-        if self._design is None:
-            return self._extremity(self._stored[rows, batch])
-        return self._extremity(self._samples.scores(rows, batch))
+        """The same as extremities."""
+        return self._extremity(self.signed(rows, batch))
 
     def finished(self, scores: Floats) -> Floats:
         return scores if self._design is None else self._samples.finished(scores)
 
+    def as_scores(self, values: Floats) -> Floats:
+        return values if self._design is None else self._samples.as_scores(values)
+
+    def each(self, work: Callable[[Floats], T]) -> Iterator[T]:
+        """`work` of the signed scores of all the tests under a few draws, on threads."""
+        width, threads = max(1, _MOST_VALUES // self.size), thread_count()
+
+        def run(part: Any) -> T:
+            return work(self.signed(slice(None), part))
+
+        for batch in self.batches() if self._design is not None else [None]:
+            parts = (
+                slices(self.n, width)
+                if batch is None
+                else [batch.part(some) for some in slices(len(batch.arrangements), width)]
+            )
+            for some in slices(len(parts), threads):
+                yield from parallel(run, parts[some])
+
     def __iter__(self) -> Iterator[Floats]:
-        """All the tests by a few draws."""
-        width = max(1, _MOST_VALUES // self.size)
-        if self._design is None:
-            parts: Iterator[Any] = iter(slices(self.n, width))
-        else:
-            parts = (b.part(s) for b in self.batches() for s in slices(len(b.arrangements), width))
-        return (self.finished(self.scores(slice(None), part)) for part in parts)
+        """The extremities of all the tests under a few draws."""
+        return self.each(lambda part: self.finished(self._extremity(part)))
+
+    def _ranked(self, part: Floats) -> Floats:
+        ranked = np.sort(self._extremity(part), axis=None)
+        return ranked[: np.searchsorted(ranked, np.nan)]
 
     def _pooled(self) -> Iterator[Floats]:
-        for part in self:
-            ranked = np.sort(part, axis=None)
-            yield ranked[: np.searchsorted(ranked, np.nan)]
+        return self.each(lambda part: self.finished(self._ranked(part)))
 
     def under(self, points: Floats) -> tuple[Ints, int]:
         """How many of all the values lie under each point, and how many there are."""
-        counts, total = np.zeros(points.size, np.int64), 0
-        for ranked in self._pooled():
-            counts += np.searchsorted(ranked, points)
-            total += ranked.size
-        return counts, total
+        ends = np.append(self.as_scores(points), np.nan)
+        counts = sum(self.each(lambda part: np.searchsorted(self._ranked(part), ends)))
+        return np.asarray(counts)[:-1], int(np.asarray(counts)[-1])
 
     def quantiles(self, levels: Floats) -> Floats:
         """Exactly NumPy's, of all the values: a histogram finds the few that must be kept."""
@@ -133,7 +152,8 @@ class Draws:
         if self.size * self.n <= _MOST_VALUES and (self._design is None or self.n <= BATCH):
             return np.quantile(first.clip(-1e300, 1e300), levels)
         edges = np.concatenate([[-np.inf], np.unique(first[:: first.size // 20_000 + 1]), [np.nan]])
-        below, total = self.under(edges)
+        below = sum(np.searchsorted(ranked, edges) for ranked in self._pooled())
+        below, total = np.asarray(below), int(np.asarray(below)[-1])
         place = levels * (total - 1)
         ranks = np.concatenate([np.floor(place), np.ceil(place)]).astype(np.int64)
         cells = np.searchsorted(below, ranks, "right") - 1

@@ -1,6 +1,7 @@
 """Critical values for the sorted p-values, calibrated by draws (Andreella et al. 2023)."""
 
-import itertools
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +22,11 @@ def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
         statistic, observed = _scale(tests, at), tests.statistic.extremity(tests.values[at])
         m = observed.size
         d = min(default_shift(m) if shift is None else shift, m - 1)
-        parts = itertools.chain([observed[:, None]], Draws(tests, family, at))
-        slopes = np.sort(np.concatenate([_slopes(part, statistic, d) for part in parts]))
+        draws = Draws(tests, family, at)
+        found = draws.each(partial(_of_draws, draws, statistic, d))
+        slopes = np.sort(
+            np.concatenate([_slopes(observed[None].copy(), statistic, d, np.asarray), *found])
+        )
         slope = slopes[int(alpha * slopes.size * (1 + 1e-12))]
         with np.errstate(divide="ignore", invalid="ignore"):
             ranks = np.floor(_p(statistic, observed) / slope * (1 + 1e-9)) + d + 1
@@ -44,22 +48,32 @@ def _p(statistic: Statistic, extremities: Floats) -> Floats:
     return np.nan_to_num(statistic.p(statistic.orient(extremities)), nan=1.0)
 
 
-def _slopes(draws: Floats, statistic: Statistic, d: int) -> Floats:
-    """For each draw, the least p(k) / (k - d)."""
-    steps = np.arange(1, len(draws) - d + 1)
-    draws = draws.T[~np.isnan(draws).all(axis=0)]
+def _of_draws(draws: Draws, statistic: Statistic, d: int, scores: Floats) -> Floats:
+    return _slopes(np.array(statistic.extremity(scores.T), order="C"), statistic, d, draws.finished)
+
+
+def _slopes(
+    scores: Floats, statistic: Statistic, d: int, finished: Callable[[Floats], Floats]
+) -> Floats:
+    """For each row of scores, which are used up, the least p(k) / (k - d)."""
+    steps = np.arange(1, scores.shape[1] - d + 1)
+    if np.isnan(scores[:, 0]).any():
+        scores = scores[~np.isnan(scores).all(axis=1)]
     if any(dof.ndim for dof in statistic.dof):
-        p = np.reshape([_p(statistic, draw) for draw in draws], draws.shape)
+        p = np.reshape([_p(statistic, finished(draw)) for draw in scores], scores.shape)
         return np.min(np.sort(p, axis=1)[:, d:] / steps, axis=1)
-    ranked = -np.sort(-draws, axis=1)[:, d:]
+    np.negative(scores, out=scores).sort(axis=1)
+    ranked = scores[:, d:]
     # P-values are dear, so a few ranks first show in which stretches the least can lie.
     marks = np.unique(np.geomspace(1, steps.size + 1, 200).astype(np.intp)) - 1
     marks = np.append(marks[marks < steps.size], steps.size)
-    some = _p(statistic, ranked[:, marks[:-1]].ravel()).reshape(len(ranked), marks.size - 1)
+    some = _p(statistic, finished(-ranked[:, marks[:-1]].ravel())).reshape(
+        len(ranked), marks.size - 1
+    )
     least = np.min(some / steps[marks[:-1]], axis=1)
     for j in np.flatnonzero(np.any(hopeful := some / marks[1:] < least[:, None], axis=0)):
         rows, stretch = hopeful[:, j], slice(marks[j], marks[j + 1])
         part = ranked[rows, stretch]
-        exact = _p(statistic, part.ravel()).reshape(part.shape) / steps[stretch]
+        exact = _p(statistic, finished(-part.ravel())).reshape(part.shape) / steps[stretch]
         least[rows] = np.minimum(least[rows], exact.min(axis=1))
     return least

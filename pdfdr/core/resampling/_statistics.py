@@ -114,6 +114,16 @@ class Samples:
     def finished(self, scores: Floats) -> Floats:
         return self._statistic(scores, np.array(float(self._model.dof))) if self.plain else scores
 
+    def as_scores(self, values: Floats) -> Floats:
+        """The inverse of `finished`."""
+        if not self.plain:
+            return values
+        values = np.clip(values, -1e100, 1e100)
+        if self._model.stat == "f":
+            values = np.sign(values) * np.sqrt(np.abs(values) * len(self._model.tested))
+        r = values / np.sqrt(values * values + self._model.dof)
+        return np.where(r * r > 1 - _FLAT, r * np.sqrt(1 - _FLAT), r)
+
     def statistics(self, rows: slice, batch: Batch) -> Floats:
         """Tests by draws: the t or the F."""
         design, dof = self._design, self._dof[rows] if self._gaps else self._dof[:1]
