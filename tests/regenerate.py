@@ -31,8 +31,10 @@ TYPES = {
     "nan_policy": 'Literal["omit", "raise"]',
     "output": 'Literal["probability", "neglog10"]',
     "pi0": "float | Pi0Estimator | None",
-    **dict.fromkeys(("lambda_", "pi0_cutoff", "bandwidth", "gap"), "float | None"),
-    **dict.fromkeys(("offset", "bins", "spline_df"), "int | None"),
+    **dict.fromkeys(
+        ("lambda_", "pi0_cutoff", "bandwidth", "gap", "cluster_threshold"), "float | None"
+    ),
+    **dict.fromkeys(("offset", "bins", "spline_df", "min_size", "tdp_shift"), "int | None"),
     **dict.fromkeys(("base", "estimator"), "str | None"),
 }
 WHOLE = {"break_long_words": False, "break_on_hyphens": False}

@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Base, Call, Column, T
+from pdfdr.accessors.containers._base import stack_tables
+from pdfdr.accessors.containers._labels import combine
+from pdfdr.accessors.containers._sets import sets_of
 from pdfdr.accessors.containers._variables import index_of
 from pdfdr.accessors.grids import _nifti
-from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.accessors.grids._geometry import extents, spacings
 from pdfdr.accessors.grids._globe import in_degrees, west_end
+from pdfdr.accessors.grids._lines import is_ordered, line_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Columns, Ints
-from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.catalogue._keywords import COMMON, RuleName
 from pdfdr.core.catalogue._requests import procedure
-from pdfdr.core.grids import _clusters
+from pdfdr.core.grids import _clusters, _tdp
 from pdfdr.core.procedures import _reports
-from pdfdr.core.procedures._decisions import Rule, decision_rule
-from pdfdr.core.procedures._methods import Procedure
-from pdfdr.core.procedures._study import Study
+from pdfdr.core.procedures._decisions import decision_rule
+from pdfdr.core.procedures._study import Study, without_empty
 
 
 class Locating(Base[T]):
@@ -33,13 +36,6 @@ class Locating(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        cluster_threshold: float | None = None,
-        connectivity: object = 1,
-        wrap: object = None,
-        min_size: int = 1,
-        effect: object = None,
-        adjacency: object = None,
-        tdp_shift: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
@@ -47,7 +43,12 @@ class Locating(Base[T]):
         The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
         `sign` (0 if unknown), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`, `min_adjusted`,
         `tdp`, and `extent` in mm3, in km2 on a globe, or in the coordinates' own units. A tied peak
-        is the tied cell nearest the centroid.
+        is the tied cell nearest the centroid. `mass` sums the absolute statistics, or -log10 p, and
+        `from_<dim>` and `to_<dim>` give the span along each ordered dim.
+
+        With a `cluster_threshold` and draws as `null`, `p_mass` and `p_size` are the chances of a
+        cluster as heavy or as large anywhere in the map. They say that a cluster holds some effect,
+        and not where or how much.
 
         With confidence 1 - alpha, every cluster at once holds at least its `tdp` share of true
         effects; the FDR itself says nothing about any one cluster. With draws as `null`, such as
@@ -62,13 +63,9 @@ class Locating(Base[T]):
         2          84    -1    18.0  0.32
         3          77     1    34.0  0.23
         """
-        chosen = procedure(method, options)
-        call = self._call("clusters", column, options, chosen, wrap=wrap, effect=effect)
-        own = _clusters.ClusterKeywords(
-            cluster_threshold, connectivity, min_size, adjacency, tdp_shift
-        )
-        request = partial(_request, call, chosen, decision_rule(chosen, alpha, rule), own)
-        table = call.table(lambda study, key: _located(study, call, key, request(key)))
+        call, chosen = self._method_call("clusters", column, method, options)
+        asked = partial(call.clustering, chosen, decision_rule(chosen, alpha, rule))
+        table = call.table(lambda study, key: _located(study, call, key, asked(key)))
         labelled = call.listed or call.container.families(call.keys[0]).indexes
         return table.set_index("cluster", append=bool(labelled))
 
@@ -79,12 +76,6 @@ class Locating(Base[T]):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        cluster_threshold: float | None = None,
-        connectivity: object = 1,
-        wrap: object = None,
-        min_size: int = 1,
-        effect: object = None,
-        adjacency: object = None,
         **options: Any,
     ) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
@@ -97,18 +88,58 @@ class Locating(Base[T]):
         >>> ring.fdr.cluster_labels(stat="z", wrap="lon").to_numpy()
         array([1, 0, 2, 1])
         """
-        chosen = procedure(method, options)
-        call = self._call("cluster_labels", column, options, chosen, wrap=wrap, effect=effect)
+        call, chosen = self._method_call("cluster_labels", column, method, options)
         asked = decision_rule(chosen, alpha, rule)
-        own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
 
         def labels(study: Study, key: Hashable) -> list[Any]:
-            work = partial(_clusters.cluster_labels, asked=_request(call, chosen, asked, own, key))
+            work = partial(_clusters.cluster_labels, asked=call.clustering(chosen, asked, key))
             return study.per_test(work, int, grid=True)
 
-        facts = chosen.describe() | asked.describe() | own._asdict()
-        facts["adjacency"] = None if adjacency is None else "matrix"
+        facts = chosen.describe() | asked.describe()
+        facts |= {
+            key: options.get(key, COMMON[key].default)
+            for key in ("cluster_threshold", "connectivity", "min_size")
+        }
+        facts["adjacency"] = None if options.get("adjacency") is None else "matrix"
         return call.attach("cluster_labels", labels, facts)
+
+    def tdp(
+        self,
+        column: Column = None,
+        *,
+        sets: object,
+        alpha: float = 0.05,
+        tdp_shift: int | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """How many of each set's tests are surely real: a row for each set, in each family.
+
+        `size` counts its tested members, `n_true` is the least number of true effects among them,
+        and `tdp` their share. With confidence 1 - alpha the bounds hold for all sets at once, so
+        the sets may be chosen after seeing the data. With draws as `null` they hold under any
+        dependence, and otherwise under the positive dependence that BH needs.
+
+        Examples
+        --------
+        >>> genes.fdr.tdp("p", sets={"strong": genes.index[genes["p"] < 1e-4]}).round(2)
+                size  n_true   tdp
+        set
+        strong   293     275  0.94
+        """
+        call = self._call("tdp", column, options, sets=sets)
+        level, shift, frames = check.level(alpha), _tdp.checked_shift(tdp_shift), []
+        with one_warning():
+            for (key,), tests in call.loaded():
+                found, families = sets_of(call.container, key), call.container.families(key)
+                table = without_empty(_tdp.tdp(tests, found, level, shift), tests)
+                names = pd.Index(found.names, name="set", tupleize_cols=False).take(
+                    table.pop("set")
+                )
+                owners = families.at(table.pop("family"))
+                frames.append(
+                    pd.DataFrame(table, combine([owners, names]) if families.indexes else names)
+                )
+        return stack_tables(frames, call.keys, call.container.noun) if call.listed else frames[0]
 
     def to_nifti(self, path: str | Path | None = None, *, column: Hashable = None) -> Any:
         """The map as a NIfTI image, in its place in space. It needs the `nifti` extra.
@@ -154,14 +185,6 @@ class Locating(Base[T]):
         return call.table(lambda study, _: study.per_family(work))
 
 
-def _request(
-    call: Call, chosen: Procedure, rule: Rule, own: _clusters.ClusterKeywords, key: Hashable
-) -> _clusters.Clustering:
-    array, dims = call.container.grid(key)
-    own = own._replace(adjacency=in_line(own.adjacency, array, dims))
-    return _clusters.request(chosen, rule, own, len(dims))
-
-
 def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clustering) -> Columns:
     """The table of clusters, with their places in the array's own coordinates."""
     study.refuse_large_grids()
@@ -192,13 +215,21 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clusterin
             return index_of(array, name).array.take(cells[dims.index(name)])
         return coord.to_numpy()[tuple(cells[dims.index(dim)] for dim in coord.dims)]
 
+    ends = [np.unravel_index(table[f"{end}_at"], shape) for end in ("from", "to")]
+    spans: Columns = {}
+    for dim in (dim for dim in dims if is_ordered(array, dim)):
+        line = line_of(array, dim)
+        falling = line is not None and line.centres[-1] < line.centres[0]
+        start, end = ends[::-1] if falling else ends
+        spans |= {f"from_{dim}": at(dim, start), f"to_{dim}": at(dim, end)}
     return {
         **{name: table[name] for name in ("family", "cluster", "size", "sign", "peak")},
         **{f"peak_{name}": at(name, peak) for name in names},
         **{f"centroid_{name}": table.get(f"centroid_{name}", at(name, middle)) for name in names},
         **{
             name: table[name]
-            for name in ("peak_effect", "min_adjusted", "tdp", "extent")
+            for name in ("peak_effect", "min_adjusted", "tdp", "extent", "mass", "p_mass", "p_size")
             if name in table
         },
+        **spans,
     }

@@ -121,7 +121,7 @@ def call(
 def method_call(
     verb: str, values: Any, axis: Axis, method: object, options: Mapping[str, Any]
 ) -> tuple[ArrayCall, Procedure]:
-    chosen = procedure(method, options)
+    chosen = procedure(method, options, verb)
     return call(verb, values, axis, options, chosen), chosen
 
 

@@ -1,33 +1,23 @@
 """The core's public functions for grids."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import ArrayCall, Axis, call
+from pdfdr.core.arrays._call import Axis, call, method_call
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Columns, Ints
+from pdfdr.core.base._types import Array, Columns, Ints
+from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._requests import procedure
-from pdfdr.core.grids import _clusters
+from pdfdr.core.grids import _clusters, _tdp
+from pdfdr.core.inputs._arrays import as_array, broadcast
+from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import decision_rule
-from pdfdr.core.procedures._methods import Procedure
-
-
-def _clusters_call(
-    verb: str,
-    values: ArrayLike,
-    axis: Axis,
-    method: str,
-    options: Mapping[str, object],
-    **inputs: Any,
-) -> tuple[ArrayCall, Procedure]:
-    chosen = procedure(method, options)
-    return call(verb, values, axis, options, chosen, **inputs), chosen
 
 
 def clusters(
@@ -37,13 +27,6 @@ def clusters(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    cluster_threshold: float | None = None,
-    connectivity: int | ArrayLike = 1,
-    wrap: Axis = None,
-    min_size: int = 1,
-    effect: object = None,
-    adjacency: object = None,
-    tdp_shift: int | None = None,
     **options: Any,
 ) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
@@ -54,19 +37,20 @@ def clusters(
     >>> table["size"], table["peak_0"], table["tdp"]
     (array([2, 1]), array([1, 3]), array([1., 1.]))
     """
-    made, chosen = _clusters_call(
-        "clusters", values, axis, method, options, wrap=wrap, effect=effect
-    )
+    made, chosen = method_call("clusters", values, axis, method, options)
     axes = made.inputs.axes
-    own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency, tdp_shift)
-    asked = _clusters.request(chosen, decision_rule(chosen, alpha, rule), own, len(axes))
+    asked = _clusters.clustering(chosen, decision_rule(chosen, alpha, rule), options, len(axes))
     shape = tuple(made.inputs.values.shape[i] for i in axes)
     indices = dict(zip(map(str, axes), np.indices(shape, float, sparse=True), strict=True))
     geometry = _clusters.Geometry(indices, np.ones(()), [1.0] * len(axes))
     table = made.table(partial(_clusters.clusters, asked=asked, geometry=geometry))
     del table["middle_at"]
-    peaks = zip(axes, np.unravel_index(table.pop("peak_at"), shape), strict=True)
-    return table | {f"peak_{i}": index for i, index in peaks}
+    later = {key: table.pop(key) for key in ("mass", "p_mass", "p_size") if key in table}
+    peak, *ends = (np.unravel_index(table.pop(f"{at}_at"), shape) for at in ("peak", "from", "to"))
+    table |= {f"peak_{i}": index for i, index in zip(axes, peak, strict=True)} | later
+    for i, start, end in zip(axes, *ends, strict=True):
+        table |= {f"from_{i}": start, f"to_{i}": end}
+    return table
 
 
 def cluster_labels(
@@ -76,12 +60,6 @@ def cluster_labels(
     method: str = "bh",
     alpha: float = 0.05,
     rule: RuleName = "each",
-    cluster_threshold: float | None = None,
-    connectivity: int | ArrayLike = 1,
-    wrap: Axis = None,
-    min_size: int = 1,
-    effect: object = None,
-    adjacency: object = None,
     **options: Any,
 ) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
@@ -91,14 +69,58 @@ def cluster_labels(
     >>> core.cluster_labels([5.0, 0.1, -4.0, 6.0], stat="z", wrap=0)
     array([1, 0, 2, 1])
     """
-    made, chosen = _clusters_call(
-        "cluster_labels", values, axis, method, options, wrap=wrap, effect=effect
-    )
-    own = _clusters.ClusterKeywords(cluster_threshold, connectivity, min_size, adjacency)
-    asked = _clusters.request(
-        chosen, decision_rule(chosen, alpha, rule), own, len(made.inputs.axes)
+    made, chosen = method_call("cluster_labels", values, axis, method, options)
+    asked = _clusters.clustering(
+        chosen, decision_rule(chosen, alpha, rule), options, len(made.inputs.axes)
     )
     return made.per_test(partial(_clusters.cluster_labels, asked=asked))
+
+
+def tdp(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    sets: object,
+    alpha: float = 0.05,
+    tdp_shift: int | None = None,
+    **options: Any,
+) -> Columns:
+    """How many of each set's tests are surely real, as `.fdr.tdp` describes.
+
+    A mapping lists each set's positions in the flattened input.
+
+    Examples
+    --------
+    >>> core.tdp([1e-4, 1e-3, 0.3, 0.8], sets={"a": [0, 1, 2], "b": [1, 3]})["n_true"]
+    array([2, 1])
+    """
+    made, level, shift = (
+        call("tdp", p, axis, options),
+        check.level(alpha),
+        _tdp.checked_shift(tdp_shift),
+    )
+    with one_warning():
+        found = _sets(sets, made.inputs.values.shape)
+        table = made.table(partial(_tdp.tdp, sets=found, alpha=level, shift=shift))
+    return table | {"set": np.fromiter(found.names, object)[table["set"]]}
+
+
+def _sets(given: object, shape: tuple[int, ...]) -> _tdp.Sets:
+    def spread(array: Array) -> Array:
+        if array.ndim > len(shape) or array.shape != shape[len(shape) - array.ndim :]:
+            raise ValueError(f"sets= has the shape {array.shape}, but the values have {shape}.")
+        return broadcast(array, shape)
+
+    if not isinstance(given, Mapping):
+        labels, codes = groups_of("sets", spread(as_array(given, "sets=", True)))
+        return _tdp.labelled_sets(labels.tolist(), codes.ravel(), True)
+    each = [as_array(list(x) if isinstance(x, Set) else x, "sets=") for x in given.values()]
+    each = [np.flatnonzero(spread(x)) if x.dtype == bool else x.ravel() for x in each]
+    if any(x.size and x.dtype.kind not in "iu" for x in each):
+        raise TypeError("On plain arrays, sets= maps each name to positions or to a mask.")
+    each = [x[(x >= 0) & (x < np.prod(shape))] if x.size else x for x in each]
+    numbers = np.repeat(np.arange(len(each)), [x.size for x in each])
+    return _tdp.Sets(list(given), numbers, np.concatenate([[], *each]).astype(np.intp))
 
 
 def field_significance(

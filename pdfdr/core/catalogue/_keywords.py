@@ -55,7 +55,9 @@ COMMON = {option.name: option for option in (
            "`alpha`."),
     Option("cluster_threshold", None, "float",
            "Cluster the cells at or beyond this value, and not the rejected ones. It is a height, "
-           "on the scale of the values; nilearn's argument of this name is our `min_size`."),
+           "on the scale of the values; nilearn's argument of this name is our `min_size`. With "
+           "draws in `null` each cluster gets a p-value, and a decision keeps those whose `p_mass` "
+           "is at most `alpha`."),
     Option("min_size", 1, "int",
            "Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, "
            "though each `tdp` is."),
@@ -73,6 +75,10 @@ COMMON = {option.name: option for option in (
     Option("tdp_shift", None, "int",
            "With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better "
            "bounds on large ones. It is 27, or a fiftieth of a small map. Choose it beforehand."),
+    Option("sets", None, "mask, labels or mapping",
+           "A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each "
+           "set's name to the labels of its tests, or to its mask. Those may overlap, and may list "
+           "tests that are absent."),
     Option("groups", None, "labels",
            "One for each sample. Two groups give a t: the second in sorted or categorical order "
            "minus the first. More give an F."),
@@ -100,6 +106,10 @@ COMMON = {option.name: option for option in (
 # fmt: on
 
 
+CLUSTERING = "cluster_threshold", "min_size", "connectivity", "wrap", "adjacency", "effect"
+
+
 def is_set(options: Mapping[str, object], key: str) -> bool:
-    value, idle = options.get(key), SHARED[key].default if key in SHARED else None
-    return value is not None and not (isinstance(value, str | bool) and value == idle)
+    value, known = options.get(key), SHARED.get(key) or COMMON.get(key)
+    idle = known and known.default
+    return value is not None and not (type(value) is type(idle) and value == idle)

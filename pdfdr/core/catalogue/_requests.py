@@ -7,7 +7,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import REQUIRED
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
-from pdfdr.core.catalogue._verbs import verb_of
+from pdfdr.core.catalogue._verbs import ONE_MAP, verb_of
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.local._efron_nulls import NULLS
@@ -52,10 +52,10 @@ def refusals(method: Method) -> dict[str, str]:
     return absent | dict(method.refuses)
 
 
-def procedure(name: object, options: Keywords) -> Procedure:
+def procedure(name: object, options: Keywords, verb: str = "") -> Procedure:
     """Check the options that concern the method: its own, and the shared ones it may refuse."""
     method = find(name)
-    own = method.keywords
+    own = method.keywords.keys() | verb_of(verb).keywords
     for key in options:
         named = key == "null" and _is_named_null(options[key])
         if (key in OWN_OPTIONS or named) and key not in own and options[key] is not None:
@@ -97,6 +97,16 @@ def request(
         if is_set(options, key):
             raise ValueError(f"{verb} cannot take {key}=: {reason}.")
     wanted = frozenset((*traits.needs, *needs, *(chosen.method.needs if chosen else ())))
+    if traits.keywords and is_clustered(options):
+        wanted |= {Need.GRID}
+        if is_set(options, "pool"):
+            raise ValueError(f"Clusters cannot take pool=: {ONE_MAP['pool']}.")
+    elif Need.GRID not in traits.needs:
+        for key in set(traits.keywords).difference(chosen.method.keywords if chosen else ()):
+            if is_set(options, key):
+                raise ValueError(
+                    f"{key}= shapes clusters; pass min_size= or cluster_threshold= too."
+                )
     given = {**options, **inputs, "needs": wanted}
     simulated, null = Need.DRAWS in wanted, given.pop("null", None)
     if simulated and null is None:
@@ -112,11 +122,19 @@ def request(
     if null is None:
         how = _reading.settings(given, method.default_stat if method else "p", True, _SUFFIXES)
     else:
-        used = simulated or traits.uses_draws or given.get("cluster_threshold") is not None
+        by_height = given.get("cluster_threshold") is not None
+        used = simulated or bool(traits.uses_draws) or by_height
         null, how = _with_draws(verb, null, given, simulated, used, isinstance(method, Fitted))
+        if traits.uses_draws == "only" or (by_height and traits.gives != "table"):
+            how = how._replace(prepare=None)
     if method and method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
     return Checked(given, how._replace(quiet=True) if traits.quiet else how, null)
+
+
+def is_clustered(options: Keywords) -> bool:
+    """Whether a decision is asked to keep clusters."""
+    return is_set(options, "cluster_threshold") or is_set(options, "min_size")
 
 
 def _is_named_null(null: object) -> bool:

@@ -67,7 +67,13 @@ def showing(
         for p in written
         if p.kind is not p.VAR_KEYWORD and p.name not in hidden
     ]
-    names = {p.name for p in written}
+    traits = verb_of(verb)
+    named += [
+        Parameter(key, Parameter.KEYWORD_ONLY, default=COMMON[key].default)
+        for key in traits.keywords
+        if key not in hidden
+    ]
+    names = {*(p.name for p in written), *traits.keywords}
     own, shared = (
         [option for option in options if option.name not in {*names, *hidden, *foreign}]
         for options in _keywords_of(verb, "method" in names)
@@ -91,7 +97,7 @@ def showing(
         return function(*args, **keywords)
 
     common = [COMMON[p.name] for p in named if p.name in COMMON]
-    traits, entry = verb_of(verb), ENTRIES.get(verb_of(verb).method or verb)
+    entry = ENTRIES.get(traits.method or verb)
     if entry is None:
         own, shared = [], shared + own
     papers = [entry.paper if entry else traits.paper]

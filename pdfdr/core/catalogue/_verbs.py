@@ -1,8 +1,9 @@
 """The table of verbs: what each public call accepts, needs and gives."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from pdfdr.core.catalogue._keywords import CLUSTERING
 from pdfdr.core.procedures._methods import Need
 
 ONE_MAP = {"pool": "it works on one variable at a time; stack them along a new dim"}
@@ -18,6 +19,7 @@ _WHOLE = _UNWEIGHTED | {
 }
 _PAIRS = ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="}
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
+_MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
 
 
@@ -34,8 +36,10 @@ class Verb(NamedTuple):
     paired: bool = False
     """Whether it takes a square matrix of pairs."""
     not_on_tables: tuple[str, ...] = ()
-    uses_draws: bool = False
-    """Whether it has a use for null= besides the p-values."""
+    keywords: tuple[str, ...] = ()
+    """Those of `COMMON` that it takes among its options."""
+    uses_draws: Literal["", "too", "only"] = ""
+    """Whether it has a use for null= besides the p-values, or in their place."""
     quiet: bool = False
     """Whether the doubts are its result, and so no warning."""
     paper: str = ""
@@ -45,7 +49,8 @@ _PLAIN, _PICTURE = Verb(), Verb("axes", _REPORT)
 # fmt: off
 _VERBS = {
     "reject": Verb("values", _NO_SCALE),
-    "significant": Verb("discoveries", _NO_SCALE, not_on_tables=("name", "inplace")),
+    "significant": Verb("discoveries", _NO_SCALE, keywords=CLUSTERING,
+                        not_on_tables=("name", "inplace", *CLUSTERING)),
     "threshold": Verb("number",
                       _NO_COLUMN | {"output": "the threshold is on the scale of the input"}),
     "summary": Verb("table", _REPORT),
@@ -64,8 +69,12 @@ _VERBS = {
                       paper="Benjamini and Yekutieli 2005, doi:10.1198/016214504000001907"),
     "pairwise": Verb("values", _PAIRS, paired=True, not_on_tables=("column", "name")),
     "field_significance": Verb("table", _REPORT, paper="Wilks 2016, doi:10.1175/BAMS-D-15-00267.1"),
-    "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,), uses_draws=True, paper=_ARI),
-    "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,), uses_draws=True),
+    "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,),
+                     keywords=(*CLUSTERING, "tdp_shift"), uses_draws="too",
+                     paper=f"{_ARI}\n{_MARIS}"),
+    "tdp": Verb("table", _REPORT | ONE_MAP | _UNWEIGHTED, uses_draws="only", paper=_ARI),
+    "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,), keywords=CLUSTERING,
+                           uses_draws="too"),
     "permute": Verb("null", paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
     "regress": Verb("model", paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
     "to_nifti": Verb("image"),
@@ -75,8 +84,8 @@ _VERBS = {
     "plot.locfdr": _PICTURE._replace(method="locfdr"),
     "plot.power": _PICTURE._replace(method="locfdr"),
     "plot.matrix": Verb("axes", _REPORT | _PAIRS, paired=True, not_on_tables=("column",)),
-    "plot.slices": Verb("axes", _REPORT | ONE_MAP),
-    "plot.stipple": Verb("axes", _REPORT | ONE_MAP),
+    "plot.slices": Verb("axes", _REPORT | ONE_MAP, keywords=CLUSTERING),
+    "plot.stipple": Verb("axes", _REPORT | ONE_MAP, keywords=CLUSTERING),
 }
 # fmt: on
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,25 +11,18 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.grids import _neighbours
+from pdfdr.core.grids._largest import mass_of, p_values
 from pdfdr.core.grids._places import Located
-from pdfdr.core.grids._tdp import true_effects
+from pdfdr.core.grids._tdp import checked_shift, true_effects
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._topology import Topology
-from pdfdr.core.procedures._decisions import Rule, adjust, decide
+from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
-
-
-class ClusterKeywords(NamedTuple):
-    """The keywords that shape clusters, as they were given."""
-
-    cluster_threshold: object
-    connectivity: object
-    min_size: object
-    adjacency: object
-    tdp_shift: object = None
+from pdfdr.core.procedures._study import Study
+from pdfdr.core.resampling._draws import evened
 
 
 class Clustering(NamedTuple):
@@ -54,19 +48,73 @@ class Geometry(NamedTuple):
     """The coordinates that are angles, each with the least value that its convention allows."""
 
 
-def request(procedure: Procedure, rule: Rule, own: ClusterKeywords, ndim: int) -> Clustering:
+def clustering(
+    procedure: Procedure, rule: Rule, options: Mapping[str, Any], ndim: int
+) -> Clustering:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
-    threshold, shift = own.cluster_threshold, own.tdp_shift
+    threshold = options.get("cluster_threshold")
     return Clustering(
         procedure,
         rule,
         None if threshold is None else check.number("cluster_threshold", threshold),
-        _neighbours.structure(own.connectivity, ndim),
-        check.integer("min_size", own.min_size, 1, check.MAX_N_TESTS),
-        own.adjacency,
-        None if shift is None else check.integer("tdp_shift", shift, 0, check.MAX_N_TESTS),
+        _neighbours.structure(options.get("connectivity", 1), ndim),
+        check.integer("min_size", options.get("min_size", 1), 1, check.MAX_N_TESTS),
+        options.get("adjacency"),
+        checked_shift(options.get("tdp_shift")),
     )
+
+
+def in_clusters(tests: Tests, asked: Clustering) -> Bools:
+    """The cells of the clusters that count as discoveries."""
+    labels = _label(tests, asked)
+    if asked.threshold is None:
+        return labels > 0
+    if tests.null is None:
+        warn(
+            f"cluster_threshold={asked.threshold:g} is a height that is not corrected, so these "
+            "clusters hold no error rate. Pass the draws of permute as null=, or leave it out."
+        )
+        return labels > 0
+    return np.append(False, _masses(tests, asked, labels)["p_mass"] <= asked.rule.alpha)[labels]
+
+
+def discoveries(
+    study: Study, procedure: Procedure, rule: Rule, asked: Clustering | None
+) -> list[Any]:
+    """The decisions: about each test, or about clusters if that is asked."""
+    if asked is None:
+        return study.reject(procedure, rule)
+    return study.per_test(partial(in_clusters, asked=asked), bool, grid=True)
+
+
+def refuse_adjusted(asked: Clustering | None) -> None:
+    if asked is not None and asked.threshold is not None:
+        raise ValueError(
+            "adjusted= cannot go with cluster_threshold=, since clusters are tested and not their "
+            "cells. Their p-values are in the table of clusters."
+        )
+
+
+def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
+    """Each cluster's mass; and with a threshold and draws, the p-values of that and of its size."""
+    cells = np.flatnonzero(labels)
+    cluster, values = labels[cells] - 1, evened(tests).values[cells]
+    found = {"mass": np.bincount(cluster, mass_of(tests.statistic, values)).astype(float)}
+    if asked.threshold is None or tests.null is None:
+        return found
+    family = np.zeros(found["mass"].size, np.intp)
+    family[cluster] = tests.families.of(cells)
+    join = partial(
+        _neighbours.components,
+        touching=asked.structure,
+        topology=_topology(tests),
+        adjacency=asked.adjacency,
+    )
+    p = p_values(
+        tests, asked.threshold, join, family, np.array([found["mass"], np.bincount(cluster)])
+    )
+    return found | {"p_mass": p[0], "p_size": p[1]}
 
 
 def cluster_labels(tests: Tests, asked: Clustering) -> Ints:
@@ -88,26 +136,16 @@ def _within_maps(labels: Ints, tests: Tests) -> Ints:
 
 
 def _label(tests: Tests, asked: Clustering, rejected: Bools | None = None) -> Ints:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     strength = tests.statistic.extremity(tests.values)
     cells = np.flatnonzero(_chosen(tests, asked, strength, rejected))
     labels = np.zeros(tests.values.size, np.intp)
     if not cells.size:
         return labels
-    family, sign = tests.families.of(cells), _signs(tests, cells)
-    node = np.full(tests.values.size, -1)
-    node[cells] = np.arange(cells.size)
-    maps, component = node.reshape(-1, *tests.layouts[0].inner), np.arange(cells.size)
-    for one, other in _neighbours.links(
-        maps, cells, asked.structure, _topology(tests), asked.adjacency
-    ):
-        alike = (family[one] == family[other]) & (sign[one] == sign[other])
-        # Merging one direction at a time keeps the graph no larger than the cells.
-        links, n = (component[one[alike]], component[other[alike]]), component.max() + 1
-        graph = coo_array((np.ones(links[0].size, bool), links), shape=(n, n))
-        component = connected_components(graph.tocsr(), directed=False)[1][component]
+    family, inner = tests.families.of(cells), tests.layouts[0].inner
+    shape, kinds = (labels.size // math.prod(inner), *inner), 3 * family + _signs(tests, cells)
+    component = _neighbours.components(
+        shape, cells, kinds, asked.structure, _topology(tests), asked.adjacency
+    )
     if asked.min_size > 1:
         large = np.bincount(component) >= asked.min_size
         kept = large[component]
@@ -126,12 +164,12 @@ def _label(tests: Tests, asked: Clustering, rejected: Bools | None = None) -> In
 def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
     """A row for each cluster.
 
-    `peak_at` and `middle_at` are flat positions in the cluster's map: of the peak, and of the cell
-    at the centroid.
+    The columns that end in "_at" are flat positions in the cluster's map: of the peak, of the cell
+    at the centroid, and of the two corners of the box around it.
     """
     adjusted, _, notes = adjust(tests, asked.procedure)
     warn_of(notes, tests.families.label)
-    labels = _label(tests, asked, None if asked.rule.mean else adjusted <= asked.rule.alpha)
+    labels = _label(tests, asked, passing(tests, adjusted, asked.rule))
     cells, shape = np.flatnonzero(labels), tests.layouts[0].inner
     cluster, area = labels[cells] - 1, max(math.prod(shape), 1)
     size = np.bincount(cluster)
@@ -163,6 +201,8 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
             float
         ),
         **({"peak_effect": tests.extras["effect"][peaks]} if "effect" in tests.extras else {}),
+        **_masses(tests, asked, labels),
+        **{f"{end}_at": np.ravel_multi_index(at, shape) for end, at in located.spans().items()},
     }
 
 
@@ -175,8 +215,12 @@ def _chosen(tests: Tests, asked: Clustering, strength: Floats, rejected: Bools |
                 f"an absolute value for two-sided tests; got {asked.threshold:g}."
             )
         chosen = strength >= statistic.orient(np.asarray(asked.threshold))
-        if not chosen.any() and asked.threshold > np.fmax.reduce(
-            np.abs(tests.values), initial=np.nan
+        # With draws a map without clusters is a finding, unless the number looks like a size.
+        unlikely = tests.null is None or asked.threshold >= 10
+        if (
+            unlikely
+            and not chosen.any()
+            and asked.threshold > np.fmax.reduce(np.abs(tests.values), initial=np.nan)
         ):
             warn(
                 f"cluster_threshold={asked.threshold:g} is above every value. It is a height, on "

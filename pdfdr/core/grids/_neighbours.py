@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Bools, Ints
+from pdfdr.core.base._types import Array, Bools, Ints
 from pdfdr.core.inputs._topology import Topology
 
 _BY_NEIGHBOURS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
@@ -35,13 +35,39 @@ def structure(connectivity: Any, ndim: int) -> Bools:
     return np.abs(np.indices((3,) * ndim) - 1).sum(axis=0) <= reach
 
 
-def links(
-    node: Ints, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
-) -> Iterator[tuple[Ints, Ints]]:
-    """Pairs of neighbours among the cells, a direction at a time.
+def components(
+    shape: tuple[int, ...],
+    cells: Ints,
+    kinds: Array,
+    touching: Bools,
+    topology: Topology,
+    adjacency: Any,
+) -> Ints:
+    """Number the connected groups of some cells, in which all are of one kind.
 
-    `node` has a map in each row of its first axis, and holds each cell's number or -1.
+    `shape` has a map in each row of its first axis, and `cells` are flat positions in it.
     """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    node, component = (
+        np.full(shape, -1, np.int32 if cells.size < 2**31 else np.intp),
+        np.arange(cells.size),
+    )
+    node.reshape(-1)[cells] = component
+    for one, other in _links(node, cells, touching, topology, adjacency) if cells.size else ():
+        alike = kinds[one] == kinds[other]
+        # Merging one direction at a time keeps the graph no larger than the cells.
+        pairs, n = (component[one[alike]], component[other[alike]]), component.max() + 1
+        graph = coo_array((np.ones(pairs[0].size, bool), pairs), shape=(n, n))
+        component = connected_components(graph.tocsr(), directed=False)[1][component]
+    return component
+
+
+def _links(
+    node: Array, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
+) -> Iterator[tuple[Ints, Ints]]:
+    """Pairs of neighbours among the cells, a direction at a time. `node` numbers those cells."""
     shape, apart = node.shape, list(topology.apart)
     place, flat = np.unravel_index(cells, shape), node.ravel()
     if adjacency is not None:

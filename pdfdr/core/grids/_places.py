@@ -55,10 +55,21 @@ class Located:
         period = (end - start) * length / places.max()
         return start + (self._mean(values + period * self._turns[seams[0]]) - start) % period
 
+    def spans(self) -> dict[str, tuple[Ints, ...]]:
+        """The indices at which each cluster begins and ends along each axis."""
+        order, starts = np.argsort(self._cluster), np.cumsum(self._size) - self._size
+        return {
+            end: tuple(
+                self._cell(a, how.reduceat(place[order], starts))
+                for a, place in enumerate(self._unrolled)
+            )
+            for end, how in (("from", np.minimum), ("to", np.maximum))
+        }
+
     def _mean(self, values: Floats | Ints) -> Floats:
         return np.bincount(self._cluster, values) / self._size
 
-    def _cell(self, axis: int, place: Floats) -> Ints:
+    def _cell(self, axis: int, place: Floats | Ints) -> Ints:
         """The index of the cell at a place of the lattice, or else of the next one."""
         places, length = self._lattices[axis]
         order = np.argsort(places)

@@ -43,6 +43,7 @@ ROLES = {
     "by": Role("labels", True, several=True, spare="lookup"),
     "null": Role("draws"),
     "own_dof": Role("numbers"),  # which loaded draws bring along
+    "sets": Role("labels", True, spare="lookup"),
     # For each sample.
     "groups": Role("labels", True, spare="sheet"),
     "within": Role("labels", True, several=True, spare="sheet"),

@@ -92,12 +92,15 @@ def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
     method = procedure.method
     if rule.mean or method.error is Error.LOCAL or not isinstance(method, Stepwise):
         values, pi0, notes = adjust(tests, procedure)
-        chosen = _by_mean(tests, values, rule.alpha) if rule.mean else values <= rule.alpha
-        return Decision(chosen, pi0, notes, values)
+        return Decision(passing(tests, values, rule), pi0, notes, values)
 
     sweep = prepare(tests, procedure)
     rejected = sweep.run(sweep.candidates(rule.alpha), rule.alpha)
     return Decision(rejected, sweep.pi0, sweep.notes, sweep.x)
+
+
+def passing(tests: Tests, adjusted: Floats, rule: Rule) -> Bools:
+    return _by_mean(tests, adjusted, rule.alpha) if rule.mean else adjusted <= rule.alpha
 
 
 def _by_mean(tests: Tests, lfdr: Floats, alpha: float) -> Bools:
