@@ -137,6 +137,21 @@ def designs(runs):
         yield "maxt, serial", f"design: {name}", 400, 1, outcomes(make, runs, 39, serial=True)
 
 
+def clusters(runs, names=("one sample", "confounds")):
+    """Smooth noise. The error is any cluster with a p_mass of 0.05 or less."""
+    for name in names:
+        rng, found, groups = np.random.default_rng(0), [], np.arange(20) % 2
+        for _ in range(3 * runs):
+            scans, design = smooth_noise(rng, 20, (24, 24), 2), {}
+            if name == "confounds":
+                design = {"groups": groups, "confounds": groups + rng.standard_normal(20)}
+                scans += design["confounds"][:, None, None] * smooth_noise(rng, 1, (24, 24), 2)
+            t, null = core.permute(scans, 0, n=59, rng=rng, check=False, **design)
+            kept = core.significant(t, null=null, cluster_threshold=2.5)
+            found.append((np.isfinite(kept).any(), np.nan))
+        yield "clusters, p_mass", f"smooth noise, {name}", 576, 1, found
+
+
 def shrinkage(runs):
     """Wrong signs at an s-value of 0.05, with standard errors from few samples."""
     for n in 3, 5, 10:

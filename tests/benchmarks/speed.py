@@ -8,6 +8,7 @@ during one more run, the result included. The answers are compared before anythi
 """
 
 import compileall
+import inspect
 import subprocess
 import sys
 import time
@@ -19,10 +20,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import xarray as xr
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, ttest_ind
 from statsmodels.stats.multitest import fdrcorrection, local_fdr, multipletests
 
 import pdfdr
+from tests.benchmarks.calibration import smooth_noise
 from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
 from tests.benchmarks.peers import polars_bh
 from tests.benchmarks.side_information import study
@@ -141,6 +143,50 @@ def permutations(rng):
     yield "`permute` and `maxt`, 30 x 200,000, 1,000 draws", 2, scans.values, ours, peers, close
 
 
+def models(rng):
+    from nilearn.mass_univariate import permuted_ols
+
+    groups, sheet = np.arange(40) % 2, pd.DataFrame(rng.standard_normal((40, 3)))
+    noise = rng.standard_normal((10**5, 40)) * np.sqrt(8 / rng.chisquare(8, (10**5, 1)))
+    table, design = pd.DataFrame(noise), {"groups": groups, "confounds": sheet, "moderate": True}
+    scipy = {"SciPy's `ttest_ind`": lambda: ttest_ind(noise[:, ::2], noise[:, 1::2], axis=1)}
+    yield "`regress`, 100,000 x 40", 1, noise, partial(table.fdr.regress, **design), scipy, None
+    gappy = table.mask(rng.random(noise.shape) < 0.1)
+    yield ("`regress`, a tenth missing", 0.1, noise, partial(gappy.fdr.regress, **design), scipy,
+           None)
+
+    def ours():
+        t, null = table.fdr.permute(n=500, rng=0, **design)
+        return t.fdr.maxt(null=null)
+
+    peer = partial(permuted_ols, groups[:, None], noise.T, sheet.values, n_perm=500)
+    yield ("`permute` and `maxt` with confounds, 500 draws", 4, noise, ours,
+           {"nilearn": peer, "nilearn, two jobs": partial(peer, n_jobs=2)}, None)
+
+
+def regions(rng):
+    from mne.stats import permutation_cluster_1samp_test
+
+    scans = smooth_noise(rng, 24, (40, 48, 40), 1.5)
+    scans[:, 10:18, 10:18, 10:18] += 0.8
+
+    def ours():
+        t, null = xr.DataArray(scans).fdr.permute(dim="dim_0", n=500, rng=0)
+        return t.fdr.clusters(null=null, cluster_threshold=3)
+
+    def same_masses(ours, theirs):
+        same(sorted(ours["mass"]), sorted(abs(theirs[0][cells].sum()) for cells in theirs[1]))
+
+    peers = {"MNE": partial(permutation_cluster_1samp_test, scans, 3, 500, verbose=False)}
+    yield "`clusters`, 24 x 76,800, 500 draws", 2, scans, ours, peers, same_masses
+    genes = pdfdr.datasets.genes(20_000)
+    sets = {i: rng.choice(genes.index.to_numpy(), rng.integers(15, 200)).tolist()
+            for i in range(10_000)}
+    yield ("`tdp`, 10,000 sets", None, None, partial(genes.fdr.tdp, "p", sets=sets),
+           {"a look-up of each set": lambda: [genes.index.get_indexer(x) for x in sets.values()]},
+           None)
+
+
 def imports(rng):
     def importing(names):
         return partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
@@ -151,9 +197,10 @@ def imports(rng):
 # fmt: on
 
 
-def cases(rng):
-    for group in long_columns, many_families, other_methods, permutations, imports:
-        yield from group(rng)
+def cases(words):
+    for group in long_columns, many_families, other_methods, permutations, models, regions, imports:
+        if not words or any(word in inspect.getsource(group) for word in words):
+            yield from group(np.random.default_rng(0))
 
 
 def best_times(calls, seconds=4):
@@ -180,7 +227,7 @@ def main(words):
     print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels", "polars", "mne"), end="\n\n")
     print_header("work", "pdfdr", "fastest peer", "speed-up", "target", "memory / input", "peer's")
     missed = []
-    for name, target, data, ours, peers, check in cases(np.random.default_rng(0)):
+    for name, target, data, ours, peers, check in cases(words):
         if words and not any(word in name for word in words):
             continue
         if check:

@@ -178,4 +178,5 @@ STUDIES = (
     years,
     designs.designs,
     designs.shrinkage,
+    designs.clusters,
 )
