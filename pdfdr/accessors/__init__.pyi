@@ -675,11 +675,13 @@ class PlotAccessor(Generic[T]):
     @overload
     def slices(self: PlotAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', along: Hashable | None = None, n: int = 20, cuts: Any = None,
-        background: Any = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
+        background: Any = None, ax: Axes | None = None, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
@@ -690,10 +692,12 @@ class PlotAccessor(Generic[T]):
     def slices(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', along: Hashable | None = None,
         n: int = 20, cuts: Any = None, background: Any = None, ax: Axes | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
@@ -703,7 +707,9 @@ class PlotAccessor(Generic[T]):
     @overload
     def slices(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', along: Hashable | None = None, n: int = 20, cuts: Any = None,
-        background: Any = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        background: Any = None, ax: Axes | None = None, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
@@ -716,7 +722,9 @@ class PlotAccessor(Generic[T]):
     def slices(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         along: Hashable | None = None, n: int = 20, cuts: Any = None, background: Any = None,
-        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        ax: Axes | None = None, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
@@ -743,6 +751,24 @@ class PlotAccessor(Generic[T]):
             "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
             Where to draw; by default on a new figure.
+        cluster_threshold : float
+            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
+            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        min_size : int
+            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+            each `tdp` is.
+        connectivity : int or array
+            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
+            share a face, the number of dims joins all that touch, and a structuring array works too.
+        wrap : dim or list
+            A periodic dim or axis, such as longitude, or several.
+        adjacency : sparse matrix
+            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
+            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+            is matched by name; a bare matrix goes by position.
+        effect : name or array
+            The size of each effect, which gives a sign where the statistic has none.
         along
             The dim to slice along: z for a brain, and otherwise the last.
         n
@@ -862,10 +888,12 @@ class PlotAccessor(Generic[T]):
         y: Hashable | None = None, col: Hashable | None = None, col_wrap: int | None = None,
         cmap: Any = None, vmin: float | None = None, vmax: float | None = None,
         robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
@@ -878,11 +906,13 @@ class PlotAccessor(Generic[T]):
         x: Hashable | None = None, y: Hashable | None = None, col: Hashable | None = None,
         col_wrap: int | None = None, cmap: Any = None, vmin: float | None = None,
         vmax: float | None = None, robust: bool = False, hatch: str = '....',
-        transform: Any = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
+        transform: Any = None, ax: Any = None, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
         se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
@@ -895,6 +925,8 @@ class PlotAccessor(Generic[T]):
         y: Hashable | None = None, col: Hashable | None = None, col_wrap: int | None = None,
         cmap: Any = None, vmin: float | None = None, vmax: float | None = None,
         robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, adjacency: object = None, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -909,7 +941,9 @@ class PlotAccessor(Generic[T]):
         x: Hashable | None = None, y: Hashable | None = None, col: Hashable | None = None,
         col_wrap: int | None = None, cmap: Any = None, vmin: float | None = None,
         vmax: float | None = None, robust: bool = False, hatch: str = '....',
-        transform: Any = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
+        transform: Any = None, ax: Any = None, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
@@ -933,6 +967,24 @@ class PlotAccessor(Generic[T]):
             "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
             Where to draw; by default on a new figure.
+        cluster_threshold : float
+            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
+            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        min_size : int
+            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+            each `tdp` is.
+        connectivity : int or array
+            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
+            share a face, the number of dims joins all that touch, and a structuring array works too.
+        wrap : dim or list
+            A periodic dim or axis, such as longitude, or several.
+        adjacency : sparse matrix
+            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
+            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+            is matched by name; a bare matrix goes by position.
+        effect : name or array
+            The size of each effect, which gives a sign where the statistic has none.
         field
             What to colour: a DataArray or a variable's name, such as the trend that was tested.
             True is the statistic itself, and False only hatches what `ax` already shows.
@@ -1719,22 +1771,8 @@ class FDRAccessor(Generic[T]):
     @overload
     def cluster_labels(self: FDRAccessor[xr.DataArray], *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
-        connectivity: object = 1, wrap: object = None, min_size: int = 1, effect: object = None,
-        adjacency: object = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
-    @overload
-    def cluster_labels(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        cluster_threshold: float | None = None, connectivity: object = 1, wrap: object = None,
-        min_size: int = 1, effect: object = None, adjacency: object = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1746,10 +1784,25 @@ class FDRAccessor(Generic[T]):
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
+    def cluster_labels(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    @overload
     def cluster_labels(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
-        connectivity: object = 1, min_size: int = 1, effect: object = None,
-        adjacency: object = None, pi0: float | Pi0Estimator | None = None,
+        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
@@ -1761,8 +1814,8 @@ class FDRAccessor(Generic[T]):
     @overload
     def cluster_labels(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        cluster_threshold: float | None = None, connectivity: object = 1, min_size: int = 1,
-        effect: object = None, adjacency: object = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, adjacency: object = None, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1789,21 +1842,22 @@ class FDRAccessor(Generic[T]):
             "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
         cluster_threshold : float
             Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`.
+            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        min_size : int
+            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+            each `tdp` is.
         connectivity : int or array
             4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
             share a face, the number of dims joins all that touch, and a structuring array works too.
         wrap : dim or list
             A periodic dim or axis, such as longitude, or several.
-        min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
-        effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
         adjacency : sparse matrix
             Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
             one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
             is matched by name; a bare matrix goes by position.
+        effect : name or array
+            The size of each effect, which gives a sign where the statistic has none.
 
         Other Parameters
         ----------------
@@ -1829,8 +1883,8 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
-        connectivity: object = 1, wrap: object = None, min_size: int = 1, effect: object = None,
-        adjacency: object = None, tdp_shift: int | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1844,8 +1898,8 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
-        connectivity: object = 1, wrap: object = None, min_size: int = 1, effect: object = None,
-        adjacency: object = None, tdp_shift: int | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1859,8 +1913,8 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
-        connectivity: object = 1, min_size: int = 1, effect: object = None,
-        adjacency: object = None, tdp_shift: int | None = None,
+        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
+        effect: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1872,22 +1926,28 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        cluster_threshold: float | None = None, connectivity: object = 1, min_size: int = 1,
-        effect: object = None, adjacency: object = None, tdp_shift: int | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame:
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, adjacency: object = None, effect: object = None,
+        tdp_shift: int | None = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame:
         """The connected regions of discoveries, the largest first, with the two signs apart.
 
         The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
         `sign` (0 if unknown), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`, `min_adjusted`,
         `tdp`, and `extent` in mm3, in km2 on a globe, or in the coordinates' own units. A tied peak
-        is the tied cell nearest the centroid.
+        is the tied cell nearest the centroid. `mass` sums the absolute statistics, or -log10 p, and
+        `from_<dim>` and `to_<dim>` give the span along each ordered dim.
+
+        With a `cluster_threshold` and draws as `null`, `p_mass` and `p_size` are the chances of a
+        cluster as heavy or as large anywhere in the map. They say that a cluster holds some effect,
+        and not where or how much.
 
         With confidence 1 - alpha, every cluster at once holds at least its `tdp` share of true
         effects; the FDR itself says nothing about any one cluster. With draws as `null`, such as
@@ -1906,21 +1966,22 @@ class FDRAccessor(Generic[T]):
             "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
         cluster_threshold : float
             Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`.
+            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        min_size : int
+            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+            each `tdp` is.
         connectivity : int or array
             4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
             share a face, the number of dims joins all that touch, and a structuring array works too.
         wrap : dim or list
             A periodic dim or axis, such as longitude, or several.
-        min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
-        effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
         adjacency : sparse matrix
             Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
             one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
             is matched by name; a bare matrix goes by position.
+        effect : name or array
+            The size of each effect, which gives a sign where the statistic has none.
         tdp_shift : int
             With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
             large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
@@ -1937,6 +1998,7 @@ class FDRAccessor(Generic[T]):
         References
         ----------
         Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060
+        Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024
         `pdfdr.methods()` gives the paper of each method.
 
         Examples
@@ -3683,13 +3745,15 @@ class FDRAccessor(Generic[T]):
 
     @overload
     def significant(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
-        rule: RuleName = 'each', adjusted: bool = False,
+        rule: RuleName = 'each', adjusted: bool = False, cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+        se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3697,10 +3761,12 @@ class FDRAccessor(Generic[T]):
     @overload
     def significant(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', adjusted: bool = False,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
@@ -3746,6 +3812,24 @@ class FDRAccessor(Generic[T]):
             The level, between 0 and 1.
         rule : str
             "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        cluster_threshold : float
+            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
+            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        min_size : int
+            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+            each `tdp` is.
+        connectivity : int or array
+            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
+            share a face, the number of dims joins all that touch, and a structuring array works too.
+        wrap : dim or list
+            A periodic dim or axis, such as longitude, or several.
+        adjacency : sparse matrix
+            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
+            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+            is matched by name; a bare matrix goes by position.
+        effect : name or array
+            The size of each effect, which gives a sign where the statistic has none.
         adjusted
             Give the adjusted values too, as `<column>_<method>`. On a Series or DataArray they
             take the place of the values.
@@ -4076,6 +4160,72 @@ class FDRAccessor(Generic[T]):
           method  n_tests  n_rejected  threshold
         0     bh        4           3       0.04
         1   holm        4           1       0.01
+        """
+
+    @overload
+    def tdp(self: FDRAccessor[xr.DataArray], *, sets: object, alpha: float = 0.05,
+        tdp_shift: int | None = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def tdp(self: FDRAccessor[xr.Dataset], column: Column = None, *, sets: object,
+        alpha: float = 0.05, tdp_shift: int | None = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def tdp(self: FDRAccessor[pd.Series], *, sets: object, alpha: float = 0.05,
+        tdp_shift: int | None = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def tdp(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        sets: object, alpha: float = 0.05, tdp_shift: int | None = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame:
+        """How many of each set's tests are surely real: a row for each set, in each family.
+
+        `size` counts its tested members, `n_true` is the least number of true effects among them,
+        and `tdp` their share. With confidence 1 - alpha the bounds hold for all sets at once, so
+        the sets may be chosen after seeing the data. With draws as `null` they hold under any
+        dependence, and otherwise under the positive dependence that BH needs.
+
+        Parameters
+        ----------
+        column : label or list of labels
+            The column or variable that holds the tests, or several.
+        sets : mask, labels or mapping
+            A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each set's
+            name to the labels of its tests, or to its mask. Those may overlap, and may list tests that
+            are absent.
+        alpha : float
+            The level, between 0 and 1.
+        tdp_shift : int
+            With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
+            large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        DataFrame
+            Its index tells the columns and families apart, if several.
+
+        References
+        ----------
+        Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060
+
+        Examples
+        --------
+        >>> genes.fdr.tdp("p", sets={"strong": genes.index[genes["p"] < 1e-4]}).round(2)
+                size  n_true   tdp
+        set
+        strong   293     275  0.94
         """
 
     @overload

@@ -11,11 +11,13 @@ import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
 from pdfdr.accessors.containers._draws import own_dof
+from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._requests import Checked, procedure, request
+from pdfdr.core.grids._clusters import Clustering, clustering
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
@@ -63,7 +65,7 @@ class Base(Generic[T]):
         self, verb: str, column: Column, method: object, options: Mapping[str, object]
     ) -> tuple["Call", Procedure]:
         """For a call that takes `method=` and that method's own keywords."""
-        chosen = procedure(method, options)
+        chosen = procedure(method, options, verb)
         return self._call(verb, column, options, chosen), chosen
 
 
@@ -93,6 +95,11 @@ class Call:
             tests.warn()
             yield unit, tests.prepared()
 
+    def clustering(self, chosen: Procedure, rule: Rule, key: Hashable) -> Clustering:
+        array, dims = self.container.grid(key)
+        adjacency = in_line(self.options.get("adjacency"), array, dims)
+        return clustering(chosen, rule, {**self.options, "adjacency": adjacency}, len(dims))
+
     def attach(
         self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]
     ) -> Any:
@@ -121,8 +128,10 @@ class Call:
             self.results(self._names(None), ask), self._facts(facts), self._inplace
         )
 
-    def keep_adjusted(self, chosen: Procedure, rule: Rule) -> Any:
-        """The same, with the adjusted values attached first."""
+    def keep_adjusted(
+        self, chosen: Procedure, rule: Rule, ask: Callable[[Study, Hashable], list[Any]] | None
+    ) -> Any:
+        """The same, with the adjusted values attached first. Without `ask`, those decide."""
         if self._inplace:
             raise ValueError(
                 "significant cannot take inplace= with adjusted=True; assign its result."
@@ -130,12 +139,17 @@ class Call:
         names = self._names(chosen.method.name)
         with one_warning():
             adjusted = self.results(names, lambda study, _: study.adjust(chosen, False))
-            rejected = self.results(self.keys, lambda study, _: study.reject(chosen, rule))
+            rejected = None if ask is None else self.results(self.keys, ask)
         facts = self._facts(chosen.describe())
         wider = self.container.attach(adjusted, facts, False)
+        container = type(self.container)(wider, {**self.options, "name": None})
+        if rejected is None:
+            under = container.at_most
+            rejected = [
+                Result(key, key, under(name, values, rule.alpha)) for key, name, values in adjusted
+            ]
         if self.container.noun is None:  # the adjusted values have replaced the others
             rejected, facts = [rejected[0]._replace(name=names[0])], facts | {"adjusted": True}
-        container = type(self.container)(wider, {**self.options, "name": None})
         return container.keep(rejected, facts | self._facts(rule.describe()), False)
 
     def results(

@@ -30,7 +30,7 @@ __all__ = ['LoadedDraws', 'LocfdrFit', 'MixtureFit', 'Permutations', 'abh', 'ada
     'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise',
     'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'regress', 'reject', 'rfdr',
     'rough_level', 'sidak', 'sidak_level', 'significant', 'spatial', 'steps', 'storey', 'summary',
-    'threshold', 'two_group_fdr', 'two_group_lfdr']
+    'tdp', 'threshold', 'two_group_fdr', 'two_group_lfdr']
 
 def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
@@ -430,8 +430,8 @@ def cfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
 
 def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
-    connectivity: int | ArrayLike = 1, wrap: Axis = None, min_size: int = 1,
-    effect: object = None, adjacency: object = None,
+    min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+    adjacency: object = None, effect: object = None,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -456,21 +456,22 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
         "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
     cluster_threshold : float
         Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-        scale of the values; nilearn's argument of this name is our `min_size`.
+        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+    min_size : int
+        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+        each `tdp` is.
     connectivity : int or array
         4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
         share a face, the number of dims joins all that touch, and a structuring array works too.
     wrap : dim or list
         A periodic dim or axis, such as longitude, or several.
-    min_size : int
-        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-        each `tdp` is.
-    effect : name or array
-        The size of each effect, which gives a sign where the statistic has none.
     adjacency : sparse matrix
         Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
         one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
         is matched by name; a bare matrix goes by position.
+    effect : name or array
+        The size of each effect, which gives a sign where the statistic has none.
 
     Other Parameters
     ----------------
@@ -493,8 +494,8 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
 
 def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
-    connectivity: int | ArrayLike = 1, wrap: Axis = None, min_size: int = 1,
-    effect: object = None, adjacency: object = None, tdp_shift: int | None = None,
+    min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+    adjacency: object = None, effect: object = None, tdp_shift: int | None = None,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -519,21 +520,22 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
         "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
     cluster_threshold : float
         Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-        scale of the values; nilearn's argument of this name is our `min_size`.
+        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+    min_size : int
+        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+        each `tdp` is.
     connectivity : int or array
         4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
         share a face, the number of dims joins all that touch, and a structuring array works too.
     wrap : dim or list
         A periodic dim or axis, such as longitude, or several.
-    min_size : int
-        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-        each `tdp` is.
-    effect : name or array
-        The size of each effect, which gives a sign where the statistic has none.
     adjacency : sparse matrix
         Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
         one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
         is matched by name; a bare matrix goes by position.
+    effect : name or array
+        The size of each effect, which gives a sign where the statistic has none.
     tdp_shift : int
         With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
         large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
@@ -550,6 +552,7 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     References
     ----------
     Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060
+    Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024
     `pdfdr.methods()` gives the paper of each method.
 
     Examples
@@ -1645,13 +1648,15 @@ def sidak_level(alpha: ArrayLike, m: ArrayLike) -> Any:
     """
 
 def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
-    rule: RuleName = 'each', adjusted: bool = False,
+    rule: RuleName = 'each', adjusted: bool = False, cluster_threshold: float | None = None,
+    min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+    adjacency: object = None, effect: object = None,
     pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-    fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+    fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
+    se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Floats:
@@ -1668,6 +1673,24 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
         The level, between 0 and 1.
     rule : str
         "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+    cluster_threshold : float
+        Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
+        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
+        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+    min_size : int
+        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
+        each `tdp` is.
+    connectivity : int or array
+        4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
+        share a face, the number of dims joins all that touch, and a structuring array works too.
+    wrap : dim or list
+        A periodic dim or axis, such as longitude, or several.
+    adjacency : sparse matrix
+        Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
+        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
+        is matched by name; a bare matrix goes by position.
+    effect : name or array
+        The size of each effect, which gives a sign where the statistic has none.
 
     Other Parameters
     ----------------
@@ -1853,6 +1876,48 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     --------
     >>> core.summary([[0.01, 0.04], [0.03, 0.5]], axis=1)["n_rejected"]
     array([2, 0])
+    """
+
+def tdp(p: ArrayLike, axis: Axis = None, *, sets: object, alpha: float = 0.05,
+    tdp_shift: int | None = None, stat: _Stat | None = None, dof: object = None,
+    alternative: _Side = 'two-sided', by: object = None, where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+    null: object = None, progress: bool = False, check: bool = True) -> Columns:
+    """How many of each set's tests are surely real, as `.fdr.tdp` describes.
+
+    A mapping lists each set's positions in the flattened input.
+
+    Parameters
+    ----------
+    axis : int or tuple
+        The axes that one family spans; all of them by default.
+    sets : mask, labels or mapping
+        A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each set's
+        name to the labels of its tests, or to its mask. Those may overlap, and may list tests that
+        are absent.
+    alpha : float
+        The level, between 0 and 1.
+    tdp_shift : int
+        With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
+        large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+
+    Other Parameters
+    ----------------
+    The keywords that most calls share are explained in `bh`.
+
+    Returns
+    -------
+    dict of ndarray
+        The columns of a table; "family" numbers the families.
+
+    References
+    ----------
+    Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060
+
+    Examples
+    --------
+    >>> core.tdp([1e-4, 1e-3, 0.3, 0.8], sets={"a": [0, 1, 2], "b": [1, 3]})["n_true"]
+    array([2, 1])
     """
 
 def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,

@@ -170,6 +170,10 @@ class Container(ABC):
             np.ascontiguousarray(part) if np.ndim(part) and isinstance(part, np.ndarray) else part
         )
 
+    def at_most(self, name: Hashable, values: Any, alpha: float) -> Any:
+        """Decisions from the adjusted values of `per_test`, which are attached as `name`."""
+        return values <= alpha
+
     def gather(self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:
         """`attach`, for several results from each column."""
         if self.noun is not None:

@@ -1,6 +1,6 @@
 """The methods that decide, and that report a decision."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from pdfdr.accessors.containers._labels import combine
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
-from pdfdr.core.catalogue._requests import share_out
+from pdfdr.core.catalogue._requests import is_clustered, share_out
+from pdfdr.core.grids import _clusters
 from pdfdr.core.procedures import _diagnosis, _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
+from pdfdr.core.procedures._study import Study
 
 
 class Deciding(Base[T]):
@@ -79,11 +81,18 @@ class Deciding(Base[T]):
         """
         call, chosen = self._method_call("significant", column, method, options)
         asked = decision_rule(chosen, alpha, rule)
+        clustered = is_clustered(options)
+
+        def decide(study: Study, key: Hashable) -> list[Any]:
+            own = call.clustering(chosen, asked, key) if clustered else None
+            if adjusted:
+                _clusters.refuse_adjusted(own)
+            return _clusters.discoveries(study, chosen, asked, own)
+
         if check.flag("adjusted", adjusted):
-            return call.keep_adjusted(chosen, asked)
-        return call.keep(
-            lambda study, _: study.reject(chosen, asked), chosen.describe() | asked.describe()
-        )
+            return call.keep_adjusted(chosen, asked, decide if clustered or asked.mean else None)
+        facts = {key: options[key] for key in ("cluster_threshold", "min_size") if key in options}
+        return call.keep(decide, chosen.describe() | asked.describe() | facts)
 
     def threshold(
         self,

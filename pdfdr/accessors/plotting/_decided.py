@@ -9,7 +9,8 @@ from pdfdr.accessors._call import Call, Column
 from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.core.base._types import Bools
 from pdfdr.core.base._warnings import one_warning, warn
-from pdfdr.core.catalogue._requests import procedure
+from pdfdr.core.catalogue._requests import is_clustered, procedure
+from pdfdr.core.grids._clusters import in_clusters
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import decide, decision_rule
@@ -50,7 +51,7 @@ class Pictures:
         **beside: Any,
     ) -> Decided:
         """For a picture of one column, whatever its families."""
-        chosen = procedure(method, options)
+        chosen = procedure(method, options, verb)
         call = self._fdr._call(verb, column, options, chosen, **beside)
         asked = decision_rule(chosen, alpha, rule)
         if len(call.keys) > 1:
@@ -58,8 +59,11 @@ class Pictures:
         with one_warning():
             ((_, tests),) = call.loaded()
             refuse_empty(tests)
-            rejected, _, notes, _ = decide(tests, chosen, asked)
-            warn_of(notes, tests.families.label)
+            if is_clustered(options):
+                rejected = in_clusters(tests, call.clustering(chosen, asked, call.keys[0]))
+            else:
+                rejected, _, notes, _ = decide(tests, chosen, asked)
+                warn_of(notes, tests.families.label)
         return Decided(call, call.keys[0], chosen, tests, rejected, asked.alpha)
 
 

@@ -15,11 +15,12 @@ from pdfdr.core.arrays._call import Axis, call, method_call
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import watched
 from pdfdr.core.base._types import Bools, Columns, Floats
-from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import (
     Pi0Estimator,
     RuleName,
 )
+from pdfdr.core.catalogue._requests import is_clustered
+from pdfdr.core.grids import _clusters
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._values import to_floats
 from pdfdr.core.local import _efron
@@ -27,7 +28,7 @@ from pdfdr.core.local._fit import LocfdrFit
 from pdfdr.core.procedures import _diagnosis, _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
 from pdfdr.core.procedures._methods import Need
-from pdfdr.core.procedures._study import fit_table
+from pdfdr.core.procedures._study import Study, fit_table
 from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _beta_mixture, _pi0
 
@@ -70,10 +71,22 @@ def significant(
     array([ 4. , -3.5,  nan])
     """
     made, chosen = method_call("significant", p, axis, method, options)
-    with one_warning():
-        (rejected,) = made.run(lambda s: s.reject(chosen, decision_rule(chosen, alpha, rule)))
-        if check.flag("adjusted", adjusted):
-            return np.where(rejected, made.run(lambda s: s.adjust(chosen, False))[0], np.nan)
+    asked, clustered = decision_rule(chosen, alpha, rule), None
+    if is_clustered(options):
+        clustered = _clusters.clustering(chosen, asked, options, len(made.inputs.axes))
+
+    def both(study: Study) -> Floats:
+        (values,) = study.adjust(chosen, False)
+        plain = clustered is None and not asked.mean
+        kept = (
+            values <= alpha if plain else _clusters.discoveries(study, chosen, asked, clustered)[0]
+        )
+        return np.where(kept, values, np.nan)
+
+    if check.flag("adjusted", adjusted):
+        _clusters.refuse_adjusted(clustered)
+        return made.run(both)
+    (rejected,) = made.run(lambda study: _clusters.discoveries(study, chosen, asked, clustered))
     return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]
 
 

@@ -126,7 +126,7 @@ class DaskFrameContainer(Container):
                 name += "_"
             self._extra[name] = in_line(keyword, given, self.obj)
             return name
-        if isinstance(given, Mapping) and keyword == "n_tests":
+        if isinstance(given, Mapping) and keyword in ("n_tests", "sets"):
             return given
         if isinstance(given, list | tuple) and not _is_column(given, self.obj):
             if ROLES[keyword].several or (keyword == "dof" and self.options.get("stat") == "f"):
@@ -188,6 +188,12 @@ class DaskFrameContainer(Container):
 
     def part(self, values: _Column, field: str) -> _Column:
         return values._replace(empty=values.empty[field], field=field)
+
+    def at_most(self, name: Hashable, values: _Column, alpha: float) -> _Column:
+        def ask(parts: _Partitions) -> list[Tasks]:
+            return [parts.each("reject", partial(_at_most, name, alpha), last=True)]
+
+        return _Column((name,), 0, ask, values.empty <= alpha)
 
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
         self.inputs(keys, null)
@@ -293,6 +299,10 @@ def _on_piece(
         pooled.append(inputs)
     tests = read(pooled, settings)
     return work(index, Piece(tests, tests.families._replace(size=0, codes=None)), *given)
+
+
+def _at_most(name: Hashable, alpha: float, _: int, chunks: Sequence[pd.DataFrame]) -> Array:
+    return chunks[0][name].to_numpy(float, na_value=np.nan) <= alpha
 
 
 def _share(k: int, pooled: int, flat: Array) -> Array:
