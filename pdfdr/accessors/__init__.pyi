@@ -47,9 +47,9 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -60,9 +60,9 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -72,10 +72,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'ihw', alpha: float = 0.05, rule: RuleName = 'each',
@@ -83,7 +84,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -133,8 +134,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -147,8 +148,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -160,7 +161,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -172,7 +173,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -339,8 +340,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -354,9 +355,9 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -366,7 +367,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -379,11 +380,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Axes:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Axes:
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
 
         Parameters
@@ -430,8 +431,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
         weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
@@ -443,17 +444,18 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def matrix(self: PlotAccessor[pd.Series], *, method: str | None = None, alpha: float = 0.05,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -464,7 +466,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -682,8 +684,8 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -699,9 +701,9 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -713,7 +715,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -728,7 +730,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -804,8 +806,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -818,9 +820,9 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -829,7 +831,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -841,11 +843,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Any:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any:
         """The sorted p-values against the critical line, zoomed to where they part.
 
         Up to 30 tests are named.
@@ -895,9 +897,9 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -913,8 +915,8 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -931,10 +933,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def stipple(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', field: object = True,
@@ -947,7 +950,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1028,8 +1031,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1042,8 +1045,8 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -1055,7 +1058,7 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1068,11 +1071,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Axes:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Axes:
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
 
         Parameters
@@ -1250,9 +1253,9 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
@@ -1263,9 +1266,9 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
@@ -1275,10 +1278,10 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1287,7 +1290,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -1777,8 +1780,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1793,9 +1796,9 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1806,7 +1809,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1820,11 +1823,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, name: object = None, inplace: bool = False,
-        progress: bool = False, check: bool = True) -> T:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """The integer map that matches `clusters`: each cell's cluster, or 0.
 
         Each map counts from 1.
@@ -1889,8 +1892,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1904,8 +1907,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -1919,10 +1922,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def clusters(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -1932,7 +1936,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -2665,37 +2669,40 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
-    def ihw(self: FDRAccessor[xr.DataArray], *, covariate: object, rng: object = 0,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
-        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    def ihw(self: FDRAccessor[xr.DataArray], *, covariate: object, folds: object = None,
+        rng: object = 0, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def ihw(self: FDRAccessor[xr.Dataset], column: Column = None, *, covariate: object,
-        rng: object = 0, stat: _Stat | None = None, dof: object = None,
+        folds: object = None, rng: object = 0, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
-    def ihw(self: FDRAccessor[pd.Series], *, covariate: object, rng: object = 0,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        null: object = None, output: Literal["probability", "neglog10"] = 'probability',
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    def ihw(self: FDRAccessor[pd.Series], *, covariate: object, folds: object = None,
+        rng: object = 0, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def ihw(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        covariate: object, rng: object = 0, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
+        covariate: object, folds: object = None, rng: object = 0, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Independent hypothesis weighting: BH with weights that are learnt from covariates.
 
         Each fifth of the tests gets its weights from the other four. It loses little if the covariate
-        is useless, and works with few discoveries.
+        is useless, and works with few discoveries. If tests are correlated in groups, name those with
+        `folds`.
 
         Parameters
         ----------
@@ -2705,6 +2712,9 @@ class FDRAccessor(Generic[T]):
             What is known of each test besides its p-value, numeric or categorical. It must be
             independent of the p-value under the null. A test whose covariate is missing is still
             tested.
+        folds : name or array
+            Labels, such as chromosomes or modules, whose tests stay in one fold. Tests with different
+            labels must be independent; those that share one need not be.
         rng : int or Generator
             Varies the split into folds, which otherwise follows from the tests' labels alone.
 
@@ -3100,10 +3110,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3113,10 +3123,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3125,8 +3135,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', where: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
         weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', inplace: bool = False,
@@ -3137,8 +3147,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', where: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
         weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', inplace: bool = False,
@@ -3546,8 +3556,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3559,8 +3569,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -3571,7 +3581,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3583,11 +3593,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, name: object = None,
-        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """True where a test is rejected, and False where it is not or is missing.
 
         A test is rejected exactly when its adjusted value is at most `alpha`. The new column is
@@ -3752,8 +3762,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3768,9 +3778,9 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3780,10 +3790,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> T: ...
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> T: ...
     @overload
     def significant(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -3791,7 +3802,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -3929,8 +3940,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3943,8 +3954,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -3956,7 +3967,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -3969,10 +3980,10 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame:
         """The ranked table that explains a decision, indexed by the tests' labels.
@@ -4079,8 +4090,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -4093,9 +4104,9 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -4104,7 +4115,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -4116,11 +4127,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> pd.DataFrame:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
         `pi0` is the share of nulls that the method used: 1 if it assumes that all may be null, and
@@ -4235,8 +4246,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -4248,8 +4259,8 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-        se: object = None, stat: _Stat | None = None, dof: object = None,
+        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
@@ -4260,7 +4271,7 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, rng: object = None, se: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
@@ -4272,11 +4283,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Any:
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any:
         """The least extreme rejected value, on the input's scale; NaN if nothing is rejected.
 
         It is an absolute value for two-sided tests. Everything at least as extreme is rejected

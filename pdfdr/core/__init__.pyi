@@ -107,10 +107,10 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
     gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Adjusted values by any method, under our name, R's or statsmodels'.
@@ -436,8 +436,8 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Ints:
@@ -500,8 +500,8 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
@@ -599,6 +599,9 @@ def empirical_p(statistics: ArrayLike, axis: Axis = None, *, null: ArrayLike,
     ----------
     axis : int or tuple
         The axes that one family spans; all of them by default.
+    null : draws
+        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
+        pooled within each family, unless `stat` names a distribution.
 
     Other Parameters
     ----------------
@@ -632,6 +635,9 @@ def estimate(p: ArrayLike, axis: Axis = None, *, cutoff: float | Sequence[float]
     ----------
     axis : int or tuple
         The axes that one family spans; all of them by default.
+    null : draws
+        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
+        pooled within each family, unless `stat` names a distribution.
 
     Other Parameters
     ----------------
@@ -964,15 +970,17 @@ def hommel(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     [0.04, 0.08, 0.06, 0.5]
     """
 
-def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, rng: object = 0,
-    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    null: object = None, output: Literal["probability", "neglog10"] = 'probability',
-    progress: bool = False, check: bool = True) -> Floats:
+def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, folds: object = None,
+    rng: object = 0, stat: _Stat | None = None, dof: object = None,
+    alternative: _Side = 'two-sided', by: object = None, where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit', null: object = None,
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
     """Independent hypothesis weighting: BH with weights that are learnt from covariates.
 
     Each fifth of the tests gets its weights from the other four. It loses little if the covariate
-    is useless, and works with few discoveries.
+    is useless, and works with few discoveries. If tests are correlated in groups, name those with
+    `folds`.
 
     Parameters
     ----------
@@ -982,6 +990,9 @@ def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, rng: object = 0,
         What is known of each test besides its p-value, numeric or categorical. It must be
         independent of the p-value under the null. A test whose covariate is missing is still
         tested.
+    folds : name or array
+        Labels, such as chromosomes or modules, whose tests stay in one fold. Tests with different
+        labels must be independent; those that share one need not be.
     rng : int or Generator
         Varies the split into folds, which otherwise follows from the tests' labels alone.
 
@@ -1243,8 +1254,8 @@ def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
     gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', where: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
@@ -1356,6 +1367,8 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         Keep runs of so many samples together, for time series.
     alpha : float
         The level, between 0 and 1.
+    progress : bool
+        Draw a progress bar over the families.
     check : bool
         False skips the warnings about what the values look like. Errors stay.
     axis : int
@@ -1515,8 +1528,8 @@ def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Bools:
@@ -1655,8 +1668,8 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Floats:
@@ -1760,8 +1773,8 @@ def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float =
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None,
@@ -1840,8 +1853,8 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
@@ -1926,8 +1939,8 @@ def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: flo
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, rng: object = None,
-    se: object = None, stat: _Stat | None = None, dof: object = None,
+    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any:

@@ -45,6 +45,7 @@ class Result(NamedTuple):
 class Container(ABC):
     noun: str | None = None
     """What the first argument names: "column" or "variable". None: there is no such argument."""
+    is_table = True
 
     def __init__(self, obj: Any, options: Mapping[str, Any]) -> None:
         self.obj = obj
@@ -104,6 +105,8 @@ class Container(ABC):
             own["groups"] = len(groups.labels)
         if "label" not in own and (families := self.families(key)).indexes:
             own["label"] = families.describe
+        ordered = [x for a in layout.axes if len(x := labels.indexes[a]) > 1 and _is_ordered(x)]
+        own["form"] = "table" if self.is_table else "map" if len(ordered) > 1 else "array"
         origin = Origin(what, labels.describe)
         return Inputs(values, origin, layout.axes, seconds, codes=codes, **own)
 
@@ -258,3 +261,8 @@ def stack_tables(parts: Sequence[Table], keys: Sequence[Hashable], noun: str | N
     whole = pd.concat(parts)
     owners = key_index(keys, noun).repeat([len(part) for part in parts])
     return whole.set_axis(combine([owners, whole.index]))
+
+
+def _is_ordered(index: pd.Index) -> bool:
+    """Whether a dim is one of space or time, and not of names."""
+    return index.dtype.kind in "fiumM" or hasattr(index[0], "timetuple")

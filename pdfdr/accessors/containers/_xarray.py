@@ -36,6 +36,8 @@ from pdfdr.core.procedures._study import Study
 
 
 class _XarrayContainer(Container):
+    is_table = False
+
     def __init__(self, obj: xr.DataArray | xr.Dataset, options: Mapping[str, object]) -> None:
         super().__init__(obj, options)
         self._dim_order: tuple[Hashable, ...] = ()

@@ -99,6 +99,13 @@ COVARIATE = Option(
     "What is known of each test besides its p-value, numeric or categorical. It must be "
     "independent of the p-value under the null. A test whose covariate is missing is still tested.",
 )
+FOLDS = Option(
+    "folds",
+    None,
+    "name or array",
+    "Labels, such as chromosomes or modules, whose tests stay in one fold. Tests with different "
+    "labels must be independent; those that share one need not be.",
+)
 SPLIT = Option(
     "rng",
     0,

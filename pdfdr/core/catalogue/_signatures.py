@@ -96,7 +96,7 @@ def showing(
             raise TypeError(f"{verb} has no keyword {key!r}.{hint} It takes {', '.join(shown)}.")
         return function(*args, **keywords)
 
-    common = [COMMON[p.name] for p in named if p.name in COMMON]
+    common = [option for p in named if (option := (SHARED | COMMON).get(p.name))]
     entry = ENTRIES.get(traits.method or verb)
     if entry is None:
         own, shared = [], shared + own

@@ -71,7 +71,7 @@ def revealing(p: Floats, cells: Cells) -> Iterator[tuple[Ints, Bools]]:
         hidden, q, of = hidden[~going], q[~going], of[~going]
 
 
-def _promise(models: list[_model.TwoGroups], of: Ints, q: Floats) -> Floats:
+def _promise(models: list[_model.Groups], of: Ints, q: Floats) -> Floats:
     """The evidence that each pair's smaller p-value would give. Neither shape suits all data."""
     return fill(
         q.size,

@@ -8,17 +8,13 @@ import numpy as np
 
 from pdfdr.core.base._threads import fill, watched
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.covariates._independence import dependence
 from pdfdr.core.inputs._covariates import CATEGORICAL, MOST_CATEGORIES, NUMERIC
 from pdfdr.core.inputs._families import add_note
-from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
 
 FEWEST = 400
 _TOO_FEW = f"Learning from a covariate needs {FEWEST} tests, so these are the values of bh."
-_CIRCULAR = (
-    "A covariate follows the p-values even among the weakest tests, as the p-value or the effect "
-    "itself would. That voids the guarantee; use one that is independent of p under the null."
-)
 
 _MOST_BINS, _MOST_CELLS, _KNOTS = 100, 900, 10
 _BEND, _SLOPE = 2.0, 0.1
@@ -48,8 +44,8 @@ def learnable(tests: Tests, p: Floats, notes: Array) -> Iterator[tuple[slice | I
             add_note(notes, family, _TOO_FEW)
             continue
         covariates = _covariates_of(tests, at)
-        if _is_circular(covariates, own):
-            add_note(notes, family, _CIRCULAR)
+        if tests.check:
+            add_note(notes, family, dependence(covariates, own, "folds" in tests.extras))
         yield at, cells(covariates)
 
 
@@ -112,23 +108,7 @@ def _smooth(x: Floats, bins: int) -> _Term:
     bends, slopes = (np.diff(np.eye(k + 1)[:k], order, axis=0) for order in (2, 1))
     roughness = _BEND * bends.T @ bends + _SLOPE * slopes.T @ slopes + 0.01 * np.eye(k + 1)
     roughness[-1, -1] = 0.5
+    if len(design) < k:  # the same model with fewer coefficients: its values in the bins
+        roughness = np.linalg.pinv(design @ np.linalg.solve(roughness, design.T), hermitian=True)
+        design = np.eye(len(design))
     return _Term(codes.astype(np.intp), design, roughness)
-
-
-def _is_circular(covariates: list[tuple[str, Floats]], p: Floats) -> bool:
-    """Whether p follows a covariate or its size among the weakest tests, which are null."""
-    from scipy.stats import rankdata
-
-    at = spread(p.size, 10_000)
-    for kind, values in covariates:
-        known = at[(p[at] > 0.4) & np.isfinite(values[at])]
-        x = values[known]
-        for form in (
-            (x, np.abs(x), np.abs(x - np.median(x))) if kind == NUMERIC and x.size > 30 else ()
-        ):
-            ranks = rankdata([form, p[known]], axis=1)
-            if ranks.std(axis=1).all() and abs(np.corrcoef(ranks)[0, 1]) > max(
-                0.4, 4 / x.size**0.5
-            ):
-                return True
-    return False

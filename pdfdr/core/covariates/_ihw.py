@@ -34,7 +34,9 @@ def weights(tests: Tests, seed: int) -> tuple[Floats, Array]:
             % np.uint64(max(math.prod(tests.layouts[0].inner), 1))
         ).astype(np.uint64)
     for at, cells in _cells.learnable(tests, p, notes):
-        own, fold, rows = p[at], _folds(keys[at], seed), len(cells.design)
+        own, rows = p[at], len(cells.design)
+        given = tests.extras.get("folds")
+        fold = _folds(keys[at], seed) if given is None else _whole_folds(given[at], seed)
         place = fold * rows + cells.of
         counts = _model.counted(place, _model.bin_of(own), _FOLDS * rows).reshape(_FOLDS, rows, -1)
         each = [_learnt(cells, counts.sum(axis=0) - held, held.sum(axis=1)) for held in counts]
@@ -52,6 +54,19 @@ def _folds(keys: Array, seed: int) -> Ints:
     return fold
 
 
+def _whole_folds(labels: Floats, seed: int) -> Ints:
+    """Deal the labels out from the commonest down, back and forth, so that the folds are alike."""
+    distinct, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    if distinct.size < 2:
+        raise ValueError(
+            "folds= has one label in a family, so no other tests can teach it its weights. Pass "
+            "two labels or more, or use bh."
+        )
+    order = np.lexsort((scrambled(distinct.view(np.uint64) ^ np.uint64(seed)), -counts))
+    turn = np.argsort(order) % (2 * _FOLDS)
+    return np.minimum(turn, 2 * _FOLDS - 1 - turn)[codes]
+
+
 def _learnt(cells: Cells, counts: Ints, held: Ints) -> Floats:
     """A weight for each cell, from the other folds' counts, with mean 1 over the held tests."""
     flat = _model.fit(
@@ -67,7 +82,7 @@ def _learnt(cells: Cells, counts: Ints, held: Ints) -> Floats:
     return 1 - trust + trust * best / max(best @ held / max(held.sum(), 1), 1e-300)
 
 
-def _thresholds(model: _model.TwoGroups, sizes: Ints) -> Floats:
+def _thresholds(model: _model.Groups, sizes: Ints) -> Floats:
     """Those of equal local fdr in every cell at which BH's estimate of the FDR is at its level."""
     from scipy.special import expit
 

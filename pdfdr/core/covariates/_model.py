@@ -3,9 +3,13 @@
 In each cell the p-values are uniform, or come from a shape with one parameter. The log odds of
 the latter and that parameter are both linear in the design. It is fitted to counts of tests by cell
 and bin of p.
+
+Where p-values are hidden in pairs there is a third group: conservative nulls, which pile up near
+1. Without it their pairs would be taken for effects.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +23,11 @@ _EDGES = np.concatenate([_LOWER, 1 - _LOWER[-2::-1]])
 """Symmetric about 1/2, so that the mirror of bin j is bin -1 - j."""
 _WIDTHS = np.concatenate([np.diff(_LOWER), np.diff(_LOWER)[::-1]])
 _LOG_EDGES = np.concatenate([[-1e4], np.log(_LOWER[1:]), np.log1p(-_LOWER[-2::-1])])
+_LIMIT, _STEPS = 12, 50
+"""How far a linear predictor may go, and the steps to a unit at which the shapes are tabulated."""
+_PILE = 5
+"""Conservative nulls are Beta(this, 1)."""
+_CENTRE = np.array([-2, 0.5, -3])
 
 
 def folded_bin(q: Floats) -> Ints:
@@ -37,8 +46,8 @@ def counted(of: Ints, bins: Ints, rows: int, columns: int = 2 * SIDE) -> Ints:
 class Shape(NamedTuple):
     """A family of distributions for the p-values of effects."""
 
-    below: Callable[[Floats], tuple[Floats, Floats]]
-    """For a column of strengths: the cdf at the edges, and its derivative in the strength."""
+    below: Callable[[Floats], Floats]
+    """For a column of strengths: the cdf at the edges."""
     log_density: Callable[[Floats, Floats], Floats]
     """Of strengths and p-values."""
 
@@ -47,10 +56,8 @@ def exponent(strength: Floats) -> Floats:
     return 1 / (1 + np.exp(strength))
 
 
-def _beta_below(strength: Floats) -> tuple[Floats, Floats]:
-    a = exponent(strength)
-    below = np.exp(a * _LOG_EDGES) * (_EDGES > 0)
-    return below, -a * (1 - a) * below * _LOG_EDGES
+def _beta_below(strength: Floats) -> Floats:
+    return np.exp(exponent(strength) * _LOG_EDGES) * (_EDGES > 0)
 
 
 def _beta_density(strength: Floats, p: Floats) -> Floats:
@@ -58,12 +65,11 @@ def _beta_density(strength: Floats, p: Floats) -> Floats:
     return np.log(a) + (a - 1) * np.log(p)
 
 
-def _shift_below(strength: Floats) -> tuple[Floats, Floats]:
+def _shift_below(strength: Floats) -> Floats:
     from scipy.special import ndtr, ndtri
 
     mean, z = np.logaddexp(0, strength + 1), -ndtri(_EDGES / 2)
-    slope = (np.exp(-((mean - z) ** 2) / 2) - np.exp(-((mean + z) ** 2) / 2)) / np.sqrt(2 * np.pi)
-    return ndtr(mean - z) + ndtr(-mean - z), slope * exponent(-1 - strength)
+    return ndtr(mean - z) + ndtr(-mean - z)
 
 
 def _shift_density(strength: Floats, p: Floats) -> Floats:
@@ -80,65 +86,81 @@ SHIFT = Shape(_shift_below, _shift_density)
 """A two-sided z-test with a shifted mean, which suits effects of one size."""
 
 
-class TwoGroups(NamedTuple):
+class Groups(NamedTuple):
     shape: Shape
     coefficients: Floats
-    """Two rows."""
+    """A row for each of the next two or three."""
     log_odds: Floats
     strength: Floats
+    conservative: Floats
+    """The log odds of the third group against the uniform one."""
     value: float
     """The penalised log-likelihood."""
 
-    def evidence(self, of: Ints, p: Floats) -> Floats:
-        """Minus the log of the local fdr, with all that is flat in the density taken for null."""
-        at_one = self.log_odds + self.shape.log_density(self.strength, np.ones(1))
-        ratio = self.log_odds[of] + self.shape.log_density(self.strength[of], p)
-        return np.logaddexp(0, ratio) - np.logaddexp(0, at_one)[of]
+    def evidence(self, of: Ints, q: Floats) -> Floats:
+        """The log odds that a pair {q, 1 - q} is q; an effect's density near 1 is flat enough."""
+        at_one = np.exp(self.log_odds + self.shape.log_density(self.strength, np.ones(1)))
+        ratio = self.log_odds[of] + self.shape.log_density(self.strength[of], q)
+        pile = _PILE * np.exp(self.conservative)[of]
+        small = np.logaddexp(np.log1p(pile * q ** (_PILE - 1)), ratio)
+        return small - np.log1p(at_one[of] + pile * (1 - q) ** (_PILE - 1))
+
+
+def _with_pairs(each: Floats) -> Floats:
+    return np.concatenate([each, each[..., :SIDE] + each[..., : SIDE - 1 : -1]], axis=-1)
+
+
+@cache
+def _table(shape: Shape) -> Floats:
+    """The chance of each bin and pair of bins, a row for each step of the strength."""
+    strengths = np.arange(-_LIMIT * _STEPS, _LIMIT * _STEPS + 2)[:, None] / _STEPS
+    return _with_pairs(np.maximum(np.diff(shape.below(strengths)), 0)).ravel()
 
 
 def fit(
     shape: Shape, cells: Cells, seen: Ints, pairs: Ints | None = None, start: Floats | None = None
-) -> TwoGroups:
+) -> Groups:
     """Fit to `seen`, p-values by bin, and `pairs`, of which only min(p, 1 - p) is known."""
+    x, k, n = cells.design, cells.design.shape[1], 2 if pairs is None else 3
+    dense = seen if pairs is None else np.hstack([seen, pairs])
+    cell, column = np.divmod(np.flatnonzero(dense > 0), dense.shape[1])  # the others are empty
+    counts, table = dense[cell, column], _table(shape)
+    firsts = np.flatnonzero(np.diff(cell, prepend=-1))
+    used = x[cell[firsts]]
+    uniform, piled = (_with_pairs(each)[column] for each in (_WIDTHS, np.diff(_EDGES**_PILE)))
+    centre = np.outer(_CENTRE[:n], np.eye(k)[0])
+    penalty = np.kron(np.eye(n), cells.roughness + np.diag(np.eye(k)[0] * 0.1))
 
-    x, k = cells.design, cells.design.shape[1]
-    counts = seen if pairs is None else np.hstack([seen, pairs])
-    centre = np.zeros((2, k))
-    centre[:, 0] = -2, 0.5
-    penalty = np.kron(np.eye(2), cells.roughness + np.diag(np.eye(k)[0] * 0.1))
-
-    def folded(each: Floats) -> Floats:
-        if pairs is None:
-            return each
-        return np.concatenate([each, each[..., :SIDE] + each[..., : SIDE - 1 : -1]], axis=-1)
-
-    null = folded(_WIDTHS)
-
-    def evaluate(coefficients: Floats) -> tuple[TwoGroups, Floats, Floats]:
-        log_odds, strength = np.clip(coefficients @ x.T, -12, 12)
-        share, (below, growth) = exponent(-log_odds[:, None]), shape.below(strength[:, None])
-        effect = folded(np.maximum(np.diff(below), 0))
-        chance = (1 - share) * null + share * effect
-        slopes = np.array([share * (effect - chance), share * folded(np.diff(growth))])
+    def evaluate(coefficients: Floats) -> tuple[Groups, Floats, Floats]:
+        log_odds, strength, *third = np.clip(coefficients @ x.T, -_LIMIT, _LIMIT)
+        conservative = third[0] if third else np.full(len(x), -np.inf)
+        odds, pile = np.exp(log_odds)[cell], np.exp(conservative)[cell]
+        between, step = np.modf((strength + _LIMIT) * _STEPS)
+        place = (step.astype(np.intp) * 3 * SIDE)[cell] + column
+        lower = table[place]
+        growth = table[place + 3 * SIDE] - lower
+        effect, total = lower + between[cell] * growth, 1 + odds + pile
+        mass = uniform + odds * effect + pile * piled
+        scores = [odds * (effect / mass - 1 / total), odds * _STEPS * growth / mass]
+        scores += [pile * (piled / mass - 1 / total)] if third else []
         away = (coefficients - centre).ravel()
-        value = np.sum(counts * np.log(chance)) - away @ penalty @ away / 2
-        return (
-            TwoGroups(shape, coefficients, log_odds, strength, float(value)),
-            slopes / chance,
-            away,
-        )
+        value = float(np.sum(counts * np.log(mass / total)) - away @ penalty @ away / 2)
+        model = Groups(shape, coefficients, log_odds, strength, conservative, value)
+        return model, np.array(scores), away
 
     model, scores, away = evaluate(centre if start is None else start)
-    for _ in range(60):
+    for _ in range(60 if counts.size else 0):
         # The outer product of the scores stands in for the curvature.
-        weighted = scores * counts
-        gradient = (weighted.sum(axis=2) @ x).ravel() - penalty @ away
-        inner = np.einsum("icb,jcb->ijc", weighted, scores)
-        curvature = np.block([[(x.T * inner[i, j]) @ x for j in range(2)] for i in range(2)])
-        step = np.linalg.solve(curvature + penalty, gradient)
+        weighted, curvature = scores * counts, penalty.reshape(n, k, n, k).copy()
+        gradient = (np.add.reduceat(weighted, firsts, axis=1) @ used).ravel() - penalty @ away
+        for i in range(n):
+            for j, inner in enumerate(np.add.reduceat(weighted[i] * scores[i:], firsts, 1), i):
+                curvature[i, :, j] += (used.T * inner) @ used
+                curvature[j, :, i] = curvature[i, :, j]
+        step = np.linalg.solve(curvature.reshape(n * k, -1), gradient)
         if step @ gradient < max(0.02, 1e-7 * counts.sum()):
             break
-        move = step.reshape(2, k) / max(1, np.abs(step.reshape(2, k) @ x.T).max() / 2)
+        move = step.reshape(n, k) / max(1, np.abs(step.reshape(n, k) @ x.T).max() / 2)
         for reach in 1, 0.3, 0.08:
             tried = evaluate(model.coefficients + reach * move)
             if tried[0].value > model.value:

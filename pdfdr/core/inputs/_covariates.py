@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdfdr.core.base._sort import Keys, scrambled
-from pdfdr.core.base._types import Array, Floats
+from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.core.inputs._arrays import unmasked
 from pdfdr.core.inputs._text import is_missing
 
@@ -39,6 +39,20 @@ def read_covariate(raw: Array) -> tuple[str, Floats]:
             codes = None
     known = dict(zip(present, codes or as_floats(hashed(present)).tolist(), strict=True))
     return kind, np.array([known.get(item, np.nan) for item in items], float).reshape(array.shape)
+
+
+def read_folds(raw: Array, valid: Bools | None) -> Floats:
+    """A number for each label."""
+    array = unmasked(raw)
+    if array.dtype.kind in "OUST":
+        items = array.ravel().tolist()
+        present = [item for item in dict.fromkeys(items) if not is_missing(item)]
+        known = dict(zip(present, as_floats(hashed(present)).tolist(), strict=True))
+        array = np.array([known.get(item, np.nan) for item in items], float).reshape(array.shape)
+    numbers = read_covariate(array)[1] + 0.0
+    if (np.isnan(numbers) & (True if valid is None else valid)).any():
+        raise ValueError("folds= has missing labels. Give those tests a label of their own.")
+    return numbers
 
 
 def hashed(labels: Iterable[object]) -> Keys:

@@ -142,9 +142,12 @@ def all_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> list[Doubt
 
 
 def _of_sketch(s: Sketch) -> list[Doubt]:
-    """The first doubt that applies: those after it would be its echoes."""
-    checks: tuple[Callable[[Sketch], Doubts], ...] = _wrong_scale, _coarse_zeros, _padding, _cut_off
-    return next((found for check in checks if (found := list(check(s)))), []) if s.n else []
+    """The first doubt that applies: the others would be its echoes. But hits can have zeros."""
+    checks: tuple[Callable[[Sketch], Doubts], ...] = _wrong_scale, _coarse_zeros, _padding
+    first = next((found for check in checks if (found := list(check(s)))), [])
+    echo = first and not (s.source.stat == "p" and max(s.common, key=s.common.__getitem__) == 0)
+    echo = echo and first[0].finding != "zeros"
+    return first if echo else [*first, *_cut_off(s)]
 
 
 def _wrong_scale(s: Sketch) -> Doubts:
@@ -166,23 +169,29 @@ def _coarse_zeros(s: Sketch) -> Doubts:
     zeros = s.common[0.0]
     if s.source.stat != "p" or not zeros or s.n < 50 or _distinct(s) < 8:
         return
-    step = _grid_step(s.values, s.least)
-    if step * s.n > 0.05 and not (zeros > s.n / 4 and s.least > 3 * step):
+    step = _grid_step(s.values, s.least, 0.05 / s.n)
+    if step and not (zeros > s.n / 4 and s.least > 3 * step):
         yield Doubt(
             "zeros",
             f"{s.source.what} has {zeros:,} of p = 0 among values in steps of {step:.3g}, as "
             "from too few permutations or from rounding. Each is rejected at any level.",
             f"Raise them to the step, with values.clip({step:.3g}); or from B permutations "
-            "compute (count + 1) / (B + 1).",
+            "compute (count + 1) / (B + 1)." + f" {_LEAVE_OUT.format(0.0)}" * (zeros > s.n / 4),
         )
 
 
-def _grid_step(values: Floats, least: float) -> float:
-    """The step of which all the values are multiples, or 0."""
+def _grid_step(values: Floats, least: float, finest: float) -> float:
+    """The step of which all the values are multiples, written to four digits or more; or 0."""
+    values = np.unique(values[values > 0])
     for step in sorted({*(least / np.arange(1, 21)), *10.0 ** -np.arange(1, 8)}, reverse=True):
-        if 1e-8 < step < 1.01 * least:
-            multiples = values / step
-            if np.all(np.abs(multiples - np.rint(multiples)) < min(0.02, 2e-7 / step)):
+        if not max(finest, 1e-8) < step < 1.01 * least:
+            continue
+        multiples = values / step
+        off = np.abs(multiples - np.rint(multiples))
+        for digits in 1e-6, 1e-4, 1e-3:
+            slack = np.maximum(digits * multiples, 2e-7 / step)
+            by_chance = np.log(np.minimum(2 * slack, 1)).sum()
+            if by_chance < -12 and np.all(off < slack):
                 return float(step)
     return 0.0
 
@@ -223,14 +232,23 @@ def _is_padding(s: Sketch, value: float, count: int) -> bool:
     if stat == "e" or count < max(10, (0.01 if background else 0.05) * s.n):
         return False
     distinct, counts = np.unique(rest, return_counts=True)
+    top, middle = np.sum(others > 0.9), np.sum((others > 0.5) & (others <= 0.9))
+    continuous, form = distinct.size > 0.9 * rest.size, s.source.form
     if background:  # rounded data has many zeros too, but then its next value is about as common
-        return bool(tied > 3 * counts[np.abs(distinct).argmin()])
+        # Statistics of sparse counts are often 0, and otherwise tied, or well away from it.
+        gapless = continuous and not top < 0.1 * middle
+        cut = s.source.has_p and others.max() < 0.2
+        likely = form == "map" or cut or (gapless and (form == "array" or count > 0.4 * s.n))
+        return bool(likely and tied > 3 * counts[np.abs(distinct).argmin()])
+    if p == 0 and count > s.n / 4 and others.min() > 0.02 and tied > 3 * counts.max():
+        return True
     if not s.source.has_p or tied < 5 * counts.max() or distinct.size < max(10, rest.size / 5):
         return False
-    if p >= 1:  # discrete tests pile up there too, and leave a gap below
-        top, middle = np.sum(others > 0.9), np.sum((others > 0.5) & (others <= 0.9))
-        filled = top >= max(1, 0.15 * middle) and distinct.size > 0.9 * rest.size
-        return count >= 0.1 * s.n and bool(filled or others.max() < 0.2)
+    if p >= 1:  # discrete tests pile up there too, leave a gap below, and are seldom small
+        filled = top >= max(1, 0.15 * middle) and continuous
+        enough = 1 - count / s.n >= 0.75 * others.max() or (form == "map" and continuous)
+        cut = others.max() < 0.2 and enough and (continuous or _is_usual_cutoff(others.max()))
+        return count >= 0.1 * s.n and bool(filled or cut)
     return not (p <= others.min() * (1 + 1e-9) and _is_limit(s, p, others.min(), count))
 
 
@@ -247,13 +265,12 @@ def _is_limit(s: Sketch, p: float, next_p: float, count: int) -> bool:
 
 def _cut_off(s: Sketch) -> Doubts:
     """Doubt p-values that stop at a cutoff, where those of strong effects would thin out."""
-    if not _is_cut(s):
+    if not (top := _cut_at(s)):
         return
-    top = s.high if s.source.stat == "p" else s.p.max()
     if top > _ONE_SIDED:
         yield Doubt(
             "one_sided",
-            f"No p-value of {s.source.what} exceeds 0.5, so they look one-sided after the fact: "
+            f"The p-values of {s.source.what} stop at 0.5, so they look one-sided after the fact: "
             "the smaller tail of each test. That doubles the error rate.",
             'Pass 2 * p, or the statistics with alternative="two-sided". If the larger p-values '
             "were dropped, pass n_tests=.",
@@ -268,28 +285,59 @@ def _cut_off(s: Sketch) -> Doubts:
 
 
 def hits_only(sketches: Iterable[Sketch]) -> bool:
-    return any(s.n and s.p.max() <= _ONE_SIDED and _is_cut(s) for s in sketches)
+    return any(0 < _cut_at(s) <= _ONE_SIDED for s in sketches)
 
 
-def _is_cut(s: Sketch) -> bool:
-    if s.source.truncated or not s.source.has_p or s.p.size < 8:
-        return False
-    top = s.high if s.source.stat == "p" else s.p.max()
-    if not (_ONE_SIDED if s.source.full_map else 0) < top <= 0.5:
-        return False
-    return _ends_abruptly(s.p, s.smooth) and (top > _ONE_SIDED or not _like_small_samples(s.p))
+def _cut_at(s: Sketch) -> float:
+    """Where the p-values stop, but for placeholders of 1 and a few strays; or 0."""
+    if s.source.truncated or not s.source.has_p:
+        return 0.0
+    p, smooth = np.sort(s.p), s.source.form == "map"
+    if p.size >= 20 and np.sum(p >= 1) <= 0.1 * p.size:
+        p = p[p < 1]
+    elif s.p.size < 8:
+        return 0.0
+    lowest = _ONE_SIDED if smooth and s.source.complete else 0
+    tail = np.maximum(p[-1 - max(2, p.size // 100) :], 1e-300)
+    leaps = np.flatnonzero((tail[1:] > 2 * tail[:-1]) | (tail[1:] > tail[:-1] + 0.02))
+    strays = tail.size - 1 - leaps[0] if leaps.size and p.size >= 50 else 0
+    for dropped in dict.fromkeys((0, strays)):
+        own = p[: p.size - dropped]
+        top = float(own[-1])
+        if not lowest < top <= 0.5 or (dropped and not _is_usual_cutoff(top)):
+            continue
+        own = _unrounded(own) if s.source.stat == "p" else own
+        if _ends_abruptly(own, smooth, dropped) and (
+            top > _ONE_SIDED or not _like_small_samples(own, dropped)
+        ):
+            return top
+    return 0.0
+
+
+def _unrounded(p: Floats) -> Floats:
+    """Sorted values of two or three decimals, each tie spread over what was rounded to it."""
+    distinct, first, counts = np.unique(p, return_index=True, return_counts=True)
+    for step in (0.01, 0.001) if 5 <= distinct.size < 60 else ():
+        if np.allclose(distinct / step, np.rint(distinct / step), rtol=0, atol=1e-4):
+            low, high = np.maximum(p - step / 2, 0), np.minimum(p + step / 2, p[-1])
+            place = (np.arange(p.size) - first.repeat(counts) + 0.5) / counts.repeat(counts)
+            return np.asarray(low + place * (high - low))
+    return p
 
 
 def _is_usual_cutoff(top: float) -> bool:
     return any(0.85 * cutoff < top <= cutoff for cutoff in _USUAL_CUTOFFS)
 
 
-def _least_of(n: int) -> Floats:
-    """Evenly spaced quantiles of the least of n uniform values."""
-    return 1 - (1 - (np.arange(1000) + 0.5) / 1000) ** (1 / n)
+def _least_of(n: int, dropped: int) -> Floats:
+    """Evenly spaced quantiles of the least of n uniform values, after so many were dropped."""
+    from scipy.special import betaincinv
+
+    shares = (np.arange(1000) + 0.5) / 1000
+    return betaincinv(1 + dropped, n, shares[2::5]) if dropped else 1 - (1 - shares) ** (1 / n)
 
 
-def _like_small_samples(p: Floats) -> bool:
+def _like_small_samples(p: Floats, dropped: int) -> bool:
     """Whether strong t-tests of few dof could end like this without any cut.
 
     Their z-values follow the log of the estimated variance. So they are narrow, and their weak
@@ -300,7 +348,7 @@ def _like_small_samples(p: Floats) -> bool:
     z = -ndtri(np.maximum(p, 1e-300))
     if z.std() > 0.6:
         return False
-    weakest, level = _least_of(z.size), 0.05 if _is_usual_cutoff(p.max()) else 0.01
+    weakest, level = _least_of(z.size, dropped), 0.05 if _is_usual_cutoff(p.max()) else 0.01
     for reach in 0.25, 1.0:
         near = np.count_nonzero(z <= z.min() + reach * z.std()) - 1
         below = weakest ** math.exp(-reach * math.pi / math.sqrt(6))
@@ -309,7 +357,7 @@ def _like_small_samples(p: Floats) -> bool:
     return True
 
 
-def _ends_abruptly(p: Floats, smooth: bool) -> bool:
+def _ends_abruptly(p: Floats, smooth: bool, dropped: int = 0) -> bool:
     """Whether more tests lie near the weakest than in a normal sample of their z-values."""
     from scipy.special import bdtrc, ndtr, ndtri
 
@@ -321,14 +369,14 @@ def _ends_abruptly(p: Floats, smooth: bool) -> bool:
     # Noise has a spread of 1, or less for a t of few dof. Ties, such as at a floor, hide it.
     width = 1.0 if n > 2 * distinct.size else np.clip(z.std(), 0.7 * usual, 1)
     z = (z - z.min()) / width
-    weakest = ndtri(_least_of(n))
+    weakest = ndtri(_least_of(n, dropped))
     for reach, least_share in zip(
         (0.25, 1.0), (0.12, 0.55) if smooth else (0.02, 0.2), strict=True
     ):
         near = np.count_nonzero(z <= reach) - 1
         chance = (ndtr(weakest + reach) - ndtr(weakest)) / ndtr(-weakest)
         rare = bdtrc(near - 1, n - 1, chance).mean() < (
-            1e-4 if smooth else 0.015 if usual else 1e-3
+            1e-4 if smooth or dropped else 0.015 if usual else 1e-3
         )
         if rare and near > least_share * n:
             return True

@@ -7,6 +7,9 @@ from pdfdr.core.inputs._statistic import RANGES, Declared
 from pdfdr.core.inputs._values import Origin, counted
 
 _ROUNDING = 1e-12
+_SIGNED_LOGS = (
+    'If these are -log10 p with the sign of the effect, pass abs(values), stat="neglog10p".'
+)
 
 
 def within_range(
@@ -52,6 +55,8 @@ def _hint(values: Floats, bad: Bools, ends: tuple[float, float], stat: str) -> s
         )
     if stat != "p":
         others = {"neglog10p": ' For log10 p, negate them; for ln p, pass stat="logp".'}
+        if stat == "neglog10p" and high > 1:
+            return _SIGNED_LOGS
         return f'Check that these values are what stat="{stat}" says.{others.get(stat, "")}'
     if high <= 0:
         return (
@@ -60,6 +65,10 @@ def _hint(values: Floats, bad: Bools, ends: tuple[float, float], stat: str) -> s
         )
     if low >= -1 and high <= 1 + 1e-6:
         return 'If these are correlations, pass stat="r", with dof= the number of samples less 2.'
+    sizes = np.abs(values)  # near 0, z-scores are evenly dense; these fall off tenfold in a unit
+    near, further = np.sum(sizes < 0.1), np.sum((sizes >= 0.5) & (sizes < 1))
+    if low < 0 and near > max(10, 0.6 * further):
+        return _SIGNED_LOGS
     if low < 0:
         return 'If these are z-scores, pass stat="z"; if t statistics, stat="t" and dof=.'
     return 'If these are statistics, say which: stat="neglog10p", "chi2", "f", "e", "z" or "t".'

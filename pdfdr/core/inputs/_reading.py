@@ -10,13 +10,13 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.inputs import _doubts
 from pdfdr.core.inputs._arrays import as_array, broadcast
-from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate
+from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate, read_folds
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._seconds import ROLES, per_family
-from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
+from pdfdr.core.inputs._sketch import Form, Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
     ALTERNATIVES,
     DOF_COUNT,
@@ -81,6 +81,8 @@ class Inputs(NamedTuple):
     """Of the column, or of those that it is made of."""
     history: Literal["", "adjusted", "selected"] = ""
     """What its attrs say that pdfdr has done to it."""
+    form: Form | None = None
+    """Of the whole that these are part of. None: as their shape suggests."""
 
 
 class Settings(NamedTuple):
@@ -194,6 +196,8 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         n_tests=how.n_tests,
         progress=how.progress,
         quiet=how.quiet,
+        check=how.check,
+        form=inputs.form or ("map" if sum(n > 1 for n in layout.inner) > 1 else "array"),
     )
     if not how.check:
         return tests
@@ -238,7 +242,9 @@ def _seconds(inputs: Inputs, layout: Layout, valid: Bools | None, stat: str) -> 
             continue
         role = ROLES[NUMERIC if name == LABEL else name]
         raw = as_array(given, f"{name}=", role.any_unit)
-        if role.holds == "either":
+        if name == "folds":
+            found[name] = layout.flatten(read_folds(raw, valid))
+        elif role.holds == "either":
             kind, numbers = read_covariate(raw)
             found[key if name == LABEL else f"{kind} {number}"] = layout.flatten(numbers)
         elif name == "dof" and not raw.ndim:
@@ -269,11 +275,15 @@ def _to_sketch(
     has_p, origin = how.distribution and how.stat != "e", inputs.origin
     if how.adjusted or how.quiet:
         return ()
+    if "se" in tests.extras:
+        tests = tests.standardised()
+        ends = -np.inf, np.inf
     if not how.partial and is_ordinary(tests.values, tests.statistic, has_p, *ends):
         return ()
-    full = tests.valid is None and len(inputs.axes) > 1 and min(tests.layouts[0].inner) > 1
     what, masked = origin.whole or origin.what, "where" in inputs.seconds
-    source = Provenance(what, how.stat, masked, tests.truncated, has_p, full)
+    source = Provenance(
+        what, how.stat, masked, tests.truncated, has_p, tests.form, tests.valid is None
+    )
     return (Lazily(tests.values, tests.valid, tests.statistic, source),)
 
 

@@ -38,6 +38,7 @@ ROLES = {
     "se": Role("numbers", scalar=True),
     "effect": Role("numbers", True),
     "covariate": Role("either", True, several=True),
+    "folds": Role("either", True),
     "n_tests": Role("numbers", rule="the size of its family, a whole number from 1 to 1e15,",
                     allowed=_is_size),
     "by": Role("labels", True, several=True, spare="lookup"),
@@ -54,7 +55,7 @@ ROLES = {
     **dict.fromkeys(("chromosome", "label"), Role("labels", True)),
 }
 # fmt: on
-_WITH_TESTS = "where", "weights", "dof", "se", "effect", "covariate", "own_dof"
+_WITH_TESTS = "where", "weights", "dof", "se", "effect", "covariate", "folds", "own_dof"
 
 
 def seconds_of(

@@ -1,17 +1,26 @@
-"""A small summary of one input: all that the doubts look at. Those of chunks can be merged."""
+"""A small summary of one input: all that the doubts look at.
 
-from collections import Counter
-from collections.abc import Sequence
+Values are drawn by a hash of themselves, and not by their place. So the summary is the same in
+any order, and those of chunks add up to that of the whole.
+"""
+
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.base._threads import slices
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 
 SAMPLE = 2000
-_GLANCE = 128
+_GLANCE, _HEAVY = 512, 0.04
+_MIXER = np.uint64(0x7F4A7C15D3B5D000)
+"""It shifts the exponent out, so 0 and 1 have the hash 0, and are always counted."""
+
+Form: TypeAlias = Literal["map", "table", "array"]
+"""A map has two ordered dims or more. In a table the order of the rows means nothing."""
 
 
 class Provenance(NamedTuple):
@@ -25,8 +34,22 @@ class Provenance(NamedTuple):
     """Whether n_tests= was."""
     has_p: bool = True
     """False if the values have no distribution, or none that is uniform under the null."""
-    full_map: bool = False
-    """Whether it is a grid with no cell missing, from which no test can have been dropped."""
+    form: Form = "array"
+    complete: bool = False
+    """Whether no cell is missing. Then no test can have been dropped from a map."""
+
+
+class Tally(NamedTuple):
+    """The distinct values of the least hashes, and the commonest ones."""
+
+    source: Provenance
+    n: int
+    low: float
+    high: float
+    least: float
+    values: Floats
+    counts: Ints
+    p: Floats
 
 
 class Sketch(NamedTuple):
@@ -36,9 +59,9 @@ class Sketch(NamedTuple):
     low: float
     high: float
     least: float
-    """The smallest size of a value that is not 0."""
+    """The smallest p-value that is not 0, if they are p-values."""
     values: Floats
-    """Some of them, evenly drawn."""
+    """Some of them, evenly drawn and in order."""
     p: Floats
     """The p-values of those."""
     rest: Floats
@@ -46,8 +69,6 @@ class Sketch(NamedTuple):
     rest_p: Floats
     common: dict[float, int]
     """How often 0 and the commonest value occur, counted over all."""
-    smooth: bool
-    """Whether tests are like the next ones in storage, without being sorted."""
 
 
 @lru_cache(64)
@@ -60,24 +81,31 @@ def spread(n: int, size: int) -> Ints:
 
 
 def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, high: float) -> bool:
-    """At a glance: no ties, no zeros, and some large p-values. Then no sketch is needed."""
-    at = spread(values.size, _GLANCE)
-    few = values.take(at)
+    """At a glance: no zeros, no heavy tie, and many large p-values. Then nothing is in doubt."""
+    few = values if values.size <= _GLANCE else values.take(spread(values.size, _GLANCE))
+    signed = statistic.kind in ("z", "t")
+    if low <= 0 if statistic.kind == "p" else not values.all():
+        return False
+    if signed and low >= 0 and high <= 1:
+        return False
+    if values.size < 8:
+        return True
+    ranked = np.sort(few)
+    if np.count_nonzero(ranked[5:] == ranked[:-5]):
+        return False
     if statistic.kind == "p":
-        ordinary = low > 0 and high > 0.5
+        start, stop = ranked.searchsorted((0.6, 1.0))
+        large = stop - start
+    elif signed and statistic.alternative == "two-sided":
+        start, stop = ranked.searchsorted((-0.5, 0.5))
+        large = stop - start
     else:
-        wide = (low < -1 or high > 1 or statistic.kind not in ("z", "t")) and values.all()
-        ordinary = bool(wide) and not (has_p and _all_small(statistic.at(at), few))
-    few.sort()
-    return ordinary and not np.count_nonzero(few[1:] == few[:-1])
-
-
-def _all_small(statistic: Statistic, values: Floats) -> bool:
-    return not (statistic.p(values) > 0.5).any()
+        large = np.count_nonzero(statistic.at(spread(values.size, _GLANCE)).p(few) > 0.6)
+    return not has_p or bool(large > 7 + few.size / 30)
 
 
 class Lazily(NamedTuple):
-    """What a sketch is made from. Of the passes over a chunk, only the first makes it."""
+    """What a tally is made from. Of the passes over a chunk, only the first makes it."""
 
     values: Floats
     valid: Bools | None
@@ -85,60 +113,109 @@ class Lazily(NamedTuple):
     source: Provenance
 
 
-def sketch(values: Floats, valid: Bools | None, statistic: Statistic, source: Provenance) -> Sketch:
+def tallies(inputs: Iterable[Lazily]) -> list[Tally]:
+    return [_tally(*each) for each in inputs]
+
+
+def sketches(parts: Iterable[Tally]) -> list[Sketch]:
+    return [_sketch(whole) for whole in merged(parts) if whole.n]
+
+
+def merged(parts: Iterable[Tally]) -> list[Tally]:
+    """One for each input."""
+    inputs: dict[str, list[Tally]] = {}
+    for part in parts:
+        inputs.setdefault(part.source.what, []).append(part)
+    return [own[0] if len(own) == 1 else _added(own) for own in inputs.values()]
+
+
+def _hashes(values: Floats) -> Array:
+    return np.ascontiguousarray(values).view(np.uint64) * _MIXER
+
+
+def _tally(values: Floats, valid: Bools | None, statistic: Statistic, source: Provenance) -> Tally:
     if valid is not None:
         values, statistic = values[valid], statistic.at(valid)
-    at = spread(values.size, SAMPLE)
-    sample = values[at]
-    distinct, counts = np.unique(sample, return_counts=True)
-    repeated = distinct[counts.argmax()] if counts.max(initial=0) > 1 else 0.0
-    common = {x: int(np.count_nonzero(values == x)) for x in {0.0, float(repeated)}}
-    others = at[sample != repeated]
-    if 2 * others.size < at.size:
-        others = np.flatnonzero(values != repeated)
-        others = others[spread(others.size, SAMPLE)]
+    at = _drawn(values)
+    some, statistic = (values, statistic) if at is None else (values[at], statistic.at(at))
+    distinct, counts = np.unique(some, return_counts=True)
+    distinct += 0.0  # no -0.0
+    kept = _kept(distinct, counts, values.size / 1000)
+    distinct, counts = distinct[kept], counts[kept]
+    p = np.full(distinct.size, np.nan)
+    if source.has_p and any(dof.ndim for dof in statistic.dof):
+        inside = np.flatnonzero(np.isin(some, distinct))
+        np.fmin.at(p, distinct.searchsorted(some[inside]), statistic.at(inside).p(some[inside]))
+    elif source.has_p:
+        p = statistic.p(distinct)
+    low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+    least = low if low > 0 or source.stat != "p" else _least_above_zero(values)
+    return Tally(source, values.size, low, high, least, distinct, counts, p)
 
-    def p(positions: Ints) -> Floats:
-        if not source.has_p:
-            return np.full(positions.size, np.nan)
-        return statistic.at(positions).p(values[positions])
 
-    least = np.abs(values).min(initial=np.inf, where=values != 0) if common[0] else np.inf
-    run = np.nan_to_num(values[:SAMPLE], posinf=0, neginf=0).argsort().argsort()
-    steps = np.diff(run)
-    ordered = not 0.02 < np.mean(steps > 0) < 0.98 if steps.size else True
-    return Sketch(
-        source,
-        values.size,
-        float(values.min(initial=np.inf)),
-        float(values.max(initial=-np.inf)),
-        float(min(least, np.abs(sample).min(initial=np.inf, where=sample != 0))),
-        sample,
-        p(at),
-        values[others],
-        p(others),
-        common,
-        not ordered and bool(np.mean(steps**2.0) < run.var()),
+def _least_above_zero(p: Floats) -> float:
+    """As unsigned integers less 1, the values keep their order, but 0 goes last."""
+    bits = np.ascontiguousarray(p).view(np.uint64)
+    least = min((bits[s] - np.uint64(1)).min() for s in slices(p.size, 1 << 14))
+    return float((np.array([least]) + np.uint64(1)).view(float)[0]) or np.inf
+
+
+def _drawn(values: Floats) -> Ints | None:
+    """Where all the values of a tally are, among others; None if all must be looked at."""
+    share = 1.3 * SAMPLE / max(values.size, 1)
+    seen, counts = np.unique(values[spread(values.size, SAMPLE)], return_counts=True)
+    heavy = seen[(counts > 5) & (_hashes(seen) > 0)]
+    while share < 0.3 and heavy.size <= 3:
+        bound, found = np.uint64(share * 2.0**64), []
+        for piece in slices(values.size, 1 << 14):
+            inside = _hashes(values[piece]) <= bound
+            for value in heavy:
+                inside |= values[piece] == value
+            found.append(piece.start + np.flatnonzero(inside))
+        at = np.concatenate(found)
+        if (distinct := np.unique(values[at]).size) > SAMPLE + heavy.size:
+            return at
+        share *= max(2, 1.3 * SAMPLE / max(distinct, 1))
+    return None
+
+
+def _kept(values: Floats, counts: Ints, heavy: float) -> Bools:
+    hashes = _hashes(values)
+    bound = np.partition(hashes, SAMPLE)[SAMPLE] if values.size > SAMPLE else hashes.max(initial=0)
+    return np.asarray((hashes <= bound) | (counts > heavy))
+
+
+def _added(parts: Sequence[Tally]) -> Tally:
+    source, n, low, high, least, values, counts, p = zip(*parts, strict=True)
+    distinct, of = np.unique(np.concatenate(values), return_inverse=True)
+    totals, smallest = np.bincount(of, np.concatenate(counts)), np.full(distinct.size, np.nan)
+    np.fmin.at(smallest, of, np.concatenate(p))
+    kept = _kept(distinct, totals.astype(np.intp), 1)
+    return Tally(
+        source[0]._replace(complete=all(each.complete for each in source)),
+        sum(n),
+        min(low),
+        max(high),
+        min(least),
+        distinct[kept],
+        totals[kept].astype(np.intp),
+        smallest[kept],
     )
 
 
-def merged(parts: Sequence[Sketch]) -> Sketch:
-    n = sum(part.n for part in parts)
-    share = min(SAMPLE / max(n, 1), 1)
-    kept = [(part, spread(part.values.size, max(1, round(part.n * share)))) for part in parts]
-    rest = np.concatenate([part.rest for part in parts])
-    some = spread(rest.size, SAMPLE)
-    common = sum((Counter(part.common) for part in parts), Counter[float]())
-    return Sketch(
-        parts[0].source,
-        n,
-        min(part.low for part in parts),
-        max(part.high for part in parts),
-        min(part.least for part in parts),
-        np.concatenate([part.values[at] for part, at in kept]),
-        np.concatenate([part.p[at] for part, at in kept]),
-        rest[some],
-        np.concatenate([part.rest_p for part in parts])[some],
-        dict(common.most_common(5)) | {0.0: common[0.0]},
-        2 * sum(part.n for part in parts if part.smooth) > n,
-    )
+def _sketch(t: Tally) -> Sketch:
+    kept = _kept(t.values, t.counts, _HEAVY * t.n)
+    values, counts, p = t.values[kept], t.counts[kept], t.p[kept]
+    # A common value stands for itself, and a rare one also for those that were not drawn.
+    own = (counts > t.n / SAMPLE * 4) | (_hashes(values) == 0)
+    weights = counts * np.where(own, 1, (t.n - counts[own].sum()) / max(counts[~own].sum(), 1))
+    top = int(counts.argmax())
+    common = {0.0: int(counts[values == 0].sum()), float(values[top]): int(counts[top])}
+    every, rest = _evenly(weights), _evenly(weights * (values != values[top]))
+    return Sketch(*t[:5], values[every], p[every], values[rest], p[rest], common)
+
+
+def _evenly(weights: Array) -> Ints:
+    total = np.cumsum(weights)
+    size = min(round(total[-1]), SAMPLE)
+    return np.searchsorted(total, (np.arange(size) + 0.5) * total[-1] / max(size, 1))

@@ -10,7 +10,7 @@ from pdfdr.core.inputs._tests import Tests
 
 FEW_PATCHES = 400
 _ADVICE = " Use bh, or permute the samples."
-_MOST_CELLS = 1 << 18
+_FEWEST_CELLS, _MOST_CELLS = 50, 1 << 18
 
 
 def smoothness(p: Floats, axis: int) -> float:
@@ -29,8 +29,7 @@ def smoothness(p: Floats, axis: int) -> float:
 
 
 def _is_map(tests: Tests) -> bool:
-    """Whether a family spans two dims or more. Along one, a sorted table would look smooth."""
-    return len(tests.layouts) == 1 and sum(n > 1 for n in tests.layouts[0].inner) > 1
+    return len(tests.layouts) == 1 and tests.form == "map"
 
 
 def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
@@ -38,15 +37,20 @@ def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
     shape, tests = tests.layouts[0].inner, tests.as_p()
     if not _is_map(tests):
         return 1.0
-    area = math.prod(shape)
-    cells = np.arange(at.start, at.stop) if isinstance(at, slice) else at
-    grid = np.full(area, -1)
-    grid[cells % area] = cells
+    if isinstance(at, slice):
+        grid = np.arange(at.start, at.stop).reshape(shape)
+    else:
+        places = [x - x.min() for x in np.unravel_index(at % math.prod(shape), shape)]
+        grid = np.full([x.max() + 1 for x in places], -1)
+        grid[tuple(places)] = at
     # Of a large map, the middle is enough.
-    scale = min(1.0, (_MOST_CELLS / area) ** (1 / len(shape)))
-    window = (slice(int(n * (1 - scale) / 2), math.ceil(n * (1 + scale) / 2)) for n in shape)
-    grid = grid.reshape(shape)[tuple(window)]
+    shape, scale = grid.shape, min(1.0, (_MOST_CELLS / grid.size) ** (1 / len(shape)))
+    grid = grid[
+        tuple(slice(int(n * (1 - scale) / 2), math.ceil(n * (1 + scale) / 2)) for n in shape)
+    ]
     inside = grid[grid >= 0]
+    if inside.size < _FEWEST_CELLS:
+        return 1.0
     p = np.full(grid.shape, np.nan)
     p[grid >= 0] = tests.statistic.at(inside).p(tests.values[inside])
     sigmas = [smoothness(p, axis) for axis in range(p.ndim)]
@@ -73,6 +77,11 @@ def patches_of(tests: Tests) -> Floats:
     return cells
 
 
-def note_smoothness(sizes: Ints, patches: Floats, notes: Array) -> None:
+def note_smoothness(tests: Tests, notes: Array) -> None:
+    if tests.check and _is_map(tests):
+        note_patches(tests.families.sizes(tests.valid), patches_of(tests), notes)
+
+
+def note_patches(sizes: Ints, patches: Floats, notes: Array) -> None:
     for family in np.flatnonzero(patches >= 3).tolist():
         add_note(notes, family, too_smooth(sizes[family], patches[family]))

@@ -12,7 +12,7 @@ from pdfdr.core.inputs._covariates import LABEL
 from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._scale import Scale
-from pdfdr.core.inputs._sketch import Lazily, sketch
+from pdfdr.core.inputs._sketch import Form, Lazily, sketches, tallies
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Doubt
@@ -90,10 +90,12 @@ class Tests(NamedTuple):
     sketches: tuple[Lazily, ...] = ()
     """For the inputs whose values deserve a closer look."""
     quiet: bool = False
+    check: bool = True
+    form: Form = "array"
 
     def warn(self) -> None:
         if (self.doubts or self.sketches) and not self.quiet:
-            warn_of_doubts(self.doubts, [sketch(*parts) for parts in self.sketches])
+            warn_of_doubts(self.doubts, sketches(tallies(self.sketches)))
 
     def prepared(self) -> "Tests":
         return self if self.prepare is None else self.prepare(self._replace(prepare=None))
@@ -103,6 +105,11 @@ class Tests(NamedTuple):
         if self.own_p is None:
             return self
         return self._replace(values=self.own_p, statistic=Statistic(), own_p=None)
+
+    def standardised(self) -> "Tests":
+        """Estimates over their standard errors."""
+        with np.errstate(over="ignore"):
+            return self._replace(values=self.values / self.extras["se"])
 
     def p(self) -> Floats:
         return self.statistic.p(self.values) if self.own_p is None else self.own_p
@@ -189,6 +196,7 @@ class Tests(NamedTuple):
             families=self.families._replace(size=positions.size, codes=self.families.of(positions)),
             layouts=(Layout((positions.size,), (0,)),),
             topology=None,
+            form="array",
             sketches=(),
         )
 

@@ -91,7 +91,7 @@ def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
     misfit = float(
         np.sum(((y - fitted) ** 2 / (fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
     )
-    notes = [*_doubts(plan, curves, misfit), too_smooth(m, plan.centre.patch)]
+    notes = [*_doubts(plan, curves), too_smooth(m, plan.centre.patch)]
     notes += _trust.of_fit(curves, plan, options.null != "theoretical")
     return LocfdrFit(
         null=options.null,
@@ -173,7 +173,7 @@ def _smoothed(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
     return Histogram(x, fitted, (x > centre.q1) & (x < centre.q3), centre.m, cuts, basis, influence)
 
 
-def _doubts(plan: Plan, h: Curves, misfit: float) -> Iterator[str]:
+def _doubts(plan: Plan, h: Curves) -> Iterator[str]:
     centre, null, spline = plan.centre, h.null, not h.widening
     if centre.m < 200:
         yield "locfdr is unreliable with under 200 tests; prefer bh."
@@ -181,9 +181,10 @@ def _doubts(plan: Plan, h: Curves, misfit: float) -> Iterator[str]:
         yield "The z-values start at 0, as absolute values do; locfdr needs signs. Or use lfdr."
     if plan.spans_far_values:
         yield 'Far z-values stretch the fit and may distort it; try fit_range="auto".'
-    if misfit > 1.5:
+    # Judged by the share of the tests that is misplaced: with enough tests no spline fits each bin.
+    if np.ptp(np.cumsum(h.counts - h.fitted)) > 0.05 * centre.m + 1.5 * math.sqrt(centre.m):
         yield (
-            "The fitted density misses the histogram (misfit over 1.5); "
+            "The fitted density misses the histogram by a wide misfit; "
             f"{'try a larger spline_df, and ' * spline}look for spikes of repeated values."
         )
     walls = np.minimum(np.maximum.accumulate(h.fitted), np.maximum.accumulate(h.fitted[::-1])[::-1])

@@ -49,6 +49,12 @@ def of_fit(c: Curves, plan: Plan, estimated: bool) -> Iterator[str]:
         found = counts[chosen].sum() if not far.all() else chosen.sum()
         if could_be_noise(found, np.array([tails.max(axis=0), tails.min(axis=0)]), m):
             yield COULD_BE_NOISE
+    if estimated and c.widening and _is_split(c, plan):
+        yield (
+            f"The fit has split one wide hump into a null (delta {c.null.delta:.2f}, sigma "
+            f"{c.null.sigmas[0]:.2f}) and effects that bh does not see. Correlated tests do that. "
+            "Use bh, or permute the samples."
+        )
     if estimated and not c.widening and _swallowed(c, plan, counts[chosen].sum()):
         yield (
             f"The fitted null (delta {c.null.delta:.2f}, sigma {np.mean(c.null.sigmas):.2f}) seems "
@@ -56,13 +62,24 @@ def of_fit(c: Curves, plan: Plan, estimated: bool) -> Iterator[str]:
         )
 
 
-def _swallowed(c: Curves, plan: Plan, found: int) -> bool:
-    """Whether BH finds far more, though the values are not one shifted or wider normal."""
+def _by_bh(c: Curves, m: int) -> int:
+    """About how many BH finds at 0.05."""
     from scipy.special import ndtr
 
-    order, m = np.argsort(-np.abs(c.x)), plan.centre.m
+    order = np.argsort(-np.abs(c.x))
     ranks = np.cumsum(c.counts[order]) + c.far.sum()
-    by_bh = ranks[2 * ndtr(-np.abs(c.x[order])) * m <= 0.05 * ranks].max(initial=0)
+    return int(ranks[2 * ndtr(-np.abs(c.x[order])) * m <= 0.05 * ranks].max(initial=0))
+
+
+def _is_split(c: Curves, plan: Plan) -> bool:
+    """Whether a mixture owes its discoveries to a null that it made narrow and moved aside."""
+    found, m = c.counts[c.at(c.x) < USUAL_LEVEL].sum(), plan.centre.m
+    return bool(c.null.pi0 < 0.85 and found > max(0.01 * m, 5 * _by_bh(c, m)))
+
+
+def _swallowed(c: Curves, plan: Plan, found: int) -> bool:
+    """Whether BH finds far more, though the values are not one shifted or wider normal."""
+    m, by_bh = plan.centre.m, _by_bh(c, plan.centre.m)
     if by_bh < max(0.01 * m, 3 * found):
         return False
     u = c.x - np.average(c.x, weights=c.counts)

@@ -8,7 +8,8 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows, top_ranks
 from pdfdr.core.base._types import Array, Bools, Floats
-from pdfdr.core.inputs._smoothness import note_smoothness, patches_of
+from pdfdr.core.inputs._families import add_note
+from pdfdr.core.inputs._smoothness import note_smoothness
 from pdfdr.core.inputs._statistic import TINY, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local._stages import fit_families
@@ -54,6 +55,7 @@ def prepare(tests: Tests, procedure: Procedure, allow_log: bool = False) -> Swee
     """Everything a sweep needs. The log scale is used if allowed and some p-value calls for it."""
     x = tests.p()
     pi0, notes = estimate_pi0(tests, procedure.pi0, x)
+    _note_assumptions(tests, procedure, notes)
     log = allow_log and bool(np.any(x < TINY))
     if log:
         x = tests.logp()
@@ -65,17 +67,33 @@ def prepare(tests: Tests, procedure: Procedure, allow_log: bool = False) -> Swee
     return Sweep(procedure, tests, x, log, weights, tests.m(), pi0, notes)
 
 
+def _note_assumptions(tests: Tests, procedure: Procedure, notes: Array) -> None:
+    """Check what a method assumes beyond BH. An estimator of pi0 has done so for itself."""
+    method, families = procedure.method, tests.families
+    if method.histogram and procedure.pi0.name == "known" and not procedure.options.get("pi0"):
+        note_smoothness(tests.standardised() if "se" in tests.extras else tests, notes)
+    if method.mirrors and tests.check:
+        ones, sizes = families.sizes(tests.p() > 1 - 1e-9), families.sizes(tests.valid)
+        for family in np.flatnonzero(ones >= np.maximum(0.05 * sizes, 20)).tolist():
+            note = (
+                f"{ones[family]:,} p-values are 1, as those of discrete tests often are. "
+                f"{method.name} counts each as a false discovery, so it cannot work on them. Use "
+                "bh or ihw, or for tables of counts, fisher."
+            )
+            add_note(notes, family, note)
+
+
 def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adjusted:
     method = procedure.method
     if isinstance(method, Informed):
-        return method.work(tests, as_neglog10, **procedure.options)
+        result = method.work(tests, as_neglog10, **procedure.options)
+        _note_assumptions(tests, procedure, result.notes)
+        return result
     if isinstance(method, Fitted):
         result, log = _local_fdr(tests, procedure, as_neglog10), as_neglog10
     else:
         sweep = prepare(tests, procedure, as_neglog10)
         result, log = Adjusted(sweep.run(tests.valid), sweep.pi0, sweep.notes), sweep.log
-        if method.error is Error.LOCAL:
-            note_smoothness(tests.families.sizes(tests.valid), patches_of(tests), sweep.notes)
     return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
 
 

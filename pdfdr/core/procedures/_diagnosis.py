@@ -6,7 +6,7 @@ import numpy as np
 
 from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._doubts import Doubts, all_doubts
-from pdfdr.core.inputs._sketch import Provenance, sketch
+from pdfdr.core.inputs._sketch import Lazily, Provenance, sketches, tallies
 from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._values import Doubt
@@ -35,11 +35,18 @@ def genomic_lambda(p: Floats) -> float:
 def _findings(tests: Tests, at: slice | Ints) -> Doubts:
     values, statistic = tests.values[at], tests.statistic.at(at)
     masked, has_p = tests.masked is not None, statistic.kind != "e"
-    full = tests.valid is None and sum(n > 1 for n in tests.layouts[0].inner) > 1
-    source = Provenance("the family", statistic.kind, masked, tests.truncated, has_p, full)
+    source = Provenance(
+        "the family",
+        statistic.kind,
+        masked,
+        tests.truncated,
+        has_p,
+        tests.form,
+        tests.valid is None,
+    )
     found = all_doubts(
         list({d.finding: d for d in tests.doubts}.values()),
-        [sketch(values, None, statistic, source)],
+        sketches(tallies([Lazily(values, None, statistic, source)])),
     )
     yield from found
     if found or tests.truncated or not has_p:  # the rest would only echo them
@@ -58,7 +65,8 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
         yield Doubt(
             "discrete",
             f"The {p.size:,} p-values take only {distinct:,} different values.",
-            "Use bh(), which stays valid if conservative; estimates of pi0 run high.",
+            "Use bh(), which stays valid if conservative; estimates of pi0 run high. For 2 x 2 "
+            "tables of counts, fisher() finds more.",
         )
     else:
         yield from list(_shape(p, cells)) or _inflation(p, cells)

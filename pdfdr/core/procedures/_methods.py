@@ -64,6 +64,10 @@ class Method:
     n_tests: bool = False
     adaptive: bool = False
     """Whether it adapts to the share of nulls without stating one."""
+    histogram: bool = False
+    """Whether it learns from the distribution of the values, which takes many independent ones."""
+    mirrors: bool = False
+    """Whether p-values near 1 count its false discoveries."""
     refuses: tuple[tuple[str, str], ...] = ()
     """Other shared keywords that it cannot honour, each with the reason."""
     default_stat: str = "p"

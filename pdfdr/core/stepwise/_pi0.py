@@ -15,7 +15,8 @@ from pdfdr.core.base._threads import PIECE, parallel, slices, watched
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._doubts import hits_only
 from pdfdr.core.inputs._families import Families, add_note
-from pdfdr.core.inputs._sketch import sketch
+from pdfdr.core.inputs._sketch import sketches, tallies
+from pdfdr.core.inputs._smoothness import note_smoothness
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.stepwise import _beta_mixture
 
@@ -84,14 +85,16 @@ def estimate_pi0(
     if estimator.name == "known":
         return np.array([estimator.value]).repeat(families.number), families.no_notes()
     p = tests.p() if p is None else p
-    if hits_only(sketch(*parts) for parts in tests.sketches):
+    if hits_only(sketches(tallies(tests.sketches))):
         return from_hits(families.sizes(tests.valid))
     if (edges := estimator.edges) is not None:
-        return from_counts(count_between(p, edges, families), estimator, tests.progress)
-    pi0 = np.full(families.number, np.nan)
-    for block in families.blocks(tests.valid):
-        pi0[block.families] = _lowest_slope(sort_rows(block.take(p))[1])
-    return pi0, families.no_notes()
+        pi0, notes = from_counts(count_between(p, edges, families), estimator, tests.progress)
+    else:
+        pi0, notes = np.full(families.number, np.nan), families.no_notes()
+        for block in families.blocks(tests.valid):
+            pi0[block.families] = _lowest_slope(sort_rows(block.take(p))[1])
+    note_smoothness(tests, notes)
+    return pi0, notes
 
 
 def from_hits(sizes: Ints) -> tuple[Floats, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +11,10 @@ from numpy.typing import DTypeLike
 from pdfdr.core.base._sort import Keys, group_order
 from pdfdr.core.base._types import Array, Columns, Ints
 from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.inputs._doubts import warn_of_doubts
+from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
 from pdfdr.core.inputs._tests import Tests, concatenate
+from pdfdr.core.inputs._values import Doubt
 from pdfdr.core.procedures._study import select, warn_of_table, without_empty
 from pdfdr.dask.algorithms._passes import MOST_DOUBTS, Census, Passes
 from pdfdr.dask.graph import _tasks
@@ -18,14 +22,18 @@ from pdfdr.dask.graph._tasks import added, gather_limit
 from pdfdr.dask.sources._base import Piece, Source, refuse_large
 
 Inbox: TypeAlias = dict[int, tuple[Keys, Tests]]
-Rows: TypeAlias = list[tuple[Columns, list[str]]]
+Seen: TypeAlias = tuple[tuple[Doubt, ...], list[Tally]]
+"""The doubts about a piece, and what the whole is judged by."""
+Rows: TypeAlias = list[tuple[Columns, list[str], Seen]]
 
 
 def per_test(
     source: Source, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool
 ) -> list[Array]:
     if whole := source.regrouped(grid):
-        return whole.assemble(whole.each("adjust", partial(_values, work), last=True), dtype)
+        alone = whole.n_pieces == 1
+        done = whole.each("adjust", partial(_values, work, alone), last=True)
+        return whole.assemble(done if alone else _judged(done), dtype)
     passes = Passes(source, eager=False)
     replies = _tasks.each(
         "adjust", partial(_replies, work), _by_family(passes, grid), passes.census
@@ -42,7 +50,8 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
         tables = _tasks.each(
             "report", partial(_shuffled_rows, work), _by_family(passes, grid), passes.census
         )
-    parts, doubts = zip(*_tasks.merged(tables, added).compute(), strict=True)
+    parts, doubts, seen = zip(*_tasks.merged(tables, added).compute(), strict=True)
+    _warn_of(_together(seen))
     warn(*list(dict.fromkeys(added(doubts)))[:MOST_DOUBTS])
     table = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     table = select(table, np.argsort(table["family"], kind="stable"))
@@ -50,20 +59,49 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
     return table
 
 
-def _values(work: Callable[[Tests], Array], _: int, piece: Piece) -> Array:
+def _judged(done: _tasks.Tasks) -> _tasks.Tasks:
+    """The values. The last piece waits for the doubts about the whole, and warns of them."""
+    flats = _tasks.each("values", itemgetter(0), done)
+    seen = _tasks.merged(_tasks.each("seen", itemgetter(1), done), _together)
+    last = _tasks.each("doubts", _warned, flats._replace(keys=flats.keys[-1:]), seen)
+    return last._replace(layers=last.layers | flats.layers, keys=[*flats.keys[:-1], *last.keys])
+
+
+def _seen(tests: Tests) -> Seen:
+    return ((), []) if tests.quiet else (tests.doubts, tallies(tests.sketches))
+
+
+def _together(parts: Sequence[Seen]) -> Seen:
+    doubts, each = map(added, zip(*parts, strict=True))
+    return tuple({doubt.finding: doubt for doubt in doubts[::-1]}.values())[::-1], merged(each)
+
+
+def _warn_of(seen: Seen) -> None:
+    warn_of_doubts(seen[0], sketches(seen[1]))
+
+
+def _warned(values: Array, seen: Seen) -> Array:
+    _warn_of(seen)
+    return values
+
+
+def _values(
+    work: Callable[[Tests], Array], alone: bool, _: int, piece: Piece
+) -> Array | tuple[Array, Seen]:
     with one_warning():
-        piece.tests.warn()
-        return work(piece.tests.prepared())
+        if alone:
+            piece.tests.warn()
+        values = work(piece.tests.prepared())
+    return values if alone else (values, _seen(piece.tests))
 
 
 def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     with one_warning() as pending:
-        piece.tests.warn()
         table = without_empty(work(piece.tests.prepared()), piece.tests)
         doubts, pending[:] = list(pending), []  # they go home with the table
-    return [
-        (table if piece.ids is None else table | {"family": piece.ids[table["family"]]}, doubts)
-    ]
+    if piece.ids is not None:
+        table |= {"family": piece.ids[table["family"]]}
+    return [(table, doubts, _seen(piece.tests))]
 
 
 def _by_family(passes: Passes, together: bool) -> _tasks.Tasks:

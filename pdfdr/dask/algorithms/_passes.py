@@ -11,8 +11,8 @@ from pdfdr.core.base._types import Array, Floats, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._doubts import hits_only, warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
-from pdfdr.core.inputs._sketch import Sketch, merged, sketch
-from pdfdr.core.inputs._smoothness import patches_of
+from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
+from pdfdr.core.inputs._smoothness import note_patches, patches_of
 from pdfdr.core.inputs._statistic import TINY
 from pdfdr.core.inputs._tests import Tests, family_sizes
 from pdfdr.core.inputs._values import Doubt
@@ -42,8 +42,7 @@ class _Headcount(NamedTuple):
     tiny: bool
     draws: int
     doubts: list[Doubt]
-    sketches: dict[str, Sketch]
-    """By input."""
+    tallies: list[Tally]
     marks: list[tuple[int, int]]
     spectrum: Ints | None
     patches: Array | None
@@ -135,6 +134,7 @@ def _count(
 ) -> _Headcount:
     tests = piece.widened()
     families, edges = tests.families, pi0.edges
+    patches = patches or (edges is not None and tests.check)
     spectrum = spectrum and families.number <= 30 and tests.weights is None
     p = tests.p() if allow_log or spectrum or edges is not None else tests.values
     return _Headcount(
@@ -148,7 +148,7 @@ def _count(
         allow_log and bool(np.any(p < TINY)),
         0 if tests.null is None else tests.null.shape[1],
         [] if tests.quiet else list(tests.doubts),
-        {parts.source.what: sketch(*parts) for parts in tests.sketches},
+        tallies(tests.sketches),
         [_mark(tests)],
         _spectrum(p, tests) if spectrum else None,
         families.sizes(tests.valid) * np.log(patches_of(tests)) if patches else None,
@@ -173,24 +173,26 @@ def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
         whole = whole._replace(stated=np.array([least, most]))
-    inputs = dict.fromkeys(what for p in parts for what in p.sketches)
     return whole._replace(
         tiny=any(p.tiny for p in parts),
         doubts=list({doubt.finding: doubt for doubt in whole.doubts[::-1]}.values()),
-        sketches={k: merged([p.sketches[k] for p in parts if k in p.sketches]) for k in inputs},
+        tallies=merged(each for p in parts for each in p.tallies),
     )
 
 
 def _census(estimator: Estimator, count: _Headcount) -> Census:
     families = count.families
-    warn_of_doubts(count.doubts, list(count.sketches.values()))
+    whole = sketches(count.tallies)
+    warn_of_doubts(count.doubts, whole)
+    patches = np.exp((0 if count.patches is None else count.patches) / np.maximum(count.valid, 1))
     _pi0.refuse_unfit(estimator, count.stated is not None, count.stat)
     if count.between is None:
         pi0, notes = np.full(families.number, estimator.value), families.no_notes()
-    elif hits_only(count.sketches.values()):
+    elif hits_only(whole):
         pi0, notes = _pi0.from_hits(count.valid)
     else:
         pi0, notes = _pi0.from_counts(count.between, estimator)
+        note_patches(count.valid, patches, notes)
     warn_of(notes, families.label)
     m = family_sizes(count.valid, count.stated, families)
     means = None if count.weight is None else mean_weights(count.weight, count.valid, families)
@@ -206,7 +208,7 @@ def _census(estimator: Estimator, count: _Headcount) -> Census:
         count.draws,
         count.marks,
         count.spectrum,
-        np.exp((0 if count.patches is None else count.patches) / np.maximum(count.valid, 1)),
+        patches,
     )
 
 

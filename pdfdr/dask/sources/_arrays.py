@@ -124,6 +124,7 @@ class ArraySource(Source):
         self._largest = max(v.largest for v in variables)
         self._fits = whole or (len(variables) == 1 and first.holds_whole_families())
         self.spanning = not self._fits and self._size > self._largest and first.layout.size > 0
+        self.n_pieces = sum(math.prod(v.counts) for v in variables[: 1 if whole else None])
         self._families = families
         self._recipes: dict[str, list[_rereading.Recipe]] = {}
 

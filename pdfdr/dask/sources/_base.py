@@ -31,6 +31,7 @@ class Piece(NamedTuple):
 class Source(ABC):
     spanning: bool
     """Whether a family may be larger than a chunk."""
+    n_pieces: int
 
     @abstractmethod
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:

@@ -61,7 +61,8 @@ class _FrameSource(Source):
     ) -> None:
         self._parts, self._pooled = parts, len(keys)
         self._read = partial(_on_piece, parts.options, keys, settings._replace(partial=True), null)
-        self.spanning = len(parts.chunks.keys) > 1
+        self.n_pieces = len(parts.chunks.keys)
+        self.spanning = self.n_pieces > 1
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         parts = self._parts

@@ -171,6 +171,8 @@ def test_nothing_is_left_out():
         "adapt",
         "hierarchical",
         "permute",
+        "regress",
+        "tdp",
         "to_nifti",
     }  # they have tests of their own
     assert verbs == {name for name in dir(FDRAccessor) if not name.startswith("_")}
@@ -182,6 +184,7 @@ def test_nothing_is_left_out():
         "name",
         "inplace",
         "check",
+        "null",
     } == SHARED.keys()
 
 
