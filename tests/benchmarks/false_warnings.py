@@ -8,9 +8,10 @@ import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from pdfdr import FDRWarning, core
+from pdfdr import FDRWarning, core, methods
 from tests.benchmarks.calibration import smooth_noise
 from tests.benchmarks.common import print_header, print_row
 
@@ -69,8 +70,73 @@ def caught_rate(n, cutoff, runs):
     return count / runs
 
 
+def _z(rng, m):
+    return rng.standard_normal(m) + rng.choice([-3, 3], m) * (rng.random(m) < 0.08)
+
+
+def _modules(rng, m):
+    return 0.5 * rng.standard_normal(m // 20).repeat(20) + 0.75**0.5 * _z(rng, m)
+
+
+def _permuted(rng, m):
+    """The z of permutation p-values from 999 draws."""
+    z = _z(rng, m)
+    p = (1 + rng.binomial(999, 2 * stats.norm.sf(np.abs(z)))) / 1000
+    return np.sign(z) * stats.norm.isf(p / 2)
+
+
+def _counts(rng, m):
+    """The z of exact binomial tests."""
+    n = rng.poisson(rng.gamma(2, 60, m)) + 1
+    k = rng.binomial(n, np.where(rng.random(m) < 0.08, 0.35, 0.5))
+    p = np.minimum(2 * stats.binom.cdf(np.minimum(k, n - k), n, 0.5), 1)
+    return np.sign(k - n / 2) * stats.norm.isf(p / 2)
+
+
+SOUND = {
+    "plain": _z,
+    "sorted": lambda rng, m: np.array(sorted(_z(rng, m), key=abs, reverse=True)),
+    "rounded": lambda rng, m: _z(rng, m).round(2),
+    "tied": _permuted,
+    "discrete": _counts,
+    "correlated": _modules,
+}
+ASKED_FOR = "cannot work on them"
+"""Methods that count p-values near 1 must say that discrete tests defeat them."""
+
+
+def messages(method, z, rng):
+    """What a method says of a table, which holds p-values unless it needs more."""
+    table = pd.DataFrame({"z": z, "p": 2 * stats.norm.sf(np.abs(z)), "x": rng.random(z.size)})
+    table = table.assign(se=1 + table["x"], b=z * (1 + table["x"]))
+    own = {
+        "locfdr": {"column": "z"},
+        "ash": {"column": "b", "se": "se"},
+        "hierarchical": {"by": np.arange(z.size) // 50},
+        **{name: {"covariate": "x"} for name in ("ihw", "adapt")},
+    }.get(method, {})
+    if method in ("permutation", "maxt"):
+        own = {"column": "z", "null": rng.standard_normal((z.size, 20))}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FDRWarning)
+        if method == "spatial":
+            core.spatial(table["p"].to_numpy().reshape(-1, 50))
+        else:
+            getattr(table.fdr, method)(**{"column": "p"} | own)
+    return [str(w.message) for w in caught if ASKED_FOR not in str(w.message)]
+
+
+def method_rate(method, kind, runs, m=3000):
+    rng = np.random.default_rng(list(SOUND).index(kind))
+    return np.mean([bool(messages(method, SOUND[kind](rng, m), rng)) for _ in range(runs)])
+
+
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if sys.argv[1:] else 1000
+    print_header("sound tables, % warned", *SOUND)
+    for method in methods().index:
+        print_row(method, *(f"{100 * method_rate(method, k, runs // 5):.1f}" for k in SOUND))
+    print()
     print_header("valid, % warned", *(" x ".join(map(str, s)) for s in SHAPES), "1e6")
     for effects in EFFECTS:
         sizes = [*zip(SHAPES, itertools.repeat(runs)), ((10**6,), runs // 100)]

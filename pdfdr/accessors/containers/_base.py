@@ -106,7 +106,7 @@ class Container(ABC):
         if "label" not in own and (families := self.families(key)).indexes:
             own["label"] = families.describe
         ordered = [x for a in layout.axes if len(x := labels.indexes[a]) > 1 and _is_ordered(x)]
-        own["form"] = "table" if self.is_table else "map" if len(ordered) > 1 else "array"
+        own["is_map"] = len(ordered) > 1 and not self.is_table
         origin = Origin(what, labels.describe)
         return Inputs(values, origin, layout.axes, seconds, codes=codes, **own)
 

@@ -118,7 +118,7 @@ def request(
         if given.get("se") is None:
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
-        return Checked(given, how._replace(distribution=False), None)
+        return Checked(given, how, None)
     if null is None:
         how = _reading.settings(given, method.default_stat if method else "p", True, _SUFFIXES)
     else:

@@ -233,12 +233,12 @@ def _is_padding(s: Sketch, value: float, count: int) -> bool:
         return False
     distinct, counts = np.unique(rest, return_counts=True)
     top, middle = np.sum(others > 0.9), np.sum((others > 0.5) & (others <= 0.9))
-    continuous, form = distinct.size > 0.9 * rest.size, s.source.form
+    continuous, is_map = distinct.size > 0.9 * rest.size, s.source.is_map
     if background:  # rounded data has many zeros too, but then its next value is about as common
         # Statistics of sparse counts are often 0, and otherwise tied, or well away from it.
-        gapless = continuous and not top < 0.1 * middle
+        gapless = distinct.size > 0.97 * rest.size and top >= 0.1 * middle
         cut = s.source.has_p and others.max() < 0.2
-        likely = form == "map" or cut or (gapless and (form == "array" or count > 0.4 * s.n))
+        likely = is_map or cut or gapless or (continuous and count > 0.4 * s.n)
         return bool(likely and tied > 3 * counts[np.abs(distinct).argmin()])
     if p == 0 and count > s.n / 4 and others.min() > 0.02 and tied > 3 * counts.max():
         return True
@@ -246,7 +246,7 @@ def _is_padding(s: Sketch, value: float, count: int) -> bool:
         return False
     if p >= 1:  # discrete tests pile up there too, leave a gap below, and are seldom small
         filled = top >= max(1, 0.15 * middle) and continuous
-        enough = 1 - count / s.n >= 0.75 * others.max() or (form == "map" and continuous)
+        enough = 1 - count / s.n >= 0.75 * others.max() or (is_map and continuous)
         cut = others.max() < 0.2 and enough and (continuous or _is_usual_cutoff(others.max()))
         return count >= 0.1 * s.n and bool(filled or cut)
     return not (p <= others.min() * (1 + 1e-9) and _is_limit(s, p, others.min(), count))
@@ -292,7 +292,7 @@ def _cut_at(s: Sketch) -> float:
     """Where the p-values stop, but for placeholders of 1 and a few strays; or 0."""
     if s.source.truncated or not s.source.has_p:
         return 0.0
-    p, smooth = np.sort(s.p), s.source.form == "map"
+    p, smooth = np.sort(s.p), s.source.is_map
     if p.size >= 20 and np.sum(p >= 1) <= 0.1 * p.size:
         p = p[p < 1]
     elif s.p.size < 8:

@@ -16,7 +16,7 @@ from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._seconds import ROLES, per_family
-from pdfdr.core.inputs._sketch import Form, Lazily, Provenance, is_ordinary
+from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
     ALTERNATIVES,
     DOF_COUNT,
@@ -81,7 +81,7 @@ class Inputs(NamedTuple):
     """Of the column, or of those that it is made of."""
     history: Literal["", "adjusted", "selected"] = ""
     """What its attrs say that pdfdr has done to it."""
-    form: Form | None = None
+    is_map: bool | None = None
     """Of the whole that these are part of. None: as their shape suggests."""
 
 
@@ -197,7 +197,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         progress=how.progress,
         quiet=how.quiet,
         check=how.check,
-        form=inputs.form or ("map" if sum(n > 1 for n in layout.inner) > 1 else "array"),
+        is_map=sum(n > 1 for n in layout.inner) > 1 if inputs.is_map is None else inputs.is_map,
     )
     if not how.check:
         return tests
@@ -282,7 +282,7 @@ def _to_sketch(
         return ()
     what, masked = origin.whole or origin.what, "where" in inputs.seconds
     source = Provenance(
-        what, how.stat, masked, tests.truncated, has_p, tests.form, tests.valid is None
+        what, how.stat, masked, tests.truncated, has_p, tests.is_map, tests.valid is None
     )
     return (Lazily(tests.values, tests.valid, tests.statistic, source),)
 

@@ -6,7 +6,7 @@ any order, and those of chunks add up to that of the whole.
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,6 @@ SAMPLE = 2000
 _GLANCE, _HEAVY = 512, 0.04
 _MIXER = np.uint64(0x7F4A7C15D3B5D000)
 """It shifts the exponent out, so 0 and 1 have the hash 0, and are always counted."""
-
-Form: TypeAlias = Literal["map", "table", "array"]
-"""A map has two ordered dims or more. In a table the order of the rows means nothing."""
 
 
 class Provenance(NamedTuple):
@@ -34,7 +31,7 @@ class Provenance(NamedTuple):
     """Whether n_tests= was."""
     has_p: bool = True
     """False if the values have no distribution, or none that is uniform under the null."""
-    form: Form = "array"
+    is_map: bool = False
     complete: bool = False
     """Whether no cell is missing. Then no test can have been dropped from a map."""
 

@@ -29,7 +29,7 @@ def smoothness(p: Floats, axis: int) -> float:
 
 
 def _is_map(tests: Tests) -> bool:
-    return len(tests.layouts) == 1 and tests.form == "map"
+    return len(tests.layouts) == 1 and tests.is_map
 
 
 def cells_per_patch(tests: Tests, at: slice | Ints) -> float:

@@ -12,7 +12,7 @@ from pdfdr.core.inputs._covariates import LABEL
 from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._scale import Scale
-from pdfdr.core.inputs._sketch import Form, Lazily, sketches, tallies
+from pdfdr.core.inputs._sketch import Lazily, sketches, tallies
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.inputs._values import Doubt
@@ -91,7 +91,8 @@ class Tests(NamedTuple):
     """For the inputs whose values deserve a closer look."""
     quiet: bool = False
     check: bool = True
-    form: Form = "array"
+    is_map: bool = False
+    """Whether a family spans two ordered dims or more. A sorted table would look smooth too."""
 
     def warn(self) -> None:
         if (self.doubts or self.sketches) and not self.quiet:
@@ -196,7 +197,7 @@ class Tests(NamedTuple):
             families=self.families._replace(size=positions.size, codes=self.families.of(positions)),
             layouts=(Layout((positions.size,), (0,)),),
             topology=None,
-            form="array",
+            is_map=False,
             sketches=(),
         )
 

@@ -41,7 +41,7 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
         masked,
         tests.truncated,
         has_p,
-        tests.form,
+        tests.is_map,
         tests.valid is None,
     )
     found = all_doubts(
