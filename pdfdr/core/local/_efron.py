@@ -181,10 +181,12 @@ def _doubts(plan: Plan, h: Curves) -> Iterator[str]:
         yield "The z-values start at 0, as absolute values do; locfdr needs signs. Or use lfdr."
     if plan.spans_far_values:
         yield 'Far z-values stretch the fit and may distort it; try fit_range="auto".'
-    # Judged by the share of the tests that is misplaced: with enough tests no spline fits each bin.
-    if np.ptp(np.cumsum(h.counts - h.fitted)) > 0.05 * centre.m + 1.5 * math.sqrt(centre.m):
+    # With enough tests no spline fits each bin. So count the tests that it misplaces in a tail.
+    off, tails = h.counts - h.fitted, (h.x < centre.q1, h.x > centre.q3)
+    misplaced = max(np.ptp(np.cumsum(np.append(0, off[tail]))) for tail in tails)
+    if misplaced > 0.028 * centre.m + math.sqrt(centre.m):
         yield (
-            "The fitted density misses the histogram by a wide misfit; "
+            "The fitted density misses a tail of the histogram (a misfit); "
             f"{'try a larger spline_df, and ' * spline}look for spikes of repeated values."
         )
     walls = np.minimum(np.maximum.accumulate(h.fitted), np.maximum.accumulate(h.fitted[::-1])[::-1])

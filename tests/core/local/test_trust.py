@@ -100,3 +100,22 @@ def test_sound_studies_get_no_warning():
     dti = pd.read_csv(reference.path("dti.csv"))
     dti.set_index(list(dti.columns[:3])).iloc[:, -1].to_xarray().fdr.locfdr()
     reference.z_values("hiv").fdr.locfdr()
+
+
+def test_one_wide_hump_is_not_split_in_silence():
+    x = pd.read_csv(reference.path("golub.csv.gz"), index_col=0).iloc[:, :27]
+    groups = np.isin(np.arange(27), [*range(2, 10), 12, *range(21, 25), 26])
+    t = x.fdr.regress(groups=groups, equal_var=True)["t"]
+    with pytest.warns(FDRWarning, match="split one wide hump"):
+        t.fdr.reject(stat="t", dof=25, method="locfdr", estimator="mixture", rule="mean")
+
+
+@pytest.mark.parametrize("method", ["storey", "abh", "bc", "qvalue", "lfdr"])
+def test_every_method_that_reads_the_histogram_doubts_a_smooth_map(method):
+    z = xr.DataArray(fields.null_map("air, A1B", np.random.default_rng(0)))
+    for values in z, z.chunk(20):
+        with pytest.warns(FDRWarning, match="independent patches"):
+            values.fdr.threshold(stat="z", method=method)
+    z.fdr.bh(stat="z")
+    with pytest.warns(FDRWarning, match="independent patches"):
+        z.fdr.pi0(stat="z")
