@@ -4,12 +4,13 @@ Each function yields the method, the setting, m, the share of nulls, and a pair 
 for each run.
 """
 
+import itertools
 import warnings
 
 import numpy as np
 from scipy import signal, stats
 
-from pdfdr import FDRWarning, core
+from pdfdr import FDRWarning, core, methods
 from tests.benchmarks import designs, fields, side_information
 from tests.benchmarks.calibration import ALPHA, balls, smooth_noise
 
@@ -30,6 +31,31 @@ def covariates(runs):
                 for p, x, real in data
             ]
             yield method, f"covariate: {setting}", 5000, pi0, found
+
+
+def modules(runs):
+    rng = np.random.default_rng(0)
+    data = [side_information.modules(rng) for _ in range(runs)]
+    for name in "ihw", "ihw, folds":
+        found = [
+            scored(core.ihw(p, covariate=x, folds=x if "folds" in name else None) <= ALPHA, real)
+            for p, x, real in data
+        ]
+        yield name, "covariate: correlated modules", 4000, 0.99, found
+
+
+def climate(runs):
+    """Real fields with no effect. The error is a discovery without a warning."""
+    table = methods()
+    claims = table["target"].str.match("controls|estimates the FDR or")
+    forms = {"trend in": {}, "trend out": {"trend": False}, "last 50": {"last": 50}}
+    for name, form in itertools.product(fields.FIELDS, forms):
+        rng = np.random.default_rng(0)
+        maps = [fields.null_map(name, rng, **forms[form]) for _ in range(runs)]
+        for method in table.index[claims].drop("maxt"):
+            some = maps[: runs // 10] if method in ("ihw", "adapt") else maps
+            found = [(fields.silent_discovery(method, z), np.nan) for z in some]
+            yield method, f"silent discovery: {name}, {form}", np.isfinite(maps[0]).sum(), 1, found
 
 
 def groups(runs):
@@ -170,6 +196,8 @@ def years(runs):
 
 STUDIES = (
     covariates,
+    modules,
+    climate,
     groups,
     effects,
     many_effects,

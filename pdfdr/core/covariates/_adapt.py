@@ -20,6 +20,8 @@ from pdfdr.core.procedures._methods import BH, Adjusted
 _HIDDEN = 0.45
 _SHARE = 0.2
 """Of the hidden tests, revealed between two fits."""
+_TEMPER = 3
+"""A shape must fit better by some times this, in log-likelihood, before it alone decides."""
 
 
 def adapt(tests: Tests, as_neglog10: bool) -> Adjusted:
@@ -72,8 +74,10 @@ def revealing(p: Floats, cells: Cells) -> Iterator[tuple[Ints, Bools]]:
 
 
 def _promise(models: list[_model.Groups], of: Ints, q: Floats) -> Floats:
-    """The evidence that each pair's smaller p-value would give. Neither shape suits all data."""
+    """The evidence that each pair's smaller p-value would give, by the shapes that fit best."""
+    values = np.array([model.value for model in models])
+    weights = np.exp((values - values.max()) / _TEMPER)
     return fill(
         q.size,
-        lambda s: np.mean([model.evidence(of[s], q[s]) for model in models], axis=0),
+        lambda s: np.average([model.evidence(of[s], q[s]) for model in models], 0, weights),
     )

@@ -61,7 +61,10 @@ def _unmixes(groups: Ints, p: Floats) -> bool:
     """
     sizes, large = np.bincount(groups), np.bincount(groups, p > 0.5)
     excess = (2 * large - sizes) / np.sqrt(np.maximum(sizes, 1))
-    if not np.any((excess > 3.5 + math.log10(sizes.size) / 1.5) & (large > 0.56 * sizes)):
+    squares = np.sum(excess**2, where=large > 0.56 * sizes)
+    if squares < 4 + sizes.size / 2 + 4 * math.sqrt(
+        1.25 * sizes.size
+    ):  # by chance, its mean and sd
         return False
     bins = np.histogram(p, 7, (0.3, 1))[0]
     return bool(np.ptp(bins) < 0.2 * bins.mean() + 4 * math.sqrt(bins.mean()))

@@ -89,21 +89,20 @@ SHIFT = Shape(_shift_below, _shift_density)
 class Groups(NamedTuple):
     shape: Shape
     coefficients: Floats
-    """A row for each of the next two or three."""
+    """A row for each of the next two, and one for the log odds of the third group, if any."""
     log_odds: Floats
     strength: Floats
-    conservative: Floats
-    """The log odds of the third group against the uniform one."""
     value: float
     """The penalised log-likelihood."""
 
-    def evidence(self, of: Ints, q: Floats) -> Floats:
-        """The log odds that a pair {q, 1 - q} is q; an effect's density near 1 is flat enough."""
-        at_one = np.exp(self.log_odds + self.shape.log_density(self.strength, np.ones(1)))
-        ratio = self.log_odds[of] + self.shape.log_density(self.strength[of], q)
-        pile = _PILE * np.exp(self.conservative)[of]
-        small = np.logaddexp(np.log1p(pile * q ** (_PILE - 1)), ratio)
-        return small - np.log1p(at_one[of] + pile * (1 - q) ** (_PILE - 1))
+    def evidence(self, of: Ints, p: Floats) -> Floats:
+        """Minus the log of the local fdr, with all that is flat in the density taken for null.
+
+        The third group plays no part: it also takes up what the shape fits badly.
+        """
+        at_one = self.log_odds + self.shape.log_density(self.strength, np.ones(1))
+        ratio = self.log_odds[of] + self.shape.log_density(self.strength[of], p)
+        return np.logaddexp(0, ratio) - np.logaddexp(0, at_one)[of]
 
 
 def _with_pairs(each: Floats) -> Floats:
@@ -145,7 +144,7 @@ def fit(
         scores += [pile * (piled / mass - 1 / total)] if third else []
         away = (coefficients - centre).ravel()
         value = float(np.sum(counts * np.log(mass / total)) - away @ penalty @ away / 2)
-        model = Groups(shape, coefficients, log_odds, strength, conservative, value)
+        model = Groups(shape, coefficients, log_odds, strength, value)
         return model, np.array(scores), away
 
     model, scores, away = evaluate(centre if start is None else start)
