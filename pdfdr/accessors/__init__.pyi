@@ -2266,6 +2266,61 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def fisher(self: FDRAccessor[xr.DataArray], *, totals: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        name: object = None) -> T: ...
+    @overload
+    def fisher(self: FDRAccessor[xr.Dataset], column: Column = None, *, totals: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        name: object = None, inplace: bool = False) -> T: ...
+    @overload
+    def fisher(self: FDRAccessor[pd.Series], *, totals: object = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', name: object = None) -> T: ...
+    @overload
+    def fisher(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        totals: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        name: object = None, inplace: bool = False) -> T:
+        """Fisher's exact test of many 2 x 2 tables, and the BH that knows they are discrete.
+
+        It adds `odds_ratio`, the sample's; `p`; and `p_dbh`, which controls the FDR of independent
+        tests. BH pays for tables that are too small ever to be significant, and this does not.
+        `name` is a prefix for the three. A count may be up to a billion.
+
+        Parameters
+        ----------
+        column : list of names
+            Four counts, the table [[a, b], [c, d]] by rows; or with `totals`, two counts of events.
+            With `alternative="greater"` the first row has the higher odds.
+        totals : pair of names or numbers, optional
+            The trials behind each count of events.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The results, beside the input's own columns if it has any.
+
+        References
+        ----------
+        Doehler, Durand and Roquain 2018, doi:10.1214/18-EJS1441
+
+        Examples
+        --------
+        >>> sites = pd.DataFrame({"tumour": [9, 1], "normal": [1, 2]})
+        >>> sites.fdr.fisher(["tumour", "normal"], totals=[10, 10]).round(4)
+           tumour  normal  odds_ratio       p   p_dbh
+        0       9       1     81.0000  0.0011  0.0011
+        1       1       2      0.4444  1.0000  1.0000
+        """
+
+    @overload
     def fit_locfdr(self: FDRAccessor[xr.DataArray], *, null: object = 'mle',
         bins: int | None = 119, spline_df: int | None = 7, fit_range: object = 'auto',
         estimator: str | None = 'spline', stat: _Stat | None = None, dof: object = None,

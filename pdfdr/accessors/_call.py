@@ -113,7 +113,9 @@ class Call:
         """Several values for each test, named `<column>_<field>`; name= replaces the column."""
         fields, stems = dtype.names or (), self._names(None)
         overwrite = self.options.get("name") is not None
-        names = [self._unused(stems, field, overwrite) for field in fields]
+        if Need.COUNTS in self.container.needs and not overwrite:  # no one column is their source
+            stems = [None]
+        names = [self._unused(stems, field, overwrite, True) for field in fields]
         records = self.results(stems, lambda study, _: study.per_test(work, dtype))
         results = [
             Result(source, named[i], self.container.part(values, field))
@@ -212,21 +214,24 @@ class Call:
             return names
         return self.keys if suffix is None else self._unused(self.keys, suffix, False)
 
-    def _unused(self, stems: Sequence[Hashable], suffix: str, overwrite: bool) -> list[Hashable]:
+    def _unused(
+        self, stems: Sequence[Hashable], suffix: str, overwrite: bool, several: bool = False
+    ) -> list[Hashable]:
         names = [self.container.default_name(stem, suffix) for stem in stems]
         taken = set(self.container.names()) if len(names) > 9 else self.container.names()
         repeated = {name for name, n in Counter(names).items() if n > 1} if names[1:] else ()
         for name in names:
             if (name in taken and not overwrite) or name in repeated:
-                raise ValueError(
-                    f"The {self.container.noun} {name!r} already exists. Pass name={name!r} to "
-                    "overwrite it, or another name= to keep it."
-                )
+                remedy = f"Pass name={name!r} to overwrite it, or another name= to keep it."
+                if several:
+                    remedy = "Drop it, or pass name= as the prefix of the results."
+                raise ValueError(f"The {self.container.noun} {name!r} already exists. {remedy}")
         return names
 
     def _facts(self, facts: Mapping[str, object]) -> dict[str, Any]:
         """What a result records of how it was made."""
-        known = {**facts, "stat": self.settings.stat}
+        counted = Need.COUNTS in self.container.needs
+        known = {**facts, "stat": None if counted else self.settings.stat}
         if self.settings.stat in SIGNED:
             known["alternative"] = self.settings.alternative
         for key in _RECORDED:

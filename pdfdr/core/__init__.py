@@ -12,7 +12,7 @@ from pdfdr.core.catalogue._table import METHODS as _METHODS
 _HOMES = {
     "arrays._adjusting": "adjust empirical_p pairwise",
     "arrays._clusters": "cluster_labels clusters field_significance tdp",
-    "arrays._effects": "ash intervals",
+    "arrays._effects": "ash fisher intervals",
     "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject significant steps "
     "summary threshold",
     "arrays._samples": "permute regress",

@@ -25,7 +25,7 @@ _Stat: TypeAlias = Literal['p', 'z', 't', 'chi2', 'f', 'neglog10p', 'logp', 'r',
 _Side: TypeAlias = Literal['two-sided', 'greater', 'less']
 __all__ = ['LoadedDraws', 'LocfdrFit', 'MixtureFit', 'Permutations', 'abh', 'adapt', 'adjust',
     'ash', 'bc', 'bh', 'bky', 'bonferroni', 'bonferroni_level', 'by', 'cfdr', 'cluster_labels',
-    'clusters', 'diagnose', 'empirical_p', 'estimate', 'field_significance', 'fit_locfdr',
+    'clusters', 'diagnose', 'empirical_p', 'estimate', 'field_significance', 'fisher', 'fit_locfdr',
     'fit_mixture', 'fwer', 'gbs', 'hierarchical', 'hochberg', 'holm', 'holm_sidak', 'hommel', 'ihw',
     'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise',
     'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'regress', 'reject', 'rfdr',
@@ -690,6 +690,40 @@ def field_significance(p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05,
     >>> table = core.field_significance([[0.01, 0.04], [0.03, 0.5]])
     >>> table["significant"], table["simes_p"]
     (array([ True]), array([0.04]))
+    """
+
+def fisher(counts: Any, axis: Axis = None, *, totals: Any = None,
+    alternative: _Side = 'two-sided', by: object = None, where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit') -> Columns:
+    """Fisher's exact test of many 2 x 2 tables: "odds_ratio", "p", and discrete BH as "p_dbh".
+
+    Parameters
+    ----------
+    axis : int or tuple
+        The axes that one family spans; all of them by default.
+    counts : list of arrays, or array
+        Four arrays, the tables [[a, b], [c, d]] by rows; or with `totals`, two arrays of events.
+        In one NumPy array they lie along the last axis, or as 2 x 2 along the last two.
+    totals : pair of numbers or arrays, optional
+        The trials behind each count of events.
+
+    Other Parameters
+    ----------------
+    The keywords that most calls share are explained in `bh`.
+
+    Returns
+    -------
+    dict of ndarray
+        Each result, in the shape of the input.
+
+    References
+    ----------
+    Doehler, Durand and Roquain 2018, doi:10.1214/18-EJS1441
+
+    Examples
+    --------
+    >>> core.fisher([[9, 1], [1, 2]], totals=[10, 10])["p_dbh"].round(4)
+    array([0.0011, 1.    ])
     """
 
 def fit_locfdr(z: ArrayLike, axis: Axis = None, *, null: object = 'mle',

@@ -58,6 +58,19 @@ def climate(runs):
             yield method, f"silent discovery: {name}, {form}", np.isfinite(maps[0]).sum(), 1, found
 
 
+def counts(runs):
+    """Two binomials of few trials at each of 1,000 sites."""
+    for trials, share in itertools.product((10, 30), (0, 0.2)):
+        rng, found, real = np.random.default_rng(trials), {}, np.arange(1000) < 1000 * share
+        for _ in range(3 * runs):
+            n, rate = rng.poisson(rng.gamma(2, trials / 2, (2, 1000))), rng.uniform(0.02, 0.4, 1000)
+            fit = core.fisher(list(rng.binomial(n, [rate, rate + 0.5 * real])), totals=list(n))
+            for name, q in ("fisher", fit["p_dbh"]), ("bh", core.bh(fit["p"], check=False)):
+                found.setdefault(name, []).append(scored(q <= ALPHA, real))
+        for name, pairs in found.items():
+            yield name, f"2 x 2 tables, about {trials} trials", 1000, 1 - share, pairs
+
+
 def groups(runs):
     """The error is the mean FDR over the selected groups."""
     rng, by = np.random.default_rng(0), np.arange(5000) // 10
@@ -198,6 +211,7 @@ STUDIES = (
     covariates,
     modules,
     climate,
+    counts,
     groups,
     effects,
     many_effects,

@@ -12,8 +12,9 @@ from pdfdr.accessors.methods._fit import LocfdrFit, labelled
 from pdfdr.core.base import _checks as check
 from pdfdr.core.catalogue._keywords import Pi0Estimator
 from pdfdr.core.catalogue._signatures import method_help
+from pdfdr.core.inputs._counts import split
 from pdfdr.core.local import _ash, _efron
-from pdfdr.core.procedures import _effects
+from pdfdr.core.procedures import _effects, _fisher
 from pdfdr.core.procedures._decisions import wants_neglog10
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.resampling import _empirical, _regions
@@ -163,6 +164,37 @@ class Estimating(Base[T]):
         work = partial(_effects.intervals, alpha=check.level(alpha))
         call = self._call("intervals", column, options, se=se)
         return call.attach_records(work, _effects.INTERVAL, {"method": "intervals", "alpha": alpha})
+
+    def fisher(self, column: Column = None, *, totals: object = None, **options: Any) -> T:
+        """Fisher's exact test of many 2 x 2 tables, and the BH that knows they are discrete.
+
+        It adds `odds_ratio`, the sample's; `p`; and `p_dbh`, which controls the FDR of independent
+        tests. BH pays for tables that are too small ever to be significant, and this does not.
+        `name` is a prefix for the three. A count may be up to a billion.
+
+        Parameters
+        ----------
+        column : list of names
+            Four counts, the table [[a, b], [c, d]] by rows; or with `totals`, two counts of events.
+            With `alternative="greater"` the first row has the higher odds.
+        totals : pair of names or numbers, optional
+            The trials behind each count of events.
+
+        Examples
+        --------
+        >>> sites = pd.DataFrame({"tumour": [9, 1], "normal": [1, 2]})
+        >>> sites.fdr.fisher(["tumour", "normal"], totals=[10, 10]).round(4)
+           tumour  normal  odds_ratio       p   p_dbh
+        0       9       1     81.0000  0.0011  0.0011
+        1       1       2      0.4444  1.0000  1.0000
+        """
+        if self._container.noun is None or not isinstance(column, list | pd.Index):
+            raise TypeError(
+                "fisher takes a DataFrame or a Dataset, and a list of the names of its counts."
+            )
+        first, others = split(list(column), totals)
+        call = self._call("fisher", first, options, **others)
+        return call.attach_records(_fisher.fisher, _fisher.RESULT, {"method": "fisher"})
 
     def fit_locfdr(
         self,

@@ -119,6 +119,8 @@ def request(
             raise TypeError("se= must hold the standard errors of the estimates; got None.")
         how = _reading.settings(given, "z" if given.get("dof") is None else "t")
         return Checked(given, how, None)
+    if Need.COUNTS in wanted:
+        return Checked(given, _reading.settings(given, "z")._replace(check=False), None)
     if null is None:
         how = _reading.settings(given, method.default_stat if method else "p", True, _SUFFIXES)
     else:

@@ -18,6 +18,9 @@ _WHOLE = _UNWEIGHTED | {
     "n_tests": "it needs every test of the family, not only the smallest p-values"
 }
 _PAIRS = ONE_MAP | {"by": "the pairs of a matrix are one family; choose them with where="}
+_COUNTS = dict.fromkeys(
+    ("stat", "dof", "null", "pool", "check", "progress"), "it makes its own p-values from counts"
+)
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
 _MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
@@ -67,6 +70,8 @@ _VERBS = {
     "ash": Verb("several", _NO_SCALE),
     "intervals": Verb("several", _NO_SCALE | _UNWEIGHTED | ESTIMATES, (Need.ERRORS,),
                       paper="Benjamini and Yekutieli 2005, doi:10.1198/016214504000001907"),
+    "fisher": Verb("several", _NO_SCALE | _WHOLE | _COUNTS, (Need.COUNTS,),
+                   paper="Doehler, Durand and Roquain 2018, doi:10.1214/18-EJS1441"),
     "pairwise": Verb("values", _PAIRS, paired=True, not_on_tables=("column", "name")),
     "field_significance": Verb("table", _REPORT, paper="Wilks 2016, doi:10.1175/BAMS-D-15-00267.1"),
     "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,),

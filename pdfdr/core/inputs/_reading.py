@@ -10,6 +10,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.inputs import _doubts
 from pdfdr.core.inputs._arrays import as_array, broadcast
+from pdfdr.core.inputs._counts import read_cells
 from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate, read_folds
 from pdfdr.core.inputs._doubts import Doubts
 from pdfdr.core.inputs._families import Families
@@ -172,6 +173,9 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     if "se" in inputs.seconds:
         errors = _standard_errors(inputs, values)
         values, extras["se"] = np.where(np.isnan(errors), np.nan, values), layout.flatten(errors)
+    if "counts 0" in inputs.seconds:
+        values, cells = read_cells(values, inputs.seconds, inputs.origin, keep)
+        extras = {role: layout.flatten(cell) for role, cell in cells.items()}
     valid, ends = _present(values, keep, how, inputs.origin)
     values = within_range(
         values, ends, how.stat, inputs.origin, inputs.values, inputs.slack, inputs.declared
@@ -238,7 +242,7 @@ def _seconds(inputs: Inputs, layout: Layout, valid: Bools | None, stat: str) -> 
     found = {}
     for key, given in inputs.seconds.items():
         name, _, number = key.partition(" ")
-        if name in ("where", "se"):
+        if name in ("where", "se", "counts", "totals"):
             continue
         role = ROLES[NUMERIC if name == LABEL else name]
         raw = as_array(given, f"{name}=", role.any_unit)

@@ -39,6 +39,8 @@ ROLES = {
     "effect": Role("numbers", True),
     "covariate": Role("either", True, several=True),
     "folds": Role("either", True),
+    "counts": Role("numbers", several=True),
+    "totals": Role("numbers", scalar=True, several=True),
     "n_tests": Role("numbers", rule="the size of its family, a whole number from 1 to 1e15,",
                     allowed=_is_size),
     "by": Role("labels", True, several=True, spare="lookup"),
@@ -55,7 +57,18 @@ ROLES = {
     **dict.fromkeys(("chromosome", "label"), Role("labels", True)),
 }
 # fmt: on
-_WITH_TESTS = "where", "weights", "dof", "se", "effect", "covariate", "folds", "own_dof"
+_WITH_TESTS = (
+    "where",
+    "weights",
+    "dof",
+    "se",
+    "effect",
+    "covariate",
+    "folds",
+    "counts",
+    "totals",
+    "own_dof",
+)
 
 
 def seconds_of(
@@ -69,7 +82,8 @@ def seconds_of(
         if (given := options.get(name)) is None:
             continue
         if name == "dof" or ROLES[name].several:
-            each = _dof_parts(given, options.get("stat")) if name == "dof" else parts(name, given)
+            each = _dof_parts(given, options.get("stat")) if name == "dof" else given
+            each = parts(name, given) if name == "covariate" else each
             found |= {f"{name} {i}": read(name, part) for i, part in enumerate(each)}
         else:
             found[name] = read(name, given)

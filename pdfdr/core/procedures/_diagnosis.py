@@ -61,15 +61,22 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
     cells = cells_per_patch(tests, at)
     if reason := too_smooth(p.size, cells, ""):
         yield Doubt("smooth", reason, "Use bh(), or permute() the samples; not qvalue or locfdr.")
-    elif (distinct := np.unique(p).size) < min(p.size / 3, 500) and p.size >= 20:
+    elif _is_discrete(p):
         yield Doubt(
             "discrete",
-            f"The {p.size:,} p-values take only {distinct:,} different values.",
+            f"The {p.size:,} p-values take only {np.unique(p).size:,} different values.",
             "Use bh(), which stays valid if conservative; estimates of pi0 run high. For 2 x 2 "
             "tables of counts, fisher() finds more.",
         )
     else:
         yield from list(_shape(p, cells)) or _inflation(p, cells)
+
+
+def _is_discrete(p: Floats) -> bool:
+    """Whether there are few values; or a pile at 1, with ties among the rest."""
+    rest = p[p < 1 - 1e-9]
+    piled = rest.size < 0.98 * p.size and np.unique(rest).size < 0.9 * rest.size
+    return p.size >= 20 and (piled or np.unique(p).size < min(p.size / 3, 500))
 
 
 def _shape(p: Floats, cells: float) -> Doubts:

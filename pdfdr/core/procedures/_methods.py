@@ -38,6 +38,8 @@ class Need(Enum):
     """Simulated null statistics, which take the place of a distribution."""
     ERRORS = auto()
     """Standard errors: the values are estimates."""
+    COUNTS = auto()
+    """The other cells of a 2 x 2 table: the values are the first."""
     LABELS = auto()
     """A hash of each test's labels, to split the tests whatever their order."""
     GROUPS = auto()

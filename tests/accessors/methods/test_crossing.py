@@ -171,6 +171,7 @@ def test_nothing_is_left_out():
         "adapt",
         "hierarchical",
         "permute",
+        "fisher",
         "regress",
         "tdp",
         "to_nifti",
