@@ -73,9 +73,8 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
 
 
 def _is_discrete(p: Floats) -> bool:
-    """Whether there are few values; or a pile at 1, with ties among the rest."""
-    rest = p[p < 1 - 1e-9]
-    piled = rest.size < 0.98 * p.size and np.unique(rest).size < 0.9 * rest.size
+    """Whether there are few values; or a pile at 1."""
+    piled = np.sum(p > 1 - 1e-9) >= max(5, 0.05 * p.size)
     return p.size >= 20 and (piled or np.unique(p).size < min(p.size / 3, 500))
 
 

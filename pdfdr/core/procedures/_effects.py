@@ -20,7 +20,8 @@ _RATIOS = (
 )
 _FEW_SAMPLES = (
     "The standard errors look estimated from few samples: the large ones are too large for their "
-    "estimates, and the small ones too small. Pass their dof=."
+    "estimates, and the small ones too small. Pass their dof=; and if that is under 6, first "
+    "steady them with regress(moderate=True)."
 )
 
 

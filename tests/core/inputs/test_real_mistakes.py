@@ -61,8 +61,10 @@ def test_estimates_are_doubted_too(call):
     call(ratios, se=se, check=False)
     assert np.isnan(core.intervals(np.log(ratios), se=se)["low"]).all()
 
-    fit = core.regress(RNG.standard_normal((5000, 6)), groups=[*"aaabbb"], equal_var=True)
+    x = np.random.default_rng(0).standard_normal((5000, 6))
+    fit = core.regress(x, groups=[*"aaabbb"], equal_var=True)
     assert "dof=" in said(call, fit["effect"], se=fit["se"])
+    fit = core.regress(x, groups=[*"aaabbb"], moderate=True)
     assert not np.any(core.ash(fit["effect"], se=fit["se"], dof=fit["dof"])["lfsr"] < 0.05)
 
 
