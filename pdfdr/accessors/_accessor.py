@@ -1,5 +1,6 @@
 """The `.fdr` accessor: all the methods together."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdfdr.accessors._call import T
@@ -11,8 +12,24 @@ from pdfdr.accessors.methods._estimating import Estimating
 from pdfdr.accessors.methods._samples import Modelling
 from pdfdr.accessors.plotting._distributions import PlotAccessor
 from pdfdr.core.base import _checks as check
+from pdfdr.core.catalogue._table import METHODS
+from pdfdr.core.procedures._methods import Error
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
+_JOBS = {
+    "raw data": "regress permute empirical_p fisher",
+    "FDR": "bh",
+    "family-wise": "",
+    "local fdr": "locfdr lfdr fit_locfdr",
+    "covariates": "ihw adapt hierarchical",
+    "decide": "significant reject threshold adjust none pairwise",
+    "report": "summary diagnose steps pi0 estimate",
+    "effects": "intervals ash",
+    "maps, sets": "clusters cluster_labels tdp spatial field_significance to_nifti",
+    "pictures": "plot",
+}
+"""A method of the table that is not named here goes by its error rate."""
+_JOB_OF = {Error.FWER: "family-wise", Error.LOCAL: "local fdr"}
 
 
 class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelling[T]):
@@ -21,6 +38,7 @@ class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelli
         genes.fdr.bh("p")                     the table, with a new column p_bh
         genes.fdr.significant("p", by="set")  the discoveries, corrected within each set
         genes.fdr.summary("p")                how many there are, and at what threshold
+        samples.fdr.regress(groups=labels)    p-values from raw samples
         zmap.fdr.clusters(stat="z")           where they lie on a map
         zmap.fdr.plot.stipple(stat="z")       a picture
 
@@ -28,8 +46,9 @@ class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelli
     a per-test method returns the object plus `<column>_<method>`. On a Series or DataArray there
     is no first argument, and the result has the same labels as the input.
 
-    `pdfdr.methods()` lists the corrections. Each is a method here, and a value of `method=`. The
-    help of a method shows all its keywords; one that it cannot honour is an error, never ignored.
+    Print `df.fdr` to see the methods by job. `pdfdr.methods()` lists the corrections. Each is a
+    method here, and a value of `method=`. The help of a method shows all its keywords; one that it
+    cannot honour is an error, never ignored.
     """
 
     _plots: type[PlotAccessor] = PlotAccessor
@@ -48,9 +67,25 @@ class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelli
         return self._plots(self)
 
     def __repr__(self) -> str:
-        methods = ", ".join(name for name in dir(type(self)) if not name.startswith("_"))
-        clash = f"\n{_CLASH}" if self._shadows() else ""
-        return f"<pdfdr accessor of a {type(self._obj).__name__}: {methods}>{clash}"
+        jobs = dict(_JOBS)
+        listed = " ".join(jobs.values()).split()
+        for name, method in METHODS.items():
+            if name not in listed:
+                jobs[_JOB_OF.get(method.error, "FDR")] += f" {name}"
+        lines = [
+            textwrap.fill(
+                names.strip(),
+                88,
+                initial_indent=f"  {job:<13}",
+                subsequent_indent=" " * 15,
+            )
+            for job, names in jobs.items()
+        ]
+        start = (
+            "Start from bh, significant and summary; from raw samples, regress; on maps, clusters."
+        )
+        head = f"<pdfdr accessor of a {type(self._obj).__name__}>\n{start}"
+        return "\n".join([head, *lines, *([_CLASH] if self._shadows() else [])])
 
     def _shadows(self) -> bool:
         obj: Any = self._obj

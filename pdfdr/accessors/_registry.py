@@ -9,6 +9,7 @@ from pdfdr.accessors.containers._pandas import SeriesContainer
 from pdfdr.accessors.containers._whole_frames import TableContainer
 from pdfdr.accessors.containers._xarray import DataArrayContainer, DatasetContainer
 from pdfdr.core.base._types import T
+from pdfdr.core.inputs._arrays import kind_of
 
 
 @pd.api.extensions.register_dataframe_accessor("fdr")
@@ -42,6 +43,7 @@ def fdr(obj: T) -> "accessors.FDRAccessor[T]":
     if hasattr(type(obj), "fdr"):
         return getattr(obj, "fdr")  # noqa: B009
     raise TypeError(
-        f"pdfdr.fdr takes a DataFrame, Series, Dataset or DataArray; got {type(obj).__name__}. "
+        f"pdfdr.fdr takes a DataFrame or Series of pandas, or a Dataset or DataArray of xarray; "
+        f"got {kind_of(obj)}. "
         "For plain arrays use pdfdr.core; for a dask DataFrame, import pdfdr.dask first."
     )

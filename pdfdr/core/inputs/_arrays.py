@@ -38,6 +38,18 @@ def as_array(raw: object, what: str, any_unit: bool = False) -> Array:
     return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
 
 
+def kind_of(obj: object) -> str:
+    """Its type, with its library, and for a table that pandas can take, how."""
+    kind = type(obj)
+    library = kind.__module__.partition(".")[0]
+    if library == "builtins":
+        return f"a {kind.__name__}"
+    named = f"a {library} {kind.__name__}"
+    if library in ("polars", "pyarrow"):
+        return f"{named}. Convert it with {'.collect()' * hasattr(kind, 'collect')}.to_pandas()"
+    return named
+
+
 def without_unit(raw: Any, what: str, any_unit: bool = False) -> Any:
     """The numbers of a Pint or Astropy quantity, so that 5 percent is 0.05."""
     kind = type(raw)
