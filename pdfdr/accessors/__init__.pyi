@@ -259,6 +259,60 @@ class PlotAccessor(Generic[T]):
         """
 
     @overload
+    def intervals(self: PlotAccessor[xr.DataArray], *, se: object, alpha: float = 0.05,
+        top: int | Sequence[Hashable] = 20, label: object = None, ax: Axes | None = None,
+        dof: object = None, by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def intervals(self: PlotAccessor[xr.Dataset], column: Column = None, *, se: object,
+        alpha: float = 0.05, top: int | Sequence[Hashable] = 20, label: object = None,
+        ax: Axes | None = None, dof: object = None, by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def intervals(self: PlotAccessor[pd.Series], *, se: object, alpha: float = 0.05,
+        top: int | Sequence[Hashable] = 20, label: object = None, ax: Axes | None = None,
+        dof: object = None, by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def intervals(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        se: object, alpha: float = 0.05, top: int | Sequence[Hashable] = 20,
+        label: object = None, ax: Axes | None = None, dof: object = None, by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes:
+        """A forest plot: the strongest discoveries of BH, with the intervals of `intervals`.
+
+        Parameters
+        ----------
+        column : label or list of labels
+            The column or variable that holds the tests, or several.
+        alpha : float
+            The level, between 0 and 1.
+        ax : Axes
+            Where to draw; by default on a new figure.
+        se : name or array
+            The standard errors. With `dof` the intervals are Student's, and otherwise normal.
+        top, label
+            How many discoveries to draw, or a list of the tests to draw; and a column of names to
+            use in place of the index. A test that is no discovery has no interval.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        Axes
+            Or an array of them, if there are several panels.
+
+        Examples
+        --------
+        >>> ax = genes.fdr.plot.intervals("z", se=1, top=8)
+        """
+
+    @overload
     def locfdr(self: PlotAccessor[xr.DataArray], *, level: float = 0.2, curves: bool = True,
         ax: Axes | None = None, null: object = 'mle', bins: int | None = 119,
         spline_df: int | None = 7, fit_range: object = 'auto', estimator: str | None = 'spline',
@@ -334,22 +388,22 @@ class PlotAccessor(Generic[T]):
 
     @overload
     def manhattan(self: PlotAccessor[xr.DataArray], *, chromosome: object, position: object,
-        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
-        label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
         position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int = 10, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -362,20 +416,8 @@ class PlotAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[pd.Series], *, chromosome: object, position: object,
-        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
-        label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
-    @overload
-    def manhattan(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        chromosome: object, position: object, method: str = 'bh', alpha: float = 0.05,
-        rule: RuleName = 'each', top: int = 10, label: object = None, ax: Axes | None = None,
+        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -383,6 +425,19 @@ class PlotAccessor(Generic[T]):
         folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
+    @overload
+    def manhattan(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        chromosome: object, position: object, method: str = 'bh', alpha: float = 0.05,
+        rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
+        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes:
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
@@ -404,7 +459,8 @@ class PlotAccessor(Generic[T]):
             Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
             An ordered Categorical keeps its own.
         top, label
-            How many peaks to name, and a column of names to use in place of the index.
+            How many peaks to name, or a list of the tests to name; and a column of names to use
+            in place of the index.
 
         Other Parameters
         ----------------
@@ -776,7 +832,8 @@ class PlotAccessor(Generic[T]):
         n
             At most so many slices, evenly spaced among those that hold tests; up to 400.
         cuts
-            Or the places of the slices, in the coordinate's units.
+            Or the places of the slices, in the coordinate's units; or "peaks", to cut through
+            the peak of each cluster, from the largest down, in at most `n` slices.
         background
             What to draw beneath: for a brain, an image, its path or its DataArray, on any grid;
             otherwise an array on the map's own.
@@ -889,8 +946,8 @@ class PlotAccessor(Generic[T]):
         rule: RuleName = 'each', field: object = True, x: Hashable | None = None,
         y: Hashable | None = None, col: Hashable | None = None, col_wrap: int | None = None,
         cmap: Any = None, vmin: float | None = None, vmax: float | None = None,
-        robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
-        cluster_threshold: float | None = None, min_size: int | None = 1,
+        robust: bool = False, levels: Any = None, hatch: str = '....', transform: Any = None,
+        ax: Any = None, cluster_threshold: float | None = None, min_size: int | None = 1,
         connectivity: object = 1, wrap: object = None, adjacency: object = None,
         effect: object = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
@@ -907,18 +964,18 @@ class PlotAccessor(Generic[T]):
         alpha: float = 0.05, rule: RuleName = 'each', field: object = True,
         x: Hashable | None = None, y: Hashable | None = None, col: Hashable | None = None,
         col_wrap: int | None = None, cmap: Any = None, vmin: float | None = None,
-        vmax: float | None = None, robust: bool = False, hatch: str = '....',
-        transform: Any = None, ax: Any = None, cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
-        adjacency: object = None, effect: object = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        vmax: float | None = None, robust: bool = False, levels: Any = None,
+        hatch: str = '....', transform: Any = None, ax: Any = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -926,8 +983,8 @@ class PlotAccessor(Generic[T]):
         rule: RuleName = 'each', field: object = True, x: Hashable | None = None,
         y: Hashable | None = None, col: Hashable | None = None, col_wrap: int | None = None,
         cmap: Any = None, vmin: float | None = None, vmax: float | None = None,
-        robust: bool = False, hatch: str = '....', transform: Any = None, ax: Any = None,
-        cluster_threshold: float | None = None, min_size: int | None = 1,
+        robust: bool = False, levels: Any = None, hatch: str = '....', transform: Any = None,
+        ax: Any = None, cluster_threshold: float | None = None, min_size: int | None = 1,
         connectivity: object = 1, adjacency: object = None, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
@@ -943,16 +1000,17 @@ class PlotAccessor(Generic[T]):
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', field: object = True,
         x: Hashable | None = None, y: Hashable | None = None, col: Hashable | None = None,
         col_wrap: int | None = None, cmap: Any = None, vmin: float | None = None,
-        vmax: float | None = None, robust: bool = False, hatch: str = '....',
-        transform: Any = None, ax: Any = None, cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
-        effect: object = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        vmax: float | None = None, robust: bool = False, levels: Any = None,
+        hatch: str = '....', transform: Any = None, ax: Any = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, adjacency: object = None, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any:
         """A 2-D field with its significant cells hatched, and its missing ones grey.
@@ -997,8 +1055,9 @@ class PlotAccessor(Generic[T]):
         col, col_wrap
             A third dim, to give a panel each, and how many go in a row. The panels are one family
             unless `dim` says otherwise; `ax` and the result are then arrays of axes.
-        cmap, vmin, vmax, robust
-            The colours, as in xarray. All panels share them.
+        cmap, vmin, vmax, robust, levels
+            The colours, as in xarray; `levels` is a number of steps, or their edges.
+            All panels share them.
         hatch
             A Matplotlib hatch pattern.
         transform
@@ -1024,8 +1083,9 @@ class PlotAccessor(Generic[T]):
         """
 
     @overload
-    def volcano(self: PlotAccessor[xr.DataArray], *, effect: object, method: str = 'bh',
-        alpha: float = 0.05, rule: RuleName = 'each', top: int = 10, label: object = None,
+    def volcano(self: PlotAccessor[xr.DataArray], *, effect: object,
+        min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
+        rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
@@ -1039,8 +1099,9 @@ class PlotAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def volcano(self: PlotAccessor[xr.Dataset], column: Column = None, *, effect: object,
-        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each', top: int = 10,
-        label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
+        rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
+        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
@@ -1052,8 +1113,9 @@ class PlotAccessor(Generic[T]):
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
-    def volcano(self: PlotAccessor[pd.Series], *, effect: object, method: str = 'bh',
-        alpha: float = 0.05, rule: RuleName = 'each', top: int = 10, label: object = None,
+    def volcano(self: PlotAccessor[pd.Series], *, effect: object,
+        min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
+        rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
@@ -1065,15 +1127,15 @@ class PlotAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def volcano(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        effect: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int = 10, label: object = None, ax: Axes | None = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        effect: object, min_effect: float | None = None, method: str = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', top: int | Sequence[Hashable] = 10,
+        label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes:
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
@@ -1093,8 +1155,12 @@ class PlotAccessor(Generic[T]):
             Where to draw; by default on a new figure.
         effect : name or array
             The size of each effect, such as a log fold change.
+        min_effect : float, optional
+            Lines at this size on either side. Discoveries between them are pale, and not named.
+            The error rate still holds for all the discoveries, and not for those outside alone.
         top, label
-            How many discoveries to name, and a column of names to use in place of the index.
+            How many discoveries to name, or a list of the tests to name; and a column of names to
+            use in place of the index.
 
         Other Parameters
         ----------------
@@ -1120,6 +1186,7 @@ class FDRAccessor(Generic[T]):
         genes.fdr.bh("p")                     the table, with a new column p_bh
         genes.fdr.significant("p", by="set")  the discoveries, corrected within each set
         genes.fdr.summary("p")                how many there are, and at what threshold
+        samples.fdr.regress(groups=labels)    p-values from raw samples
         zmap.fdr.clusters(stat="z")           where they lie on a map
         zmap.fdr.plot.stipple(stat="z")       a picture
 
@@ -1127,8 +1194,9 @@ class FDRAccessor(Generic[T]):
     a per-test method returns the object plus `<column>_<method>`. On a Series or DataArray there
     is no first argument, and the result has the same labels as the input.
 
-    `pdfdr.methods()` lists the corrections. Each is a method here, and a value of `method=`. The
-    help of a method shows all its keywords; one that it cannot honour is an error, never ignored.
+    Print `df.fdr` to see the methods by job. `pdfdr.methods()` lists the corrections. Each is a
+    method here, and a value of `method=`. The help of a method shows all its keywords; one that it
+    cannot honour is an error, never ignored.
     """
 
     def __init__(self, obj: Any) -> None: ...

@@ -9,11 +9,13 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.dates import date2num, get_epoch
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.plot._cells import corners, is_torn, outlines
 from pdfdr.plot._grids import limits, tidied
@@ -36,7 +38,9 @@ class Look(NamedTuple):
     """None: only the hatching is drawn, over whatever the axes hold."""
 
 
-def colours(values: Floats, cmap: Any, vmin: Any, vmax: Any, robust: bool) -> dict[str, Any]:
+def colours(
+    values: Floats, cmap: Any, vmin: Any, vmax: Any, robust: bool, levels: Any
+) -> dict[str, Any]:
     """Choose a colour scale. The darkest colours are left out, so that the hatching shows."""
     finite = values[np.isfinite(values)]
     kept = np.percentile(finite, [2, 98]) if robust and finite.size else finite
@@ -49,13 +53,27 @@ def colours(values: Floats, cmap: Any, vmin: Any, vmax: Any, robust: bool) -> di
     low, high = low if vmin is None else float(vmin), high if vmax is None else float(vmax)
     if not low < high:
         raise ValueError(f"vmin must be under vmax; the scale would run from {low:g} to {high:g}.")
+    edges = None if levels is None else _edges(levels, low, high, vmin is None or vmax is None)
+    low, high = (low, high) if edges is None else edges[[0, -1]]
     if cmap is None:
         name, *part = ("RdBu_r", 0.1, 0.9) if low < 0 else ("YlOrBr", 0, 0.7)
         cmap = ListedColormap(colormaps[name](np.linspace(part[0], part[1], 255)))
     shades: Colormap = colormaps.get_cmap(cmap)
     if not shades.get_bad()[3]:
         shades = shades.with_extremes(bad=_MISSING)
-    return {"cmap": shades, "clim": (low, high), "rasterized": True}
+    norm = Normalize(low, high) if edges is None else BoundaryNorm(edges, shades.N)
+    return {"cmap": shades, "norm": norm, "rasterized": True}
+
+
+def _edges(levels: Any, low: float, high: float, rounded: bool) -> Floats:
+    if np.ndim(levels) == 0:
+        n = check.integer("levels", levels, 2, 200)
+        ticks = MaxNLocator(n - 1, symmetric=low == -high).tick_values(low, high)
+        return np.asarray(ticks) if rounded else np.linspace(low, high, n)
+    edges = np.asarray(levels, float)
+    if edges.ndim > 1 or not 1 < edges.size <= 200 or not np.all(np.diff(edges) > 0):
+        raise ValueError("levels= must be a number of levels, or 2 to 200 values that rise.")
+    return edges
 
 
 def stipple(
@@ -76,7 +94,7 @@ def stipple(
         drawn[0].figure.set_size_inches(wide + 1.7, wide * ratio + 1)  # type: ignore[union-attr]
     meshes = [_panel(*parts, look, aspect, each) for parts, each in zip(maps, drawn, strict=True)]
     if look.colours is not None:
-        low, high = look.colours["clim"]
+        low, high = look.colours["norm"].vmin, look.colours["norm"].vmax
         under, over = (
             any((sign * f > sign * end).any() for f, _, _ in maps)
             for sign, end in ((-1, low), (1, high))
@@ -116,9 +134,6 @@ def _panel(
     placed = np.isfinite(cells).all(axis=(2, 3))
     if look.colours is not None:
         values, colours = field.to_numpy().clip(-1e300, 1e300), look.colours
-        if projected:  # Cartopy can wrap a mesh around the globe only if its gaps are clear
-            ax.set_facecolor(colours["cmap"].get_bad())
-            colours = colours | {"cmap": colours["cmap"].with_extremes(bad=(0, 0, 0, 0))}
         if is_torn(x, y):
             outlined: dict[str, Any] = {"ec": "face", "lw": 0.2, **colours, **style}
             mesh = PolyCollection(list(cells[placed]), array=values[placed], **outlined)
@@ -129,7 +144,16 @@ def _panel(
         else:
             tops = corners(y, 1).clip(-90, 90) if look.on_globe else corners(y, 1)
             edges = _in_units(corners(x, 0), field[names[0]]), _in_units(tops, field[names[1]])
+            shades = colours["cmap"]
+            if projected:  # Cartopy can wrap a mesh around the globe only if its gaps are clear
+                colours = colours | {"cmap": shades.with_extremes(bad=(0, 0, 0, 0))}
             mesh = ax.pcolormesh(*edges, values, **colours, **style)  # type: ignore[assignment]
+            if projected and np.isnan(values).any():
+                gaps, grey = (
+                    np.where(np.isnan(values), 0, np.nan),
+                    ListedColormap([shades.get_bad()]),
+                )
+                ax.pcolormesh(*edges, gaps, cmap=grey, rasterized=True, zorder=0.9, **style)
         if aspect is not None and not projected:
             ax.set_aspect(aspect)
         finish(ax, title, *(describe(field[name]) for name in names))

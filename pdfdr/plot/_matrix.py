@@ -15,7 +15,7 @@ def matrix(
     values: Floats, rejected: Bools, names: Sequence[str], scale: str, title: str, ax: Axes | None
 ) -> Axes:
     ax, n = axes(ax, (6.6, 5.6)), len(names)
-    look = colours(values, None, None, None, False)
+    look = colours(values, None, None, None, False, None)
     image = ax.imshow(values.clip(*look["clim"]), interpolation="nearest", **look)
     rows, columns = np.nonzero(rejected)
     dots = {"color": DARK, "ms": min(6, 110 / n), "mew": 0, "rasterized": n > 100}

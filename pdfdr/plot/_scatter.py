@@ -1,17 +1,17 @@
 """Pictures with a point for each test. Points that would cover each other are drawn once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
 
 from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.plot._names import name_points
 from pdfdr.plot._style import BLUE, DARK, GREY, LITERAL, RED, axes, finish
 
 _PIXELS = 700, 400
-_PALE = "#9A9A9A"
+_PALE, _FAINT = "#9A9A9A", "#E3C08A"
 
 
 class Points(NamedTuple):
@@ -22,27 +22,30 @@ class Points(NamedTuple):
     """The tests to name, the strongest first."""
     names: Sequence[str]
     title: str
+    line: float | None
+    """The height of a given threshold. Otherwise it is drawn at the weakest discovery."""
 
 
-def volcano(points: Points, effect: Floats, label: str, ax: Axes | None) -> Axes:
+def volcano(points: Points, effect: Floats, least: float, label: str, ax: Axes | None) -> Axes:
     ax, y, found = axes(ax, (6.4, 5)), _capped(points.y), points.rejected
     known = np.isfinite(effect) & ~np.isnan(y)
-    reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=known, initial=0) or 1)
+    reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=known, initial=least) or 1)
     effect = effect.clip(-0.97 * reach, 0.97 * reach)  # an infinite effect goes to the edge
     _dots(ax, effect, y, ~found, color=GREY, label="not rejected")
+    if least:
+        small = found & (np.abs(effect) < least)
+        _dots(ax, effect, y, small, color=_FAINT, label=f"{small.sum():,} under {least:g}")
+        found = found & ~small
+        for place in -least, least:
+            ax.axvline(place, color=DARK, ls="--", lw=0.7, label="_least effect")
     for side, colour, name in (effect < 0, BLUE, "down"), (effect >= 0, RED, "up"):
         _dots(ax, effect, y, found & side, color=colour, label=f"{np.sum(found & side):,} {name}")
     ax.set_xlim(-reach, reach)
-    high = y > 0.7 * np.fmax.reduce(y, initial=1)
-    left, right = (np.fmax.reduce(side * effect[high], initial=0) for side in (-1, 1))
-    ax.legend(
-        loc="upper left" if left < right else "upper right",
-        frameon=False,
-        fontsize="small",
-        markerscale=2,
-        handletextpad=0,
-    )
-    return _finished(ax, points, effect, y, label)
+    # Above the axes, where no point or name can be.
+    tight: dict[str, Any] = {"handletextpad": 0, "columnspacing": 1, "borderaxespad": 0}
+    tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "borderpad": 0.2}
+    ax.legend(frameon=False, fontsize="small", markerscale=2, **tight)
+    return _finished(ax, points, effect, y, label, pad=18)
 
 
 def manhattan(
@@ -128,50 +131,14 @@ def _dots(ax: Axes, x: Floats, y: Floats, rows: Bools, color: str, label: str) -
     ax.plot(x, y, "o", ms=3, mew=0, color=color, label=label, rasterized=x.size > 5000)
 
 
-def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str) -> Axes:
-    ax.set_ylim(0, 1.1 * np.fmax.reduce(y, initial=1))
-    if points.rejected.any():
-        ax.axhline(y[points.rejected].min(), color=DARK, ls="--", lw=0.7, label="_threshold")
+def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str, pad: float = 6) -> Axes:
+    line = points.line
+    if line is None and points.rejected.any():
+        line = y[points.rejected].min()
+    ax.set_ylim(0, 1.1 * np.fmax.reduce(y, initial=max(line or 0, 1)))
+    if line is not None:
+        ax.axhline(line, color=DARK, ls="--", lw=0.7, label="_threshold")
     ax.spines[["top", "right"]].set_visible(False)
-    finish(ax, points.title, label, "-log10 p")
-    size = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
-    taken: list[tuple[Floats, Floats]] = []
-    places = ax.transLimits.transform(np.column_stack([x[points.top], y[points.top]])) * size
-    taken += [(place, np.full(2, 2.0)) for place in places]
-    for i, name, place in zip(points.top, points.names, places, strict=True):
-        if np.isfinite(place).all():
-            _name(ax, name, (x[i], y[i]), _room(place, len(name), size, taken))
+    finish(ax, points.title, label, "-log10 p").set_title(points.title, pad=pad, **LITERAL)
+    name_points(ax, points.names, np.column_stack([x[points.top], y[points.top]]))
     return ax
-
-
-def _room(place: Floats, letters: int, size: Floats, taken: list[tuple[Floats, Floats]]) -> Floats:
-    """The nearest offset, in points, at which a name covers no other."""
-    half = np.array([2.6 * letters + 1, 5.0])
-    offsets = [
-        np.array([side * (half[0] + gap), rise])
-        for gap in (5, 14, 2 * half[0] + 10)
-        for rise in range(-88, 89, 11)
-        for side in (1, -1)
-    ]
-    for offset in sorted(offsets, key=lambda offset: abs(offset[0]) + 1.2 * abs(offset[1] - 1)):
-        centre = place + offset
-        inside = np.all((centre > half) & (centre < size - half))
-        if inside and all(np.any(np.abs(centre - other) >= half + own) for other, own in taken):
-            break
-    taken.append((centre, half))
-    return offset
-
-
-def _name(ax: Axes, name: str, point: tuple[float, float], offset: Floats) -> Annotation:
-    line = {"arrowstyle": "-", "lw": 0.5, "color": DARK, "shrinkA": 0, "shrinkB": 2}
-    return ax.annotate(
-        name,
-        point,
-        (offset[0], offset[1]),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        size=8,
-        arrowprops=line,
-        **LITERAL,
-    )

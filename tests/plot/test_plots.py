@@ -48,7 +48,7 @@ def test_steps():
     assert_array_equal(line(ax, "rejected"), [[1, 2, 3], [0.001, 0.02, 0.021]])
     assert_array_equal(line(ax, "not rejected"), [[4], [0.5]])
     assert_allclose(line(ax, "critical")[1], [0.0125, 0.025, 0.0375, 0.05])
-    assert ax.get_title() == "3 rejected by bh at 0.05"
+    assert ax.get_title() == "3 discoveries at FDR 0.05 (BH)"
 
 
 @pytest.mark.parametrize("method", PLAIN)
@@ -205,7 +205,7 @@ def test_many_tests_are_binned_or_thinned():
 def test_nothing_found_and_one_row():
     p = xr.DataArray(np.full((1, 3), 0.5))
     ax = p.fdr.plot.stipple()
-    assert ax.get_title() == "0 rejected by bh at 0.05"
+    assert ax.get_title() == "0 discoveries at FDR 0.05 (BH)"
     assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 2.5), (-0.5, 0.5))
     ax.figure.canvas.draw()
 

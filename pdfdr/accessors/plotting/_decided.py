@@ -1,6 +1,8 @@
 """What the pictures share before anything is drawn: families, decisions and titles."""
 
-from collections.abc import Hashable, Mapping
+import math
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +15,20 @@ from pdfdr.core.catalogue._requests import is_clustered, procedure
 from pdfdr.core.grids._clusters import in_clusters
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._tests import Tests
+from pdfdr.core.inputs._values import counted
 from pdfdr.core.procedures._decisions import decide, decision_rule
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Error, Method, Need, Procedure
 
 _MOST_PANELS = 36
+_RATES = {Error.FWER: "FWER", Error.LOCAL: "local fdr"}
+_NAMES = (
+    {name: name.upper() for name in ("bh", "by", "bky", "gbs", "bc", "ihw")}
+    | {
+        name: name.title()
+        for name in ("bonferroni", "sidak", "holm", "hochberg", "hommel", "storey")
+    }
+    | {"holm_sidak": "Holm-Sidak", "abh": "adaptive BH", "adapt": "AdaPT", "maxt": "maxT"}
+)
 
 
 class Decided(NamedTuple):
@@ -26,14 +38,31 @@ class Decided(NamedTuple):
     tests: Tests
     rejected: Bools
     alpha: float
+    by_mean: bool = False
 
     def shaped(self, flat: Any) -> Any:
         return self.tests.layouts[0].restore(flat)
 
     def title(self, found: Any = None) -> str:
-        return outcome(
-            int(self.rejected.sum() if found is None else found), self.chosen, self.alpha
+        count, options = int(self.rejected.sum() if found is None else found), self.call.options
+        if (height := options.get("cluster_threshold")) is not None:
+            rate = "uncorrected" if self.tests.null is None else f"cluster FWER {self.alpha:g}"
+            return f"{counted(count, 'cell')} in clusters beyond {height:g}, {rate}"
+        size = options.get("min_size") or 1
+        clustered = f", in clusters of {size} or more" * (size > 1)
+        said = outcome(count, self.chosen.method, self.alpha) + clustered
+        return (
+            re.sub("at (local fdr|p \u2264)", "at mean local fdr", said) if self.by_mean else said
         )
+
+    def given_line(self) -> float | None:
+        """The threshold as -log10 p, if it is set before the p-values are seen."""
+        name, sizes = self.chosen.method.name, self.tests.m()
+        if name == "none" and not self.by_mean:
+            return -math.log10(self.alpha)
+        if name == "bonferroni" and sizes.size == 1 and self.tests.weights is None:
+            return -math.log10(self.alpha / sizes[0])
+        return None
 
 
 class Pictures:
@@ -48,11 +77,12 @@ class Pictures:
         alpha: float,
         rule: str,
         options: Mapping[str, object],
+        needs: Iterable[Need] = (),
         **beside: Any,
     ) -> Decided:
         """For a picture of one column, whatever its families."""
         chosen = procedure(method, options, verb)
-        call = self._fdr._call(verb, column, options, chosen, **beside)
+        call = self._fdr._call(verb, column, options, chosen, needs, **beside)
         asked = decision_rule(chosen, alpha, rule)
         if len(call.keys) > 1:
             raise ValueError(f"{verb} draws one {call.container.noun}; pass one at a time.")
@@ -64,7 +94,7 @@ class Pictures:
             else:
                 rejected, _, notes, _ = decide(tests, chosen, asked)
                 warn_of(notes, tests.families.label)
-        return Decided(call, call.keys[0], chosen, tests, rejected, asked.alpha)
+        return Decided(call, call.keys[0], chosen, tests, rejected, *asked)
 
 
 def refuse_empty(tests: Tests) -> None:
@@ -93,5 +123,10 @@ def titled(keys: Any, tests: Tests | None = None, family: int = 0) -> str:
     return ", ".join([*parts, *([label(family).replace("'", "")] if label else [])])
 
 
-def outcome(found: int, chosen: Procedure, alpha: float) -> str:
-    return f"{found:,} rejected by {chosen.method.name} at {alpha:g}"
+def outcome(found: int, method: Method, alpha: float, noun: str = "") -> str:
+    """What was found, as a caption would say it."""
+    things = counted(found, noun) if noun else f"{found:,} discover{'y' if found == 1 else 'ies'}"
+    if method.error is Error.GIVEN:
+        return f"{things} at p \u2264 {alpha:g}"
+    name = _NAMES.get(method.name, method.name)
+    return f"{things} at {_RATES.get(method.error, 'FDR')} {alpha:g} ({name})"

@@ -117,7 +117,7 @@ class PlotAccessor(MapPictures, TablePictures):
                         at = tests.original_positions()[table["position"]]
                         labels = call.container.tests(unit[0]).at(at)
                         names = list(map(str, labels))
-                    parts = titled(unit, tests, i), outcome(found, chosen, alpha)
+                    parts = titled(unit, tests, i), outcome(found, chosen.method, alpha)
                     each.append((table, view, names, ": ".join(filter(None, parts)), y))
         return _draw(_pvalues.steps, each, ax)
 

@@ -22,7 +22,10 @@ from pdfdr.accessors.plotting._decided import Decided, Pictures, doubt_undrawn, 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.grids._clusters import peak_ranks
 from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.procedures._decisions import Rule
+from pdfdr.core.procedures._methods import Need
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +58,8 @@ class MapPictures(Pictures):
         n
             At most so many slices, evenly spaced among those that hold tests; up to 400.
         cuts
-            Or the places of the slices, in the coordinate's units.
+            Or the places of the slices, in the coordinate's units; or "peaks", to cut through
+            the peak of each cluster, from the largest down, in at most `n` slices.
         background
             What to draw beneath: for a brain, an image, its path or its DataArray, on any grid;
             otherwise an array on the map's own.
@@ -67,14 +71,22 @@ class MapPictures(Pictures):
         from pdfdr.plot import _slices
 
         n = check.integer("n", n, 1, 400)
-        made = self._decided("plot.slices", column, method, alpha, rule, options)
+        peaks = isinstance(cuts, str) and cuts == "peaks"
+        needs = [Need.GRID] * peaks
+        made = self._decided("plot.slices", column, method, alpha, rule, options, needs)
         field = _evidence(made, "plot.slices", 3)
         found, brain = field.copy(data=made.shaped(made.rejected)), _nifti.SPACE in field.coords
+        labels = field.copy(data=made.shaped(_cluster_peaks(made))) if peaks else None
         if brain:
+            labels = None if labels is None else _nifti.upright(labels)
             field, found = _nifti.upright(field), _nifti.upright(found.astype(float)) == 1
         default = "z" if brain else field.dims[-1]
         along = default if along is None else dims_of([along], field.dims, "along")[0]
         sample = None
+        if labels is not None:
+            first = labels.where(labels > 0).fillna(np.inf).min(list(set(field.dims) - {along}))
+            ranked = first.to_series().loc[np.isfinite].nsmallest(n)
+            cuts = ranked.index.sort_values() if len(ranked) else None
         if background is not None and brain:
             known = isinstance(background, xr.DataArray)
             image = decoded_array(
@@ -110,6 +122,7 @@ class MapPictures(Pictures):
         vmin: float | None = None,
         vmax: float | None = None,
         robust: bool = False,
+        levels: Any = None,
         hatch: str = "....",
         transform: Any = None,
         ax: Any = None,
@@ -128,8 +141,9 @@ class MapPictures(Pictures):
         col, col_wrap
             A third dim, to give a panel each, and how many go in a row. The panels are one family
             unless `dim` says otherwise; `ax` and the result are then arrays of axes.
-        cmap, vmin, vmax, robust
-            The colours, as in xarray. All panels share them.
+        cmap, vmin, vmax, robust, levels
+            The colours, as in xarray; `levels` is a number of steps, or their edges.
+            All panels share them.
         hatch
             A Matplotlib hatch pattern.
         transform
@@ -168,7 +182,9 @@ class MapPictures(Pictures):
                 for i, label in enumerate(index_of(shown, col))
             ]
             maps = [(part, own, f"{label}: {made.title(own.sum())}") for part, own, label in parts]
-        colours = _maps.colours(shown.to_numpy(), cmap, vmin, vmax, check.flag("robust", robust))
+        colours = _maps.colours(
+            shown.to_numpy(), cmap, vmin, vmax, check.flag("robust", robust), levels
+        )
         in_plane = runs_across(first[names[0]]) and runs_up(first[names[1]])
         look = _maps.Look(
             names, on_globe, in_plane, hatch, transform, None if field is False else colours
@@ -188,6 +204,12 @@ def _evidence(made: Decided, verb: str, ndim: int) -> xr.DataArray:
     if statistic.kind in ("p", "logp"):
         values, name = neglog10(values, statistic.kind == "logp"), "-log10 p"
     return xr.DataArray(made.shaped(values), array.coords, array.dims, name)
+
+
+def _cluster_peaks(made: Decided) -> Floats:
+    """Each cluster's rank in size at its peak, and 0 elsewhere."""
+    asked = made.call.clustering(made.chosen, Rule(made.alpha, made.by_mean), made.key)
+    return peak_ranks(made.tests, asked, made.rejected)
 
 
 def _nearest(array: xr.DataArray, places: dict[Hashable, Floats]) -> Floats:

@@ -1,24 +1,32 @@
 """The pictures that show each test: gathers their numbers for `pdfdr.plot`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Column
+from pdfdr.accessors.containers._labels import unknown
 from pdfdr.accessors.plotting._chromosomes import natural_order
-from pdfdr.accessors.plotting._decided import Decided, Pictures, doubt_undrawn, refuse_empty
+from pdfdr.accessors.plotting._decided import (
+    Decided,
+    Pictures,
+    doubt_undrawn,
+    outcome,
+    refuse_empty,
+)
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
+from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import NUMERIC, read_covariate
 from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._statistic import SIGNED, neglog10
 from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.procedures import _pairwise
+from pdfdr.core.procedures import _effects, _pairwise
 from pdfdr.core.procedures._decisions import Rule, decide
 from pdfdr.core.procedures._methods import BH
 from pdfdr.core.procedures._steps import as_ranked
@@ -28,6 +36,8 @@ if TYPE_CHECKING:
 
     from pdfdr.plot._scatter import Points
 
+_MOST_NAMES = 200
+
 
 class TablePictures(Pictures):
     def volcano(
@@ -35,10 +45,11 @@ class TablePictures(Pictures):
         column: Column = None,
         *,
         effect: object,
+        min_effect: float | None = None,
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        top: int = 10,
+        top: int | Sequence[Hashable] = 10,
         label: object = None,
         ax: "Axes | None" = None,
         **options: Any,
@@ -49,8 +60,12 @@ class TablePictures(Pictures):
         ----------
         effect : name or array
             The size of each effect, such as a log fold change.
+        min_effect : float, optional
+            Lines at this size on either side. Discoveries between them are pale, and not named.
+            The error rate still holds for all the discoveries, and not for those outside alone.
         top, label
-            How many discoveries to name, and a column of names to use in place of the index.
+            How many discoveries to name, or a list of the tests to name; and a column of names to
+            use in place of the index.
 
         Examples
         --------
@@ -63,7 +78,54 @@ class TablePictures(Pictures):
         )
         x, name = _numbers(made, "effect"), _called(effect, "effect")
         doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
-        return _scatter.volcano(_points(made, top, label), x, name, ax)
+        least = 0 if min_effect is None else check.number("min_effect", min_effect, 0, np.inf, "[)")
+        points = _points(made, top, label, worthy=np.abs(x) >= least)
+        return _scatter.volcano(points, x, least, name, ax)
+
+    def intervals(
+        self,
+        column: Column = None,
+        *,
+        se: object,
+        alpha: float = 0.05,
+        top: int | Sequence[Hashable] = 20,
+        label: object = None,
+        ax: "Axes | None" = None,
+        **options: Any,
+    ) -> "Axes":
+        """A forest plot: the strongest discoveries of BH, with the intervals of `intervals`.
+
+        Parameters
+        ----------
+        se : name or array
+            The standard errors. With `dof` the intervals are Student's, and otherwise normal.
+        top, label
+            How many discoveries to draw, or a list of the tests to draw; and a column of names to
+            use in place of the index. A test that is no discovery has no interval.
+
+        Examples
+        --------
+        >>> ax = genes.fdr.plot.intervals("z", se=1, top=8)
+        """
+        from pdfdr.plot import _forest
+
+        call = self._fdr._call("plot.intervals", column, options, se=se, label=label)
+        if len(call.keys) > 1:
+            raise ValueError(f"plot.intervals draws one {call.container.noun}; pass one at a time.")
+        with one_warning():
+            ((_, tests),) = call.loaded()
+            refuse_empty(tests)
+            ends = _effects.intervals(tests, check.level(alpha))
+        made = Decided(call, call.keys[0], BH, tests.standardised(), ~np.isnan(ends["low"]), alpha)
+        points = _points(made, top, label)
+        rows = [
+            made.shaped(x).ravel()[points.top] for x in (tests.values, ends["low"], ends["high"])
+        ]
+        shown, title = np.count_nonzero(~np.isnan(rows[1])), points.title
+        title = f"{shown:,} of {title}" if shown < made.rejected.sum() else title
+        name = _called(made.key, "estimate")
+        scale = f"{name}, with selection-adjusted {100 * (1 - alpha):g}% intervals"
+        return _forest.forest(np.array(rows), points.names, title, scale, ax)
 
     def manhattan(
         self,
@@ -74,7 +136,7 @@ class TablePictures(Pictures):
         method: str = "bh",
         alpha: float = 0.05,
         rule: RuleName = "each",
-        top: int = 10,
+        top: int | Sequence[Hashable] = 10,
         label: object = None,
         ax: "Axes | None" = None,
         **options: Any,
@@ -87,7 +149,8 @@ class TablePictures(Pictures):
             Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
             An ordered Categorical keeps its own.
         top, label
-            How many peaks to name, and a column of names to use in place of the index.
+            How many peaks to name, or a list of the tests to name; and a column of names to use
+            in place of the index.
 
         Examples
         --------
@@ -95,7 +158,7 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter
 
-        beside = {"chromosome": chromosome, "position": position, "label": label}
+        beside: dict[str, Any] = {"chromosome": chromosome, "position": position, "label": label}
         made = self._decided("plot.manhattan", column, method, alpha, rule, options, **beside)
         codes, found = pd.factorize(_beside(made, "chromosome"))
         names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
@@ -212,9 +275,7 @@ class TablePictures(Pictures):
             for x in (shown, adjusted <= alpha)
         )
         names = [str(name) for name in call.container.tests(call.keys[0]).indexes[0]]
-        title = (
-            f"{found.sum() // 2:,} pairs rejected by {before or chosen.method.name} at {alpha:g}"
-        )
+        title = outcome(found.sum() // 2, METHODS.get(str(before), chosen.method), alpha, "pair")
         return _matrix.matrix(shown, found, names, scale, title, ax)
 
 
@@ -238,19 +299,44 @@ def _called(given: object, default: str) -> str:
 
 
 def _points(
-    made: Decided, top: object, label: object, shadowed: Callable[[int, Ints], Array] | None = None
+    made: Decided,
+    top: Any,
+    label: object,
+    shadowed: Callable[[int, Ints], Array] | None = None,
+    worthy: Bools | bool = True,
 ) -> "Points":
     """Gather the points. `shadowed` says which tests need no name once another has one."""
     from pdfdr.plot._scatter import Points
 
     y = made.shaped(neglog10(as_ranked(made.tests, made.chosen).logp(), True)).ravel()
     rejected, named = made.shaped(made.rejected).ravel(), list[int]()
-    left = np.flatnonzero(rejected)
-    for _ in range(min(check.integer("top", top, 0, 200), left.size)):
-        if left.size:
-            named.append(int(left[y[left].argmax()]))
-            left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
-    index = made.call.container.tests(made.key).at(np.array(named, np.intp))
-    names = index if label is None else _beside(made, "label")[named]
-    texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names]
-    return Points(y, rejected, np.array(named, np.intp), texts, made.title())
+
+    def names_at(at: Ints) -> pd.Index:
+        if label is None:
+            return made.call.container.tests(made.key).at(at)
+        return pd.Index(_beside(made, "label")[at])
+
+    if isinstance(top, str) or pd.api.types.is_list_like(top):
+        tested = np.flatnonzero(~np.isnan(y))
+        named = _found([top] if isinstance(top, str) else list(top), names_at(tested), tested, y)
+    else:
+        left = np.flatnonzero(rejected & worthy)
+        for _ in range(min(check.integer("top", top, 0, _MOST_NAMES), left.size)):
+            if left.size:
+                named.append(int(left[y[left].argmax()]))
+                left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
+    at = np.array(named, np.intp)
+    texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names_at(at)]
+    return Points(y, rejected, at, texts, made.title(), made.given_line())
+
+
+def _found(wanted: list[Hashable], names: pd.Index, tested: Ints, y: Floats) -> list[int]:
+    """The tests of these names; of several with one name, the strongest."""
+    check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
+    matches = np.flatnonzero(names.isin(wanted))
+    matches = matches[np.argsort(y[tested[matches]])]
+    places = dict(zip(names[matches], tested[matches].tolist(), strict=True))
+    for name in wanted:
+        if name not in places:
+            raise unknown("test with a value that is named", name, names[:20_000])
+    return [places[name] for name in dict.fromkeys(wanted)]

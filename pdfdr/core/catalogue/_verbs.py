@@ -86,6 +86,7 @@ _VERBS = {
     "plot.hist": Verb("axes", _REPORT | _WHOLE),
     "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),
     "plot.qq": Verb("axes", _REPORT | _UNWEIGHTED),
+    "plot.intervals": Verb("axes", _REPORT | _UNWEIGHTED | ESTIMATES, (Need.ERRORS,)),
     "plot.locfdr": _PICTURE._replace(method="locfdr"),
     "plot.power": _PICTURE._replace(method="locfdr"),
     "plot.matrix": Verb("axes", _REPORT | _PAIRS, paired=True, not_on_tables=("column",)),

@@ -122,6 +122,15 @@ def cluster_labels(tests: Tests, asked: Clustering) -> Ints:
     return _within_maps(_label(tests, asked), tests)
 
 
+def peak_ranks(tests: Tests, asked: Clustering, rejected: Bools) -> Floats:
+    """The number of each cluster of these discoveries at its peak, and 0 elsewhere."""
+    labels, out = _label(tests, asked._replace(threshold=None), rejected), np.zeros(rejected.size)
+    if (cells := np.flatnonzero(labels)).size:
+        peaks = cells[_peaks(labels[cells] - 1, tests.statistic.extremity(tests.values)[cells])]
+        out[peaks] = labels[peaks]
+    return out
+
+
 def _topology(tests: Tests) -> Topology:
     assert tests.topology is not None
     return tests.topology

@@ -340,5 +340,5 @@ def test_methods_with_a_second_input_decide_like_the_others(method, kind):
     if kind == "array" and "by" not in own:
         own = {key: value for key, value in options.items() if key != "alpha"}
         plot = xr.DataArray(Z).fdr.plot
-        assert f"{rejected.sum():,} rejected by {method}" in plot.steps(**options).get_title()
+        assert f"{rejected.sum():,} discoveries at" in plot.steps(**options).get_title()
         assert plot.compare(**own).lines[0].get_ydata()[-1] == np.sum(adjusted <= 0.2)

@@ -1,0 +1,53 @@
+"""Names beside points, where they cover no other name."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from pdfdr.core.base._types import Floats
+from pdfdr.plot._style import DARK, LITERAL
+
+_SIZE, _LINE = 8, 11
+"""In points, as all lengths here."""
+
+
+def name_points(ax: Axes, names: Sequence[str], points: Floats) -> None:
+    figure = ax.get_figure()
+    engine = figure and figure.figure.get_layout_engine()
+    if figure and engine and len(names):  # so that the axes have their final size
+        engine.execute(figure.figure)
+    size = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
+    places, font = ax.transLimits.transform(points) * size, FontProperties(size=_SIZE)
+    taken = [(place, np.full(2, 2.0)) for place in places if np.isfinite(place).all()]
+    line = {"arrowstyle": "-", "lw": 0.5, "color": DARK, "shrinkA": 0, "shrinkB": 2}
+    for name, point, place in zip(names, points, places, strict=True):
+        if np.isfinite(place).all():
+            width = text_to_path.get_text_width_height_descent(name, font, False)[0]
+            half = np.array([0.53 * width + 2, _LINE / 2 - 0.1])
+            offset = _room(place, half, size, taken)
+            taken.append((place + offset, half))
+            ax.annotate(
+                name,
+                tuple(point),
+                tuple(offset),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=_SIZE,
+                arrowprops=line,
+                **LITERAL,
+            ).set_in_layout(False)
+
+
+def _room(place: Floats, half: Floats, size: Floats, taken: list[tuple[Floats, Floats]]) -> Floats:
+    """The nearest offset at which a name is inside the axes, and covers the fewest others."""
+    across, up = half[0] + np.arange(4, size[0], 8), np.arange(0, size[1], _LINE / 2)
+    offsets = np.stack(np.meshgrid([*across, *-across], [*up, *-up]), -1).reshape(-1, 2)
+    centres = place + offsets
+    inside = np.all((centres > half) & (centres < size - half), axis=1)
+    offsets, centres = (offsets[inside], centres[inside]) if inside.any() else (offsets, centres)
+    clashes = sum(np.all(np.abs(centres - other) < half + own, axis=1) for other, own in taken)
+    return offsets[np.argmin(1e4 * clashes + np.abs(offsets) @ [1, 1.2])]
