@@ -86,17 +86,30 @@ def test_false_alarms_are_seldom_silent(method):
                 values.fdr.summary(method=method, stat="z")
 
 
-@pytest.mark.parametrize(("share", "sizes"), [(0.3, [2]), (0.5, [3, -3]), (0.3, [3])])
+@pytest.mark.parametrize(("share", "sizes"), [(0.3, [2]), (0.5, [3, -3])])
 def test_a_null_that_swallows_the_effects_names_the_remedy(share, sizes):
     z = NOISE + effects(share, sizes)
     with pytest.warns(FDRWarning, match='estimator="mixture"'):
         few = np.sum(core.locfdr(z) < 0.2)
-    assert np.sum(core.locfdr(z, estimator="mixture") < 0.2) > 2 * few + 1000
+    assert np.sum(core.locfdr(z, estimator="mixture") < 0.2) > 3 * few + 1000
+
+
+def test_the_remedy_finds_what_the_true_model_does():
+    z = NOISE + effects(0.3, [3])
+    with pytest.warns(FDRWarning, match='estimator="mixture"'):
+        core.locfdr(z)
+    best = np.sum(core.two_group_lfdr(z, pi0=0.7, mean=3) < 0.2)
+    assert np.sum(core.locfdr(z, estimator="mixture") < 0.2) == pytest.approx(best, rel=0.05)
+
+
+def test_a_null_that_leaves_most_effects_is_not_said_to_swallow_them():
+    z = NOISE + effects(0.3, [3, -3])
+    assert np.sum(core.locfdr(z) < 0.2) > 0.75 * np.sum(core.locfdr(z, estimator="mixture") < 0.2)
 
 
 def test_sound_studies_get_no_warning():
     core.locfdr(0.3 + 1.5 * NOISE)
-    core.locfdr((NOISE + effects(0.05, [4, -4]))[::7])
+    core.locfdr(NOISE + effects(0.05, [4, -4]))
     dti = pd.read_csv(reference.path("dti.csv"))
     dti.set_index(list(dti.columns[:3])).iloc[:, -1].to_xarray().fdr.locfdr()
     reference.z_values("hiv").fdr.locfdr()
