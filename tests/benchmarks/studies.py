@@ -20,8 +20,8 @@ def scored(rejected, real):
     return false / max(rejected.sum(), 1), rejected[real].mean() if real.any() else np.nan
 
 
-def covariates(runs):
-    for setting in side_information.SETTINGS:
+def covariates(runs, settings=side_information.SETTINGS):
+    for setting in settings:
         rng = np.random.default_rng(0)
         data = [side_information.study(setting, 5000, rng) for _ in range(runs)]
         pi0 = round(1 - np.mean([real for *_, real in data]), 2)
@@ -167,16 +167,16 @@ def alarms(runs):
 BLOBS = balls((64, 64), [(16, 18), (44, 42)], 11)
 
 
-def subjects(runs):
+def subjects(runs, settings=("equicorrelated", "smooth"), blobs=BLOBS, draws=199):
     """30 subjects. For tdp the error is any bound that is too high; the power, cells certified."""
-    for setting in "equicorrelated", "smooth":
-        for real in np.zeros_like(BLOBS), BLOBS:
+    for setting in settings:
+        for real in np.zeros_like(blobs), blobs:
             rng, found = np.random.default_rng(0), {}
             for _ in range(runs):
                 scans = smooth_noise(rng, 30, real.shape, 3 * (setting == "smooth"))
                 if setting == "equicorrelated":
                     scans = (scans + rng.standard_normal((30, 1, 1))) / np.sqrt(2)
-                t, null = core.permute(scans + 0.6 * real, 0, n=199, rng=rng)
+                t, null = core.permute(scans + 0.6 * real, 0, n=draws, rng=rng)
                 plain = {"stat": "t", "dof": 29}
                 for name, q in ("maxt", core.maxt(t, null=null)), ("holm", core.holm(t, **plain)):
                     false, power = scored(q <= ALPHA, real)

@@ -1,8 +1,11 @@
 """A small, seeded run of the calibration. With so many cells, a rate may be 3 errors over."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
+from pdfdr import core
 from tests.benchmarks import calibration as c
 from tests.benchmarks import studies
 
@@ -19,7 +22,7 @@ GUARANTEED = [(name, "independent") for name in INDEPENDENT] + [
 @pytest.mark.parametrize(("name", "noise"), GUARANTEED)
 def test_a_guaranteed_rate_holds(name, noise):
     for pi0 in c.PI0S:
-        for m, runs in (20, 2000), (1000, 100):
+        for m, runs in (20, 2000), (1000, 600):
             assert not c.measure(name, noise, m, pi0, runs)[0].fails(3)
 
 
@@ -66,14 +69,34 @@ def rates(study, runs):
     }
 
 
+def holds(rate):
+    """At its level, and measured so well that twice the level would not be."""
+    return not rate.fails(3) and 3 * rate.error < 0.8 * c.ALPHA
+
+
 def test_covariates_hold_their_level():
-    for (_, setting, _), (error, _) in rates(studies.covariates, 8).items():
-        assert "correlated" in setting or not error.fails(3)
+    settings = "informative", "useless", "conservative nulls", "low counts"
+    for error, _ in rates(partial(studies.covariates, settings=settings), 8).values():
+        assert holds(error)
 
 
-def test_draws_hold_their_level_and_certify_more():
-    found = rates(studies.subjects, 15)
-    assert not any(error.fails(3) for error, _ in found.values())
+def test_ihw_holds_its_level_with_no_effects():
+    rng = np.random.default_rng(0)
+    found = [
+        core.ihw(p, covariate=x, check=False).min() <= c.ALPHA for p, x in rng.random((500, 2, 400))
+    ]
+    assert holds(c.Rate.of(found))
+
+
+def test_draws_hold_their_level():
+    small = partial(
+        studies.subjects, settings=["smooth"], blobs=c.balls((12, 12), [(3, 3)], 2), draws=39
+    )
+    assert all(holds(error) for error, _ in rates(small, 450).values())
+
+
+def test_draws_certify_more():
+    found = rates(partial(studies.subjects, settings=["smooth"]), 6)
     plain, drawn = (found[name, "subjects: smooth", 0.82][1] for name in ("tdp", "tdp, with draws"))
     assert drawn.mean > 1.5 * plain.mean
 

@@ -118,16 +118,19 @@ def test_a_summary_compares_them_with_bh():
     ("name", "covariate", "ihw", "adapt"),
     [
         ("airway", "base_mean", [0.98 * 4094, 0.98 * 4892], [4855, 6102]),
-        ("proteomics", "peptides", [173, 245], [257, 397]),
-        ("estrogen", "ord_high", [0, 0], [946, 1561]),
+        ("proteomics", "peptides", [0.95 * 196, 0.95 * 281], [257, 397]),
+        ("estrogen", "ord_high", [None, 0.95 * 187], [946, 1561]),
+        ("estrogen_weak", "ord_mod", [None, 26], [None, 704]),
+        ("bottomly", "base_mean", [None, 0.98 * 1730], [None, 2141]),
     ],
 )
 def test_counts_on_real_data(name, covariate, ihw, adapt):
-    """A count of adapt moves by a few percent with any change to its model."""
+    """At 0.05 and 0.1, beside R's. None: R finds nothing there, or its count is not known."""
     data = pd.read_csv(reference.path(f"{name}.csv.gz"))
-    for method, least in ("ihw", ihw), ("adapt", np.multiply(adapt, 0.93)):
+    for method, share, counts in ("ihw", 1, ihw), ("adapt", 0.95, adapt):
         q = data.fdr.adjust("pvalue", method, covariate=covariate).iloc[:, -1]
-        assert np.sum(q <= 0.05) >= least[0] and np.sum(q <= 0.1) >= least[1]
+        for alpha, count in zip((0.05, 0.1), counts, strict=True):
+            assert count is None or np.sum(q <= alpha) >= share * count
 
 
 def literal_hierarchical(p, groups, alpha):
