@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 import pdfdr
 from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
+from tests.benchmarks.side_information import study
 from tests.benchmarks.speed import best_times, peak
 from tests.methods import PLAIN
 
@@ -62,6 +63,26 @@ def draws(n):
     return partial(t.fdr.maxt, null=null)
 
 
+def covariates(method):
+    def make(k):
+        p, x, _ = study("informative", 20_000, RNG)
+        given = [x, *RNG.random((k - 1, x.size))]
+        return partial(pd.Series(p).fdr.adjust, method=method, covariate=given)
+
+    return make
+
+
+def model(samples=500, confounds=3):
+    table = pd.DataFrame(RNG.standard_normal((20_000, samples)))
+    sheet = pd.DataFrame(RNG.standard_normal((samples, confounds)))
+    return partial(table.fdr.regress, groups=np.arange(samples) % 2, confounds=sheet)
+
+
+def sets(n):
+    members = {i: RNG.integers(20_000, size=100).tolist() for i in range(n)}
+    return partial(pd.Series(p_values(20_000, RNG)).fdr.tdp, sets=members)
+
+
 AXES = {
     **{
         f"tests, `{name}`": (tests(name), 10**6) for name in ["argsort", *PLAIN, "spatial", "steps"]
@@ -72,6 +93,10 @@ AXES = {
     "clusters": (clusters, 10_000),
     "chunks": (chunks, 20),
     "draws": (draws, 1000),
+    **{f"covariates, `{name}`": (covariates(name), 1) for name in ("ihw", "adapt")},
+    "samples": (model, 100),
+    "confounds": (lambda n: model(confounds=n), 10),
+    "sets": (sets, 2000),
 }
 
 
@@ -102,7 +127,7 @@ def pictures():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pdfdr.FDRWarning)  # among 1e7 values any misfit shows
+    warnings.simplefilter("ignore", pdfdr.FDRWarning)
     print(machine("numpy", "scipy", "matplotlib"), end="\n\n")
     growth(sys.argv[1:])
     if not sys.argv[1:]:

@@ -9,6 +9,7 @@ during one more run, the result included. The answers are compared before anythi
 
 import compileall
 import inspect
+import itertools
 import subprocess
 import sys
 import time
@@ -20,7 +21,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import xarray as xr
-from scipy.stats import false_discovery_control, ttest_ind
+from scipy.stats import false_discovery_control, fisher_exact, ttest_ind
 from statsmodels.stats.multitest import fdrcorrection, local_fdr, multipletests
 
 import pdfdr
@@ -60,8 +61,15 @@ def long_columns(rng):
     yield ("`bh`, 1e6 as text", 1, None, text.fdr.bh,
            {"`to_numeric` and SciPy": lambda: false_discovery_control(pd.to_numeric(text))},
            partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-12))
+    objects = text.astype(object)
+    yield ("`bh`, 1e6 as Python strings", 1, None, objects.fdr.bh,
+           {"`to_numeric` and SciPy": lambda: false_discovery_control(pd.to_numeric(objects))},
+           partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-12))
+    rounded = table.round(4).clip(1e-4)
+    yield ("the doubts, 1e7 rounded", 1 / 1.1, None, partial(rounded.fdr.bh, "p"),
+           {"`check=False`": partial(rounded.fdr.bh, "p", check=False)}, None)
     small = table[:1000].copy()
-    yield ("`bh`, 1,000 rows", 0.7, small["p"].values, lambda: small.fdr.bh("p"),
+    yield ("`bh`, 1,000 rows", 1, small["p"].values, lambda: small.fdr.bh("p"),
            {"statsmodels": lambda: small.assign(q=multipletests(small["p"], method="fdr_bh")[1])},
            lambda ours, theirs: same(ours["p_bh"], theirs["q"]))
 
@@ -120,6 +128,27 @@ def other_methods(rng):
             groups = xr.DataArray(p.reshape(2000, -1), dims=("group", "test"))
             yield ("mixture `lfdr`, 2,000 x 500", None, None,
                    partial(groups.fdr.lfdr, estimator="mixture", dim="test"), scipy, None)
+
+
+def covariates(rng):
+    p, x, _ = study("informative", 3000, rng)
+    more = [x, *rng.random((4, 3000))]
+    for method, k in itertools.product(("adapt", "ihw"), (2, 5)):
+        call = partial(pd.Series(p).fdr.adjust, method=method)
+        yield (f"`{method}`, 3,000 tests, {k} covariates", 1 / 6, None,
+               partial(call, covariate=more[:k]), {"one covariate": partial(call, covariate=x)}, None)
+
+
+def counts(rng):
+    tables = pd.DataFrame(rng.poisson(rng.gamma(2, 6, (300_000, 4))), columns=[*"abcd"])
+    ours, few = partial(tables.fdr.fisher, [*"abcd"]), tables[:3000].to_numpy().reshape(-1, 2, 2)
+    yield ("`fisher`, 300,000 tables", 1, tables.values, ours,
+           {"SciPy's loop over 3,000": lambda: [fisher_exact(table)[1] for table in few]},
+           lambda ours, theirs: np.testing.assert_allclose(ours["p"][:3000], theirs, rtol=1e-6))
+    huge = tables.copy()
+    huge.iloc[:5] = rng.integers(10**7, 10**7 + 10**4, (5, 4))
+    yield ("`fisher`, five of them huge", 0.8, tables.values, partial(huge.fdr.fisher, [*"abcd"]),
+           {"without those": ours}, None)
 
 
 def permutations(rng):
@@ -193,12 +222,13 @@ def imports(rng):
 
     compileall.compile_dir(pdfdr.__path__[0], quiet=1)  # as pip has done for the peers
     peers = {"pandas and xarray": importing("pandas, xarray")}
-    yield "`import pdfdr`", 1 / 1.15, None, importing("pdfdr"), peers, None
+    yield "`import pdfdr`", 1 / 1.1, None, importing("pdfdr"), peers, None
 # fmt: on
 
 
 def cases(words):
-    for group in long_columns, many_families, other_methods, permutations, models, regions, imports:
+    groups = long_columns, many_families, other_methods, covariates, counts, permutations, models
+    for group in *groups, regions, imports:
         if not words or any(word in inspect.getsource(group) for word in words):
             yield from group(np.random.default_rng(0))
 
@@ -223,7 +253,7 @@ def peak(call):
 
 
 def main(words):
-    warnings.simplefilter("ignore", pdfdr.FDRWarning)  # among 1e7 values any misfit shows
+    warnings.simplefilter("ignore", pdfdr.FDRWarning)
     print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels", "polars", "mne"), end="\n\n")
     print_header("work", "pdfdr", "fastest peer", "speed-up", "target", "memory / input", "peer's")
     missed = []
