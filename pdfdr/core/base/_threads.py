@@ -13,6 +13,8 @@ from pdfdr.core.base._types import Floats, T
 R = TypeVar("R")
 
 PIECE = 1 << 16
+_UNTHREADED = 1 << 18
+"""OpenBLAS keeps to one thread up to so many multiplications."""
 
 
 def thread_count() -> int:
@@ -48,6 +50,17 @@ def fill(n: int, work: Callable[[slice], Floats]) -> Floats:
         return work(slice(0, n))
     out = np.empty(n)
     parallel(lambda piece: out.__setitem__(piece, work(piece)), slices(n))
+    return out
+
+
+def product(x: Floats, y: Floats) -> Floats:
+    """`x @ y` on the caller's thread, in tiles too small for BLAS to start threads against ours."""
+    rows = _UNTHREADED // max(y.size, 1)
+    if rows < 8 or len(x) <= rows:
+        return x @ y
+    whole, out, y = len(x) // rows * rows, np.empty((len(x), y.shape[1])), np.ascontiguousarray(y)
+    np.matmul(x[:whole].reshape(-1, rows, len(y)), y, out=out[:whole].reshape(-1, rows, y.shape[1]))
+    np.matmul(x[whole:], y, out=out[whole:])
     return out
 
 

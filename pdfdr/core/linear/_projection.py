@@ -5,6 +5,7 @@ from copy import copy
 
 import numpy as np
 
+from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats, Ints
 
 _LOST = 1e-16
@@ -81,9 +82,9 @@ class Projection:
         total = np.zeros((len(weights), len(one)))
 
         def add(left: Floats, at: slice | Ints) -> None:
-            product = left @ one[:, at].T
-            product *= product if other is one else left @ other[:, at].T
-            np.add(total, product, out=total)
+            part = product(left, one[:, at].T)
+            part *= part if other is one else product(left, other[:, at].T)
+            np.add(total, part, out=total)
 
         for stratum in range(0 if self._strata is None else self._shares.shape[1]):
             at = np.flatnonzero(self._strata == stratum)

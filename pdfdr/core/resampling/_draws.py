@@ -16,7 +16,7 @@ from pdfdr.core.resampling import _statistics
 from pdfdr.core.resampling._arrangements import BATCH
 from pdfdr.core.resampling._statistics import Samples
 
-_MOST_VALUES = 1 << 21
+_MOST_VALUES = 1 << 20
 _TIE = 1e-10
 
 
@@ -95,15 +95,17 @@ class Draws:
             return iter(slices(self.n, BATCH))
         return _statistics.batches(self._design, self._progress)
 
-    def signed(self, rows: slice, batch: Any) -> Floats:
+    def signed(self, rows: slice, batch: Any, floor: Floats | None = None) -> Floats:
         """Tests by draws, in the order of their statistics, into which `finished` turns them."""
         return (
-            self._stored[rows, batch] if self._design is None else self._samples.scores(rows, batch)
+            self._stored[rows, batch]
+            if self._design is None
+            else self._samples.scores(rows, batch, floor)
         )
 
-    def scores(self, rows: slice, batch: Any) -> Floats:
-        """The same as extremities."""
-        return self._extremity(self.signed(rows, batch))
+    def scores(self, rows: slice, batch: Any, floor: Floats) -> Floats:
+        """The same as extremities. Only those above their draw's `floor` need be exact."""
+        return self._extremity(self.signed(rows, batch, floor))
 
     def finished(self, scores: Floats) -> Floats:
         return scores if self._design is None else self._samples.finished(scores)
@@ -132,7 +134,9 @@ class Draws:
         return self.each(lambda part: self.finished(self._extremity(part)))
 
     def _ranked(self, part: Floats) -> Floats:
-        ranked = np.sort(self._extremity(part), axis=None)
+        ranked = self._extremity(part)
+        ranked = (ranked.copy() if ranked is part else ranked).ravel()
+        ranked.sort()
         return ranked[: np.searchsorted(ranked, np.nan)]
 
     def _pooled(self) -> Iterator[Floats]:

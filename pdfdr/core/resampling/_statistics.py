@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._threads import parallel, slices, watched
+from pdfdr.core.base._threads import parallel, product, slices, watched
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.linear import _fitting, _moderation, _serial
@@ -101,12 +101,22 @@ class Samples:
         if present is not None:
             self._missing[rows], self._gappy[rows] = present == 0, present.min(axis=1) == 0
 
-    def scores(self, rows: slice, batch: Batch) -> Floats:
-        """Tests by draws, in the order of their statistics on the common scale."""
+    def scores(self, rows: slice, batch: Batch, floor: Floats | None = None) -> Floats:
+        """Tests by draws, in the order of their statistics on the common scale.
+
+        Those of a size under their draw's `floor` may be wrong, but are under it still.
+        """
         if self.plain:
             return self._explained(rows, batch)[0]
         found = self.statistics(rows, batch)
-        if self._own is not None and (gappy := np.flatnonzero(self._gappy[rows])).size:
+        if self._own is not None and floor is not None and np.all(floor >= 2):
+            # The common scale has the most dof, so it only brings a large statistic nearer to 0.
+            test, draw = np.divmod(np.flatnonzero(np.abs(found) > floor), found.shape[1])
+            own = self._own[rows, 0][test]
+            lacking = own != self._scale.dof_complete
+            high = test[lacking], draw[lacking]
+            found[high] = self._scale.evened(found[high], own[lacking])
+        elif self._own is not None and (gappy := np.flatnonzero(self._gappy[rows])).size:
             at = slice(None) if gappy.size > len(found) // 2 else gappy
             found[at] = self._scale.evened(found[at], self._own[rows][at])
         return found
@@ -153,16 +163,20 @@ class Samples:
             r, left = self._explained(rows, batch)
             r *= r
             np.subtract(1, r, out=r)
-            r[r < _FLAT] = 0
+            if not r.min(initial=1) >= _FLAT:
+                r[r < _FLAT] = 0
             np.log(r if left is None else r * left, out=r)
             r += 2 * np.log(self._length[rows]) - np.log(self._dof[rows])
         return r, np.maximum(self._dof[rows, 0], 0)
 
     def _statistic(self, r: Floats, dof: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            rest = 1 - r * r
-            rest[rest < _FLAT] = 0
-            t = r * np.sqrt(np.where(dof > 0, dof, np.nan) / rest)
+            t = np.asarray(r * r)
+            np.subtract(1, t, out=t)
+            if not t.min(initial=1) >= _FLAT:
+                t[t < _FLAT] = 0
+            np.sqrt(np.divide(np.where(dof > 0, dof, np.nan), t, out=t), out=t)
+            t *= r
         return t if self._model.stat == "t" else t * t / len(self._model.tested)
 
     def _present(self, rows: slice, at: slice | Ints = slice(None)) -> Floats:
@@ -179,7 +193,7 @@ class Samples:
                 return self._flipped(x, nuisance, batch.arrangements)
             if len(gappy) == len(x):
                 return self._shuffled(x, self._present(rows), batch.arrangements), None
-            r = _length([x @ each.T for each in batch.directions])
+            r = _length([product(x, each.T) for each in batch.directions])
             if len(gappy):
                 at = np.asarray(gappy)
                 r[at] = self._shuffled(x[at], self._present(rows, at), batch.arrangements)
@@ -191,7 +205,10 @@ class Samples:
         full, count = nuisance.with_room(), len(self._model.confounds)
         lengths = [full.add(column) for column in self._model.tested]
         told_apart = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
-        r = _length([(x * (each * told_apart)) @ signs.T for each in full.basis[count:]])
+        bases = [each * told_apart for each in full.basis[count:]]
+        r = _length(
+            [product(x, (b * signs).T) if len(b) == 1 else product(x * b, signs.T) for b in bases]
+        )
         if self._model.strata is None and not count:
             return r, None
         left = 1 - nuisance.shared(x, signs, signs, count)
@@ -208,14 +225,14 @@ class Samples:
         for i, one in enumerate(columns):
             row: list[Floats] = []
             for j, other in enumerate(columns[: i + 1]):
-                whole = present @ (one * other).T
+                whole = product(present, (one * other).T)
                 left = whole - nuisance.shared(present, one, other, count)
                 for a, b in zip(row, factors[j] if j < i else row, strict=False):
                     left -= a * b
                 if j == i:
                     left[left <= 1e-12 * whole] = np.nan
                 row.append(left / factors[j][j] if j < i else np.sqrt(left, out=left))
-            part = x @ one.T
+            part = product(x, one.T)
             for factor, earlier in zip(row, parts, strict=False):
                 part -= factor * earlier
             parts.append(np.divide(part, row[i], out=part))
@@ -226,23 +243,29 @@ class Samples:
         x, design = self._x[rows], self._design
         present = self._present(rows) if self._gappy[rows].any() else np.ones((1, x.shape[1]))
         y = design.model.tested.T if design.flips else arrangements.T
-        ones = present @ y
-        ones, others = (
-            np.where(k > 1, k, np.nan) for k in (ones, present.sum(axis=1, keepdims=True) - ones)
-        )
-        a, b = 1 / (ones * (ones - 1)), 1 / (others * (others - 1))
+        ones = product(present, y)
+        others = present.sum(axis=1, keepdims=True) - ones
+        for k in (k for k in (ones, others) if k.min() < 2):
+            k[k < 2] = np.nan
+        one, other = np.reciprocal(ones, out=ones), np.reciprocal(others, out=others)
+        a, b = one * one, other * other
+        a /= 1 - one
+        b /= 1 - other
         # The rows have squares that sum to 1, and unless flipped a sum of 0.
-        variance = (x * x) @ y
+        variance = product(x * x, y)
         variance *= a - b
         variance += b
         if design.flips:
-            total, rest = x @ (arrangements.T * y), x @ (arrangements.T * (1 - y))
-            variance = variance - total * total * (a / ones) - rest * rest * (b / others)
-            total = total / ones - rest / others
+            total, rest = product(x, arrangements.T * y), product(x, arrangements.T * (1 - y))
+            variance = variance - total * total * (a * one) - rest * rest * (b * other)
+            total = total * one - rest * other
         else:
-            total = x @ y
-            variance -= total * total * (a / ones + b / others)
-            total *= 1 / ones + 1 / others
+            total = product(x, y)
+            a *= one
+            a += b * other
+            squares = total * total
+            variance -= np.multiply(squares, a, out=squares)
+            total *= np.add(one, other, out=one)
         variance[variance < _FLAT * b] = 0
         total /= np.sqrt(variance, out=variance)
         return total
