@@ -64,16 +64,22 @@ def _slopes(
         return np.min(np.sort(p, axis=1)[:, d:] / steps, axis=1)
     np.negative(scores, out=scores).sort(axis=1)
     ranked = scores[:, d:]
-    # P-values are dear, so a few ranks first show in which stretches the least can lie.
-    marks = np.unique(np.geomspace(1, steps.size + 1, 200).astype(np.intp)) - 1
+    # P-values are dear, so stretches of ranks are halved only while they could hold the least.
+    marks = np.unique(np.geomspace(1, steps.size + 1, 40).astype(np.intp)) - 1
     marks = np.append(marks[marks < steps.size], steps.size)
-    some = _p(statistic, finished(-ranked[:, marks[:-1]].ravel())).reshape(
-        len(ranked), marks.size - 1
-    )
-    least = np.min(some / steps[marks[:-1]], axis=1)
-    for j in np.flatnonzero(np.any(hopeful := some / marks[1:] < least[:, None], axis=0)):
-        rows, stretch = hopeful[:, j], slice(marks[j], marks[j + 1])
-        part = ranked[rows, stretch]
-        exact = _p(statistic, finished(-part.ravel())).reshape(part.shape) / steps[stretch]
-        least[rows] = np.minimum(least[rows], exact.min(axis=1))
+    row = np.arange(len(ranked)).repeat(marks.size - 1)
+    start, stop = np.tile(marks[:-1], len(ranked)), np.tile(marks[1:], len(ranked))
+    least = np.full(len(ranked), np.inf)
+
+    def seen(row: Ints, rank: Ints) -> Floats:
+        p = _p(statistic, finished(-ranked[row, rank]))
+        np.minimum.at(least, row, p / steps[rank])
+        return p
+
+    p = seen(row, start)
+    while (hopeful := (p / stop < least[row]) & (stop - start > 1)).any():
+        row, start, stop, p = row[hopeful], start[hopeful], stop[hopeful], p[hopeful]
+        middle = (start + stop) // 2
+        p, row = np.append(p, seen(row, middle)), np.tile(row, 2)
+        start, stop = np.append(start, middle), np.append(middle, stop)
     return least
