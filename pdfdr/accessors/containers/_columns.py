@@ -1,5 +1,6 @@
 """Single pandas columns: from any dtype to NumPy, and back in kind."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -34,11 +35,18 @@ def raw(column: pd.Series | pd.Index) -> Array:
 
 def as_tests(column: pd.Series | pd.Index) -> Array:
     """A column's values. Arrow reads its own text, if all is plain numbers that are not tiny."""
-    if getattr(column.dtype, "storage", None) == "pyarrow" and column.dtype.kind in "OU":
+    arrow = getattr(column.dtype, "storage", None) == "pyarrow" and column.dtype.kind in "OU"
+    objects = column.dtype.kind == "O" and len(column) > 10_000 and isinstance(column.array[0], str)
+    if arrow or (objects and "pyarrow" in sys.modules):
         import pyarrow as pa
 
-        with suppress(pa.ArrowException):
-            numbers = pa.array(column.array).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        with suppress(pa.ArrowException, UnicodeError):
+            text = (
+                pa.array(column.array)
+                if arrow
+                else pa.array(column.to_numpy(object), pa.large_string(), from_pandas=True)
+            )
+            numbers = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
             if not np.any(np.abs(numbers) < 1e-300):
                 return numbers
     return raw(column)

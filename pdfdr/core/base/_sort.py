@@ -17,7 +17,6 @@ from pdfdr.core.base._types import Array, Floats, Ints
 Keys: TypeAlias = NDArray[np.uint64]
 
 _WORTH_PACKING = 2048
-_ZERO = np.uint64(0)
 
 
 def sort_rows(x: Floats) -> tuple[Ints, Floats]:
@@ -52,10 +51,13 @@ def group_order(codes: Ints, count: int) -> Ints:
         return np.argsort(codes.astype(np.uint8), kind="stable")  # a radix sort
     if count <= 1 << 16 and codes.size < 4 * PIECE:
         return np.argsort(codes.astype(np.uint16), kind="stable")
-    width = codes.size.bit_length()
-    if count.bit_length() + width > 64:
-        return np.argsort(codes, kind="stable")
-    return _nearly_argsort(codes.astype(np.int64, copy=False).view(np.uint64), _ZERO, 0, width)
+    from scipy.sparse import coo_array
+
+    # Turning a sparse matrix into rows is a counting sort.
+    entries = np.ones(codes.size, bool), (codes, np.arange(codes.size))
+    return (
+        coo_array(entries, (count, max(codes.size, 1))).tocsr().indices.astype(np.intp, copy=False)
+    )
 
 
 def search_rows(ranked: Floats, wanted: Floats, side: Literal["left", "right"] = "left") -> Ints:
