@@ -136,7 +136,8 @@ def covariates(rng):
     for method, k in itertools.product(("adapt", "ihw"), (2, 5)):
         call = partial(pd.Series(p).fdr.adjust, method=method)
         yield (f"`{method}`, 3,000 tests, {k} covariates", 1 / 6, None,
-               partial(call, covariate=more[:k]), {"one covariate": partial(call, covariate=x)}, None)
+               partial(call, covariate=more[:k]),
+               {"one covariate": partial(call, covariate=x)}, None)
 
 
 def counts(rng):

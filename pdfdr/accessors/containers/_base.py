@@ -105,8 +105,8 @@ class Container(ABC):
             own["groups"] = len(groups.labels)
         if "label" not in own and (families := self.families(key)).indexes:
             own["label"] = families.describe
-        ordered = [x for a in layout.axes if len(x := labels.indexes[a]) > 1 and _is_ordered(x)]
-        own["is_map"] = len(ordered) > 1 and not self.is_table
+        spanned = () if self.is_table else (labels.indexes[axis] for axis in layout.axes)
+        own["is_map"] = sum(len(index) > 1 and _is_ordered(index) for index in spanned) > 1
         origin = Origin(what, labels.describe)
         return Inputs(values, origin, layout.axes, seconds, codes=codes, **own)
 

@@ -5,17 +5,19 @@ any order, and those of chunks add up to that of the whole.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._threads import slices
+from pdfdr.core.base._threads import parallel, slices
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 
 SAMPLE = 2000
-_GLANCE, _HEAVY = 512, 0.04
+_HEAVY = 0.04
+_GLANCES = (512, 5), (4096, 140)
+"""How many values a glance takes, and a tie that one of 5% of all values surely exceeds in it."""
 _MIXER = np.uint64(0x7F4A7C15D3B5D000)
 """It shifts the exponent out, so 0 and 1 have the hash 0, and are always counted."""
 
@@ -79,7 +81,9 @@ def spread(n: int, size: int) -> Ints:
 
 def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, high: float) -> bool:
     """At a glance: no zeros, no heavy tie, and many large p-values. Then nothing is in doubt."""
-    few = values if values.size <= _GLANCE else values.take(spread(values.size, _GLANCE))
+    size, tie = _GLANCES[values.size > 200_000]
+    at = spread(values.size, size)
+    few = values.take(at)
     signed = statistic.kind in ("z", "t")
     if low <= 0 if statistic.kind == "p" else not values.all():
         return False
@@ -88,7 +92,7 @@ def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, h
     if values.size < 8:
         return True
     ranked = np.sort(few)
-    if np.count_nonzero(ranked[5:] == ranked[:-5]):
+    if np.count_nonzero(ranked[tie:] == ranked[:-tie]):
         return False
     if statistic.kind == "p":
         start, stop = ranked.searchsorted((0.6, 1.0))
@@ -97,7 +101,7 @@ def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, h
         start, stop = ranked.searchsorted((-0.5, 0.5))
         large = stop - start
     else:
-        large = np.count_nonzero(statistic.at(spread(values.size, _GLANCE)).p(few) > 0.6)
+        large = np.count_nonzero(statistic.at(at).p(few) > 0.6)
     return not has_p or bool(large > 7 + few.size / 30)
 
 
@@ -163,17 +167,20 @@ def _drawn(values: Floats) -> Ints | None:
     seen, counts = np.unique(values[spread(values.size, SAMPLE)], return_counts=True)
     heavy = seen[(counts > 5) & (_hashes(seen) > 0)]
     while share < 0.3 and heavy.size <= 3:
-        bound, found = np.uint64(share * 2.0**64), []
-        for piece in slices(values.size, 1 << 14):
-            inside = _hashes(values[piece]) <= bound
-            for value in heavy:
-                inside |= values[piece] == value
-            found.append(piece.start + np.flatnonzero(inside))
-        at = np.concatenate(found)
+        inside = partial(_inside, values, np.uint64(share * 2.0**64), heavy)
+        at = np.concatenate(parallel(inside, slices(values.size, 1 << 18)))
         if (distinct := np.unique(values[at]).size) > SAMPLE + heavy.size:
             return at
         share *= max(2, 1.3 * SAMPLE / max(distinct, 1))
     return None
+
+
+def _inside(values: Floats, bound: np.uint64, heavy: Floats, part: slice) -> Ints:
+    own = values[part]
+    inside = np.concatenate([_hashes(own[s]) <= bound for s in slices(own.size, 1 << 15)])
+    for value in heavy:
+        inside |= own == value
+    return part.start + np.flatnonzero(inside)
 
 
 def _kept(values: Floats, counts: Ints, heavy: float) -> Bools:
