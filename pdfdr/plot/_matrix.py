@@ -16,7 +16,9 @@ def matrix(
 ) -> Axes:
     ax, n = axes(ax, (6.6, 5.6)), len(names)
     look = colours(values, None, None, None, False, None)
-    image = ax.imshow(values.clip(*look["clim"]), interpolation="nearest", **look)
+    image = ax.imshow(
+        values.clip(look["norm"].vmin, look["norm"].vmax), interpolation="nearest", **look
+    )
     rows, columns = np.nonzero(rejected)
     dots = {"color": DARK, "ms": min(6, 110 / n), "mew": 0, "rasterized": n > 100}
     ax.plot(columns, rows, "o", label="rejected", **dots)  # type: ignore[arg-type]

@@ -73,7 +73,7 @@ def revealing(p: Floats, cells: Cells) -> Iterator[tuple[Ints, Bools]]:
         hidden, q, of = hidden[~going], q[~going], of[~going]
 
 
-def _promise(models: list[_model.Groups], of: Ints, q: Floats) -> Floats:
+def _promise(models: list[_model.Mixed], of: Ints, q: Floats) -> Floats:
     """The evidence that each pair's smaller p-value would give, by the shapes that fit best."""
     values = np.array([model.value for model in models])
     weights = np.exp((values - values.max()) / _TEMPER)

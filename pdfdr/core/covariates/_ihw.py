@@ -82,7 +82,7 @@ def _learnt(cells: Cells, counts: Ints, held: Ints) -> Floats:
     return 1 - trust + trust * best / max(best @ held / max(held.sum(), 1), 1e-300)
 
 
-def _thresholds(model: _model.Groups, sizes: Ints) -> Floats:
+def _thresholds(model: _model.Mixed, sizes: Ints) -> Floats:
     """Those of equal local fdr in every cell at which BH's estimate of the FDR is at its level."""
     from scipy.special import expit
 

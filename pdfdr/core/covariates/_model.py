@@ -86,7 +86,7 @@ SHIFT = Shape(_shift_below, _shift_density)
 """A two-sided z-test with a shifted mean, which suits effects of one size."""
 
 
-class Groups(NamedTuple):
+class Mixed(NamedTuple):
     shape: Shape
     coefficients: Floats
     """A row for each of the next two, and one for the log odds of the third group, if any."""
@@ -118,7 +118,7 @@ def _table(shape: Shape) -> Floats:
 
 def fit(
     shape: Shape, cells: Cells, seen: Ints, pairs: Ints | None = None, start: Floats | None = None
-) -> Groups:
+) -> Mixed:
     """Fit to `seen`, p-values by bin, and `pairs`, of which only min(p, 1 - p) is known."""
     x, k, n = cells.design, cells.design.shape[1], 2 if pairs is None else 3
     dense = seen if pairs is None else np.hstack([seen, pairs])
@@ -130,7 +130,7 @@ def fit(
     centre = np.outer(_CENTRE[:n], np.eye(k)[0])
     penalty = np.kron(np.eye(n), cells.roughness + np.diag(np.eye(k)[0] * 0.1))
 
-    def evaluate(coefficients: Floats) -> tuple[Groups, Floats, Floats]:
+    def evaluate(coefficients: Floats) -> tuple[Mixed, Floats, Floats]:
         log_odds, strength, *third = np.clip(coefficients @ x.T, -_LIMIT, _LIMIT)
         conservative = third[0] if third else np.full(len(x), -np.inf)
         odds, pile = np.exp(log_odds)[cell], np.exp(conservative)[cell]
@@ -144,7 +144,7 @@ def fit(
         scores += [pile * (piled / mass - 1 / total)] if third else []
         away = (coefficients - centre).ravel()
         value = float(np.sum(counts * np.log(mass / total)) - away @ penalty @ away / 2)
-        model = Groups(shape, coefficients, log_odds, strength, value)
+        model = Mixed(shape, coefficients, log_odds, strength, value)
         return model, np.array(scores), away
 
     model, scores, away = evaluate(centre if start is None else start)

@@ -94,6 +94,8 @@ def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, h
     ranked = np.sort(few)
     if np.count_nonzero(ranked[tie:] == ranked[:-tie]):
         return False
+    if not has_p:
+        return True
     if statistic.kind == "p":
         start, stop = ranked.searchsorted((0.6, 1.0))
         large = stop - start
@@ -102,7 +104,7 @@ def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, h
         large = stop - start
     else:
         large = np.count_nonzero(statistic.at(at).p(few) > 0.6)
-    return not has_p or bool(large > 7 + few.size / 30)
+    return bool(large > 7 + few.size / 30)
 
 
 class Lazily(NamedTuple):

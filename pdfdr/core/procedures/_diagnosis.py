@@ -74,7 +74,7 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
 
 def _is_discrete(p: Floats) -> bool:
     """Whether there are few values; or a pile at 1."""
-    piled = np.sum(p > 1 - 1e-9) >= max(5, 0.05 * p.size)
+    piled = int(np.sum(p > 1 - 1e-9)) >= max(5, 0.05 * p.size)
     return p.size >= 20 and (piled or np.unique(p).size < min(p.size / 3, 500))
 
 

@@ -76,10 +76,10 @@ def _slopes(
         np.minimum.at(least, row, p / steps[rank])
         return p
 
-    p = seen(row, start)
-    while (hopeful := (p / stop < least[row]) & (stop - start > 1)).any():
-        row, start, stop, p = row[hopeful], start[hopeful], stop[hopeful], p[hopeful]
+    first = seen(row, start)
+    while (hopeful := (first / stop < least[row]) & (stop - start > 1)).any():
+        row, start, stop, first = row[hopeful], start[hopeful], stop[hopeful], first[hopeful]
         middle = (start + stop) // 2
-        p, row = np.append(p, seen(row, middle)), np.tile(row, 2)
+        first, row = np.append(first, seen(row, middle)), np.tile(row, 2)
         start, stop = np.append(start, middle), np.append(middle, stop)
     return least
