@@ -13,7 +13,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import sort_rows
 from pdfdr.core.base._threads import PIECE, parallel, slices, watched
 from pdfdr.core.base._types import Array, Floats, Ints
-from pdfdr.core.inputs._doubts import hits_only
+from pdfdr.core.inputs._cutoffs import hits_only
 from pdfdr.core.inputs._families import Families, add_note
 from pdfdr.core.inputs._sketch import sketches, tallies
 from pdfdr.core.inputs._smoothness import note_smoothness
