@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from scipy.stats import linregress
-from statsmodels.datasets import fertility
 
 import pdfdr
 from pdfdr import demo
@@ -38,23 +36,19 @@ left, right = panels("local-fdr", (12, 4.3), 1, 2)
 scan["z"].fdr.plot.locfdr(ax=left)
 scan["z"].fdr.plot.power(ax=right)
 
-countries = fertility.load_pandas().data.set_index("Country Name")
-rates = countries.drop("St. Martin (French part)").loc[:, "2000":"2011"].to_numpy()
-p = pd.Series([linregress(range(12), row).pvalue for row in rates], name="trends in fertility")
-p.fdr.plot.compare(method=["holm", "by", "bh"], ax=panels("fertility", (6, 4), 1, 1)[0])
-
 expression = pdfdr.datasets.expression()
 learnt = {"covariate": "base_mean", "ax": panels("boundary", (7, 4.3), 1, 1)[0]}
 expression.fdr.plot.boundary("p", method="adapt", **learnt)
 
-# The pictures of the worked examples are made by the page's own code.
-page = re.findall(r"^>>> (.*)", (HERE / "examples.md").read_text("utf-8"), re.MULTILINE)
-names, scope = iter(["motor", "seasons", "volcano"]), {}
-with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-    for line in page:
-        exec(line, scope)
-        if ".plot." in line:
-            figures[next(names)] = pyplot.gcf()
+# The pictures of the worked examples are made by their pages' own code.
+for page in "examples", "samples":
+    text = (HERE / f"{page}.md").read_text("utf-8")
+    names, scope = iter(re.findall(r"images/(\w+)", text)), {}
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for line in re.findall(r"^>>> (.*)", text, re.MULTILINE):
+            exec(line, scope)
+            if ".plot." in line:
+                figures[next(names)] = pyplot.gcf()
 
 rates = pd.read_csv(HERE / "calibration.csv").query("runs >= 30")
 COLUMNS = [

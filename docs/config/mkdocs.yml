@@ -21,9 +21,10 @@ plugins:
           paths: [../..]
           options:
             force_inspection: true
+            extensions: [live_signatures.py]
             docstring_style: numpy
             docstring_options:
-              warn_unknown_params: false
+              warnings: false
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true
@@ -34,6 +35,7 @@ nav:
   - README.md
   - tables.md
   - maps.md
+  - samples.md
   - examples.md
   - methods.md
   - mistakes.md
@@ -41,11 +43,10 @@ nav:
   - local-fdr.md
   - effects.md
   - covariates.md
-  - permutations.md
   - large-data.md
-  - fertility.md
   - coming-from.md
   - questions.md
   - performance.md
   - reference.md
   - architecture.md
+  - contributing.md

@@ -95,7 +95,7 @@ def slices(
             ax.text(left + place, top, letter, ha=align, va="top", size="small", color=DARK)
     ax.set(xticks=[], yticks=[], frame_on=False)
     if (drawn := int(found[chosen].sum())) < rejected.sum():
-        title += f" ({drawn:,} shown)"
+        title += f", {drawn:,} shown"
     return finish(ax, title, *("" if look.brain else describe(field[d]) for d in (across, up)))
 
 
