@@ -5,13 +5,9 @@ and arrays besides, so code may move freely. Format 1 named private modules, whi
 """
 
 import sys
+from functools import partial
+from importlib import import_module
 from types import ModuleType
-
-from pdfdr.accessors.containers._draws import Permutations
-from pdfdr.accessors.methods._fit import LocfdrFit
-from pdfdr.core.local import _fit
-from pdfdr.core.local._efron_nulls import Null
-from pdfdr.core.stepwise._beta_mixture import MixtureFit
 
 
 class _Fields(tuple[object, ...]):
@@ -22,18 +18,23 @@ class _Fields(tuple[object, ...]):
 
 
 # `pdfdr.core.resampling._permutations.Permutations` is a name of format 1 too, and is still there.
-_FORMAT_1: dict[str, dict[str, type]] = {
-    "pdfdr.core._model": {"LocfdrFit": _fit.LocfdrFit, "Curves": _fit.Curves},
-    "pdfdr.core._nulls": {"Null": Null},
-    "pdfdr.core._mixture": {"MixtureFit": MixtureFit},
-    "pdfdr.core.resampling._design": {"Design": _Fields},
-    "pdfdr.accessors._fit": {"LocfdrFit": LocfdrFit},
-    "pdfdr.accessors._permuting": {"_Labelled": Permutations},
+_FORMAT_1 = {
+    "pdfdr.core._model": {"LocfdrFit": "core:LocfdrFit", "Curves": "core.local._fit:Curves"},
+    "pdfdr.core._nulls": {"Null": "core.local._efron_nulls:Null"},
+    "pdfdr.core._mixture": {"MixtureFit": "core:MixtureFit"},
+    "pdfdr.core.resampling._design": {"Design": "_stored:_Fields"},
+    "pdfdr.accessors._fit": {"LocfdrFit": "accessors.methods._fit:LocfdrFit"},
+    "pdfdr.accessors._permuting": {"_Labelled": "accessors.containers._draws:Permutations"},
 }
 
 
+def _moved(homes: dict[str, str], name: str) -> object:
+    if name not in homes:
+        raise AttributeError(name)
+    module, _, now = homes[name].partition(":")
+    return getattr(import_module(f"pdfdr.{module}"), now)
+
+
 def install() -> None:
-    LocfdrFit.__module__ = "pdfdr"
-    _fit.LocfdrFit.__module__ = MixtureFit.__module__ = "pdfdr.core"
-    for name, classes in _FORMAT_1.items():
-        vars(sys.modules.setdefault(name, ModuleType(name))).update(classes)
+    for name, homes in _FORMAT_1.items():
+        vars(sys.modules.setdefault(name, ModuleType(name)))["__getattr__"] = partial(_moved, homes)

@@ -35,7 +35,7 @@ Column: TypeAlias = Hashable | list[Any] | None
 
 
 class Base(Generic[T]):
-    """Holds the object and nothing else: pandas 2 and xarray cache accessors."""
+    """Holds the object and nothing else."""
 
     _container: type[Container]
 

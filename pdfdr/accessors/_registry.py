@@ -1,4 +1,4 @@
-"""Puts `.fdr` on the four kinds of object."""
+"""The accessor of each of the four kinds of object."""
 
 import pandas as pd
 import xarray as xr
@@ -12,22 +12,18 @@ from pdfdr.core.base._types import T
 from pdfdr.core.inputs._arrays import kind_of
 
 
-@pd.api.extensions.register_dataframe_accessor("fdr")
 class _FrameAccessor(FDRAccessor[pd.DataFrame]):
     _container = TableContainer
 
 
-@pd.api.extensions.register_series_accessor("fdr")
 class _SeriesAccessor(FDRAccessor[pd.Series]):
     _container = SeriesContainer
 
 
-@xr.register_dataset_accessor("fdr")
 class _DatasetAccessor(FDRAccessor[xr.Dataset]):
     _container = DatasetContainer
 
 
-@xr.register_dataarray_accessor("fdr")
 class _DataArrayAccessor(FDRAccessor[xr.DataArray]):
     _container = DataArrayContainer
 

@@ -72,3 +72,6 @@ class LocfdrFit(_fit.LocfdrFit):
 
 def labelled(fit: _fit.LocfdrFit) -> LocfdrFit:
     return LocfdrFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
+
+
+LocfdrFit.__module__ = "pdfdr"  # the name that a pickle stores

@@ -260,3 +260,6 @@ class LocfdrFit:
 
 def expected_fdr(lfdr: Floats, nonnull: Floats) -> float:
     return float(nonnull @ lfdr / nonnull.sum()) if nonnull.any() else 1.0
+
+
+LocfdrFit.__module__ = "pdfdr.core"  # the name that a pickle stores

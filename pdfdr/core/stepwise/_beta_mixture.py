@@ -85,3 +85,6 @@ def fit_counts(counts: Ints) -> MixtureFit:
     start = np.append(0.8, np.full(chances.shape[1] - 1, 0.2 / (chances.shape[1] - 1)))
     w, _, converged, steps = mixing_weights(chances, counts[counts > 0], 0, start, _TOLERANCE)
     return MixtureFit(float(min(1.0, w[0] + w[1 + _B.size :] @ _A)), converged, steps, w)
+
+
+MixtureFit.__module__ = "pdfdr.core"  # the name that a pickle stores
