@@ -194,7 +194,7 @@ class _XarrayContainer(Container):
         if by is None or array.dims in self._found_groups:
             return self._found_groups.get(array.dims)
         parts = [by] if isinstance(by, pd.DataFrame) else self.parts("by", by, key)
-        data = [self.second("by", part, key) for part in parts]
+        data = [self._group_keys(part, key) for part in parts]
         axes = [
             axis for axis, dim in enumerate(array.dims) if dim in dims and array.shape[axis] > 1
         ]
@@ -209,6 +209,14 @@ class _XarrayContainer(Container):
         else:
             self._found_groups[array.dims] = _chunked().ArrayGroups(data, names)
         return self._found_groups[array.dims]
+
+    def _group_keys(self, part: object, key: Hashable) -> Any:
+        data = self.second("by", part, key)
+        index = indexes_of(self.variable(key)).get(part) if isinstance(part, str) else None
+        if index is not None and isinstance(index.dtype, pd.DatetimeTZDtype):
+            # An old xarray gives times with a zone as integers.
+            return np.asarray(index, object).reshape(np.shape(data))
+        return data
 
     def _values(self, result: Result, facts: Mapping[str, object]) -> xr.Variable:
         """A result as a variable on the source's dims, without its attrs or encoding."""
