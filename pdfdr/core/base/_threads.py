@@ -49,7 +49,8 @@ def fill(n: int, work: Callable[[slice], Floats]) -> Floats:
     if n <= PIECE:
         return work(slice(0, n))
     out = np.empty(n)
-    parallel(lambda piece: out.__setitem__(piece, work(piece)), slices(n))
+    size = min(PIECE, -(-n // (2 * thread_count())))  # so that every thread has as much to do
+    parallel(lambda piece: out.__setitem__(piece, work(piece)), slices(n, size))
     return out
 
 
@@ -58,7 +59,8 @@ def product(x: Floats, y: Floats) -> Floats:
     rows = _UNTHREADED // max(y.size, 1)
     if rows < 8 or len(x) <= rows:
         return x @ y
-    whole, out, y = len(x) // rows * rows, np.empty((len(x), y.shape[1])), np.ascontiguousarray(y)
+    out, y = np.empty((len(x), y.shape[1]), np.result_type(x, y)), np.ascontiguousarray(y)
+    whole = len(x) // rows * rows
     np.matmul(x[:whole].reshape(-1, rows, len(y)), y, out=out[:whole].reshape(-1, rows, y.shape[1]))
     np.matmul(x[whole:], y, out=out[whole:])
     return out

@@ -52,7 +52,7 @@ def centred(samples: Floats, model: Model) -> Centred:
 
 
 def pieces(samples: Floats) -> list[slice]:
-    return slices(len(samples), max(1, PIECE // max(samples.shape[1], 1)))
+    return slices(len(samples), max(1, 2 * PIECE // max(samples.shape[1], 1)))
 
 
 def fit(samples: Floats, model: Model, progress: bool = False) -> Floats:
