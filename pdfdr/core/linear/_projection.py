@@ -12,6 +12,8 @@ _LOST = 1e-16
 """A column that keeps under this share of its squared length is explained by the others."""
 EXACT = 1e-26
 """Residuals with under this share of the squares are rounding error."""
+_SMALL = 4
+"""Strata of up to so many samples are multiplied out, all in one product."""
 
 
 def dots(a: Floats, b: Floats) -> Floats:
@@ -86,9 +88,15 @@ class Projection:
             part *= part if other is one else product(left, other[:, at].T)
             np.add(total, part, out=total)
 
-        for stratum in range(0 if self._strata is None else self._shares.shape[1]):
-            at = np.flatnonzero(self._strata == stratum)
-            add(weights[:, at] * np.sqrt(self._shares[:, [stratum]]), at)
+        if self._strata is not None:
+            small = self._members.sum(axis=0) <= _SMALL
+            i, j = np.nonzero(self._members[:, small] @ self._members[:, small].T)
+            if i.size:
+                pairs = weights[:, i] * weights[:, j] * self._shares[:, self._strata[i]]
+                total = product(pairs, (one[:, i] * other[:, j]).T)
+            for stratum in np.flatnonzero(~small):
+                at = np.flatnonzero(self._strata == stratum)
+                add(weights[:, at] * np.sqrt(self._shares[:, [stratum]]), at)
         for direction in self.basis[:count]:
             add(weights * direction, slice(None))
         return total
