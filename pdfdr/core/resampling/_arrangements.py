@@ -160,11 +160,20 @@ def coded(model: Model) -> tuple[Floats, Floats]:
 
 
 def directions(design: Design, arrangements: Floats) -> list[Floats]:
-    """For complete tests: each draw's tested columns without the nuisance, made orthonormal."""
-    projection = design.model.nuisance()
+    """For complete tests: each draw's tested columns without the nuisance, made orthonormal.
+
+    There are none if the statistic is not a function of the correlations with such columns.
+    """
+    model = design.model
+    if model.serial or model.welch:
+        return []
+    if design.flips:
+        bare = model.strata is None and not len(model.confounds)
+        return [arrangements / math.sqrt(arrangements.shape[1])] if bare else []
+    projection = model.nuisance()
     for column in design.columns(arrangements):
         projection.add(column)
-    return projection.basis[len(design.model.confounds) :]
+    return projection.basis[len(model.confounds) :]
 
 
 def _doubt_too_few(made: Design, alpha: float) -> None:
@@ -173,7 +182,8 @@ def _doubt_too_few(made: Design, alpha: float) -> None:
     if made.listed is not None and every and made.flips:
         ties = 1
     elif made.listed is not None and every:
-        own, others = (directions(made, each) for each in (made.observed[None], made.listed))
+        pooled = made._replace(model=made.model._replace(welch=False))
+        own, others = (directions(pooled, each) for each in (made.observed[None], made.listed))
         alike = sum((other @ one.T) ** 2 for one in own for other in others)
         ties = int(np.sum(alike > len(own) - 1e-9))
     least = (1 + ties) / (made.n + 1)

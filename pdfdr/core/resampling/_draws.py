@@ -14,7 +14,7 @@ from pdfdr.core.linear import _fitting
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling import _statistics
 from pdfdr.core.resampling._arrangements import BATCH
-from pdfdr.core.resampling._statistics import Samples
+from pdfdr.core.resampling._statistics import ROWS, Samples
 
 _MOST_VALUES = 1 << 20
 _TIE = 1e-10
@@ -65,22 +65,27 @@ class Draws:
         assert tests.null is not None
         self._design, self._extremity = tests.design, tests.statistic.extremity
         self.statistic = tests.statistic
-        self._naming, self._stored = tests.families.naming(family), tests.null[at]
-        self.size, self._progress = len(self._stored), False
-        self.n = self._stored.shape[1]
-        if self._design is not None:
-            self._doubt_other(tests.values[at])
-            self._samples, self.n = Samples(self._stored, self._design), self._design.n
-            self._stored = self._stored[:0].copy()
-            self._progress = self._design.progress or tests.progress
+        self._naming, self.stride = tests.families.naming(family), ROWS
+        """How many tests to give `rising` at a time."""
+        if self._design is None:
+            self._stored = tests.null[at]
+            self.size, self.n = self._stored.shape
+            return
+        at = np.arange(*at.indices(len(tests.null))) if isinstance(at, slice) else at
+        some = at[spread(at.size, 2000)]
+        self._doubt_other(tests.values[some], tests.null[some])
+        self.size, self.n = at.size, self._design.n
+        self._samples = Samples(tests.null, self._design, at)
+        self._progress = self._design.progress or tests.progress
+        self.stride *= 8 if self._samples.screened else 1
 
-    def _doubt_other(self, values: Floats) -> None:
-        """Warn if some of the values are not the statistics of their samples."""
-        design, at = self._design, spread(self.size, 2000)
-        fits, scale = _fitting.fit(self._stored[at], design.model), _statistics.scale_of(design)
+    def _doubt_other(self, values: Floats, samples: Floats) -> None:
+        """Warn if the values are not the statistics of the samples."""
+        design = self._design
+        fits, scale = _fitting.fit(samples, design.model), _statistics.scale_of(design)
         own = Regression(design.model, False, design.manner).table(fits, design.prior)[:, 0]
-        own = self._extremity(scale.evened(own, _statistics.own_dof(self._stored[at], design)))
-        if not np.allclose(own, self._extremity(values[at]), rtol=1e-2, atol=1e-2):
+        own = self._extremity(scale.evened(own, _statistics.own_dof(samples, design)))
+        if not np.allclose(own, self._extremity(values), rtol=1e-2, atol=1e-2):
             warn(
                 "null= was made for other statistics than these. Pass the t that permute gave with "
                 "it, unchanged."
@@ -90,10 +95,13 @@ class Draws:
         return ValueError(f"{self._naming}Every draw in null= is missing.")
 
     def batches(self) -> Iterator[Any]:
-        """What `scores` takes to name some draws."""
+        """What `signed` and `rising` take to name some draws."""
         if self._design is None:
             return iter(slices(self.n, BATCH))
         return _statistics.batches(self._design, self._progress)
+
+    def width(self, batch: Any) -> int:
+        return batch.stop - batch.start if self._design is None else batch.numbers.size
 
     def signed(self, rows: slice, batch: Any, floor: Floats | None = None) -> Floats:
         """Tests by draws, in the order of their statistics, into which `finished` turns them."""
@@ -103,9 +111,16 @@ class Draws:
             else self._samples.scores(rows, batch, floor)
         )
 
-    def scores(self, rows: slice, batch: Any, floor: Floats) -> Floats:
-        """The same as extremities. Only those above their draw's `floor` need be exact."""
-        return self._extremity(self.signed(rows, batch, floor))
+    def rising(self, rows: slice, batch: Any, floor: Floats) -> tuple[slice | Ints, Floats]:
+        """The draws that may pass their `floor` here, and their scores as extremities.
+
+        Only those above it need be exact.
+        """
+        some: slice | Ints = slice(None)
+        if self._design is not None and self._samples.screened:
+            some = np.flatnonzero(~(self._samples.ceilings(rows, batch) < floor))
+            batch = batch.part(some)
+        return some, self._extremity(self.signed(rows, batch, floor[some]))
 
     def finished(self, scores: Floats) -> Floats:
         return scores if self._design is None else self._samples.finished(scores)

@@ -1,18 +1,17 @@
 """Westfall and Young's step-down maxT."""
 
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from pdfdr.core.base._sort import top_ranks
-from pdfdr.core.base._threads import parallel, slices, thread_count
+from pdfdr.core.base._threads import parallel, thread_count
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._methods import Adjusted
 from pdfdr.core.resampling._draws import Draws, evened, tied
-from pdfdr.core.resampling._statistics import ROWS
 
 
 def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
@@ -39,20 +38,23 @@ def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
 
 
 def _in_batch(draws: Draws, observed: Floats, batch: object) -> tuple[Ints, int]:
-    """Within a piece of tests, the maximum of most draws stays on one side of all the observed.
-
-    Only the others are followed test by test.
-    """
-    counts, before = np.zeros(observed.size, np.int64), np.array(np.nan)
-    for rows in slices(observed.size, ROWS):
-        scores, own = draws.scores(rows, batch, before), observed[rows]
-        after = np.fmax(before, draws.finished(np.fmax.reduce(scores, axis=0)))
-        before = np.broadcast_to(before, after.shape)
-        sure = before >= own[-1]
-        unsure = np.flatnonzero(~sure & (after >= own[0]))
-        counts[rows] = np.count_nonzero(sure)
-        if unsure.size:
-            running = draws.finished(np.fmax.accumulate(scores[:, unsure], axis=0))
-            counts[rows] += np.sum(np.fmax(running, before[unsure]) >= own[:, None], axis=1)
-        before = after
+    """Within a piece of tests the maximum of few draws rises. Only those are followed closely."""
+    counts, before = np.zeros(observed.size, np.int64), np.full(draws.width(batch), np.nan)
+    for rows in _pieces(observed.size, draws.stride):
+        (some, scores), own = draws.rising(rows, batch, before), observed[rows]
+        known, floor = np.sort(before[~np.isnan(before)]), before[some]
+        counts[rows] = known.size - np.searchsorted(known, own)
+        after = np.fmax(floor, draws.finished(np.fmax.reduce(scores, axis=0)))
+        if (risen := np.flatnonzero((after >= own[0]) & ~(floor >= np.fmin(after, own[-1])))).size:
+            running = draws.finished(np.fmax.accumulate(scores[:, risen], axis=0))
+            counts[rows] += np.sum((running >= own[:, None]) & ~(floor[risen] >= own[:, None]), 1)
+        before[some] = after
     return counts, int(np.count_nonzero(~np.isnan(before)))
+
+
+def _pieces(size: int, stride: int) -> list[slice]:
+    """The first are small, since until a draw has a high maximum all its values must be exact."""
+    ends = [0]
+    while ends[-1] < size:
+        ends.append(min(ends[-1] + min(max(ends[-1], 64), stride), size))
+    return [slice(*pair) for pair in pairwise(ends)]

@@ -18,23 +18,21 @@ _FLAT = 1e-14
 
 
 class Batch(NamedTuple):
-    numbers: slice
+    numbers: Ints
     """Which of the design's draws these are."""
     arrangements: Floats
     directions: list[Floats]
+    """If there are any, complete tests need only their correlations with these."""
 
-    def part(self, some: slice) -> "Batch":
-        numbers = slice(self.numbers.start + some.start, self.numbers.start + some.stop)
-        return Batch(numbers, self.arrangements[some], [each[some] for each in self.directions])
+    def part(self, some: slice | Ints) -> "Batch":
+        own = [each[some] for each in self.directions]
+        return Batch(self.numbers[some], self.arrangements[some], own)
 
 
 def batches(design: Design, progress: bool = False) -> Iterator[Batch]:
     for number in watched(design.batches, progress, "batch"):
-        rows, start = design.batch(number), number * BATCH
-        shuffled = not (design.flips or design.model.serial or design.model.welch)
-        yield Batch(
-            slice(start, start + len(rows)), rows, directions(design, rows) if shuffled else []
-        )
+        rows = design.batch(number)
+        yield Batch(number * BATCH + np.arange(len(rows)), rows, directions(design, rows))
 
 
 def scale_of(design: Design) -> Scale:
@@ -69,23 +67,25 @@ def _comparable_dof(design: Design, dof: Floats) -> Floats:
 class Samples:
     """A row of samples for each test, as its residuals under the null, with a length of 1."""
 
-    def __init__(self, samples: Floats, design: Design) -> None:
+    def __init__(self, samples: Floats, design: Design, at: Ints | None = None) -> None:
+        """`at` picks the tests, and orders them."""
         self._design, self._model, self._complete = design, design.model, design.model.nuisance()
-        self._x, self._length = (
-            np.empty((len(samples), design.observed.size)),
-            np.empty((len(samples), 1)),
-        )
-        self._gappy, self._dof = (
-            np.zeros(len(samples), bool),
-            np.full((len(samples), 1), float(design.model.dof)),
-        )
+        size = len(samples if at is None else at)
+        self._x, self._length = np.empty((size, design.observed.size)), np.empty((size, 1))
+        self._gappy, self._dof = np.zeros(size, bool), np.full((size, 1), float(design.model.dof))
         self._missing = np.zeros(self._x.shape, bool)
-        parallel(lambda rows: self._prepare(samples[rows], rows), _fitting.pieces(samples))
+        parallel(
+            lambda rows: self._prepare(samples[rows if at is None else at[rows]], rows),
+            _fitting.pieces(self._x),
+        )
         self._scale, self._gaps = scale_of(design), bool(self._gappy.any())
         self._own = _comparable_dof(design, self._dof) if self._gaps else None
         model = design.model
-        self.plain = not (self._gaps or model.welch or model.moderate or model.serial)
+        self._of_r = not (model.welch or model.moderate or model.serial)
+        self.plain = self._of_r and not self._gaps
         """Whether `scores` are correlations, which `finished` must turn into statistics."""
+        self.screened = not self._gaps and bool(directions(design, design.observed[None]))
+        """Whether there are `ceilings`."""
 
     def _prepare(self, samples: Floats, rows: slice) -> None:
         values, shift, scale, present = _fitting.centred(samples, self._model)
@@ -108,26 +108,63 @@ class Samples:
         """
         if self.plain:
             return self._explained(rows, batch)[0]
+        if self._own is None:
+            return self.statistics(rows, batch)
+        if floor is not None:
+            return self._above(rows, batch, floor)
         found = self.statistics(rows, batch)
-        if self._own is not None and floor is not None and np.all(floor >= 2):
-            # The common scale has the most dof, so it only brings a large statistic nearer to 0.
-            test, draw = np.divmod(np.flatnonzero(np.abs(found) > floor), found.shape[1])
-            own = self._own[rows, 0][test]
-            lacking = own != self._scale.dof_complete
-            high = test[lacking], draw[lacking]
-            found[high] = self._scale.evened(found[high], own[lacking])
-        elif self._own is not None and (gappy := np.flatnonzero(self._gappy[rows])).size:
+        if (gappy := np.flatnonzero(self._gappy[rows])).size:
             at = slice(None) if gappy.size > len(found) // 2 else gappy
             found[at] = self._scale.evened(found[at], self._own[rows][at])
         return found
+
+    def _above(self, rows: slice, batch: Batch, floor: Floats) -> Floats:
+        """The common scale has the most dof, so it only brings a large statistic nearer to 0."""
+        assert self._own is not None
+        found = self._explained(rows, batch)[0] if self._of_r else self.statistics(rows, batch)
+        limit = self._correlation(floor) * (1 - 1e-9) if self._of_r else floor
+        needed = np.abs(found) > np.where(floor >= 2, limit, -1)
+        test, draw = np.divmod(np.flatnonzero(needed), found.shape[1])
+        values, own = found[test, draw], self._own[rows, 0][test]
+        if self._of_r:
+            values = self._statistic(values, self._dof[rows, 0][test])
+        lacking = own != self._scale.dof_complete
+        values[lacking] = self._scale.evened(values[lacking], own[lacking])
+        found[test, draw] = values
+        return found
+
+    def ceilings(self, rows: slice, batch: Batch) -> Floats:
+        """For each draw, a size that none of these statistics passes.
+
+        It is found in single precision, with room for the rounding. NaN says nothing.
+        """
+        # Each t^2 is r^2 / (own (1 - r^2) + lent / length^2).
+        own, lent = self._shares(batch, self._dof[:1])
+        x = self._x[rows]
+        with np.errstate(all="ignore"):
+            weights = (own.min() + lent.min() / self._length[rows] ** 2) ** -0.5
+            x = np.multiply(x, weights, out=np.empty(x.shape, np.float32), casting="same_kind")
+            r = _length([product(x, each.T.astype(np.float32)) for each in batch.directions])
+            slack = 2e-7 * (x.shape[1] + 4) * len(batch.directions) * weights.max() + 1e-15
+            top = (np.abs(r, out=r).max(axis=0).astype(float) + slack) ** 2
+            squares = top / np.maximum(1 - top * own[0], 0)
+        return np.sqrt(squares) if self._model.stat == "t" else squares / len(batch.directions)
+
+    def _shares(self, batch: Batch, dof: Floats) -> tuple[Floats, Floats]:
+        """What a test's own squares count for in its variance, and what the prior adds."""
+        if (priors := self._design.priors) is None:
+            return 1 / dof, np.zeros(1)
+        own = dof / np.maximum(priors.dof[batch.numbers] + dof, 1e-300)
+        return own / np.maximum(dof, 1), (1 - own) * priors.noise[batch.numbers] ** 2
 
     def finished(self, scores: Floats) -> Floats:
         return self._statistic(scores, np.array(float(self._model.dof))) if self.plain else scores
 
     def as_scores(self, values: Floats) -> Floats:
         """The inverse of `finished`."""
-        if not self.plain:
-            return values
+        return self._correlation(values) if self.plain else values
+
+    def _correlation(self, values: Floats) -> Floats:
         values = np.clip(values, -1e100, 1e100)
         if self._model.stat == "f":
             values = np.sign(values) * np.sqrt(np.abs(values) * len(self._model.tested))
@@ -146,13 +183,11 @@ class Samples:
             r, left = self._explained(rows, batch)
             if design.priors is None:
                 return self._statistic(r, dof)
-            prior_dof, noise = design.priors.dof[batch.numbers], design.priors.noise[batch.numbers]
-            own = dof / np.maximum(prior_dof + dof, 1e-300)
-            # In units of each test's own length: the prior's part, and then the residuals'.
-            variance = r * r
+            own, lent = self._shares(batch, dof)
+            variance = r * r  # in units of each test's own length
             np.subtract(1, variance, out=variance)
-            variance *= own / np.maximum(dof, 1)
-            floor = (1 - own) * noise**2 / self._length[rows] ** 2
+            variance *= own
+            floor = lent / self._length[rows] ** 2
             variance += floor if left is None else floor / left
             r /= np.sqrt(variance, out=variance)
             return r if design.model.stat == "t" else r * r / len(design.model.tested)
@@ -186,12 +221,12 @@ class Samples:
         """Correlations with what is tested; and the squares that flips leave, unless 1."""
         x, gappy = self._x[rows], np.flatnonzero(self._gappy[rows]) if self._gaps else ()
         with np.errstate(all="ignore"):
-            if self._design.flips:
+            if self._design.flips and (len(gappy) or not batch.directions):
                 nuisance = (
                     self._model.nuisance(self._present(rows)) if len(gappy) else self._complete
                 )
                 return self._flipped(x, nuisance, batch.arrangements)
-            if len(gappy) == len(x):
+            if len(gappy) > 0.8 * len(x):
                 return self._shuffled(x, self._present(rows), batch.arrangements), None
             r = _length([product(x, each.T) for each in batch.directions])
             if len(gappy):

@@ -12,6 +12,7 @@ from scipy import stats
 
 import pdfdr
 from pdfdr import FDRWarning, core
+from pdfdr.core.resampling._statistics import Samples, batches
 from tests.benchmarks import designs
 from tests.dask.checks import nothing_computed
 from tests.test_released import stored_nulls
@@ -75,6 +76,18 @@ def test_each_draw_is_a_refit(name, data):
         assert_allclose(found, expected, rtol=1e-7, atol=1e-10)
 
 
+@pytest.mark.parametrize("strata", [np.arange(N) // 2, np.minimum(np.arange(N) // 3, 3)])
+@pytest.mark.parametrize("flip", [False, True])
+def test_draws_in_small_and_large_strata_with_gaps_are_refits(strata, flip):
+    design = {"within": strata, "confounds": AGE, "check": False}
+    _, null = core.permute(GAPPY, groups=TWO, flip=flip, n=20, rng=0, **design)
+    made, nuisance = null._design, np.column_stack([np.eye(N)[strata], AGE])
+    for found, row in zip(null.load().T, made.batch(0)[:3], strict=False):
+        data = np.array([residuals(y, nuisance) for y in GAPPY]) * row if flip else GAPPY
+        against = TWO if flip else made.columns(row[None])[0, 0]
+        assert_allclose(found, core.regress(data, against=against, **design)["t"], rtol=1e-6)
+
+
 def reopened(obj):
     named = set()
 
@@ -112,6 +125,29 @@ def test_loaded_selected_or_pickled_the_null_gives_one_result(name, data):
                 columns = ["size", "min_adjusted", "tdp"]
                 assert_allclose(t.fdr.clusters(null=each, **clusters)[columns], table[columns])
         assert_allclose(t[some].fdr.maxt(null=reopened(null.load()[some])), part)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("name", [*DESIGNS, "bare mean", "pairs"])
+def test_maxt_skips_no_draw_that_matters(name, gaps):
+    """Made anew, most draws are only screened. Tests in near-copies try the room for rounding."""
+    rng = np.random.default_rng(1)
+    data = rng.standard_normal((150, N)) * 10 ** rng.uniform(-3, 3, (150, 1))
+    data[rng.random(data.shape) < gaps] = np.nan
+    data = np.repeat(data, 8, axis=0) * (1 + 1e-7 * rng.standard_normal((1200, N)))
+    others = {"bare mean": {}, "pairs": {"groups": TWO, "within": np.arange(N) // 2}}
+    design = (DESIGNS | others)[name]
+    t, null = core.permute(data, n=60, rng=0, check=False, **design)
+    for side in ["two-sided", "less"][: 1 if "F" in name else 2]:
+        own = {"alternative": side} if side == "less" else {}
+        assert_allclose(core.maxt(t, null=null, **own), core.maxt(t, null=null.load(), **own))
+    samples = Samples(data, null._design)
+    if samples.screened:
+        batch = next(batches(null._design))
+        for rows in slice(0, 1), slice(0, 1200):
+            largest = np.abs(samples.statistics(rows, batch)).max(axis=0)
+            assert np.all(samples.ceilings(rows, batch) >= largest)
+        assert np.median(samples.ceilings(rows, batch) / largest) < 1.05
 
 
 def test_released_designs_keep_their_arrangements():
