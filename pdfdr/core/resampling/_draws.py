@@ -131,6 +131,7 @@ class Draws:
     def each(self, work: Callable[[Floats], T]) -> Iterator[T]:
         """`work` of the signed scores of all the tests under a few draws, on threads."""
         width, threads = max(1, _MOST_VALUES // self.size), thread_count()
+        width += -width % 4 if width > 8 else 0  # BLAS takes so many columns at once
 
         def run(part: Any) -> T:
             return work(self.signed(slice(None), part))

@@ -1,14 +1,17 @@
 """Critical values for the sorted p-values, calibrated by draws (Andreella et al. 2023)."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from pdfdr.core.base._threads import PIECE, slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import DOF_COUNT, Statistic
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.resampling._draws import Draws, evened
+
+Finish = Callable[[Floats], Floats]
+_BINS = 1024
 
 
 def default_shift(m: int) -> int:
@@ -22,12 +25,7 @@ def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
         statistic, observed = _scale(tests, at), tests.statistic.extremity(tests.values[at])
         m = observed.size
         d = min(default_shift(m) if shift is None else shift, m - 1)
-        draws = Draws(tests, family, at)
-        found = draws.each(partial(_of_draws, draws, statistic, d))
-        slopes = np.sort(
-            np.concatenate([_slopes(observed[None].copy(), statistic, d, np.asarray), *found])
-        )
-        slope = slopes[int(alpha * slopes.size * (1 + 1e-12))]
+        slope = _quantile(Draws(tests, family, at), observed, statistic, d, alpha * (1 + 1e-12))
         with np.errstate(divide="ignore", invalid="ignore"):
             ranks = np.floor(_p(statistic, observed) / slope * (1 + 1e-9)) + d + 1
         out[at] = np.where(ranks <= m, ranks, np.inf)
@@ -48,13 +46,43 @@ def _p(statistic: Statistic, extremities: Floats) -> Floats:
     return np.nan_to_num(statistic.p(statistic.orient(extremities)), nan=1.0)
 
 
-def _of_draws(draws: Draws, statistic: Statistic, d: int, scores: Floats) -> Floats:
-    return _slopes(np.array(statistic.extremity(scores.T), order="C"), statistic, d, draws.finished)
+def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, level: float) -> float:
+    """Of the slopes of the data and the draws. Those surely above it are counted, not found."""
+    lowest, count = _slopes(observed[None].copy(), statistic, d, np.asarray), 1
+    enough = int(level * (draws.n + 1)) + 1
+    binned = observed.size > 8 * _BINS and not any(dof.ndim for dof in statistic.dof)
+
+    def work(part: Floats) -> tuple[Floats, int]:
+        scores, number = np.empty(part.shape[::-1]), part.shape[1]
+        for rows in slices(len(part), max(PIECE // 2 // number, 64)):  # turned within the cache
+            scores[:, rows] = statistic.extremity(part[rows]).T
+        if binned and lowest.size == enough:
+            scores = scores[~(_floors(scores, statistic, d, draws.finished) > lowest[-1])]
+        found = _slopes(scores, statistic, d, draws.finished)
+        return found, found.size + number - len(scores)
+
+    for found, number in draws.each(work):
+        lowest, count = np.sort(np.append(lowest, found))[:enough], count + number
+    return lowest[int(level * count)]
 
 
-def _slopes(
-    scores: Floats, statistic: Statistic, d: int, finished: Callable[[Floats], Floats]
-) -> Floats:
+def _floors(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> Floats:
+    """For each row, a number that its slope is not under: a histogram is cheaper than a sort."""
+    low, high = scores.min(), scores.max()
+    if not -1e100 < low < high - 1e-9 * abs(high) - 1e-100 < 1e100:
+        return np.zeros(len(scores))
+    scale = (_BINS - 1) / (high - low)
+    counts = [
+        np.bincount(((high - row) * scale).astype(np.intp), minlength=_BINS) for row in scores
+    ]
+    tops = np.minimum(high - (np.arange(_BINS) - 0.01) / scale, high)
+    steps = np.cumsum(counts, axis=1) - d
+    return np.min(
+        _p(statistic, finished(tops)) / np.maximum(steps, 1), 1, where=steps > 0, initial=1
+    )
+
+
+def _slopes(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> Floats:
     """For each row of scores, which are used up, the least p(k) / (k - d)."""
     steps = np.arange(1, scores.shape[1] - d + 1)
     if np.isnan(scores[:, 0]).any():

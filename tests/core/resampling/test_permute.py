@@ -200,3 +200,19 @@ def test_calibrated_tdp_follows_its_definition(shift):
     ]
     assert_allclose(core.clusters(t, tdp_shift=shift, **options)["tdp"], expected)
     assert expected[0] > core.clusters(t, stat="t", dof=19, cluster_threshold=2.5)["tdp"][0]
+
+
+@pytest.mark.parametrize(("sigma", "side"), [(0, "two-sided"), (3, "two-sided"), (3, "less")])
+def test_large_maps_get_the_slope_of_the_definition(sigma, side, monkeypatch):
+    """There, most draws are set aside by their histograms."""
+    monkeypatch.setattr(_draws, "_MOST_VALUES", 80_000)
+    scans = smooth_noise(np.random.default_rng(0), 12, (100, 100), sigma).reshape(12, -1)
+    scans[:, :3000] -= 1.2
+    t, null = core.permute(scans, 0, n=99, rng=0)
+    every, k = np.column_stack([t, null.load()]), np.arange(1, t.size + 1)
+    p = stats.t.cdf(every, 11) if side == "less" else 2 * stats.t.sf(np.abs(every), 11)
+    slopes = np.min(np.sort(p, axis=0)[27:].T / (k[27:] - 27), axis=1)
+    under = np.searchsorted(np.sort(p[:, 0]), np.sort(slopes)[20] * (k - 27))
+    for draws in null, null.load():
+        found = core.tdp(t, sets=np.ones(t.size, bool), null=draws, alpha=0.2, alternative=side)
+        assert found["n_true"] == np.max(1 - k + under) > 1000
