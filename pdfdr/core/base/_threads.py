@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import TypeVar
 
 import numpy as np
@@ -42,6 +43,22 @@ def parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+def streamed(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map(work, items)` on threads, which keep only a little ahead of the reader."""
+    items, threads = iter(items), thread_count()
+    first = list(islice(items, threads + 1))
+    if min(threads, len(first)) < 2:
+        yield from map(work, chain(first, items))
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        waiting = [pool.submit(work, item) for item in first]
+        while waiting:
+            yield waiting.pop(0).result()
+            waiting += [pool.submit(work, item) for item in islice(items, 1)]
 
 
 def fill(n: int, work: Callable[[slice], Floats]) -> Floats:

@@ -1,11 +1,11 @@
 """One family's null statistics, a few draws at a time, whether they are stored or made anew."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._threads import parallel, slices, thread_count
+from pdfdr.core.base._threads import slices, streamed
 from pdfdr.core.base._types import Floats, Ints, T
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._sketch import spread
@@ -130,20 +130,12 @@ class Draws:
 
     def each(self, work: Callable[[Floats], T]) -> Iterator[T]:
         """`work` of the signed scores of all the tests under a few draws, on threads."""
-        width, threads = max(1, _MOST_VALUES // self.size), thread_count()
+        width = max(1, _MOST_VALUES // self.size)
         width += -width % 4 if width > 8 else 0  # BLAS takes so many columns at once
-
-        def run(part: Any) -> T:
-            return work(self.signed(slice(None), part))
-
-        for batch in self.batches() if self._design is not None else [None]:
-            parts = (
-                slices(self.n, width)
-                if batch is None
-                else [batch.part(some) for some in slices(len(batch.arrangements), width)]
-            )
-            for some in slices(len(parts), threads):
-                yield from parallel(run, parts[some])
+        parts: Iterable[Any] = slices(self.n, width)
+        if self._design is not None:
+            parts = (b.part(some) for b in self.batches() for some in slices(self.width(b), width))
+        return streamed(lambda part: work(self.signed(slice(None), part)), parts)
 
     def __iter__(self) -> Iterator[Floats]:
         """The extremities of all the tests under a few draws."""

@@ -56,7 +56,7 @@ def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, leve
         scores, number = np.empty(part.shape[::-1]), part.shape[1]
         for rows in slices(len(part), max(PIECE // 2 // number, 64)):  # turned within the cache
             scores[:, rows] = statistic.extremity(part[rows]).T
-        if binned and lowest.size == enough:
+        if binned and lowest.size == enough:  # its last only falls, so any moment's will do
             scores = scores[~(_floors(scores, statistic, d, draws.finished) > lowest[-1])]
         found = _slopes(scores, statistic, d, draws.finished)
         return found, found.size + number - len(scores)

@@ -1,12 +1,12 @@
 """Westfall and Young's step-down maxT."""
 
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from pdfdr.core.base._sort import top_ranks
-from pdfdr.core.base._threads import parallel, thread_count
+from pdfdr.core.base._threads import streamed
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
@@ -28,10 +28,9 @@ def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
 
 def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
     """For tests from the weakest up: in how many draws it or a weaker one is as extreme."""
-    counts, n, batches = np.zeros(observed.size, np.int64), 0, draws.batches()
-    while some := list(islice(batches, thread_count())):
-        for own, known in parallel(partial(_in_batch, draws, observed), some):
-            counts, n = counts + own, n + known
+    counts, n = np.zeros(observed.size, np.int64), 0
+    for own, known in streamed(partial(_in_batch, draws, observed), draws.batches()):
+        counts, n = counts + own, n + known
     if not n:
         raise draws.all_missing()
     return counts, n
