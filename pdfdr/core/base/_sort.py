@@ -51,13 +51,12 @@ def group_order(codes: Ints, count: int) -> Ints:
         return np.argsort(codes.astype(np.uint8), kind="stable")  # a radix sort
     if count <= 1 << 16 and codes.size < 4 * PIECE:
         return np.argsort(codes.astype(np.uint16), kind="stable")
-    from scipy.sparse import coo_array
+    from scipy.sparse import csc_array
 
     # Turning a sparse matrix into rows is a counting sort.
-    entries = np.ones(codes.size, bool), (codes, np.arange(codes.size))
-    return (
-        coo_array(entries, (count, max(codes.size, 1))).tocsr().indices.astype(np.intp, copy=False)
-    )
+    n, kind = codes.size, np.int32 if max(codes.size, count) < 2**31 else np.intp
+    columns = np.ones(n, bool), codes.astype(kind), np.arange(n + 1, dtype=kind)
+    return csc_array(columns, (count, n)).tocsr().indices.astype(np.intp, copy=False)
 
 
 def search_rows(ranked: Floats, wanted: Floats, side: Literal["left", "right"] = "left") -> Ints:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdfdr.core.base._sort import group_order, scatter
-from pdfdr.core.base._threads import PIECE
+from pdfdr.core.base._threads import PIECE, parallel
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.base._warnings import warn
 
@@ -106,21 +106,22 @@ class Families(NamedTuple):
             step = 1 << np.maximum(np.frexp(sizes)[1] - 3, 0)
             sizes = np.where(sizes < PIECE // 8, -(-sizes // step) * step, sizes)
         by_size = np.argsort(sizes, kind="stable")
-        blocks = []
+        batches: list[Ints] = []
         for same in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
             width = int(sizes[same[0]]) if same.size else 0
             rows = max(1, PIECE // max(width, 1))
-            for first in range(0, same.size if width else 0, rows):
-                families = same[first : first + rows]
-                if families.size == 1 and true_sizes[families[0]] == width:
-                    positions = order[starts[families[0]] :][:width]
-                else:
-                    positions = order.take(starts[families, None] + np.arange(width), mode="clip")
-                    if padded:
-                        positions[np.arange(width) >= true_sizes[families, None]] = self.size
-                    positions = positions.ravel()
-                blocks.append(Block(families, width, positions))
-        return blocks
+            batches += [same[first : first + rows] for first in range(0, same.size, rows) if width]
+
+        def block(families: Ints) -> Block:
+            width = int(sizes[families[0]])
+            if families.size == 1 and true_sizes[families[0]] == width:
+                return Block(families, width, order[starts[families[0]] :][:width])
+            positions = order.take(starts[families, None] + np.arange(width), mode="clip")
+            if padded:
+                positions[np.arange(width) >= true_sizes[families, None]] = self.size
+            return Block(families, width, positions.ravel())
+
+        return parallel(block, batches) if self.size > 4 * PIECE else [*map(block, batches)]
 
     def members(self, keep: Bools | None) -> list[tuple[int, slice | Ints]]:
         """Each family that has kept tests, with their positions: for methods that fit a model."""
