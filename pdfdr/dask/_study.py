@@ -60,8 +60,9 @@ class ChunkedStudy(Study):
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
         if not self._in_passes(procedure, rule.mean):
             return super().summary(procedure, rule)
+        guess = partial(_cutoff.guess, procedure, rule.alpha, self._source.n_pieces)
         stepwise = isinstance(procedure.method, Stepwise)
-        passes = self._passes(procedure, True, spectrum=stepwise)
+        passes = self._passes(procedure, True, guess=guess if stepwise else None)
         census, fitted, counts = passes.census, None, _cutoff.tally(passes, procedure, rule.alpha)
         if counts is None:
             fitted, cutoffs = _decision(passes, procedure, rule)
@@ -88,7 +89,7 @@ class ChunkedStudy(Study):
             return super().fits(procedure)
         return fit_table(_fitting.fits(self._passes(procedure, True), procedure.stages))
 
-    def _passes(self, procedure: Procedure, eager: bool, **asked: bool) -> Passes:
+    def _passes(self, procedure: Procedure, eager: bool, **asked: Any) -> Passes:
         patches = isinstance(procedure.method, Fitted)
         return Passes(self._source, eager, procedure.pi0, patches=patches, **asked)
 

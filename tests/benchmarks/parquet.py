@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import duckdb
 import numpy as np
@@ -26,7 +27,7 @@ def timed(name, call, runs=1):
     for _ in range(runs):
         start, result = time.perf_counter(), call()
         times.append(time.perf_counter() - start)
-    print_row(name, f"{min(times):.1f} s")
+    print_row(name, f"{min(times):.2f} s")
     return result
 
 
@@ -54,6 +55,8 @@ def main(n=50 * ROWS):
         assert (found,) == timed(
             "DuckDB's", lambda: duck.sql(THRESHOLD.format(table)).fetchall()[0], 3
         )
+        with dask.config.set(scheduler="threads"):
+            assert found == timed("`threshold`, on threads", lambda: frame.fdr.threshold("p"), 3)
         timed("`bh`, written", lambda: frame.fdr.bh("p").to_parquet(ours, write_index=False))
         timed(
             "DuckDB's",

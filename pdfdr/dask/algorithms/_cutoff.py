@@ -31,6 +31,9 @@ class _Bracket(NamedTuple):
     low: Floats
     high: Floats
 
+    def holds(self, other: "_Bracket") -> bool:
+        return bool(np.all((self.low <= other.low) & (np.fmax(*other) <= self.high)))
+
 
 class _Inside(NamedTuple):
     under: Ints
@@ -53,7 +56,7 @@ def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
 
 
 def tally(passes: Passes, procedure: Procedure, alpha: float) -> Columns | None:
-    """The figures of a report in one more pass, if the census leaves few tests in doubt."""
+    """The figures of a report in one more pass or none, if the census leaves few tests in doubt."""
     census = passes.census
     if census.spectrum is None or procedure.stepwise.step is None:
         return None
@@ -63,15 +66,40 @@ def tally(passes: Passes, procedure: Procedure, alpha: float) -> Columns | None:
     touched = (SPECTRUM[1:] > bracket.low[:, None]) & (SPECTRUM[:-1] <= bracket.high[:, None])
     if census.spectrum[touched].sum() > _MOST_IN_DOUBT:
         return None
-    sure, doubtful = passes.total("tally", _sure_and_doubtful, _merge_sure, bracket)
-    inside = _inside(doubtful, census, bracket)._replace(under=sure["n_rejected"])
+    if all(guessed is not None and guessed[0].holds(bracket) for guessed in passes.guesses):
+        sure, doubtful = _merge_sure([parts for _, parts in passes.guesses])
+    else:
+        sure, doubtful = passes.total("tally", _sure_and_doubtful, _merge_sure, bracket)
+    inside = _inside(doubtful, census, bracket)
+    inside = inside._replace(under=inside.under + sure["n_rejected"])
     x, bounds = doubtful.p(), _largest(procedure, alpha, census, bracket, inside)
     rest = _reports.tally(doubtful, x <= doubtful.families.spread(bounds), x)
     return _reports.merge_tallies([sure, rest]) | {"n_valid": sure["n_valid"]}
 
 
+def guess(
+    procedure: Procedure, alpha: float, n_pieces: int, tests: Tests, x: Floats, spectrum: Ints
+) -> tuple[_Bracket, tuple[Columns, Tests]] | None:
+    """Keep the tests around a piece's own cutoff. If the family's is there, one read will do."""
+    if len(spectrum) > 1 or procedure.stepwise.step is None or procedure.pi0.name != "known":
+        return None
+    ranks, reach = np.cumsum(spectrum[0]), _MOST_IN_DOUBT // (2 * n_pieces)
+    m, pi0 = np.maximum(ranks[-1:], 1.0), np.array([procedure.pi0.value])
+    terms = capped_terms(procedure, Ranked(SPECTRUM[1:].copy(), False, m, pi0, np.fmax(ranks, 1.0)))
+    rejected = ranks[terms <= alpha].max(initial=0)
+    first, last = np.searchsorted(ranks, [rejected - reach, rejected + reach], "right")
+    low = SPECTRUM[first + 1] if rejected > reach and first + 1 < ranks.size else -1.0
+    high = np.nextafter(SPECTRUM[last], -1) if last < ranks.size else np.inf
+    own = _Bracket(np.array([low]), np.array([high]))
+    return own, _parted(tests, x, own)
+
+
 def _sure_and_doubtful(tests: Tests, census: Census, bracket: _Bracket) -> tuple[Columns, Tests]:
-    x, families = tests.p(), tests.families._replace(label=None)
+    return _parted(tests, tests.p(), bracket)
+
+
+def _parted(tests: Tests, x: Floats, bracket: _Bracket) -> tuple[Columns, Tests]:
+    families = tests.families._replace(label=None)
     under = x <= families.spread(bracket.low)
     at = np.flatnonzero((x <= families.spread(bracket.high)) & ~under)
     return _reports.tally(tests, under, x), tests._replace(families=families).take(at)

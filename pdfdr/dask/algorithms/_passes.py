@@ -31,6 +31,8 @@ SPECTRUM = (np.arange(_LOWEST, (1023 << 8) + 2, dtype=np.int64) << _SHIFT).view(
 """The edges of 256 bins for each power of 2, up to 1. The first bin reaches down to 0."""
 SPECTRUM[0] = 0
 
+Guess = Callable[[Tests, Floats, Ints], Any]
+
 
 class _Headcount(NamedTuple):
     families: Families
@@ -46,6 +48,7 @@ class _Headcount(NamedTuple):
     tallies: list[Tally]
     marks: list[tuple[int, int]]
     spectrum: Ints | None
+    guesses: list[Any]
     patches: Array | None
     """Summed over the tests: the log of the number of cells that share their noise."""
 
@@ -78,7 +81,10 @@ class Census(NamedTuple):
 
 
 class Passes:
-    """With `eager` each pass is computed at once, and `total` gives values instead of tasks."""
+    """With `eager` each pass is computed at once, and `total` gives values instead of tasks.
+
+    With `guess` the census takes a spectrum, and `guesses` holds what each piece made of its own.
+    """
 
     def __init__(
         self,
@@ -86,12 +92,14 @@ class Passes:
         eager: bool,
         pi0: Estimator = ALL_NULL,
         allow_log: bool = False,
-        spectrum: bool = False,
+        guess: Guess | None = None,
         patches: bool = False,
     ) -> None:
         self._source, self._eager = source.settled() if eager else source, eager
-        counts = self._source.each("census", partial(_count, pi0, allow_log, spectrum, patches))
-        self.census = self.then(partial(_census, pi0), self._merged(counts, _merge_counts))
+        counts = self._source.each("census", partial(_count, pi0, allow_log, guess, patches))
+        whole = self._merged(counts, _merge_counts)
+        self.census = self.then(partial(_census, pi0), whole)
+        self.guesses: list[Any] = whole.guesses if eager else []
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         """`work(index, tests, census, *given)` for each piece."""
@@ -131,13 +139,14 @@ def _mark(tests: Tests) -> tuple[int, int]:
 
 
 def _count(
-    pi0: Estimator, allow_log: bool, spectrum: bool, patches: bool, _: int, piece: Piece
+    pi0: Estimator, allow_log: bool, guess: Guess | None, patches: bool, _: int, piece: Piece
 ) -> _Headcount:
     tests = piece.widened()
     families, edges = tests.families, pi0.edges
     patches = patches or (edges is not None and tests.check)
-    spectrum = spectrum and families.number <= 30 and tests.weights is None
+    spectrum = guess is not None and families.number <= 30 and tests.weights is None
     p = tests.p() if allow_log or spectrum or edges is not None else tests.values
+    counts = _spectrum(p, tests) if spectrum else None
     return _Headcount(
         piece.families,
         tests.stated(),
@@ -151,7 +160,8 @@ def _count(
         [] if tests.quiet else list(tests.doubts),
         tallies(tests.sketches),
         [_mark(tests)],
-        _spectrum(p, tests) if spectrum else None,
+        counts,
+        [] if guess is None or counts is None else [guess(tests, p, counts)],
         families.sizes(tests.valid) * np.log(patches_of(tests)) if patches else None,
     )
 
@@ -169,7 +179,7 @@ def _spectrum(p: Floats, tests: Tests) -> Ints:
 
 
 def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
-    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum", "patches")
+    summed = "cells valid between weight doubts marks spectrum guesses patches".split()  # noqa: SIM905
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]

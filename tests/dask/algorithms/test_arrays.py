@@ -3,6 +3,7 @@
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -12,6 +13,7 @@ from scipy import stats
 
 import pdfdr
 from pdfdr import FDRWarning, core
+from pdfdr.dask.algorithms import _cutoff
 from tests.core.stepwise.test_properties import p_value
 from tests.dask.checks import Memory, assert_same, gathering_refused, nothing_computed
 from tests.methods import PLAIN
@@ -215,6 +217,22 @@ def test_chunks_that_change_between_passes_are_refused():
         xr.DataArray(p).fdr.bh().compute()
     kept = xr.DataArray(p).persist()
     assert_allclose(kept.fdr.bh(), stats.false_discovery_control(kept))
+
+
+@pytest.mark.parametrize("method", ["bh", "by", "hochberg"])
+@pytest.mark.parametrize("share", [0, 0.002, 0.2])
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_report_reads_like_chunks_once(method, share, ordered, monkeypatch):
+    monkeypatch.setattr(_cutoff, "_MOST_IN_DOUBT", 4000)
+    rng, reads = np.random.default_rng(0), []
+    p = stats.norm.sf(rng.standard_normal(50_000) + 3.5 * (rng.random(50_000) < share))
+    p[::50] = np.nan
+    p = np.sort(p) if ordered else p
+    counted = da.from_array(p, 10_000).map_blocks(lambda x: reads.append(1) or x, meta=p[:0])
+    with dask.config.set(scheduler="sync"):
+        found = xr.DataArray(counted).fdr.summary(method=method)
+    pd.testing.assert_frame_equal(found, xr.DataArray(p).fdr.summary(method=method))
+    assert len(reads) == 5 or (ordered and len(reads) == 10)
 
 
 def test_inplace_stays_lazy():
