@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdfdr.core.base._sort import scrambled
+from pdfdr.core.base._threads import PIECE, slices
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.covariates import _cells, _model
 from pdfdr.core.covariates._cells import Cells
@@ -88,8 +89,11 @@ def _thresholds(model: _model.Mixed, sizes: Ints) -> Floats:
 
     share, a, m = expit(model.log_odds), _model.exponent(model.strength), sizes.sum()
     ratios = np.linspace(-6, 16, 221)[:, None]
-    t = np.exp(np.minimum((model.log_odds + np.log(a) - ratios) / np.maximum(1 - a, 0.05), -0.7))
-    spent, found = t @ sizes, ((1 - share) * t + share * t**a) @ sizes
-    # With little to find, aim at the first few discoveries and not at an extrapolation.
-    enough = (spent <= _LEVEL * found) | (spent <= min(_LEVEL * 20, m))
-    return t[enough.argmax() if enough.any() else -1]
+    level, slope = model.log_odds + np.log(a), np.maximum(1 - a, 0.05)
+    for some in slices(len(ratios), PIECE // sizes.size + 1):
+        t = np.exp(np.minimum((level - ratios[some]) / slope, -0.7))
+        spent, found = t @ sizes, ((1 - share) * t + share * t**a) @ sizes
+        # With little to find, aim at the first few discoveries and not at an extrapolation.
+        if (enough := (spent <= _LEVEL * found) | (spent <= min(_LEVEL * 20, m))).any():
+            return t[enough.argmax()]
+    return t[-1]

@@ -28,6 +28,8 @@ _LIMIT, _STEPS = 12, 50
 _PILE = 5
 """Conservative nulls are Beta(this, 1)."""
 _CENTRE = np.array([-2, 0.5, -3])
+_MANY_CELLS = 2000
+"""With more, the curvature is too dear to find at every step."""
 
 
 def folded_bin(q: Floats) -> Ints:
@@ -147,16 +149,24 @@ def fit(
         model = Mixed(shape, coefficients, log_odds, strength, value)
         return model, np.array(scores), away
 
-    model, scores, away = evaluate(centre if start is None else start)
-    for _ in range(60 if counts.size else 0):
-        # The outer product of the scores stands in for the curvature.
-        weighted, curvature = scores * counts, penalty.reshape(n, k, n, k).copy()
-        gradient = (np.add.reduceat(weighted, firsts, axis=1) @ used).ravel() - penalty @ away
+    def outer(scores: Floats) -> Floats:
+        """The outer product of the scores, which stands in for the curvature."""
+        weighted, total = scores * counts, penalty.reshape(n, k, n, k).copy()
         for i in range(n):
             for j, inner in enumerate(np.add.reduceat(weighted[i] * scores[i:], firsts, 1), i):
-                curvature[i, :, j] += (used.T * inner) @ used
-                curvature[j, :, i] = curvature[i, :, j]
-        step = np.linalg.solve(curvature.reshape(n * k, -1), gradient)
+                total[i, :, j] += (used.T * inner) @ used
+                total[j, :, i] = total[i, :, j]
+        return total.reshape(n * k, -1)
+
+    model, scores, away = evaluate(centre if start is None else start)
+    curvature, last = penalty, None
+    for _ in range(60 if counts.size else 0):
+        gradient = (np.add.reduceat(scores * counts, firsts, 1) @ used).ravel() - penalty @ away
+        if last is None or len(used) <= _MANY_CELLS:
+            curvature = outer(scores)
+        else:
+            curvature = _updated(curvature, away - last[0], last[1] - gradient)
+        step, last = np.linalg.solve(curvature, gradient), (away, gradient)
         if step @ gradient < max(0.02, 1e-7 * counts.sum()):
             break
         move = step.reshape(n, k) / max(1, np.abs(step.reshape(n, k) @ x.T).max() / 2)
@@ -168,3 +178,11 @@ def fit(
         else:
             break
     return model
+
+
+def _updated(curvature: Floats, move: Floats, fall: Floats) -> Floats:
+    """The BFGS update, from a move and the fall of the gradient over it."""
+    if move @ fall <= 0:
+        return curvature
+    pull = curvature @ move
+    return curvature + np.outer(fall, fall) / (move @ fall) - np.outer(pull, pull) / (move @ pull)

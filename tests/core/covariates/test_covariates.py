@@ -10,7 +10,7 @@ from scipy import stats
 import pdfdr.dask  # noqa: F401
 from pdfdr import FDRWarning, core
 from pdfdr.core.arrays._call import method_call
-from pdfdr.core.covariates import _adapt, _cells, _ihw
+from pdfdr.core.covariates import _adapt, _cells, _ihw, _model
 from pdfdr.core.inputs._reading import read
 from tests import reference
 from tests.benchmarks.side_information import study
@@ -157,3 +157,15 @@ def test_hierarchical_gives_the_least_level_that_rejects():
     assert_allclose(found, [q, core.hierarchical(P[:300] ** 2, by=table["g"])])
     with pytest.raises(TypeError, match="needs by="):
         table.fdr.hierarchical("p")
+
+
+def test_many_cells_reach_the_same_fit(monkeypatch):
+    others = np.random.default_rng(1).random((7, P.size))
+    cells = _cells.cells([("covariate", x) for x in (X, *others)])
+    seen = _model.counted(cells.of, _model.bin_of(P), len(cells.design))
+    assert len(seen) > _model._MANY_CELLS
+    quick = _model.fit(_model.BETA, cells, seen)
+    monkeypatch.setattr(_model, "_MANY_CELLS", P.size)
+    slow = _model.fit(_model.BETA, cells, seen)
+    assert quick.value == pytest.approx(slow.value, abs=0.2)
+    assert np.corrcoef(quick.log_odds, slow.log_odds)[0, 1] > 0.99
