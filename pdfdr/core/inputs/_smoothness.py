@@ -1,6 +1,9 @@
 """How smooth the noise of a map is, read from the jumps between neighbours."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +13,10 @@ from pdfdr.core.inputs._tests import Tests
 
 FEW_PATCHES = 400
 _ADVICE = " Use bh, or permute the samples."
-_FEWEST_CELLS, _MOST_CELLS = 50, 1 << 18
+_FEWEST_CELLS, _MOST_CELLS = 50, 1 << 15
+
+Window = tuple[tuple[int, ...], tuple[int, ...]]
+"""Where a chunk starts in a map, and the shape of that map."""
 
 
 def smoothness(p: Floats, axis: int) -> float:
@@ -21,42 +27,73 @@ def smoothness(p: Floats, axis: int) -> float:
     """
     jumps = np.diff(p, axis=axis)
     jumps = jumps[~np.isnan(jumps)]
-    variance = np.nanvar(p) if jumps.size else 0
-    if not variance:
+    return _sigma(jumps, float(np.nanvar(p))) if jumps.size else 0.0
+
+
+def _sigma(jumps: Floats, variance: float) -> float:
+    if not (variance and jumps.size):
         return 0.0
     correlation = min(1 - np.mean(jumps**2) / (2 * variance), 0.9999)
     return math.sqrt(-0.5 / math.log(correlation)) if correlation > 0 else 0.0
 
 
-def _is_map(tests: Tests) -> bool:
-    return len(tests.layouts) == 1 and tests.is_map
+class Spots(NamedTuple):
+    """Some cells of a family's map. Their places alone choose them, so chunks choose the same.
+
+    At level k they are the pairs that start at the multiples of 2^(k + 1), along every axis.
+    """
+
+    shape: tuple[int, ...]
+    level: int
+    places: Ints
+    """Flat positions in the whole map."""
+    levels: Array
+    """The highest level that has each."""
+    p: Floats
+
+    def cells_per_patch(self) -> float:
+        """How many cells share their noise."""
+        if self.p.size < _FEWEST_CELLS or not (variance := float(self.p.var())):
+            return 1.0
+        cells, last = 1.0, self.places.size - 1
+        for axis, along in enumerate(np.unravel_index(self.places, self.shape)):
+            wanted = self.places + math.prod(self.shape[axis + 1 :])
+            other = np.minimum(np.searchsorted(self.places, wanted), last)
+            touching = (self.places[other] == wanted) & (along[other] > along)
+            sigma = _sigma(self.p[other[touching]] - self.p[touching], variance)
+            cells *= min(int(np.ptp(along)) + 1, max(1, sigma * math.sqrt(2 * math.pi)))
+        return cells
 
 
-def cells_per_patch(tests: Tests, at: slice | Ints) -> float:
-    """How many cells of a family's map share their noise; 1 if it is no map."""
+def _least_level(levels: Array) -> int:
+    """At which there are not too many."""
+    return int(np.sum(np.cumsum(np.bincount(levels)[::-1]) > _MOST_CELLS))
+
+
+def joined(parts: Sequence[Spots]) -> Spots:
+    places, levels, p = map(np.concatenate, zip(*(part[2:] for part in parts), strict=True))
+    level = max(_least_level(levels), *(part.level for part in parts))
+    kept = np.flatnonzero(levels >= level)
+    kept = kept[np.argsort(places[kept])]
+    return Spots(parts[0].shape, level, places[kept], levels[kept], p[kept])
+
+
+def spots_of(tests: Tests, window: Window | None = None) -> Iterator[tuple[int, Spots]]:
+    """For each family, if the tests are a map or that `window` of one."""
+    if len(tests.layouts) > 1 or not tests.is_map or not tests.values.size:
+        return
     shape, tests = tests.layouts[0].inner, tests.as_p()
-    if not _is_map(tests):
-        return 1.0
-    if isinstance(at, slice):
-        grid = np.arange(at.start, at.stop).reshape(shape)
-    else:
-        places = [x - x.min() for x in np.unravel_index(at % math.prod(shape), shape)]
-        grid = np.full([x.max() + 1 for x in places], -1)
-        grid[tuple(places)] = at
-    # Of a large map, the middle is enough.
-    shape, scale = grid.shape, min(1.0, (_MOST_CELLS / grid.size) ** (1 / len(shape)))
-    grid = grid[
-        tuple(slice(int(n * (1 - scale) / 2), math.ceil(n * (1 + scale) / 2)) for n in shape)
-    ]
-    inside = grid[grid >= 0]
-    if inside.size < _FEWEST_CELLS:
-        return 1.0
-    p = np.full(grid.shape, np.nan)
-    p[grid >= 0] = tests.statistic.at(inside).p(tests.values[inside])
-    sigmas = [smoothness(p, axis) for axis in range(p.ndim)]
-    return math.prod(
-        min(n, max(1, s * math.sqrt(2 * math.pi))) for n, s in zip(shape, sigmas, strict=True)
-    )
+    corner, whole = window or ((0,) * len(shape), shape)
+    pairs = ((start + np.arange(n)) >> 1 | 1 << 40 for start, n in zip(corner, shape, strict=True))
+    levels = reduce(np.minimum.outer, (np.log2(x & -x).astype(np.uint8) for x in pairs)).ravel()
+    for family, at in tests.families.members(tests.valid):
+        own = levels if isinstance(at, slice) else levels[at % levels.size]
+        level = _least_level(own) if own.size > _MOST_CELLS else 0
+        kept = np.flatnonzero(own >= level)
+        cells = kept + at.start if isinstance(at, slice) else at[kept]
+        along = np.add(np.unravel_index(cells % levels.size, shape), np.c_[[*corner]])
+        p = tests.statistic.at(cells).p(tests.values[cells])
+        yield family, Spots(whole, level, np.ravel_multi_index(tuple(along), whole), own[kept], p)
 
 
 def too_smooth(n: int, cells: float, advice: str = _ADVICE) -> str:
@@ -69,17 +106,18 @@ def too_smooth(n: int, cells: float, advice: str = _ADVICE) -> str:
     )
 
 
-def patches_of(tests: Tests) -> Floats:
-    """`cells_per_patch` of each family."""
-    cells = np.ones(tests.families.number)
-    for family, at in tests.families.members(tests.valid) if _is_map(tests) else ():
-        cells[family] = cells_per_patch(tests, at)
+def patches_of(number: int, spots: Iterable[tuple[int, Spots]]) -> Floats:
+    """`cells_per_patch` of each of so many families; 1 where there is no map."""
+    cells = np.ones(number)
+    for family, own in spots:
+        cells[family] = own.cells_per_patch()
     return cells
 
 
 def note_smoothness(tests: Tests, notes: Array) -> None:
-    if tests.check and _is_map(tests):
-        note_patches(tests.families.sizes(tests.valid), patches_of(tests), notes)
+    if tests.check and tests.is_map:
+        patches = patches_of(notes.size, spots_of(tests))
+        note_patches(tests.families.sizes(tests.valid), patches, notes)
 
 
 def note_patches(sizes: Ints, patches: Floats, notes: Array) -> None:

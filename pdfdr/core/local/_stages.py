@@ -12,7 +12,7 @@ import numpy as np
 from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._families import Families
-from pdfdr.core.inputs._smoothness import cells_per_patch
+from pdfdr.core.inputs._smoothness import patches_of, spots_of
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.local._histogram import centre_of, quartile_ranks
 
@@ -48,9 +48,10 @@ def fit_families(
     tests: Tests, z: Floats, stages: Sequence[Stage]
 ) -> Iterator[tuple[int, slice | Ints, Fit]]:
     """Fit each family that has tests, and give its number and positions too."""
+    patches = patches_of(tests.families.number, spots_of(tests)).tolist()
     for family, at in watched(tests.families.members(tests.valid), tests.progress):
         with blaming(tests.families, family):
-            fit = _fitted(z[at], stages, cells_per_patch(tests, at))
+            fit = _fitted(z[at], stages, patches[family])
         yield family, at, fit
 
 

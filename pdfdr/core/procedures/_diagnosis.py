@@ -7,7 +7,7 @@ import numpy as np
 from pdfdr.core.base._types import Columns, Floats, Ints
 from pdfdr.core.inputs._doubts import Doubts, all_doubts
 from pdfdr.core.inputs._sketch import Lazily, Provenance, sketches, tallies
-from pdfdr.core.inputs._smoothness import cells_per_patch, too_smooth
+from pdfdr.core.inputs._smoothness import patches_of, spots_of, too_smooth
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._values import Doubt
 from pdfdr.core.stepwise._pi0 import ENOUGH
@@ -18,10 +18,11 @@ _CERTAIN = 4.0
 
 def diagnose(tests: Tests) -> Columns:
     tests = tests.as_p()
+    patches = patches_of(tests.families.number, spots_of(tests)).tolist()
     rows = [
         (family, doubt)
         for family, at in tests.families.members(tests.valid)
-        for doubt in _findings(tests, at)
+        for doubt in _findings(tests, at, patches[family])
     ]
     text = {key: np.array([getattr(d, key) for _, d in rows], object) for key in Doubt._fields}
     return {"family": np.array([family for family, _ in rows], np.intp), **text}
@@ -32,7 +33,7 @@ def genomic_lambda(p: Floats) -> float:
     return _inflation_at(p, 0.5)
 
 
-def _findings(tests: Tests, at: slice | Ints) -> Doubts:
+def _findings(tests: Tests, at: slice | Ints, cells: float) -> Doubts:
     values, statistic = tests.values[at], tests.statistic.at(at)
     masked, has_p = tests.masked is not None, statistic.kind != "e"
     source = Provenance(
@@ -58,7 +59,6 @@ def _findings(tests: Tests, at: slice | Ints) -> Doubts:
             f"There are {p.size} tests, and estimating pi0 or a local fdr needs {ENOUGH}.",
             "Use bh(), which holds for any number, and not qvalue, lfdr or locfdr.",
         )
-    cells = cells_per_patch(tests, at)
     if reason := too_smooth(p.size, cells, ""):
         yield Doubt("smooth", reason, "Use bh(), or permute() the samples; not qvalue or locfdr.")
     elif _is_discrete(p):

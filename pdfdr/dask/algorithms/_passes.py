@@ -1,5 +1,6 @@
 """Passes over the pieces of a source. The first takes a census of the families."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from pdfdr.core.inputs._cutoffs import hits_only
 from pdfdr.core.inputs._doubts import warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
 from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
-from pdfdr.core.inputs._smoothness import note_patches, patches_of
+from pdfdr.core.inputs._smoothness import Spots, joined, note_patches, patches_of, spots_of
 from pdfdr.core.inputs._statistic import TINY
 from pdfdr.core.inputs._tests import Tests, family_sizes
 from pdfdr.core.inputs._values import Doubt
@@ -49,8 +50,7 @@ class _Headcount(NamedTuple):
     marks: list[tuple[int, int]]
     spectrum: Ints | None
     guesses: list[Any]
-    patches: Array | None
-    """Summed over the tests: the log of the number of cells that share their noise."""
+    spots: list[tuple[int, Spots]]
 
 
 class Census(NamedTuple):
@@ -70,7 +70,7 @@ class Census(NamedTuple):
     spectrum: Ints | None
     """If asked for and there are few families: their p-values, counted between `SPECTRUM`."""
     patches: Floats
-    """If asked for, `cells_per_patch`: the mean of the chunks'. Or else 1."""
+    """If asked for, `cells_per_patch`. Or else 1."""
 
     def scaled(self, tests: Tests) -> Floats:
         """The values that a method ranks: p over its weight, or the logarithm of that."""
@@ -162,7 +162,7 @@ def _count(
         [_mark(tests)],
         counts,
         [] if guess is None or counts is None else [guess(tests, p, counts)],
-        families.sizes(tests.valid) * np.log(patches_of(tests)) if patches else None,
+        list(spots_of(tests, piece.window)) if patches and piece.window else [],
     )
 
 
@@ -179,12 +179,16 @@ def _spectrum(p: Floats, tests: Tests) -> Ints:
 
 
 def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
-    summed = "cells valid between weight doubts marks spectrum guesses patches".split()  # noqa: SIM905
+    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum", "guesses")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
         whole = whole._replace(stated=np.array([least, most]))
+    spots = defaultdict(list)
+    for family, own in (pair for p in parts for pair in p.spots):
+        spots[family].append(own)
     return whole._replace(
+        spots=[(family, joined(each)) for family, each in spots.items()],
         tiny=any(p.tiny for p in parts),
         doubts=list({doubt.finding: doubt for doubt in whole.doubts[::-1]}.values()),
         tallies=merged(each for p in parts for each in p.tallies),
@@ -195,7 +199,7 @@ def _census(estimator: Estimator, count: _Headcount) -> Census:
     families = count.families
     whole = sketches(count.tallies)
     warn_of_doubts(count.doubts, whole)
-    patches = np.exp((0 if count.patches is None else count.patches) / np.maximum(count.valid, 1))
+    patches = patches_of(families.number, count.spots)
     _pi0.refuse_unfit(estimator, count.stated is not None, count.stat)
     if count.between is None:
         pi0, notes = np.full(families.number, estimator.value), families.no_notes()

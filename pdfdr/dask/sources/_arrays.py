@@ -13,6 +13,7 @@ from pdfdr.accessors.containers._labels import Grouping, Labels
 from pdfdr.core.base._types import Array, T
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
+from pdfdr.core.inputs._smoothness import Window
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.dask._study import ChunkedStudy
 from pdfdr.dask.graph import _rereading, _tasks
@@ -170,7 +171,7 @@ class ArraySource(Source):
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
         name, tasks = _tasks.fresh_name(verb), {}
         others = [_tasks.as_tasks(value) for value in (self._families, *given)]
-        outer = self._variables[0].layout.outer
+        whole = self._variables[0].layout
         for i, members in enumerate(self._pieces):
             blocks = [self._variables[v].block(index) for v, index in members]
             recipes = [
@@ -178,7 +179,11 @@ class ArraySource(Source):
                 for v, index in members
                 for array in self._variables[v].arrays.values()
             ]
-            reading = partial(_on_piece, partial(work, i), blocks, outer, self._settings)
+            corner = tuple(blocks[0].window[axis].start for axis in whole.axes)
+            window = None if self._variables[1:] else (corner, whole.inner)
+            reading = partial(
+                _on_piece, partial(work, i), blocks, whole.outer, window, self._settings
+            )
             tasks[name, i] = _rereading.task(
                 reading, recipes, [_tasks.key_at(t, i) for t in others]
             )
@@ -238,6 +243,7 @@ def _on_piece(
     work: Callable[..., T],
     blocks: Sequence[_Chunk],
     outer: tuple[int, ...],
+    window: Window | None,
     settings: Settings,
     chunks: Sequence[Array],
     families: Families,
@@ -256,7 +262,7 @@ def _on_piece(
     tests = read(
         [block.filled(arrays)._replace(label=label, groups=groups) for block in blocks], settings
     )
-    return work(Piece(tests, families, ids), *given)
+    return work(Piece(tests, families, ids, window), *given)
 
 
 def _restore(layout: Layout, start: int, flat: Array) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from pdfdr.core.base._types import Ints
 from pdfdr.core.inputs._families import Families
+from pdfdr.core.inputs._smoothness import Window
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.dask.graph._tasks import Tasks, gather_limit
 
@@ -18,6 +19,8 @@ class Piece(NamedTuple):
     """Those of the whole collection."""
     ids: Ints | None = None
     """The number that each of the piece's families has among them. None: the same."""
+    window: Window | None = None
+    """None if it is no part of one map."""
 
     def widened(self) -> Tests:
         """The tests, with their families numbered as in the whole collection."""

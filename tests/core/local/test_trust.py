@@ -1,6 +1,7 @@
 """The mixture estimator of the local fdr, and the doubts about any local fdr."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -10,8 +11,10 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from pdfdr import FDRWarning, core
+from pdfdr.core.inputs import _smoothness
 from tests import reference
 from tests.benchmarks import fields
+from tests.benchmarks.calibration import smooth_noise
 
 M = 20_000
 NOISE = np.random.default_rng(0).standard_normal(M)
@@ -132,3 +135,23 @@ def test_every_method_that_reads_the_histogram_doubts_a_smooth_map(method):
     z.fdr.bh(stat="z")
     with pytest.warns(FDRWarning, match="independent patches"):
         z.fdr.pi0(stat="z")
+
+
+@pytest.mark.parametrize("most", [1 << 15, 1000])
+@pytest.mark.parametrize(("shape", "sigma"), [((50, 70), 4), ((12, 20, 25), 3)])
+def test_the_patches_of_a_map_do_not_depend_on_its_chunks(shape, sigma, most, monkeypatch):
+    monkeypatch.setattr(_smoothness, "_MOST_CELLS", most)
+    z = xr.DataArray(smooth_noise(np.random.default_rng(0), 1, shape, sigma)[0])
+    z[:3, :7] = np.nan
+
+    def said(values, **options):
+        with pytest.warns(FDRWarning, match="independent patches") as caught:
+            values.fdr.pi0(stat="z", **options)
+        return str(caught[0].message)
+
+    for options in {}, {"by": z["dim_1"] % 20 < 10}:
+        expected = said(z, **options)
+        for chunks in {"dim_0": 1}, {"dim_1": 7}, 19:
+            assert said(z.chunk(chunks), **options) == expected
+    patches = z.count() / (sigma * np.sqrt(2 * np.pi)) ** len(shape)
+    assert 0.5 * patches < int(re.search(r"about (\d+)", said(z))[1]) < 4 * patches
