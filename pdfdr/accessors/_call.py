@@ -133,15 +133,17 @@ class Call:
     def keep_adjusted(
         self, chosen: Procedure, rule: Rule, ask: Callable[[Study, Hashable], list[Any]] | None
     ) -> Any:
-        """The same, with the adjusted values attached first. Without `ask`, those decide."""
+        """The same, with the adjusted values attached first. Those decide, or `ask` gives both."""
         if self._inplace:
             raise ValueError(
                 "significant cannot take inplace= with adjusted=True; assign its result."
             )
         names = self._names(chosen.method.name)
-        with one_warning():
-            adjusted = self.results(names, lambda study, _: study.adjust(chosen, False))
-            rejected = None if ask is None else self.results(self.keys, ask)
+        adjusted = self.results(names, ask or (lambda study, _: study.adjust(chosen, False)))
+        rejected, part = None, self.container.part
+        if ask is not None:
+            rejected = [Result(key, key, part(both, "rejected")) for key, _, both in adjusted]
+            adjusted = [Result(key, name, part(both, "adjusted")) for key, name, both in adjusted]
         facts = self._facts(chosen.describe())
         wider = self.container.attach(adjusted, facts, False)
         container = type(self.container)(wider, {**self.options, "name": None})

@@ -85,9 +85,8 @@ class Deciding(Base[T]):
 
         def decide(study: Study, key: Hashable) -> list[Any]:
             own = call.clustering(chosen, asked, key) if clustered else None
-            if adjusted:
-                _clusters.refuse_adjusted(own)
-            return _clusters.discoveries(study, chosen, asked, own)
+            ask = _clusters.judge if adjusted else _clusters.discoveries
+            return ask(study, chosen, asked, own)
 
         if check.flag("adjusted", adjusted):
             return call.keep_adjusted(chosen, asked, decide if clustered or asked.mean else None)

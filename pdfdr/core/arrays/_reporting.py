@@ -76,15 +76,10 @@ def significant(
         clustered = _clusters.clustering(chosen, asked, options, len(made.inputs.axes))
 
     def both(study: Study) -> Floats:
-        (values,) = study.adjust(chosen, False)
-        plain = clustered is None and not asked.mean
-        kept = (
-            values <= alpha if plain else _clusters.discoveries(study, chosen, asked, clustered)[0]
-        )
-        return np.where(kept, values, np.nan)
+        (found,) = _clusters.judge(study, chosen, asked, clustered)
+        return np.where(found["rejected"], found["adjusted"], np.nan)
 
     if check.flag("adjusted", adjusted):
-        _clusters.refuse_adjusted(clustered)
         return made.run(both)
     (rejected,) = made.run(lambda study: _clusters.discoveries(study, chosen, asked, clustered))
     return to_floats(made.inputs.values, made.inputs.origin, rejected, made.settings.stat == "p")[0]

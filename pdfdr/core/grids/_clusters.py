@@ -21,7 +21,7 @@ from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
-from pdfdr.core.procedures._study import Study
+from pdfdr.core.procedures._study import JUDGED, Study, judged
 from pdfdr.core.resampling._draws import evened
 
 
@@ -88,12 +88,22 @@ def discoveries(
     return study.per_test(partial(in_clusters, asked=asked), bool, grid=True)
 
 
-def refuse_adjusted(asked: Clustering | None) -> None:
-    if asked is not None and asked.threshold is not None:
+def judge(study: Study, procedure: Procedure, rule: Rule, asked: Clustering | None) -> list[Any]:
+    """The same, in records with the adjusted values."""
+    if asked is None:
+        return study.judge(procedure, rule)
+    if asked.threshold is not None:
         raise ValueError(
             "adjusted= cannot go with cluster_threshold=, since clusters are tested and not their "
             "cells. Their p-values are in the table of clusters."
         )
+    return study.per_test(partial(_judged, asked), JUDGED, grid=True)
+
+
+def _judged(asked: Clustering, tests: Tests) -> Array:
+    out = judged(asked.procedure, asked.rule, tests)
+    out["rejected"] = _label(tests, asked, out["rejected"]) > 0
+    return out
 
 
 def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:

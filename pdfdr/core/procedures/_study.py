@@ -17,6 +17,8 @@ from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.stepwise._pi0 import Estimator, estimate_pi0
 
+JUDGED = np.dtype([("adjusted", float), ("rejected", bool)])
+
 
 class Study(ABC):
     """The questions are put through two hooks, whose work always sees whole families.
@@ -42,6 +44,10 @@ class Study(ABC):
 
     def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
         return self.per_test(partial(_rejected, procedure, rule), bool, procedure.whole)
+
+    def judge(self, procedure: Procedure, rule: Rule) -> list[Any]:
+        """`adjust` and `reject` from one run of the method, as `JUDGED` records."""
+        return self.per_test(partial(judged, procedure, rule), JUDGED, procedure.whole)
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
         work = partial(_reports.summarise, chosen=procedure, rule=rule)
@@ -98,6 +104,17 @@ def _rejected(procedure: Procedure, rule: Rule, tests: Tests) -> Bools:
     decision = _decisions.decide(tests, procedure, rule)
     warn_of(decision.notes, tests.families.label)
     return decision.rejected
+
+
+def judged(procedure: Procedure, rule: Rule, tests: Tests) -> Array:
+    values = _adjusted(procedure, False, tests)
+    return as_judged(values, _decisions.passing(tests, values, rule))
+
+
+def as_judged(adjusted: Floats, rejected: Bools) -> Array:
+    out = np.empty(adjusted.size, JUDGED)
+    out["adjusted"], out["rejected"] = adjusted, rejected
+    return out
 
 
 def _pi0(estimator: Estimator, tests: Tests) -> Columns:

@@ -10,6 +10,7 @@ from scipy import stats
 
 import pdfdr.dask
 from pdfdr import core
+from pdfdr.core.procedures import _decisions
 from tests.kinds import KINDS, ask
 
 GENES = pdfdr.datasets.genes(3000)
@@ -107,6 +108,31 @@ def test_significant_with_the_adjusted_values():
         core.significant(GENES["p"], adjusted=True),
     ):
         assert_allclose(pd.Series(np.asarray(found)).dropna(), expected["p_bh"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"min_size": 2}, {"method": "lfdr", "rule": "mean"}, {"method": "locfdr", "rule": "mean"}],
+)
+def test_significant_runs_the_method_once(options, monkeypatch):
+    rng, runs = np.random.default_rng(0), []
+    z = xr.DataArray(rng.standard_normal(4000) + 4 * (rng.random(4000) < 0.08), name="z")
+    z[::70], method = np.nan, options.get("method", "bh")
+    options = options | {"stat": "z", "check": False}
+    kept = z.fdr.significant(**options).notnull()
+    expected = z.fdr.adjust(method=method, stat="z").where(kept)
+    assert kept.sum() > 20
+    assert_allclose(z.chunk(900).fdr.significant(adjusted=True, **options), expected)
+    if "min_size" not in options:
+        for table in z.to_dataframe(), dd.from_pandas(z.to_dataframe(), npartitions=3):
+            found = table.fdr.significant("z", adjusted=True, **options)[f"z_{method}"]
+            assert_allclose(np.asarray(found), expected[kept])
+    for name in "prepare", "_local_fdr":
+        work = getattr(_decisions, name)
+        monkeypatch.setattr(_decisions, name, lambda *a, work=work: runs.append(1) or work(*a))
+    assert_allclose(z.fdr.significant(adjusted=True, **options), expected)
+    assert_allclose(core.significant(z.values, adjusted=True, **options), expected)
+    assert len(runs) == 2
 
 
 def test_a_frame_of_nothing_but_p_values():
