@@ -1,7 +1,7 @@
 """A 2-D field with its significant cells hatched."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ _THINNEST = 1 / 7
 class Look(NamedTuple):
     names: tuple[Hashable, Hashable]
     """The coordinates that go across and upwards."""
+    own: Mapping[Hashable, Array]
+    """The labels along their dims. Any others only fill a gap, and stay clear."""
     on_globe: bool
     in_plane: bool
     """Whether their names say that they span a plane."""
@@ -134,9 +136,13 @@ def _panel(
     placed = np.isfinite(cells).all(axis=(2, 3))
     if look.colours is not None:
         values, colours = field.to_numpy().clip(-1e300, 1e300), look.colours
+        inside = np.logical_and.outer(
+            *(np.isin(field[dim], look.own.get(dim, field[dim])) for dim in (up, across))
+        )
         if is_torn(x, y):
             outlined: dict[str, Any] = {"ec": "face", "lw": 0.2, **colours, **style}
-            mesh = PolyCollection(list(cells[placed]), array=values[placed], **outlined)
+            drawn = placed & inside
+            mesh = PolyCollection(list(cells[drawn]), array=values[drawn], **outlined)
             ax.add_collection(mesh)
             ax.margins(0)
             if not projected:
@@ -144,15 +150,13 @@ def _panel(
         else:
             tops = corners(y, 1).clip(-90, 90) if look.on_globe else corners(y, 1)
             edges = _in_units(corners(x, 0), field[names[0]]), _in_units(tops, field[names[1]])
-            shades = colours["cmap"]
-            if projected:  # Cartopy can wrap a mesh around the globe only if its gaps are clear
+            # Cartopy can wrap a mesh around the globe only if its missing cells are clear.
+            shades, apart = colours["cmap"], projected or not inside.all()
+            if apart:
                 colours = colours | {"cmap": shades.with_extremes(bad=(0, 0, 0, 0))}
             mesh = ax.pcolormesh(*edges, values, **colours, **style)  # type: ignore[assignment]
-            if projected and np.isnan(values).any():
-                gaps, grey = (
-                    np.where(np.isnan(values), 0, np.nan),
-                    ListedColormap([shades.get_bad()]),
-                )
+            if apart and (missing := np.isnan(values) & inside).any():
+                gaps, grey = np.where(missing, 0, np.nan), ListedColormap([shades.get_bad()])
                 ax.pcolormesh(*edges, gaps, cmap=grey, rasterized=True, zorder=0.9, **style)
         if aspect is not None and not projected:
             ax.set_aspect(aspect)

@@ -94,6 +94,19 @@ def test_levels_step_the_colours(ax):
         z.fdr.plot.stipple(stat="z", levels=[3, 1], ax=ax)
 
 
+def test_the_rest_of_the_globe_is_clear_beside_a_pacific_domain():
+    lon = [160.0, 170, -180, -170, -160]
+    z = xr.DataArray(np.ones((2, 5)), {"lat": [0.0, 10], "lon": lon})
+    z[0, 1] = np.nan
+    ax = z.fdr.plot.stipple(stat="z")
+    ax.figure.canvas.draw()
+    picture = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    clear, grey = (
+        picture[round(y), round(x), :3] for x, y in ax.transData.transform([(0, 0), (170, 0)])
+    )
+    assert_array_equal([clear, grey], [[255] * 3, [189] * 3])
+
+
 def test_only_missing_cells_are_grey_on_a_projection():
     crs = pytest.importorskip("cartopy.crs")
     ax = Figure().add_subplot(projection=crs.PlateCarree())

@@ -173,7 +173,8 @@ class MapPictures(Pictures):
             transform = _rotated_pole(first, self._fdr._obj, np.ravel(np.array(ax, object))[0])
         if all(first[name].dtype.kind in "fiu" for name in names):
             doubt_undrawn(found & ~np.isfinite(found[names[0]] + found[names[1]]), "no place")
-        for name in set(names) & set(first.dims):
+        own = {name: shown[name].to_numpy() for name in set(names) & set(first.dims)}
+        for name in own:
             shown, found = filled(shown, name, np.nan), filled(found, name, False)
         maps = [(shown, found.to_numpy(), made.title())]
         if col is not None:
@@ -187,7 +188,7 @@ class MapPictures(Pictures):
         )
         in_plane = runs_across(first[names[0]]) and runs_up(first[names[1]])
         look = _maps.Look(
-            names, on_globe, in_plane, hatch, transform, None if field is False else colours
+            names, own, on_globe, in_plane, hatch, transform, None if field is False else colours
         )
         wrap = None if col_wrap is None else check.integer("col_wrap", col_wrap, 1, 36)
         return _maps.stipple(maps, look, wrap, ax)
