@@ -21,7 +21,11 @@ class Block(NamedTuple):
     """Where the matrix's entries lie among the flat tests, row by row."""
 
     def take(self, flat: Array) -> Array:
-        return flat[self.positions].reshape(self.families.size, self.width, *flat.shape[1:])
+        at = self.positions
+        # `take` is quicker than indexing, but would first copy an array that has strides.
+        quick = not isinstance(at, slice) and flat.flags.c_contiguous
+        part = flat.take(np.asarray(at), 0, mode="clip") if quick else flat[at]
+        return part.reshape(self.families.size, self.width, *flat.shape[1:])
 
     def put(self, flat: Array, values: Array, order: Ints | None = None) -> None:
         """Write a matrix back; `order` says how it has been rearranged since `take`."""
@@ -30,7 +34,7 @@ class Block(NamedTuple):
         elif isinstance(self.positions, slice):
             scatter(flat[self.positions], order.ravel(), values.ravel())
         else:
-            scatter(flat, self.positions[order.ravel()], values.ravel())
+            scatter(flat, self.positions.take(order.ravel(), mode="clip"), values.ravel())
 
 
 class Families(NamedTuple):
