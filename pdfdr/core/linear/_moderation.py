@@ -20,9 +20,10 @@ class Prior(NamedTuple):
         """The noise and its dof, once the prior is added."""
         own = dof / np.maximum(self.dof + dof, 1e-300)
         ratio = noise / self.noise
-        return self.noise * np.sqrt(1 - own + own * ratio * ratio), np.minimum(
-            self.dof + dof, self.most_dof
-        )
+        return self.noise * np.sqrt(1 - own + own * ratio * ratio), self.added_to(dof)
+
+    def added_to(self, dof: Floats) -> Floats:
+        return np.minimum(self.dof + dof, self.most_dof)
 
 
 def sums(log_variance: Floats, dof: Floats) -> Floats:
@@ -37,7 +38,8 @@ def sums(log_variance: Floats, dof: Floats) -> Floats:
     shift, spread = (np.log(half) - digamma(half))[place], polygamma(1, half)[place]
     e = log_variance + shift[:, None]
     each = np.array([np.ones(dof.size), spread, dof]) * (dof > 0)
-    totals = each[0] @ e
+    with np.errstate(invalid="ignore"):
+        totals = each[0] @ e
     if np.isfinite(totals).all() and dof.all():
         counts = np.broadcast_to(each.sum(axis=1, keepdims=True), (3, e.shape[1]))
     else:

@@ -59,9 +59,7 @@ def _comparable_dof(design: Design, dof: Floats) -> Floats:
         share = design.model.tested.mean()
         a, b = (np.maximum((dof + 2) * part, 2) for part in (share, 1 - share))
         return (1 / a + 1 / b) ** 2 / (1 / (a * a * (a - 1)) + 1 / (b * b * (b - 1)))
-    return np.maximum(
-        dof if design.prior is None else design.prior.moderated(np.ones(1), dof)[1], 1
-    )
+    return np.maximum(dof if design.prior is None else design.prior.added_to(dof), 1)
 
 
 class Samples:

@@ -150,6 +150,15 @@ def test_maxt_skips_no_draw_that_matters(name, gaps):
         assert np.median(samples.ceilings(rows, batch) / largest) < 1.05
 
 
+@pytest.mark.parametrize("name", ["moderated", "F, moderated"])
+def test_nearly_empty_tests_of_whole_numbers_are_moderated_quietly(name):
+    rng = np.random.default_rng(0)
+    data = np.where(rng.random((300, N)) < 0.75, np.nan, rng.integers(0, 3, (300, N)))
+    data[:100] = DATA[:100]
+    t, null = core.permute(data, n=30, rng=0, check=False, **DESIGNS[name])
+    assert_allclose(core.maxt(t, null=null), core.maxt(t, null=null.load()))
+
+
 def test_released_designs_keep_their_arrangements():
     for (name, kind), saved in stored_nulls().items():
         if kind == "core":
