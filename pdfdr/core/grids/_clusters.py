@@ -22,7 +22,7 @@ from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
 from pdfdr.core.procedures._study import JUDGED, Study, judged
-from pdfdr.core.resampling._draws import evened
+from pdfdr.core.resampling._draws import evened, tied
 
 
 class Clustering(NamedTuple):
@@ -109,11 +109,12 @@ def _judged(asked: Clustering, tests: Tests) -> Array:
 def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
     """Each cluster's mass; and with a threshold and draws, the p-values of that and of its size."""
     cells = np.flatnonzero(labels)
-    cluster, values = labels[cells] - 1, evened(tests).values[cells]
-    found = {"mass": np.bincount(cluster, mass_of(tests.statistic, values)).astype(float)}
+    cluster, even = labels[cells] - 1, evened(tests)
+    mass = np.bincount(cluster, mass_of(tests.statistic, even.values[cells])).astype(float)
+    found = {"mass": mass}
     if asked.threshold is None or tests.null is None:
         return found
-    family = np.zeros(found["mass"].size, np.intp)
+    family = np.zeros(mass.size, np.intp)
     family[cluster] = tests.families.of(cells)
     join = partial(
         _neighbours.components,
@@ -121,9 +122,8 @@ def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
         topology=_topology(tests),
         adjacency=asked.adjacency,
     )
-    p = p_values(
-        tests, asked.threshold, join, family, np.array([found["mass"], np.bincount(cluster)])
-    )
+    least = mass if tests.scale is None else np.bincount(cluster, np.abs(tied(even)[cells]))
+    p = p_values(tests, asked.threshold, join, family, np.array([least, np.bincount(cluster)]))
     return found | {"p_mass": p[0], "p_size": p[1]}
 
 
@@ -198,8 +198,8 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
     located = Located(cluster, np.unravel_index(cells % area, shape), shape, _topology(tests))
     away = located.squared_distances(geometry.spacing)
     strength = tests.statistic.extremity(tests.values[cells])
-    tied = strength == strength[_peaks(cluster, strength)][cluster]
-    peaks = cells[_peaks(cluster, np.where(tied, -away, -np.inf))]
+    highest = strength == strength[_peaks(cluster, strength)][cluster]
+    peaks = cells[_peaks(cluster, np.where(highest, -away, -np.inf))]
     ranked = tests if tests.null is not None else as_ranked(tests, asked.procedure)
 
     return {

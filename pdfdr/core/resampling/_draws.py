@@ -18,6 +18,8 @@ from pdfdr.core.resampling._statistics import ROWS, Samples
 
 _MOST_VALUES = 1 << 20
 _TIE = 1e-10
+_PERFECT = 1e12
+"""A t^2 or F from here on may be a perfect fit that was rounded."""
 
 
 def own_dof(tests: Tests) -> Floats | None:
@@ -42,20 +44,26 @@ def evened(tests: Tests) -> Tests:
     if tests.design is None:
         null = null.copy()
         null[at] = tests.scale.evened(null[at], own[at, None])
-    complete = np.full(own.size, tests.scale.dof_complete)
-    return tests._replace(values=values, null=null, extras={**tests.extras, "own_dof": complete})
+    extras = {"own_dof": np.full(own.size, tests.scale.dof_complete), "tied": tied(tests)}
+    extras["tied"][at] = tests.scale.evened(extras["tied"][at], own[at])
+    return tests._replace(values=values, null=null, extras={**tests.extras, **extras})
 
 
-def tied(observed: Floats, tests: Tests) -> Floats:
-    """The least extremity that counts as reaching these: rounding must not break a tie.
+def tied(tests: Tests) -> Floats:
+    """The least extremity that counts as reaching each test's: rounding must not break a tie.
 
-    A draw's statistic comes from 1 - R^2, which loses digits as the statistic grows.
+    A draw's statistic comes from 1 - R^2, which loses digits as the statistic grows. So the room
+    is set before `evened` shrinks it.
     """
-    slack: Floats | float = _TIE
-    if tests.scale is not None:
-        size = np.minimum(np.abs(observed), 1e15)
-        slack = np.minimum(_TIE + 4e-15 * size ** (2 if tests.scale.stat == "t" else 1), 0.5)
-    return observed * np.where(observed > 0, 1 - slack, 1 + slack)
+    if "tied" in tests.extras:
+        return tests.extras["tied"]
+    observed = tests.statistic.extremity(tests.values)
+    if tests.scale is None:
+        return observed * np.where(observed > 0, 1 - _TIE, 1 + _TIE)
+    power = 2 if tests.scale.stat == "t" else 1
+    observed = np.minimum(observed, _PERFECT ** (1 / power))
+    slack = np.minimum(_TIE + 4e-15 * np.minimum(np.abs(observed), 1e15) ** power, 0.5)
+    return observed - np.abs(observed) * slack - 1e-13
 
 
 class Draws:

@@ -57,7 +57,7 @@ def shares_under(draws: Draws, points: Floats) -> Floats:
 
 def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
     tests = evened(tests)
-    observed = tied(tests.statistic.extremity(tests.values), tests)
+    observed = tied(tests)
     out = (_from_stored if tests.design is None else _from_design)(tests, observed, pooled)
     return neglog10(out, False) if as_neglog10 else out
 

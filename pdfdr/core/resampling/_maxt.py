@@ -16,10 +16,10 @@ from pdfdr.core.resampling._draws import Draws, evened, tied
 
 def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
     families, out, tests = tests.families, tests.blank(), evened(tests)
-    observed, everywhere = tests.statistic.extremity(tests.values), np.arange(out.size)
+    observed, everywhere = tied(tests), np.arange(out.size)
     for family, at in families.members(tests.valid):
         order = everywhere[at][np.argsort(observed[at])]
-        reached, n = _reached(Draws(tests, family, order), tied(observed[order], tests))
+        reached, n = _reached(Draws(tests, family, order), observed[order])
         values = np.maximum.accumulate(((1 + reached) / (1 + n))[::-1])[::-1]
         out[order] = values[top_ranks(observed[order][None])[0] - 1]
     values = neglog10(out, False) if as_neglog10 else out

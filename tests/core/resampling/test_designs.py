@@ -159,6 +159,20 @@ def test_nearly_empty_tests_of_whole_numbers_are_moderated_quietly(name):
     assert_allclose(core.maxt(t, null=null), core.maxt(t, null=null.load()))
 
 
+@pytest.mark.parametrize("effect", [1e3, 1e4, 1e5, 1e9])
+def test_a_huge_t_of_two_pairs_ties_with_half_its_draws(effect):
+    """Two pairs have four arrangements, whatever the size of the effect."""
+    rng = np.random.default_rng(0)
+    for y in rng.standard_normal((8, N)) + effect * TWO:
+        y[4:] = np.nan
+        t, null = core.permute(y[None], groups=TWO, within=np.arange(N) // 2, check=False)
+        for draws in null, null.load():
+            table = core.clusters(t, null=draws, cluster_threshold=3)
+            found = [core.maxt(t, null=draws), core.empirical_p(t, null=draws), table["p_mass"]]
+            assert_allclose(found, 0.5)
+            assert table["tdp"] == 0
+
+
 def test_released_designs_keep_their_arrangements():
     for (name, kind), saved in stored_nulls().items():
         if kind == "core":
