@@ -69,10 +69,7 @@ def doubts(samples: Floats, model: Model, draws: str) -> list[str]:
 
 def _directions(model: Model) -> Floats:
     """What is tested, without the nuisance, as orthonormal rows."""
-    projection = model.nuisance()
-    for column in model.tested:
-        projection.add(column)
-    return np.concatenate(projection.basis[len(model.confounds) :])
+    return np.concatenate(model.directions(model.tested))
 
 
 def _persistence(rest: Floats, model: Model, _: str) -> str:

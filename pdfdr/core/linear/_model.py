@@ -65,6 +65,13 @@ class Model(NamedTuple):
         present = np.ones((1, self.tested.shape[1])) if present is None else present
         return Projection(self.strata, present, self.confounds)
 
+    def directions(self, columns: Floats) -> list[Floats]:
+        """For complete tests: these columns without the nuisance, made orthonormal."""
+        projection = self.nuisance()
+        for column in columns:
+            projection.add(column)
+        return projection.basis[len(self.confounds) :]
+
 
 def model_of(sheet: Sheet, options: Mapping[str, object]) -> Model:
     """`options` has the flags equal_var, moderate and serial."""

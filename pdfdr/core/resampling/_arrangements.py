@@ -170,10 +170,7 @@ def directions(design: Design, arrangements: Floats) -> list[Floats]:
     if design.flips:
         bare = model.strata is None and not len(model.confounds)
         return [arrangements / math.sqrt(arrangements.shape[1])] if bare else []
-    projection = model.nuisance()
-    for column in design.columns(arrangements):
-        projection.add(column)
-    return projection.basis[len(model.confounds) :]
+    return model.directions(design.columns(arrangements))
 
 
 def _doubt_too_few(made: Design, alpha: float) -> None:
@@ -182,8 +179,9 @@ def _doubt_too_few(made: Design, alpha: float) -> None:
     if made.listed is not None and every and made.flips:
         ties = 1
     elif made.listed is not None and every:
-        pooled = made._replace(model=made.model._replace(welch=False))
-        own, others = (directions(pooled, each) for each in (made.observed[None], made.listed))
+        own, others = (
+            made.model.directions(made.columns(each)) for each in (made.observed[None], made.listed)
+        )
         alike = sum((other @ one.T) ** 2 for one in own for other in others)
         ties = int(np.sum(alike > len(own) - 1e-9))
     least = (1 + ties) / (made.n + 1)
