@@ -11,7 +11,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.grids import _neighbours
-from pdfdr.core.grids._largest import mass_of, p_values
+from pdfdr.core.grids._largest import heights_of, mass_of, p_values
 from pdfdr.core.grids._places import Located
 from pdfdr.core.grids._tdp import checked_shift, true_effects
 from pdfdr.core.inputs._families import warn_of
@@ -123,7 +123,8 @@ def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
         adjacency=asked.adjacency,
     )
     least = mass if tests.scale is None else np.bincount(cluster, np.abs(tied(even)[cells]))
-    p = p_values(tests, asked.threshold, join, family, np.array([least, np.bincount(cluster)]))
+    heights = heights_of(tests, asked.threshold)
+    p = p_values(even, heights, join, family, np.array([least, np.bincount(cluster)]))
     return found | {"p_mass": p[0], "p_size": p[1]}
 
 
