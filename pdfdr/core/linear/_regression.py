@@ -110,6 +110,7 @@ class Regression(NamedTuple):
 
     def run(self, samples: Array) -> tuple[Floats, Prior | None]:
         """All the steps, in memory."""
+        samples = flat(samples).reshape(samples.shape)  # so that no step converts them again
         fits = self.fit(samples)
         prior = self.conclude(self.survey(samples, fits))
         return self.table(fits, prior), prior
