@@ -194,20 +194,14 @@ class Samples:
         """Of the residuals under each draw, and each test's dof."""
         with np.errstate(all="ignore"):
             r, left = self._explained(rows, batch)
-            r *= r
-            np.subtract(1, r, out=r)
-            if not r.min(initial=1) >= _FLAT:
-                r[r < _FLAT] = 0
+            r = _unexplained(np.multiply(r, r, out=r))
             np.log(r if left is None else r * left, out=r)
             r += 2 * np.log(self._length[rows]) - np.log(self._dof[rows])
         return r, np.maximum(self._dof[rows, 0], 0)
 
     def _statistic(self, r: Floats, dof: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            t = np.asarray(r * r)
-            np.subtract(1, t, out=t)
-            if not t.min(initial=1) >= _FLAT:
-                t[t < _FLAT] = 0
+            t = _unexplained(np.asarray(r * r))
             np.sqrt(np.divide(np.where(dof > 0, dof, np.nan), t, out=t), out=t)
             t *= r
         return t if self._model.stat == "t" else t * t / len(self._model.tested)
@@ -302,6 +296,14 @@ class Samples:
         variance[variance < _FLAT * b] = 0
         total /= np.sqrt(variance, out=variance)
         return total
+
+
+def _unexplained(squares: Floats) -> Floats:
+    """1 - r^2, in place. What is no more than rounding becomes 0."""
+    np.subtract(1, squares, out=squares)
+    if not squares.min(initial=1) >= _FLAT:
+        squares[squares < _FLAT] = 0
+    return squares
 
 
 def _length(parts: list[Floats]) -> Floats:
