@@ -11,7 +11,7 @@ from pdfdr.accessors.containers._columns import as_covariate
 from pdfdr.accessors.containers._variables import index_of, indexes_of
 from pdfdr.accessors.grids import _nifti
 from pdfdr.accessors.grids._globe import in_degrees, is_vertical
-from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._covariates import read_numbers
 
 _PERIODS = {"month": 12.0, "hour": 24.0, "dayofyear": 365.0}
@@ -29,13 +29,13 @@ class Line(NamedTuple):
     skipped: Ints
     """How many cells are missing after each. The last entry is for the seam of a wrapped dim."""
 
-    def stored(self, values: Floats) -> Floats:
+    def stored(self, values: Array) -> Array:
         """Back in the order of the array."""
         return values[np.argsort(self.order)]
 
     def lattice(self) -> tuple[Ints, int]:
         ends = np.cumsum(self.skipped + 1)
-        return np.append(0, ends[:-1])[np.argsort(self.order)], int(ends[-1])
+        return self.stored(np.append(0, ends[:-1])), int(ends[-1])
 
 
 def is_ordered(array: xr.DataArray, dim: Hashable) -> bool:
