@@ -33,7 +33,7 @@ def per_test(
     if whole := source.regrouped(grid):
         alone = whole.n_pieces == 1
         done = whole.each("adjust", partial(_values, work, alone), last=True)
-        return whole.assemble(done if alone else _judged(done), dtype)
+        return whole.assemble(done if alone else _warning_last(done), dtype)
     passes = Passes(source, eager=False)
     replies = _tasks.each(
         "adjust", partial(_replies, work), _by_family(passes, grid), passes.census
@@ -59,7 +59,7 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
     return table
 
 
-def _judged(done: _tasks.Tasks) -> _tasks.Tasks:
+def _warning_last(done: _tasks.Tasks) -> _tasks.Tasks:
     """The values. The last piece waits for the doubts about the whole, and warns of them."""
     flats = _tasks.each("values", itemgetter(0), done)
     seen = _tasks.merged(_tasks.each("seen", itemgetter(1), done), _together)
