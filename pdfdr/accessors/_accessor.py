@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdfdr.accessors._call import T
-from pdfdr.accessors._showing import show, written_methods
+from pdfdr.accessors._documenting import show, written_methods
 from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.accessors.methods._clusters import Locating
 from pdfdr.accessors.methods._deciding import Deciding

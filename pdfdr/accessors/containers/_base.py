@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import parts_of
 from pdfdr.accessors.containers._labels import Grouping, Labels, combine, label_keys
-from pdfdr.accessors.containers._seconds import parts_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.catalogue._verbs import verb_of
+from pdfdr.core.inputs._auxiliary import per_family, seconds_of
 from pdfdr.core.inputs._covariates import LABEL, as_floats
 from pdfdr.core.inputs._reading import Inputs, Settings, read
-from pdfdr.core.inputs._seconds import per_family, seconds_of
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._values import Origin

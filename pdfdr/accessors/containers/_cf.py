@@ -15,7 +15,7 @@ import xarray as xr
 
 from pdfdr.core.base._types import Array
 from pdfdr.core.base._warnings import warn
-from pdfdr.core.inputs._doubts import NETCDF_FILLS
+from pdfdr.core.inputs._data_checks import NETCDF_FILLS
 from pdfdr.core.inputs._reading import Limits
 
 _PACKING = {"scale_factor": 1, "add_offset": 0}

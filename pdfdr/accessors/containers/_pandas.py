@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import along, decoded_array, in_order, numpy_of, parts_of
 from pdfdr.accessors.containers._base import Container, Result, refused_by_tables
 from pdfdr.accessors.containers._columns import (
     as_tests,
@@ -24,14 +25,13 @@ from pdfdr.accessors.containers._labels import (
     levels_of,
     unknown,
 )
-from pdfdr.accessors.containers._seconds import along, decoded_array, in_order, numpy_of, parts_of
 from pdfdr.accessors.containers._variables import indexes_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._reading import Inputs
-from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._tests import Layout
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3

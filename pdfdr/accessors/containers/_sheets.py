@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import along, doubt_positions, numpy_of, parts_of
 from pdfdr.accessors.containers._columns import values_of
 from pdfdr.accessors.containers._labels import factorize, levels_of, unknown
-from pdfdr.accessors.containers._seconds import along, doubt_positions, numpy_of, parts_of
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.accessors.grids._nifti import stacks_images
 from pdfdr.core.base import _checks as check
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._covariates import holds_numbers, read_numbers, slope_of
-from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.linear._model import Labelling, Sheet, Term
 

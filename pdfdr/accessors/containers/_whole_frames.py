@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import in_order, parts_of
 from pdfdr.accessors.containers._base import Container, Result, history
 from pdfdr.accessors.containers._columns import like, values_of
 from pdfdr.accessors.containers._labels import Labels, match
 from pdfdr.accessors.containers._pandas import FrameContainer, PandasContainer
-from pdfdr.accessors.containers._seconds import in_order, parts_of
 from pdfdr.core.base._types import Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._reading import Inputs
-from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._tests import Layout
 from pdfdr.core.inputs._text import Unreadable, read_number
 from pdfdr.core.inputs._values import Origin, to_floats

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import on_dims
 from pdfdr.accessors.containers._base import Container, Result, history, key_index
 from pdfdr.accessors.containers._cf import decoded, describing_the_grid, limits, step
 from pdfdr.accessors.containers._labels import Grouping, Labels, factorize_arrays, match, unknown
-from pdfdr.accessors.containers._seconds import on_dims
 from pdfdr.accessors.containers._variables import (
     data_of,
     dims_of,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.accessors.containers._auxiliary import doubt_positions
 from pdfdr.accessors.containers._labels import match
-from pdfdr.accessors.containers._seconds import doubt_positions
 from pdfdr.accessors.containers._variables import index_of, indexes_of
 from pdfdr.core.grids._neighbours import Adjacency
 

@@ -15,8 +15,8 @@ from pdfdr.core.base import _checks
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.linear._model import model_of
 from pdfdr.core.linear._regression import Regression
-from pdfdr.core.resampling._arrangements import design_of
 from pdfdr.core.resampling._permutations import with_priors
+from pdfdr.core.resampling._scheme import design_of
 
 
 class Modelling(Base[T]):

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdfdr.accessors._call import Column
-from pdfdr.accessors.containers._seconds import decoded_array
+from pdfdr.accessors.containers._auxiliary import decoded_array
 from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
 from pdfdr.accessors.grids._globe import (

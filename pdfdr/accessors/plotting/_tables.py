@@ -22,8 +22,8 @@ from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._covariates import NUMERIC, read_covariate
-from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.inputs._statistic import SIGNED, neglog10
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.procedures import _effects, _pairwise

@@ -14,9 +14,9 @@ from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
+from pdfdr.core.inputs._auxiliary import ROLES, per_family, seconds_of
 from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.inputs._reading import Inputs
-from pdfdr.core.inputs._seconds import ROLES, per_family, seconds_of
 from pdfdr.core.inputs._sizes import sizes_of_tests
 from pdfdr.core.inputs._tests import Layout, Tests
 from pdfdr.core.inputs._topology import Topology

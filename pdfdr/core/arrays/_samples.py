@@ -15,8 +15,8 @@ from pdfdr.core.inputs._covariates import holds_numbers, read_numbers, slope_of
 from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.linear._model import Labelling, Model, Sheet, Term, model_of
 from pdfdr.core.linear._regression import Regression
-from pdfdr.core.resampling._arrangements import design_of
 from pdfdr.core.resampling._permutations import Permutations, with_priors
+from pdfdr.core.resampling._scheme import design_of
 
 
 def regress(

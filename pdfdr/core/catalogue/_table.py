@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from pdfdr.core.catalogue import _own as own
+from pdfdr.core.catalogue import _method_options as own
 from pdfdr.core.catalogue._verbs import ESTIMATES, ONE_MAP
 from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
 from pdfdr.core.grids import _spatial

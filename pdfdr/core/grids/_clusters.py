@@ -11,7 +11,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.grids import _neighbours
-from pdfdr.core.grids._largest import heights_of, mass_of, p_values
+from pdfdr.core.grids._cluster_null import heights_of, mass_of, p_values
 from pdfdr.core.grids._places import Located
 from pdfdr.core.grids._tdp import checked_shift, true_effects
 from pdfdr.core.inputs._families import warn_of

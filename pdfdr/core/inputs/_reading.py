@@ -8,15 +8,15 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
-from pdfdr.core.inputs import _doubts
+from pdfdr.core.inputs import _data_checks
 from pdfdr.core.inputs._arrays import as_array, broadcast
+from pdfdr.core.inputs._auxiliary import ROLES, per_family
 from pdfdr.core.inputs._counts import read_cells
 from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate, read_folds
-from pdfdr.core.inputs._doubts import Doubts
+from pdfdr.core.inputs._data_checks import Doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
 from pdfdr.core.inputs._scale import Scale
-from pdfdr.core.inputs._seconds import ROLES, per_family
 from pdfdr.core.inputs._sketch import Lazily, Provenance, is_ordinary
 from pdfdr.core.inputs._statistic import (
     ALTERNATIVES,
@@ -321,28 +321,28 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
     """The doubts that need no sketch: those from names, files and shapes."""
     what = inputs.origin.what
     if ends[0] < -900 or ends[1] > 900:
-        yield from _doubts.fill_values(what, *ends)
+        yield from _data_checks.fill_values(what, *ends)
     if inputs.declared and how.distribution:
         stated = tuple(inputs.seconds[key] for key in ("dof 0", "dof 1") if key in inputs.seconds)
-        yield from _doubts.against_header(what, inputs.declared, how.stat, stated)
+        yield from _data_checks.against_header(what, inputs.declared, how.stat, stated)
     if how.adjusted:
         return
     if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
-        yield from _doubts.adjusted_already(
+        yield from _data_checks.adjusted_already(
             what, inputs.names, inputs.history == "adjusted", how.methods
         )
     if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.seconds:
-        yield from _doubts.selected_already(what)
+        yield from _data_checks.selected_already(what)
     if values.ndim < 2:
         return
     sides = inputs.axes if len(inputs.axes) == 2 else range(values.ndim)
     if len(sides) == 2 and values.size and values.shape[sides[0]] == values.shape[sides[1]] > 1:
         first = tuple(slice(None) if axis in sides else 0 for axis in range(values.ndim))
         if inputs.ignored is None:
-            yield from _doubts.mirrored(what, values[first])
+            yield from _data_checks.mirrored(what, values[first])
         elif not how.stated and inputs.values.dtype.kind == "f":
             columns = np.broadcast_to(inputs.ignored, values.shape)[first].argmax(axis=1)
-            yield from _doubts.correlations(what, np.asarray(inputs.values)[first][:, columns])
+            yield from _data_checks.correlations(what, np.asarray(inputs.values)[first][:, columns])
 
 
 def _null(inputs: Inputs, valid: Bools | None, how: Settings) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._covariates import LABEL
-from pdfdr.core.inputs._doubts import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_doubts
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._sketch import Lazily, sketches, tallies

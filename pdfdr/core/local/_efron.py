@@ -12,7 +12,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, T
 from pdfdr.core.inputs._smoothness import too_smooth
 from pdfdr.core.inputs._statistic import SIGNED
-from pdfdr.core.local import _efron_nulls, _histogram, _normal_mixture, _trust
+from pdfdr.core.local import _efron_nulls, _fit_checks, _histogram, _normal_mixture
 from pdfdr.core.local._efron_nulls import Histogram
 from pdfdr.core.local._fit import Curves, LocfdrFit, around, expected_fdr
 from pdfdr.core.local._histogram import Counts, FitRange, Plan
@@ -92,7 +92,7 @@ def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
         np.sum(((y - fitted) ** 2 / (fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
     )
     notes = [*_doubts(plan, curves), too_smooth(m, plan.centre.patch)]
-    notes += _trust.of_fit(curves, plan, options.null != "theoretical")
+    notes += _fit_checks.of_fit(curves, plan, options.null != "theoretical")
     return LocfdrFit(
         null=options.null,
         delta=null.delta,

@@ -9,7 +9,7 @@ from pdfdr.core.base._sort import top_ranks
 from pdfdr.core.base._threads import fill
 from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._families import Families
-from pdfdr.core.local._trust import COULD_BE_NOISE, USUAL_LEVEL, could_be_noise
+from pdfdr.core.local._fit_checks import COULD_BE_NOISE, USUAL_LEVEL, could_be_noise
 from pdfdr.core.stepwise import _beta_mixture
 from pdfdr.core.stepwise._pi0 import ENOUGH, SMOOTHER, Estimator, count_between
 from pdfdr.core.stepwise._ranked import Ranked, step_down

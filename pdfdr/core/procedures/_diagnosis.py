@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdfdr.core.base._types import Columns, Floats, Ints
-from pdfdr.core.inputs._doubts import Doubts, all_doubts
+from pdfdr.core.inputs._data_checks import Doubts, all_doubts
 from pdfdr.core.inputs._sketch import Lazily, Provenance, sketches, tallies
 from pdfdr.core.inputs._smoothness import patches_of, spots_of, too_smooth
 from pdfdr.core.inputs._tests import Tests

@@ -13,7 +13,7 @@ from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.linear import _fitting
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling import _statistics
-from pdfdr.core.resampling._arrangements import BATCH
+from pdfdr.core.resampling._scheme import BATCH
 from pdfdr.core.resampling._statistics import ROWS, Samples
 
 _MOST_VALUES = 1 << 20

@@ -10,7 +10,7 @@ from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior, prior_of
 from pdfdr.core.linear._regression import flat
 from pdfdr.core.resampling import _statistics
-from pdfdr.core.resampling._arrangements import Design, coded
+from pdfdr.core.resampling._scheme import Design, coded
 
 _FORMAT = 2
 """Of a pickled null. It holds plain dicts and arrays."""

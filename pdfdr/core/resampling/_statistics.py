@@ -10,7 +10,7 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.linear import _fitting, _moderation, _serial
 from pdfdr.core.linear._projection import EXACT, Projection, dots
-from pdfdr.core.resampling._arrangements import BATCH, Design, directions
+from pdfdr.core.resampling._scheme import BATCH, Design, directions
 
 ROWS = 512
 """So many tests by a batch of draws stay in the cache."""

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from pdfdr.core.base._sort import Keys, group_order
 from pdfdr.core.base._types import Array, Columns, Ints
 from pdfdr.core.base._warnings import one_warning, warn
-from pdfdr.core.inputs._doubts import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_doubts
 from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
 from pdfdr.core.inputs._tests import Tests, concatenate
 from pdfdr.core.inputs._values import Doubt

@@ -11,7 +11,7 @@ from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Array, Floats, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._cutoffs import hits_only
-from pdfdr.core.inputs._doubts import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_doubts
 from pdfdr.core.inputs._families import Families, warn_of
 from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
 from pdfdr.core.inputs._smoothness import Spots, joined, note_patches, patches_of, spots_of

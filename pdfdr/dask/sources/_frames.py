@@ -17,8 +17,8 @@ from pdfdr.accessors.containers._columns import evaluated
 from pdfdr.accessors.containers._labels import Labels
 from pdfdr.accessors.containers._pandas import FrameContainer
 from pdfdr.core.base._types import Array, T
+from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._reading import Inputs, Settings, read
-from pdfdr.core.inputs._seconds import ROLES
 from pdfdr.core.procedures._study import LoadedStudy, Study
 from pdfdr.dask._study import ChunkedStudy, refuse_progress
 from pdfdr.dask.graph import _rereading, _tasks

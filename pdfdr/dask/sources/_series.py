@@ -8,7 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors.containers._seconds import in_order
+from pdfdr.accessors.containers._auxiliary import in_order
 from pdfdr.core.base._types import T
 from pdfdr.dask.graph import _tasks
 from pdfdr.dask.graph._aligned import aligned, are_aligned, schema

@@ -14,7 +14,7 @@ from scipy import stats
 from pdfdr import FDRWarning, core, methods
 from tests import reference
 from tests.benchmarks import false_warnings
-from tests.core.inputs.test_doubts import advised, said
+from tests.core.inputs.test_data_checks import advised, said
 
 RNG = np.random.default_rng(3)
 NOISE = RNG.standard_normal(20_000)

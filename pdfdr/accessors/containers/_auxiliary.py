@@ -25,7 +25,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked, without_unit
-from pdfdr.core.inputs._seconds import ROLES
+from pdfdr.core.inputs._auxiliary import ROLES
 
 
 def parts_of(
