@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
-from pdfdr.accessors.containers._draws import own_dof
+from pdfdr.accessors.containers._draws import dof_of_loaded_draws
 from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
@@ -26,7 +26,7 @@ from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 
 _BATCH_FROM = 16
-"""More columns than this are corrected as one array, and so doubted together too."""
+"""More columns than this are corrected as one array, and so checked together too."""
 
 _RECORDED = "dof dim by where weights n_tests output pool wrap covariate se".split()  # noqa: SIM905
 
@@ -57,7 +57,7 @@ class Base(Generic[T]):
             )
         asked = request(verb, options, chosen, needs, **inputs)
         if asked.settings.scale:
-            asked.options["own_dof"] = own_dof(null)
+            asked.options["test_dof"] = dof_of_loaded_draws(null)
         container = self._container(self._obj, asked.options).serving(verb, column)
         return Call(container, column, asked)
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from pdfdr.core.catalogue._signatures import showing
+from pdfdr.core.catalogue._signatures import documented
 
 
 class _Pending:
@@ -31,7 +31,7 @@ def show(
     prefix: str = "",
 ) -> None:
     def pending(name: str, verb: str) -> _Pending:
-        return _Pending(cls, name, lambda: showing(methods[name], verb, refuses(verb)))
+        return _Pending(cls, name, lambda: documented(methods[name], verb, refuses(verb)))
 
     for name in methods:
         setattr(cls, name, pending(name, prefix + name))

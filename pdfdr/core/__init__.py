@@ -1,6 +1,6 @@
 """The mathematics on plain NumPy arrays, without pandas or xarray.
 
-The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, second inputs
+The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, auxiliary inputs
 broadcast against the values, NaN marks what is missing, and tables are dicts of arrays.
 """
 
@@ -31,17 +31,17 @@ def __getattr__(name: str) -> Any:
     """Make a public function, with its signature and help, at its first use."""
     if name not in __all__:
         raise AttributeError(f"module 'pdfdr.core' has no attribute {name!r}")
-    from pdfdr.core.catalogue._signatures import showing
+    from pdfdr.core.catalogue._signatures import documented
 
     home = _HOME.get(name, "arrays._adjusting")
     module = import_module(f"{__name__}.{home}")
     found = getattr(module, name) if name in _HOME else module.by_name(name)
     if not isinstance(found, type) and home != "arrays._formulas":
-        found = showing(found, name, foreign=("dim", "pool", "name", "inplace"))
+        found = documented(found, name, foreign=("dim", "pool", "name", "inplace"))
         found.__module__ = __name__
     return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:
-    """The wings are not public."""
+    """The subpackages are not public."""
     return __all__

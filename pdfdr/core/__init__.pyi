@@ -3,7 +3,7 @@
 # fmt: off
 """The mathematics on plain NumPy arrays, without pandas or xarray.
 
-The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, second inputs
+The functions mirror the methods of `.fdr`. `axis=` takes the place of `dim=`, auxiliary inputs
 broadcast against the values, NaN marks what is missing, and tables are dicts of arrays.
 """
 

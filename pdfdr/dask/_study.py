@@ -15,7 +15,7 @@ from pdfdr.core.local._stages import Fit
 from pdfdr.core.procedures import _reports
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Fitted, Procedure, Stepwise
-from pdfdr.core.procedures._study import JUDGED, Study, as_judged, fit_table, select
+from pdfdr.core.procedures._study import ADJUSTED_AND_REJECTED, Study, as_records, fit_table, select
 from pdfdr.core.stepwise._pi0 import Estimator
 from pdfdr.core.stepwise._ranked import step_up
 from pdfdr.dask.algorithms import _cutoff, _fitting, _gather, _ranges
@@ -57,12 +57,14 @@ class ChunkedStudy(Study):
         flats = passes.each("reject", _rejected, *_decision(passes, procedure, rule), last=True)
         return self._source.assemble(flats, bool)
 
-    def judge(self, procedure: Procedure, rule: Rule) -> list[Any]:
+    def adjust_and_reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
         if not (self._in_passes(procedure) and isinstance(procedure.method, Fitted)):
-            return super().judge(procedure, rule)
+            return super().adjust_and_reject(procedure, rule)
         passes = self._passes(procedure, False)
-        flats = passes.each("judge", _judged, *_decision(passes, procedure, rule), last=True)
-        return self._source.assemble(flats, JUDGED)
+        flats = passes.each(
+            "judge", _adjust_and_reject, *_decision(passes, procedure, rule), last=True
+        )
+        return self._source.assemble(flats, ADJUSTED_AND_REJECTED)
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
         if not self._in_passes(procedure, rule.mean):
@@ -143,9 +145,11 @@ def _rejected(
     return _within(_evidence(tests, census, fitted), tests, cutoffs)
 
 
-def _judged(_: int, tests: Tests, __: Census, fitted: dict[int, Fit], cutoffs: Floats) -> Array:
+def _adjust_and_reject(
+    _: int, tests: Tests, __: Census, fitted: dict[int, Fit], cutoffs: Floats
+) -> Array:
     values = _fitting.lfdr(tests, fitted)
-    return as_judged(values, _within(values, tests, cutoffs))
+    return as_records(values, _within(values, tests, cutoffs))
 
 
 def _within(evidence: Floats, tests: Tests, cutoffs: Floats) -> Bools:

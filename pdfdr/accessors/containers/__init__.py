@@ -1,1 +1,1 @@
-"""How values and second inputs come out of pandas and xarray, and how results go back."""
+"""How values and auxiliary inputs come out of pandas and xarray, and how results go back."""

@@ -1,4 +1,4 @@
-"""The one rule for a second input: find it by name, decode it, and line it up with the data.
+"""The one rule for an auxiliary input: find it by name, decode it, and line it up with the data.
 
 What has labels is matched by them, and what has none goes by position and must have the data's
 shape. `ROLES` says what each input may be.
@@ -68,15 +68,15 @@ def in_order(name: str, given: Any, index: pd.Index, along: str = "") -> Any:
     return given if positions is None else given.take(positions)
 
 
-def doubt_positions(name: str, labels: pd.Index, dim: Hashable, size: int, by_label: bool) -> None:
+def check_positions(name: str, labels: pd.Index, dim: Hashable, size: int, by_label: bool) -> None:
     """Warn if an input's labels could overrule positions that are no labels of the data's own."""
     if labels.dtype.kind in "iu" and (by_label or set(labels) == set(range(size))):
-        doubtful = not labels.equals(pd.RangeIndex(size))
+        ambiguous = not labels.equals(pd.RangeIndex(size))
     else:
-        doubtful = not (
+        ambiguous = not (
             by_label or labels.is_monotonic_increasing or labels.is_monotonic_decreasing
         )
-    if doubtful:
+    if ambiguous:
         reading = "they were taken for its positions" if by_label else "they were not used"
         warn(
             f"{name}= has the labels {check.listing(labels, 6)}, but the data has none along "
@@ -188,7 +188,7 @@ def _aligned(name: str, given: xr.DataArray, array: xr.DataArray) -> xr.DataArra
             given = given if positions is None else given.isel({dim: positions})
         elif given.sizes[dim] == array.sizes[dim]:
             if dim in theirs:
-                doubt_positions(name, theirs[dim], dim, array.sizes[dim], False)
+                check_positions(name, theirs[dim], dim, array.sizes[dim], False)
         else:
             raise ValueError(
                 f"{name}= has {given.sizes[dim]:,} cells along {dim!r}, "

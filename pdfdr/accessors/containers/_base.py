@@ -17,7 +17,7 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.catalogue._verbs import verb_of
-from pdfdr.core.inputs._auxiliary import per_family, seconds_of
+from pdfdr.core.inputs._auxiliary import per_family, read_auxiliaries
 from pdfdr.core.inputs._covariates import LABEL, as_floats
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._sizes import sizes_of_tests
@@ -90,17 +90,17 @@ class Container(ABC):
     def _assembled(
         self, key: Hashable, values: Any, what: str, layout: Layout, groups: Any, **own: Any
     ) -> Inputs:
-        """The values of a column together with all their second inputs."""
+        """The values of a column together with all their auxiliary inputs."""
         codes, labels = None if groups is None else groups.codes, self.tests(key)
-        seconds = seconds_of(
-            self.options, partial(self.second, key=key), partial(self.parts, key=key)
+        auxiliaries = read_auxiliaries(
+            self.options, partial(self.auxiliary, key=key), partial(self.parts, key=key)
         )
         for axis in layout.axes if Need.LABELS in self.needs else ():
             shape = [-1 if i == axis else 1 for i in range(len(layout.shape))]
             keys = label_keys(labels.indexes[axis], named=len(layout.axes) > 1)
-            seconds[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
+            auxiliaries[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
         if per_family(n_tests := self.options.get("n_tests")):
-            seconds["n_tests"] = self._sizes(n_tests, key, layout, codes)
+            auxiliaries["n_tests"] = self._sizes(n_tests, key, layout, codes)
         if isinstance(groups, Grouping):  # or else the chunked source finds them
             own["groups"] = len(groups.labels)
         if "label" not in own and (families := self.families(key)).indexes:
@@ -108,18 +108,18 @@ class Container(ABC):
         spanned = () if self.is_table else (labels.indexes[axis] for axis in layout.axes)
         own["is_map"] = sum(len(index) > 1 and _is_ordered(index) for index in spanned) > 1
         origin = Origin(what, labels.describe)
-        return Inputs(values, origin, layout.axes, seconds, codes=codes, **own)
+        return Inputs(values, origin, layout.axes, auxiliaries, codes=codes, **own)
 
     def parts(self, name: str, given: object, key: Hashable) -> list[Any]:
         """An input that may be several, as a list."""
         return parts_of(name, given, tuple(map(len, self.tests(key).indexes)), self.has)
 
     def named(self, name: Any) -> Any:
-        """What a second input's name stands for; anything else as it is."""
+        """What an auxiliary input's name stands for; anything else as it is."""
         return name
 
     def has(self, name: Hashable) -> bool:
-        """Whether a second input can be called by this name."""
+        """Whether an auxiliary input can be called by this name."""
         return name in self.names()
 
     def _sizes(self, n_tests: Any, key: Hashable, layout: Layout, codes: Any) -> Any:
@@ -127,7 +127,7 @@ class Container(ABC):
         if isinstance(n_tests, pd.Series) and self._by_family(n_tests, key):
             n_tests = n_tests.to_dict()
         if not isinstance(n_tests, Mapping):
-            return self.second("n_tests", n_tests, key)
+            return self.auxiliary("n_tests", n_tests, key)
         if hasattr(codes, "dask"):
             raise TypeError("With a chunked by=, n_tests= must be an array and not a mapping.")
         families = self.families(key)
@@ -201,7 +201,7 @@ class Container(ABC):
         """The DataArray of a column, with the dims that a family spans."""
         raise TypeError(_NO_GRID)
 
-    def second(self, name: str, given: object, key: Hashable) -> Any:
+    def auxiliary(self, name: str, given: object, key: Hashable) -> Any:
         """The argument `name=` as an array that broadcasts against the column."""
         raise NotImplementedError
 
@@ -211,7 +211,7 @@ class Container(ABC):
 
     @abstractmethod
     def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
-        """The raw values of columns that share their families, with the second inputs aligned."""
+        """The raw values of columns that share their families, and their auxiliary inputs."""
 
     @abstractmethod
     def families(self, key: Hashable) -> Labels:

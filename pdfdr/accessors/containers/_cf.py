@@ -1,8 +1,8 @@
 """The CF conventions: packing, fill values, valid ranges, and the variables that describe a grid.
 
 Arithmetic keeps a variable's attrs but drops its encoding. So without an encoding the attrs give
-a doubt or a refusal, never a guess. With one they are followed, but a valid range may be stale even
-then, after `copy(data=)` or from the first of several files. So what it removes is counted aloud.
+a warning or an error, never a guess. With one they are followed, but a valid range may be stale
+even then, after `copy(data=)` or from the first of several files. So what it removes is counted aloud.
 """
 
 import math
@@ -57,19 +57,19 @@ def _blanked(bounds: Limits, what: str, data: Array) -> Array:
     """Make the values outside a range missing, and say so."""
     bad = (data < bounds.low) | (data > bounds.high)
     if bad.any():
-        warn(str(bounds.doubt(what, np.count_nonzero(bad), "")))
+        warn(str(bounds.finding(what, np.count_nonzero(bad), "")))
     return np.where(bad, np.nan, data.astype(float))
 
 
 def _ranges(array: xr.DataArray) -> list[Limits]:
-    """The valid range, if there is one. It removes values only if the encoding vouches for it."""
+    """The valid range, if there is one. It removes values only if the encoding confirms it."""
     names = " and ".join(key for key in _RANGES if key in array.attrs)
     removes = "dtype" in array.encoding
     return [Limits(*_valid_range(array), f"outside its {names}", removes)] if names else []
 
 
 def limits(array: xr.DataArray, probability: bool) -> tuple[Limits, ...]:
-    """What is left in doubt about a decoded variable."""
+    """The suspicious ranges of a decoded variable."""
     if array.dtype.kind not in "fiu" or not (array.attrs or array.encoding):
         return ()
     found = _ranges(array)
@@ -125,8 +125,8 @@ def _unpacked(array: xr.DataArray, low: float, high: float) -> tuple[float, floa
     whole = np.dtype(array.encoding.get("dtype", float)).kind in "iu"
     ends = np.array([low, high], float)
     ends += np.array([-1, 1]) * (np.maximum(0.5 * whole, 1e-7 * np.abs(ends)))
-    first, second = sorted((ends * scale + offset).tolist())
-    return first, second
+    first, auxiliary = sorted((ends * scale + offset).tolist())
+    return first, auxiliary
 
 
 def _valid_range(array: xr.DataArray) -> tuple[float, float]:

@@ -118,7 +118,7 @@ def values_of(frame: pd.DataFrame) -> Array:
     return stack_columns([column for _, column in frame.items()])
 
 
-def doubt_split_decimals(inputs: Inputs, index: pd.Index) -> None:
+def check_split_decimals(inputs: Inputs, index: pd.Index) -> None:
     """Warn of split decimals: from "2,53", read_csv may make the label 2 and the value 53."""
     values = inputs.values
     whole = values.dtype.kind == index.dtype.kind == "i" and values.size and index.name is None

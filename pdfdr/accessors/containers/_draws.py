@@ -24,13 +24,13 @@ class Permutations(_permutations.Permutations):
 
     def load(self) -> Any:
         """All the draws at once: a frame with a column for each, or an array with a dim "draw"."""
-        samples, design = self._samples, self._design
-        scale = scale_of(design)
+        samples, scheme = self._samples, self._scheme
+        scale = scale_of(scheme)
         if isinstance(samples, pd.DataFrame):
-            frame = pd.DataFrame(_permutations.draws(samples.to_numpy(), design), samples.index)
+            frame = pd.DataFrame(_permutations.draws(samples.to_numpy(), scheme), samples.index)
             frame = frame.rename_axis(columns="draw")
             frame.attrs = dict(scale._asdict().items())
-            dof = _permutations.dof(samples.to_numpy(), design)
+            dof = _permutations.dof(samples.to_numpy(), scheme)
             if np.any(dof != scale.dof_complete):  # as text, which pandas copies and stores well
                 frame.attrs[_OWN] = json.dumps([list(map(str, samples.index)), dof.tolist()])
             return frame
@@ -41,20 +41,20 @@ class Permutations(_permutations.Permutations):
                 samples,
                 input_core_dims=[samples.dims[-1:]],
                 output_core_dims=[list(sizes)],
-                kwargs={"design": design},
+                kwargs={"scheme": scheme},
                 keep_attrs="drop_conflicts",
                 dask="parallelized",
                 output_dtypes=[float],
                 dask_gufunc_kwargs={"output_sizes": sizes},
             )
 
-        draws, own = each(_permutations.draws, draw=design.n), each(_permutations.dof)
+        draws, own = each(_permutations.draws, draw=scheme.n), each(_permutations.dof)
         if samples.chunks or np.any(own != scale.dof_complete):
             draws = draws.assign_coords({_OWN: own.variable})
         return draws.rename("t" if scale.stat == "t" else "F").assign_attrs(scale._asdict())
 
 
-def own_dof(null: object) -> Any:
+def dof_of_loaded_draws(null: object) -> Any:
     """The dof of each test, labelled like the loaded draws that carry it; or None."""
     if not isinstance(null, pd.DataFrame | xr.DataArray) or Scale.of(null.attrs) is None:
         return None

@@ -14,7 +14,7 @@ from pdfdr.core.base._types import Array, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import hashed
-from pdfdr.core.inputs._labels import doubt_numbers_as_text
+from pdfdr.core.inputs._labels import check_numbers_as_text
 
 
 class UnknownName(KeyError):
@@ -132,11 +132,11 @@ def factorize_arrays(keys: Sequence[Array], names: Sequence[Hashable]) -> Groupi
 
 
 def _check_twins(name: str, groups: pd.Index) -> None:
-    """Refuse or doubt a label that is spelt in two ways, which would split its family."""
+    """Refuse or warn of a label that is spelt in two ways, which would split its family."""
     for level in levels_of(groups):
         seen: dict[str, str] = {}
         distinct = [] if level.dtype.kind in "iufbmM" else level.unique().tolist()
-        doubt_numbers_as_text(name, distinct)
+        check_numbers_as_text(name, distinct)
         for text in distinct:
             if not isinstance(text, str):
                 continue

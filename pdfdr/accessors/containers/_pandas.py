@@ -12,7 +12,7 @@ from pdfdr.accessors.containers._auxiliary import along, decoded_array, in_order
 from pdfdr.accessors.containers._base import Container, Result, refused_by_tables
 from pdfdr.accessors.containers._columns import (
     as_tests,
-    doubt_split_decimals,
+    check_split_decimals,
     evaluated,
     like,
     stack_columns,
@@ -61,10 +61,10 @@ class PandasContainer(Container):
                 self._assembled(key, values, self._what(key), layout, self._groups, **own)
             )
         for inputs in pooled if self.options.get("check", True) else ():
-            doubt_split_decimals(inputs, self.obj.index)
+            check_split_decimals(inputs, self.obj.index)
         return pooled
 
-    def second(self, name: str, given: object, key: Hashable) -> Any:
+    def auxiliary(self, name: str, given: object, key: Hashable) -> Any:
         return numpy_of(name, self._lined_up(name, given))
 
     def has(self, name: Hashable) -> bool:

@@ -24,7 +24,7 @@ def sets_of(container: Container, key: Hashable) -> Sets:
 
     def flat(each: object) -> Array:
         return np.broadcast_to(
-            unmasked(as_array(container.second("sets", each, key), "sets=")), shape
+            unmasked(as_array(container.auxiliary("sets", each, key), "sets=")), shape
         ).ravel()
 
     if given is None:

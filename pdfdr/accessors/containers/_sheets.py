@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._auxiliary import along, doubt_positions, numpy_of, parts_of
+from pdfdr.accessors.containers._auxiliary import along, check_positions, numpy_of, parts_of
 from pdfdr.accessors.containers._columns import values_of
 from pdfdr.accessors.containers._labels import factorize, levels_of, unknown
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
@@ -118,11 +118,11 @@ def _sheet(
                     f"{name}= must lie along {dim!r} alone; got the dims {given.dims}."
                 )
             if made_up and dim in indexes_of(given):
-                doubt_positions(name, index_of(given, dim), dim, len(index), False)
+                check_positions(name, index_of(given, dim), dim, len(index), False)
                 given = given.drop_vars(list(given.coords))
         found = along(name, given, index, "samples")
         if made_up and isinstance(given, pd.Series):
-            doubt_positions(name, given.index, index.name or "its columns", len(index), True)
+            check_positions(name, given.index, index.name or "its columns", len(index), True)
         return found
 
     def parts(name: str) -> list[tuple[object, Any]]:

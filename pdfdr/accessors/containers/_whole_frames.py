@@ -49,7 +49,7 @@ class TableContainer(FrameContainer):
 
 
 class _ColumnBatch(PandasContainer):
-    """Some columns of a table, whose second inputs are still the table's."""
+    """Some columns of a table, whose auxiliary inputs are still the table's."""
 
     def __init__(self, table: FrameContainer, part: pd.DataFrame) -> None:
         super().__init__(part, table.options)
@@ -132,7 +132,7 @@ class _Whole(PandasContainer):
         kept = to_floats(values_of(self.obj), Origin("", str), mask, p).values
         return self.attach([rejected[0]._replace(values=kept)], facts, inplace)
 
-    def second(self, name: str, given: Any, key: Hashable) -> Any:
+    def auxiliary(self, name: str, given: Any, key: Hashable) -> Any:
         if isinstance(given, xr.DataArray) and given.ndim == 2:
             given = self._as_frame(name, given)
         if isinstance(given, pd.DataFrame) and given.size:
@@ -142,7 +142,7 @@ class _Whole(PandasContainer):
             array = values_of(in_order(name, given, self.obj.index))
             return array if columns is None else array[:, columns]
         if self._for_rows(given):
-            return super().second(name, given, key)[:, None]
+            return super().auxiliary(name, given, key)[:, None]
         given = as_array(given, f"{name}=", ROLES[name].any_unit)
         if np.shape(given) not in (self.obj.shape, ()):
             raise ValueError(

@@ -67,7 +67,7 @@ class _XarrayContainer(Container):
     def has(self, name: Hashable) -> bool:
         return name in (self.obj.variables if self.noun else self.obj.coords)
 
-    def second(self, name: str, given: object, key: Hashable) -> Any:
+    def auxiliary(self, name: str, given: object, key: Hashable) -> Any:
         array, given = self.variable(key), self.named(given)
         return self._load(on_dims(name, given, array), array)
 
@@ -158,7 +158,7 @@ class _XarrayContainer(Container):
             _what(key),
             Layout(array.shape, tuple(map(array.dims.index, dims))),
             groups,
-            null=None if null is None else self.second("null", null, key),
+            null=None if null is None else self.auxiliary("null", null, key),
             label=families.describe if families.indexes else None,
             slack=0.51 * step(array),  # packing moves a value by up to half a step
             limits=limits(array, self.options.get("stat") in (None, "p")),
@@ -211,7 +211,7 @@ class _XarrayContainer(Container):
         return self._found_groups[array.dims]
 
     def _group_keys(self, part: object, key: Hashable) -> Any:
-        data = self.second("by", part, key)
+        data = self.auxiliary("by", part, key)
         index = indexes_of(self.variable(key)).get(part) if isinstance(part, str) else None
         if index is not None and isinstance(index.dtype, pd.DatetimeTZDtype):
             # An old xarray gives times with a zone as integers.
@@ -350,7 +350,7 @@ class DatasetContainer(_XarrayContainer):
 
 
 class _VariableBatch(DataArrayContainer):
-    """Some variables of a Dataset on one grid, whose second inputs are still the Dataset's."""
+    """Some variables of a Dataset on one grid, whose auxiliary inputs are still the Dataset's."""
 
     def __init__(self, dataset: DatasetContainer, keys: Sequence[Hashable]) -> None:
         super().__init__(dataset.variable(keys[0]), dataset.options)

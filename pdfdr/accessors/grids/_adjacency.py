@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._auxiliary import doubt_positions
+from pdfdr.accessors.containers._auxiliary import check_positions
 from pdfdr.accessors.containers._labels import match
 from pdfdr.accessors.containers._variables import index_of, indexes_of
 from pdfdr.core.grids._neighbours import Adjacency
@@ -41,7 +41,7 @@ def in_line(given: Any, array: xr.DataArray, dims: Sequence[Hashable]) -> Any:
         return matrix  # over all the cells of a map
     if dim not in indexes_of(array):
         by_label = sides[0].dtype.kind in "iu"
-        doubt_positions("adjacency", sides[0], dim, size, by_label)
+        check_positions("adjacency", sides[0], dim, size, by_label)
         index = index if by_label else sides[0]
     picks = []
     for side in sides:  # a montage may list channels that were dropped

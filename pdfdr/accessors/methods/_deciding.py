@@ -85,7 +85,7 @@ class Deciding(Base[T]):
 
         def decide(study: Study, key: Hashable) -> list[Any]:
             own = call.clustering(chosen, asked, key) if clustered else None
-            ask = _clusters.judge if adjusted else _clusters.discoveries
+            ask = _clusters.adjust_and_reject if adjusted else _clusters.discoveries
             return ask(study, chosen, asked, own)
 
         if check.flag("adjusted", adjusted):

@@ -16,7 +16,7 @@ from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.linear._model import model_of
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling._permutations import with_priors
-from pdfdr.core.resampling._scheme import design_of
+from pdfdr.core.resampling._scheme import scheme_of
 
 
 class Modelling(Base[T]):
@@ -122,16 +122,16 @@ class Modelling(Base[T]):
                 raise ValueError(
                     "progress= cannot follow chunked work; use dask's own progress bar."
                 )
-            design = design_of(model_of(sheet, options), options)
-            steps = Regression(design.model, _checks.flag("check", check), design.manner, progress)
+            scheme = scheme_of(model_of(sheet, options), options)
+            steps = Regression(scheme.model, _checks.flag("check", check), scheme.manner, progress)
             samples = samples if chunked else samples.copy()
             table, prior = _fitted(samples, steps)
             if chunked:
                 prior = prior.compute() if moderate else None
-                design = with_priors(design, prior, partial(_on_dask().total, samples.data))
+                scheme = with_priors(scheme, prior, partial(_on_dask().total, samples.data))
             else:
-                design = with_priors(design, prior, lambda work: work(samples.to_numpy()))
-        return table[steps.columns[0]], Permutations(samples, design)
+                scheme = with_priors(scheme, prior, lambda work: work(samples.to_numpy()))
+        return table[steps.columns[0]], Permutations(samples, scheme)
 
 
 def _on_dask() -> Any:

@@ -102,7 +102,7 @@ def refuse_empty(tests: Tests) -> None:
         raise ValueError("There is nothing to draw: every value is missing or masked.")
 
 
-def doubt_undrawn(lost: Any, reason: str) -> None:
+def warn_of_undrawn(lost: Any, reason: str) -> None:
     """Warn of the discoveries that a picture has no place for."""
     if count := int(np.sum(lost)):
         warn(f"The picture leaves out {count:,} of the discoveries, for having {reason}.")

@@ -18,7 +18,13 @@ from pdfdr.accessors.grids._globe import (
     runs_up,
 )
 from pdfdr.accessors.grids._lines import filled
-from pdfdr.accessors.plotting._decided import Decided, Pictures, doubt_undrawn, refuse_many, titled
+from pdfdr.accessors.plotting._decided import (
+    Decided,
+    Pictures,
+    refuse_many,
+    titled,
+    warn_of_undrawn,
+)
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.catalogue._keywords import RuleName
@@ -172,7 +178,7 @@ class MapPictures(Pictures):
         if transform is None and on_globe and is_rotated(first[names[0]]):
             transform = _rotated_pole(first, self._fdr._obj, np.ravel(np.array(ax, object))[0])
         if all(first[name].dtype.kind in "fiu" for name in names):
-            doubt_undrawn(found & ~np.isfinite(found[names[0]] + found[names[1]]), "no place")
+            warn_of_undrawn(found & ~np.isfinite(found[names[0]] + found[names[1]]), "no place")
         own = {name: shown[name].to_numpy() for name in set(names) & set(first.dims)}
         for name in own:
             shown, found = filled(shown, name, np.nan), filled(found, name, False)

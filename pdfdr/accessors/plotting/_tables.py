@@ -12,9 +12,9 @@ from pdfdr.accessors.plotting._chromosomes import natural_order
 from pdfdr.accessors.plotting._decided import (
     Decided,
     Pictures,
-    doubt_undrawn,
     outcome,
     refuse_empty,
+    warn_of_undrawn,
 )
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
@@ -77,7 +77,7 @@ class TablePictures(Pictures):
             "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
         )
         x, name = _numbers(made, "effect"), _called(effect, "effect")
-        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
+        warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
         least = 0 if min_effect is None else check.number("min_effect", min_effect, 0, np.inf, "[)")
         points = _points(made, top, label, worthy=np.abs(x) >= least)
         return _scatter.volcano(points, x, least, name, ax)
@@ -173,7 +173,9 @@ class TablePictures(Pictures):
         if np.isnan(x).all():
             raise ValueError("There is nothing to draw: no test has a chromosome and a position.")
         x[np.isinf(x)] = np.nan
-        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no chromosome or position")
+        warn_of_undrawn(
+            made.shaped(made.rejected).ravel() & np.isnan(x), "no chromosome or position"
+        )
         codes = np.argsort(order)[codes]
         # A peak is named once, and not at each of its tests.
         near = (np.nanmax(x) - np.nanmin(x)) / 10
@@ -217,7 +219,7 @@ class TablePictures(Pictures):
         else:
             middles = pd.Series(x).groupby(keys).mean()
             ticks = np.asarray(middles, float), [name.removeprefix("=") for name in middles.index]
-        doubt_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no covariate")
+        warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no covariate")
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
         first = made.call.container.parts("covariate", given, made.key)[0]
         name = f"{_called(first, 'covariate')}, by rank"
@@ -280,12 +282,12 @@ class TablePictures(Pictures):
 
 
 def _beside(made: Decided, name: str) -> Array:
-    """A second input, flat and in the data's order; of several, the first."""
+    """An auxiliary input, flat and in the data's order; of several, the first."""
     container = made.call.container
     if (given := container.options.get(name)) is None:
         raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
     given = container.parts(name, given, made.key)[0] if ROLES[name].several else given
-    array = unmasked(as_array(container.second(name, given, made.key), f"{name}=", True))
+    array = unmasked(as_array(container.auxiliary(name, given, made.key), f"{name}=", True))
     return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
 
 

@@ -14,7 +14,7 @@ from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
-from pdfdr.core.inputs._auxiliary import ROLES, per_family, seconds_of
+from pdfdr.core.inputs._auxiliary import ROLES, per_family, read_auxiliaries
 from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.inputs._reading import Inputs
 from pdfdr.core.inputs._sizes import sizes_of_tests
@@ -74,7 +74,7 @@ def call(
     if isinstance(values, tuple) and hasattr(values, "pvalue"):  # or both fields would be tests
         raise TypeError("This is the whole result of a test. Pass its .pvalue, or its .statistic.")
     values = as_array(values, "The first argument")
-    options["own_dof"] = null.dof if isinstance(null, LoadedDraws) and settings.scale else None
+    options["test_dof"] = null.dof if isinstance(null, LoadedDraws) and settings.scale else None
     null = None if null is None else as_array(null, "null=")
     shape = values.shape
     if null is not None and (not np.ndim(null) or np.shape(null)[:-1] != shape):
@@ -83,7 +83,7 @@ def call(
             f"got {np.shape(null)}."
         )
 
-    def second(name: str, given: object) -> Any:
+    def auxiliary(name: str, given: object) -> Any:
         if given is None:
             return None
         array = as_array(given, f"{name}=", any_unit=ROLES[name].any_unit)
@@ -94,21 +94,21 @@ def call(
 
     axes = axes_of(axis, len(shape))
     outer, on_grid = Layout(shape, axes).outer, Need.GRID in options["needs"]
-    by = second("by", options.get("by"))
+    by = auxiliary("by", options.get("by"))
     labels, codes = (None, None) if by is None else groups_of("by", by)
-    seconds = seconds_of(options, second, lambda _, given: _covariates(given, shape))
+    auxiliaries = read_auxiliaries(options, auxiliary, lambda _, given: _covariates(given, shape))
     n_tests = options.get("n_tests")
     if isinstance(n_tests, Mapping):
         parts = [*map(range, outer), *([] if labels is None else [labels.tolist()])]
         names = parts[0] if len(parts) == 1 else itertools.product(*parts) if parts else None
-        seconds["n_tests"] = sizes_of_tests(n_tests, names, Layout(shape, axes), codes)
+        auxiliaries["n_tests"] = sizes_of_tests(n_tests, names, Layout(shape, axes), codes)
     elif per_family(n_tests):
-        seconds["n_tests"] = second("n_tests", n_tests)
+        auxiliaries["n_tests"] = auxiliary("n_tests", n_tests)
     inputs = Inputs(
         values,
         Origin("the array", partial(_position, shape)),
         axes,
-        seconds,
+        auxiliaries,
         null=null,
         codes=codes,
         groups=1 if labels is None else len(labels),

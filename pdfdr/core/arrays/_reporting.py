@@ -76,7 +76,7 @@ def significant(
         clustered = _clusters.clustering(chosen, asked, options, len(made.inputs.axes))
 
     def both(study: Study) -> Floats:
-        (found,) = _clusters.judge(study, chosen, asked, clustered)
+        (found,) = _clusters.adjust_and_reject(study, chosen, asked, clustered)
         return np.where(found["rejected"], found["adjusted"], np.nan)
 
     if check.flag("adjusted", adjusted):

@@ -16,7 +16,7 @@ from pdfdr.core.inputs._labels import groups_of
 from pdfdr.core.linear._model import Labelling, Model, Sheet, Term, model_of
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling._permutations import Permutations, with_priors
-from pdfdr.core.resampling._scheme import design_of
+from pdfdr.core.resampling._scheme import scheme_of
 
 
 def regress(
@@ -87,11 +87,11 @@ def permute(
     options = locals()
     with one_warning():
         data, model = _read(samples, axis, options)
-        data, design = data.copy(), design_of(model, options)
-        table, prior = Regression(model, _checks.flag("check", check), design.manner, progress).run(
+        data, scheme = data.copy(), scheme_of(model, options)
+        table, prior = Regression(model, _checks.flag("check", check), scheme.manner, progress).run(
             data
         )
-    return table[..., 0], Permutations(data, with_priors(design, prior, lambda work: work(data)))
+    return table[..., 0], Permutations(data, with_priors(scheme, prior, lambda work: work(data)))
 
 
 def _read(samples: ArrayLike, axis: int, options: Mapping[str, Any]) -> tuple[Array, Model]:

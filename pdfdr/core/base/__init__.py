@@ -1,1 +1,1 @@
-"""Argument checks, warnings, threads and sorting: what every other wing stands on."""
+"""Argument checks, warnings, threads and sorting: what every other subpackage stands on."""

@@ -1,4 +1,4 @@
-"""Doubts about the input, raised as one warning a call and aimed at the caller."""
+"""Warnings about the input, merged into one for each call and shown at the caller's line."""
 
 import sys
 import warnings
@@ -8,11 +8,11 @@ from contextvars import ContextVar
 from types import FrameType
 
 _LIBRARIES = frozenset({"pdfdr", "pandas", "xarray", "contextlib"})
-_pending: ContextVar[list[str] | None] = ContextVar("pdfdr_doubts", default=None)
+_pending: ContextVar[list[str] | None] = ContextVar("pdfdr_warnings", default=None)
 
 
 class FDRWarning(UserWarning):
-    """The input is doubtful, or a method fell back on a safer estimate."""
+    """The input looks suspicious, or a method fell back on a safer estimate."""
 
     __module__ = "pdfdr"
 
@@ -33,15 +33,15 @@ def warn(*messages: str) -> None:
 @contextmanager
 def one_warning() -> Iterator[list[str]]:
     """Merge the warnings of a block. If it fails they join the error, as likely causes."""
-    doubts: list[str] = []
-    token = _pending.set(doubts)
+    findings: list[str] = []
+    token = _pending.set(findings)
     try:
-        yield doubts
+        yield findings
     except ValueError as error:
-        for message in dict.fromkeys(doubts):
+        for message in dict.fromkeys(findings):
             error.add_note(message)
         raise
     finally:
         _pending.reset(token)
-    if doubts:
-        warn(*doubts)
+    if findings:
+        warn(*findings)

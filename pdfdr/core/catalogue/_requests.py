@@ -17,7 +17,7 @@ from pdfdr.core.resampling._permutations import Permutations
 from pdfdr.core.resampling._statistics import scale_of
 from pdfdr.core.stepwise._pi0 import SMOOTHER, refuse_unfit
 
-OWN_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords) - {"null"}
+METHOD_OPTIONS = frozenset(key for method in METHODS.values() for key in method.keywords) - {"null"}
 
 _BY_ALIAS = {
     alias: entry.method for entry in ENTRIES.values() for alias in entry.aliases.split()
@@ -58,7 +58,7 @@ def procedure(name: object, options: Keywords, verb: str = "") -> Procedure:
     own = method.keywords.keys() | verb_of(verb).keywords
     for key in options:
         named = key == "null" and _is_named_null(options[key])
-        if (key in OWN_OPTIONS or named) and key not in own and options[key] is not None:
+        if (key in METHOD_OPTIONS or named) and key not in own and options[key] is not None:
             takers = ", ".join(other.name for other in METHODS.values() if key in other.keywords)
             raise TypeError(f"{method.name} has no option {key}=; it belongs to {takers}.")
     for key, reason in refusals(method).items() if options else ():
@@ -147,17 +147,17 @@ def _with_draws(
     verb: str, null: Any, given: dict[str, Any], simulated: bool, used: bool, on_z: bool
 ) -> tuple[Any, _reading.Settings]:
     """What the container must read as null=, and how. `used`: the call itself uses the draws."""
-    stat, design = given.get("stat"), None
+    stat, scheme = given.get("stat"), None
     stated = on_z or stat is not None or given.get("dof") is not None
     if stated and not used:
         reason = "stat= and dof= ask for a distribution's p-values. Leave those out, or the draws."
         reason = "locfdr fits a null of its own. Use lfdr." if on_z else reason
         raise ValueError(f"{verb} would not use the draws in null=: {reason}")
     if isinstance(null, Permutations):
-        null, design = null._samples, null._design
-    scale = scale_of(design) if design else Scale.of(getattr(null, "attrs", {}))
+        null, scheme = null._samples, null._scheme
+    scale = scale_of(scheme) if scheme else Scale.of(getattr(null, "attrs", {}))
     if scale and stat not in (None, scale.stat):
-        if design:
+        if scheme:
             raise ValueError(
                 f'The draws of permute are stat="{scale.stat}"; pass that, or no stat=.'
             )
@@ -166,14 +166,14 @@ def _with_draws(
     if not (parametric or simulated) and given.get("n_tests") is not None:
         raise ValueError("n_tests= cannot go with null=: the draws must cover the whole family.")
     if scale and parametric and own:
-        if design and design.model.serial:
+        if scheme and scheme.model.serial:
             raise ValueError("A serial t has a dof of its own: pass that of regress, or no stat=.")
         given["dof"] = tuple(map(float, scale.dofs())) if scale.stat == "f" else scale.dof
         given["stat"] = scale.stat
     how = _reading.settings(given, scale.stat if scale else "z", parametric, _SUFFIXES)
-    prepare = _empirical.with_own_dof if parametric and own and scale else None
-    prepare = prepare if parametric or simulated else _empirical.with_own_p
-    return null, how._replace(design=design, scale=scale, prepare=prepare)
+    prepare = _empirical.with_per_test_dof if parametric and own and scale else None
+    prepare = prepare if parametric or simulated else _empirical.with_empirical_p
+    return null, how._replace(scheme=scheme, scale=scale, prepare=prepare)
 
 
 def share_out(names: object, options: Keywords) -> list[tuple[str, dict[str, Any]]]:

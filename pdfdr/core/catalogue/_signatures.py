@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._options import Option
 from pdfdr.core.catalogue._keywords import COMMON, SHARED
-from pdfdr.core.catalogue._requests import OWN_OPTIONS, refusals
+from pdfdr.core.catalogue._requests import METHOD_OPTIONS, refusals
 from pdfdr.core.catalogue._table import ENTRIES, METHODS
 from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.procedures._methods import Need
@@ -53,7 +53,7 @@ _DECIDING = (
 )
 
 
-def showing(
+def documented(
     function: F, verb: str, hidden: Collection[str] = (), foreign: Collection[str] = ()
 ) -> F:
     """Give a function its true signature and help, and an error for unknown keywords.
@@ -84,7 +84,7 @@ def showing(
     shown = [p.name for p in named + added if p.name != "self"]
     explained = {*names, *shown, *(SHARED.keys() - set(foreign) if shared else ())}
     if verb in METHODS or own:
-        explained |= OWN_OPTIONS
+        explained |= METHOD_OPTIONS
     explained.discard("options")
 
     @wraps(function)
@@ -123,7 +123,7 @@ def method_help(name: str, call: Callable[[str, str], str]) -> str:
 def for_grids() -> set[str]:
     """The keywords that only methods for grids have."""
     others = (m for m in METHODS.values() if Need.GRID not in m.needs)
-    return set(OWN_OPTIONS).difference(*(method.keywords for method in others))
+    return set(METHOD_OPTIONS).difference(*(method.keywords for method in others))
 
 
 def _keywords_of(verb: str, any_method: bool) -> tuple[list[Option], list[Option]]:
@@ -143,7 +143,7 @@ def _keywords_of(verb: str, any_method: bool) -> tuple[list[Option], list[Option
 def _of_any_method() -> list[Option]:
     takers: dict[str, list[str]] = {}
     for method in METHODS.values():
-        for key in filter(OWN_OPTIONS.__contains__, method.keywords):
+        for key in filter(METHOD_OPTIONS.__contains__, method.keywords):
             takers.setdefault(key, []).append(f"`{method.name}`")
     return [Option(key, None, "optional", f"See {', '.join(by)}.") for key, by in takers.items()]
 

@@ -44,7 +44,7 @@ class Verb(NamedTuple):
     uses_draws: Literal["", "too", "only"] = ""
     """Whether it has a use for null= besides the p-values, or in their place."""
     quiet: bool = False
-    """Whether the doubts are its result, and so no warning."""
+    """Whether the findings are its result, and so no warning."""
     paper: str = ""
 
 

@@ -37,7 +37,7 @@ class _Term(NamedTuple):
 
 
 def learnable(tests: Tests, p: Floats, notes: Array) -> Iterator[tuple[slice | Ints, Cells]]:
-    """The positions and cells of each family that is large enough. Doubts go into `notes`."""
+    """The positions and cells of each family that is large enough. Warnings go into `notes`."""
     for family, at in watched(tests.families.members(tests.valid), tests.progress):
         own = p[at]
         if own.size < FEWEST:

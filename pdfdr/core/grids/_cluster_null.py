@@ -9,7 +9,7 @@ import numpy as np
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._statistic import SCALES_OF_P, SIGNED, Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.resampling._draws import Draws, own_dof
+from pdfdr.core.resampling._draws import Draws, dof_if_unequal
 
 Join = Callable[[tuple[int, ...], Ints, Array], Ints]
 """Of the shape of some maps, cells in them and their kinds: each cell's cluster."""
@@ -23,17 +23,17 @@ def mass_of(statistic: Statistic, values: Floats) -> Floats:
 
 
 def heights_of(tests: Tests, threshold: float) -> Floats:
-    """The threshold for each test, as an extremity on the scale that `evened` will give it."""
+    """The threshold for each test, as an extremity on the scale of `to_common_dof`."""
     heights = np.full(tests.values.size, float(tests.statistic.orient(np.asarray(threshold))))
-    if tests.scale is not None and (own := own_dof(tests)) is not None:
-        return tests.scale.evened(heights, own)
+    if tests.scale is not None and (own := dof_if_unequal(tests)) is not None:
+        return tests.scale.to_common_dof(heights, own)
     return heights
 
 
 def p_values(tests: Tests, heights: Floats, join: Join, family: Ints, observed: Array) -> Floats:
     """`observed` and the result have a row of masses and a row of sizes, and a cluster a column.
 
-    The tests must be `evened`.
+    The tests must be `to_common_dof`.
     """
     shape, out = tests.layouts[0].inner, np.ones(observed.shape)
     for number, at in tests.families.members(tests.valid):

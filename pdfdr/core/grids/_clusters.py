@@ -18,11 +18,12 @@ from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import SIGNED
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.procedures import _study
 from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
-from pdfdr.core.procedures._study import JUDGED, Study, judged
-from pdfdr.core.resampling._draws import evened, tied
+from pdfdr.core.procedures._study import ADJUSTED_AND_REJECTED, Study
+from pdfdr.core.resampling._draws import tie_threshold, to_common_dof
 
 
 class Clustering(NamedTuple):
@@ -88,20 +89,22 @@ def discoveries(
     return study.per_test(partial(in_clusters, asked=asked), bool, grid=True)
 
 
-def judge(study: Study, procedure: Procedure, rule: Rule, asked: Clustering | None) -> list[Any]:
+def adjust_and_reject(
+    study: Study, procedure: Procedure, rule: Rule, asked: Clustering | None
+) -> list[Any]:
     """The same, in records with the adjusted values."""
     if asked is None:
-        return study.judge(procedure, rule)
+        return study.adjust_and_reject(procedure, rule)
     if asked.threshold is not None:
         raise ValueError(
             "adjusted= cannot go with cluster_threshold=, since clusters are tested and not their "
             "cells. Their p-values are in the table of clusters."
         )
-    return study.per_test(partial(_judged, asked), JUDGED, grid=True)
+    return study.per_test(partial(_adjust_and_reject, asked), ADJUSTED_AND_REJECTED, grid=True)
 
 
-def _judged(asked: Clustering, tests: Tests) -> Array:
-    out = judged(asked.procedure, asked.rule, tests)
+def _adjust_and_reject(asked: Clustering, tests: Tests) -> Array:
+    out = _study.adjust_and_reject(asked.procedure, asked.rule, tests)
     out["rejected"] = _label(tests, asked, out["rejected"]) > 0
     return out
 
@@ -109,7 +112,7 @@ def _judged(asked: Clustering, tests: Tests) -> Array:
 def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
     """Each cluster's mass; and with a threshold and draws, the p-values of that and of its size."""
     cells = np.flatnonzero(labels)
-    cluster, even = labels[cells] - 1, evened(tests)
+    cluster, even = labels[cells] - 1, to_common_dof(tests)
     mass = np.bincount(cluster, mass_of(tests.statistic, even.values[cells])).astype(float)
     found = {"mass": mass}
     if asked.threshold is None or tests.null is None:
@@ -122,7 +125,9 @@ def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
         topology=_topology(tests),
         adjacency=asked.adjacency,
     )
-    least = mass if tests.scale is None else np.bincount(cluster, np.abs(tied(even)[cells]))
+    least = (
+        mass if tests.scale is None else np.bincount(cluster, np.abs(tie_threshold(even)[cells]))
+    )
     heights = heights_of(tests, asked.threshold)
     p = p_values(even, heights, join, family, np.array([least, np.bincount(cluster)]))
     return found | {"p_mass": p[0], "p_size": p[1]}

@@ -59,13 +59,15 @@ def tdp(tests: Tests, sets: Sets, alpha: float, shift: int | None) -> Columns:
     sizes = np.bincount(rows, minlength=families.number * count)
     sure, found = np.zeros(sizes.size, np.int64), true_effects(tests, cells, rows, alpha, shift)
     sure[: found.size] = found
-    _doubt_hopeless(tests, sets.names, sizes.reshape(families.number, count), shift)
+    _warn_of_hopeless_sets(tests, sets.names, sizes.reshape(families.number, count), shift)
     family, number = np.divmod(np.arange(sizes.size), max(count, 1))
     share = sure / np.where(sizes > 0, sizes, np.nan)
     return {"family": family, "set": number, "size": sizes, "n_true": sure, "tdp": share}
 
 
-def _doubt_hopeless(tests: Tests, names: Sequence[Any], sizes: Ints, shift: int | None) -> None:
+def _warn_of_hopeless_sets(
+    tests: Tests, names: Sequence[Any], sizes: Ints, shift: int | None
+) -> None:
     """Warn of sets that have no member, or too few for the shift."""
     if (empty := np.flatnonzero(~sizes.any(axis=0))).size:
         warn(

@@ -1,4 +1,4 @@
-"""The table of second inputs: what each may be. Every container reads them by it."""
+"""The table of auxiliary inputs: what each may be. Every container reads them by it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
@@ -45,7 +45,7 @@ ROLES = {
                     allowed=_is_size),
     "by": Role("labels", True, several=True, spare="lookup"),
     "null": Role("draws"),
-    "own_dof": Role("numbers"),  # which loaded draws bring along
+    "test_dof": Role("numbers"),  # which loaded draws bring along
     "sets": Role("labels", True, spare="lookup"),
     # For each sample.
     "groups": Role("labels", True, spare="sheet"),
@@ -67,11 +67,11 @@ _WITH_TESTS = (
     "folds",
     "counts",
     "totals",
-    "own_dof",
+    "test_dof",
 )
 
 
-def seconds_of(
+def read_auxiliaries(
     options: Mapping[str, Any],
     read: Callable[[str, Any], Any],
     parts: Callable[[str, Any], Sequence[Any]],

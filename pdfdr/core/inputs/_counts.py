@@ -15,7 +15,7 @@ CELLS = "cell b", "cell c", "cell d"
 
 
 def split(counts: Sequence[Any], totals: Any) -> tuple[Any, dict[str, Any]]:
-    """The first count, and the others as second inputs."""
+    """The first count, and the others as auxiliary inputs."""
     if len(counts) != (4 if totals is None else 2):
         raise ValueError(
             "fisher takes four counts, the table [[a, b], [c, d]] by rows, or two counts of events "
@@ -27,11 +27,11 @@ def split(counts: Sequence[Any], totals: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def read_cells(
-    first: Floats, seconds: Mapping[str, Any], origin: Origin, keep: Bools | None
+    first: Floats, auxiliaries: Mapping[str, Any], origin: Origin, keep: Bools | None
 ) -> tuple[Floats, dict[str, Floats]]:
     """The first cell, missing where any count is; and the others by role."""
     named = {origin.what: first}
-    for role, given in seconds.items():
+    for role, given in auxiliaries.items():
         kind, _, number = role.partition(" ")
         if kind in ("counts", "totals"):
             what = f"count {int(number) + 2}" if kind == "counts" else f"total {int(number) + 1}"
@@ -52,7 +52,7 @@ def read_cells(
             np.floor(x) < x, what, "is fractional", "Pass raw counts, not rates or scaled ones", x
         )
     a, b, c, d = named.values()
-    if "totals 0" in seconds:
+    if "totals 0" in auxiliaries:
         for what, events, trials in (origin.what, a, c), ("count 2", b, d):
             refuse(events > trials, what, "has more events than trials", "Check totals=", events)
         b, c, d = c - a, b, d - b

@@ -25,8 +25,8 @@ def read_covariate(raw: Array) -> tuple[str, Floats]:
     if array.dtype.kind in "fiub":
         return NUMERIC, array.astype(float, copy=False)
     if array.dtype.kind in "mM":
-        seconds = array.astype(f"{array.dtype.kind}8[us]").astype(np.int64) / 1e6
-        return NUMERIC, np.where(np.isnat(array), np.nan, seconds)
+        elapsed = array.astype(f"{array.dtype.kind}8[us]").astype(np.int64) / 1e6
+        return NUMERIC, np.where(np.isnat(array), np.nan, elapsed)
     if array.dtype.kind not in "OUST":
         raise TypeError(f"covariate= must hold numbers or categories; got {array.dtype} values.")
     items = array.ravel().tolist()

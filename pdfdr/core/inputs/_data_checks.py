@@ -1,4 +1,4 @@
-"""Signs that values are not what the call assumes. Each doubt is a function with its message.
+"""Signs that values are not what the call assumes. Each check is a function with its message.
 
 A false warning costs trust, so each asks for evidence that valid studies almost never give.
 """
@@ -16,9 +16,9 @@ from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._cutoffs import ONE_SIDED, cut_at, ends_abruptly, is_usual_cutoff
 from pdfdr.core.inputs._sketch import Sketch, spread
 from pdfdr.core.inputs._statistic import SCALES_OF_P, Declared
-from pdfdr.core.inputs._values import Doubt
+from pdfdr.core.inputs._values import Finding
 
-Doubts: TypeAlias = Iterator[Doubt]
+Findings: TypeAlias = Iterator[Finding]
 
 NETCDF_FILLS = {
     **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
@@ -46,14 +46,14 @@ _LEAVE_OUT = "If no test was made there, leave them out with where=values != {!r
 
 def adjusted_already(
     what: str, names: Sequence[object], made: bool, methods: tuple[str, ...]
-) -> Doubts:
-    """Doubt values that are adjusted by their name, or by their attrs if `made`."""
+) -> Findings:
+    """Flag values that are adjusted by their name, or by their attrs if `made`."""
     named = [
         n for n in names[:_MOST_NAMES] if isinstance(n, str) and _names_adjusted_values(n, methods)
     ]
     if made or named:
         what = f"{what} has {named[0]!r}, which" if named and len(names) > 1 else what
-        yield Doubt(
+        yield Finding(
             "adjusted",
             f"{what} {'was' if made else 'is named like values that are'} adjusted already, and "
             "would be corrected twice.",
@@ -70,20 +70,20 @@ def _names_adjusted_values(name: str, methods: tuple[str, ...]) -> bool:
     return (ours or bool(_ADJUSTED.search(words))) and not _RAW.search(words)
 
 
-def selected_already(what: str) -> Doubts:
-    yield Doubt(
+def selected_already(what: str) -> Findings:
+    yield Finding(
         "hits_only",
         f"{what} holds only the discoveries of an earlier call.",
         "Pass all the tests, or say how many there were with n_tests=.",
     )
 
 
-def against_header(what: str, declared: Declared, stat: str, dof: Sequence[Any]) -> Doubts:
-    """Doubt a statistic or a dof that is not the one in the file's header."""
+def against_header(what: str, declared: Declared, stat: str, dof: Sequence[Any]) -> Findings:
+    """Flag a statistic or a dof that is not the one in the file's header."""
     pairs = zip(dof, declared.dof, strict=False)
     other = any(np.ndim(ours) == 0 and abs(ours - theirs) > 0.01 * theirs for ours, theirs in pairs)
     if stat != declared.kind or other:
-        yield Doubt(
+        yield Finding(
             "header",
             f"The header of {what} says {declared}, but it is read "
             + (f'as stat="{stat}".' if stat != declared.kind else "with another dof."),
@@ -91,16 +91,16 @@ def against_header(what: str, declared: Declared, stat: str, dof: Sequence[Any])
         )
 
 
-def fill_values(what: str, low: float, high: float) -> Doubts:
+def fill_values(what: str, low: float, high: float) -> Findings:
     for value in FILL_VALUES.intersection((low, high)):
-        yield Doubt(
+        yield Finding(
             "fill_value",
             f"{what} holds {value:g}, which looks like a fill value but counts as a test.",
             _LEAVE_OUT.format(value),
         )
 
 
-def mirrored(what: str, matrix: Floats) -> Doubts:
+def mirrored(what: str, matrix: Floats) -> Findings:
     """A square matrix that is its own transpose, or the negative of it."""
     one, mirror = abs(float(matrix[0, 1])), abs(float(matrix[1, 0]))
     if abs(one - mirror) > 1e-5 * one:
@@ -111,48 +111,48 @@ def mirrored(what: str, matrix: Floats) -> Doubts:
     above, below = part[upper], part.T[upper]
     varied = np.unique(above[~np.isnan(above)]).size >= max(3, above.size // 8)
     if varied and np.allclose(above, below, rtol=1e-6, atol=0, equal_nan=True):
-        yield Doubt(
+        yield Finding(
             "symmetric",
             f"{what} is a symmetric matrix, so each pair counts twice, and the diagonal as tests.",
             "Use pairwise(), which counts each pair once.",
         )
 
 
-def correlations(what: str, matrix: Floats) -> Doubts:
-    """Doubt a positive definite matrix with ones on its diagonal, as p-values seldom are."""
+def correlations(what: str, matrix: Floats) -> Findings:
+    """Flag a positive definite matrix with ones on its diagonal, as p-values seldom are."""
     part = np.nan_to_num(matrix[:200, :200], posinf=0, neginf=0)
     if np.allclose(part.diagonal(), 1) and np.linalg.eigvalsh(part + part.T)[0] > -0.02:
-        yield Doubt(
+        yield Finding(
             "correlations",
             f"{what} looks like a matrix of correlations, but is read as p-values.",
             'Pass stat="r", with dof= the number of samples less 2; or stat="p" if they are.',
         )
 
 
-def warn_of_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> None:
-    warn(*map(str, all_doubts(found, sketches)))
+def warn_of_findings(found: Sequence[Finding], sketches: Sequence[Sketch]) -> None:
+    warn(*map(str, all_findings(found, sketches)))
 
 
-def all_doubts(found: Sequence[Doubt], sketches: Sequence[Sketch]) -> list[Doubt]:
-    """Add the sketches' doubts to those found, unless one of those would explain them."""
+def all_findings(found: Sequence[Finding], sketches: Sequence[Sketch]) -> list[Finding]:
+    """Add the sketches' findings to those found, unless one of those would explain them."""
     if any(d.finding in ("adjusted", "hits_only", "correlations", "large") for d in found):
         return list(found)
-    return [*found, *(doubt for s in sketches for doubt in _of_sketch(s))]
+    return [*found, *(finding for s in sketches for finding in _of_sketch(s))]
 
 
-def _of_sketch(s: Sketch) -> list[Doubt]:
-    """The first doubt that applies: the others would be its echoes. But hits can have zeros."""
-    checks: tuple[Callable[[Sketch], Doubts], ...] = _wrong_scale, _coarse_zeros, _padding
+def _of_sketch(s: Sketch) -> list[Finding]:
+    """The first finding that applies: the others would only repeat it. But hits can have zeros."""
+    checks: tuple[Callable[[Sketch], Findings], ...] = _wrong_scale, _coarse_zeros, _padding
     first = next((found for check in checks if (found := list(check(s)))), [])
     echo = first and not (s.source.stat == "p" and max(s.common, key=s.common.__getitem__) == 0)
     echo = echo and first[0].finding != "zeros"
     return first if echo else [*first, *_cut_off(s)]
 
 
-def _wrong_scale(s: Sketch) -> Doubts:
+def _wrong_scale(s: Sketch) -> Findings:
     what, stat = s.source[:2]
     if stat in ("z", "t") and s.source.has_p and s.low >= 0 and s.high <= 1 and _distinct(s) >= 20:
-        yield Doubt(
+        yield Finding(
             "scale",
             f'{what} lies within [0, 1], like p-values, but is read as stat="{stat}".',
             'If they are p-values, pass stat="p"; their local fdr is lfdr.',
@@ -163,14 +163,14 @@ def _distinct(s: Sketch) -> int:
     return np.unique(s.values).size
 
 
-def _coarse_zeros(s: Sketch) -> Doubts:
-    """Doubt p = 0 among values on a grid, where it stands for anything up to the next step."""
+def _coarse_zeros(s: Sketch) -> Findings:
+    """Flag p = 0 among values on a grid, where it stands for anything up to the next step."""
     zeros = s.common[0.0]
     if s.source.stat != "p" or not zeros or s.n < 50 or _distinct(s) < 8:
         return
     step = _grid_step(s.values, s.least, 0.05 / s.n)
     if step and not (zeros > s.n / 4 and s.least > 3 * step):
-        yield Doubt(
+        yield Finding(
             "zeros",
             f"{s.source.what} has {zeros:,} of p = 0 among values in steps of {step:.3g}, as "
             "from too few permutations or from rounding. Each is rejected at any level.",
@@ -195,7 +195,7 @@ def _grid_step(values: Floats, least: float, finest: float) -> float:
     return 0.0
 
 
-def _padding(s: Sketch) -> Doubts:
+def _padding(s: Sketch) -> Findings:
     """One value that is far more common than a continuous statistic allows."""
     value, count = max(s.common.items(), key=lambda pair: pair[1])
     others = s.rest != value
@@ -207,7 +207,7 @@ def _padding(s: Sketch) -> Doubts:
         "exact zeros" if value == 0 else f"of {value:g}",
     )
     if rest.size >= 5 and rest.max() < 0.2 and (count > 0.9 * s.n or ends_abruptly(rest, False)):
-        yield Doubt(
+        yield Finding(
             "thresholded",
             f"{what} has {count:,} {shown} and otherwise only strong values, so it looks "
             "thresholded. The tests that were cut must still be counted.",
@@ -215,7 +215,7 @@ def _padding(s: Sketch) -> Doubts:
             "or with the number of tests if fewer cells held one.",
         )
     elif not (s.source.masked and value == 0 and s.source.stat not in SCALES_OF_P):
-        yield Doubt(
+        yield Finding(
             "padding",
             f"{what} has {count:,} {shown}, which look like background but count as tests.",
             _LEAVE_OUT.format(value),
@@ -262,12 +262,12 @@ def _is_limit(s: Sketch, p: float, next_p: float, count: int) -> bool:
     return (permutations and p < 0.02) or reached
 
 
-def _cut_off(s: Sketch) -> Doubts:
-    """Doubt p-values that stop at a cutoff, where those of strong effects would thin out."""
+def _cut_off(s: Sketch) -> Findings:
+    """Flag p-values that stop at a cutoff, where those of strong effects would thin out."""
     if not (top := cut_at(s)):
         return
     if top > ONE_SIDED:
-        yield Doubt(
+        yield Finding(
             "one_sided",
             f"The p-values of {s.source.what} stop at 0.5, so they look one-sided after the fact: "
             "the smaller tail of each test. That doubles the error rate.",
@@ -275,7 +275,7 @@ def _cut_off(s: Sketch) -> Doubts:
             "were dropped, pass n_tests=.",
         )
     else:
-        yield Doubt(
+        yield Finding(
             "hits_only",
             f"The p-values of {s.source.what} stop abruptly at {top:.3g}, like a table of hits "
             "only. The tests that were dropped must still be counted.",

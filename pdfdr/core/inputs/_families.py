@@ -150,7 +150,7 @@ class Families(NamedTuple):
 
 
 def add_note(notes: Array, families: Array | int, message: str) -> None:
-    """Record a fallback or a doubt against families, given by number or by mask."""
+    """Record a fallback or a warning against families, given by number or by mask."""
     chosen = np.atleast_1d(families)
     notes[chosen] = [old if message in old else f"{old} {message}".strip() for old in notes[chosen]]
 

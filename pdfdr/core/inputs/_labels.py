@@ -18,7 +18,7 @@ def groups_of(name: str, given: Array) -> tuple[Array, Ints]:
     if flat.dtype.kind == "O":
         missing = missing | [not isinstance(key, str) and is_missing(key) for key in flat]
         distinct = sorted(set(flat[~missing]), key=lambda key: (isinstance(key, str), key))
-        doubt_numbers_as_text(name, distinct)
+        check_numbers_as_text(name, distinct)
         labels, place = np.fromiter(distinct, object), {key: i for i, key in enumerate(distinct)}
         inverse = np.array([place[key] for key in flat[~missing]], np.intp)
     else:
@@ -30,7 +30,7 @@ def groups_of(name: str, given: Array) -> tuple[Array, Ints]:
     return labels, codes.reshape(given.shape)
 
 
-def doubt_numbers_as_text(name: str, labels: Sequence[Any]) -> None:
+def check_numbers_as_text(name: str, labels: Sequence[Any]) -> None:
     """Warn of a label that is there as a number and as text, as read_csv gives for long files."""
     numbers = {label: label for label in labels if isinstance(label, Real)}
     for text in (label for label in labels if isinstance(label, str)) if numbers else ():

@@ -13,7 +13,7 @@ from pdfdr.core.inputs._arrays import as_array, broadcast
 from pdfdr.core.inputs._auxiliary import ROLES, per_family
 from pdfdr.core.inputs._counts import read_cells
 from pdfdr.core.inputs._covariates import LABEL, NUMERIC, read_covariate, read_folds
-from pdfdr.core.inputs._data_checks import Doubts
+from pdfdr.core.inputs._data_checks import Findings
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._ranges import within_range
 from pdfdr.core.inputs._scale import Scale
@@ -29,11 +29,11 @@ from pdfdr.core.inputs._statistic import (
 )
 from pdfdr.core.inputs._tests import Layout, Tests, concatenate
 from pdfdr.core.inputs._topology import Topology
-from pdfdr.core.inputs._values import Doubt, Origin, counted, to_floats, to_mask
+from pdfdr.core.inputs._values import Finding, Origin, counted, to_floats, to_mask
 
 
 class Limits(NamedTuple):
-    """Values outside these are doubted, for a reason that the container knows."""
+    """Values outside these are flagged, for a reason that the container knows."""
 
     low: float
     high: float
@@ -41,12 +41,12 @@ class Limits(NamedTuple):
     removes: bool = False
     """Whether they are no tests."""
 
-    def doubt(self, what: str, count: int | np.intp, first: str) -> Doubt:
+    def finding(self, what: str, count: int | np.intp, first: str) -> Finding:
         fate = "They are left out." if self.removes else "They count as tests."
         advice = "If they are none, leave them out with where=."
         if self.removes:
             advice = "If that attr is stale, as from another file or other values, delete it."
-        return Doubt(
+        return Finding(
             "out_of_range",
             f"{what} has {counted(count, 'value')} {self.reason}{first}. {fate}",
             advice,
@@ -56,15 +56,15 @@ class Limits(NamedTuple):
 class Inputs(NamedTuple):
     """One column or variable as its container hands it over: aligned, but not yet checked.
 
-    The second inputs broadcast against `values`; `null` has one more axis, the last.
+    The auxiliary inputs broadcast against `values`; `null` has one more axis, the last.
     """
 
     values: Any
     origin: Origin
     axes: tuple[int, ...]
     """The axes that a family spans."""
-    seconds: Mapping[str, Any] = {}
-    """By their role, as `seconds_of` gives them."""
+    auxiliaries: Mapping[str, Any] = {}
+    """By their role, as `read_auxiliaries` gives them."""
     ignored: Any = None
     """Cells that are no tests whatever `where` says."""
     null: Any = None
@@ -106,10 +106,10 @@ class Settings(NamedTuple):
     partial: bool = False
     """Whether they are a chunk, whose sketch will be merged with others."""
     quiet: bool = False
-    """Whether the doubts are the result, and so no warning."""
+    """Whether the findings are the result, and so no warning."""
     methods: tuple[str, ...] = ()
     """The names that end the name of an adjusted column."""
-    design: Any = None
+    scheme: Any = None
     """What makes draws, if null= holds raw samples."""
     scale: Scale | None = None
     prepare: Callable[[Tests], Tests] | None = None
@@ -167,20 +167,20 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     for bounds in inputs.limits:
         if (bad := (values < bounds.low) | (values > bounds.high)).any():
             first = f", {inputs.origin.first(bad, values)}"
-            found.append(bounds.doubt(inputs.origin.what, np.count_nonzero(bad), first))
+            found.append(bounds.finding(inputs.origin.what, np.count_nonzero(bad), first))
             values = np.where(bad, np.nan, values) if bounds.removes else values
     extras = {}
-    if "se" in inputs.seconds:
+    if "se" in inputs.auxiliaries:
         errors = _standard_errors(inputs, values)
         values, extras["se"] = np.where(np.isnan(errors), np.nan, values), layout.flatten(errors)
-    if "counts 0" in inputs.seconds:
-        values, cells = read_cells(values, inputs.seconds, inputs.origin, keep)
+    if "counts 0" in inputs.auxiliaries:
+        values, cells = read_cells(values, inputs.auxiliaries, inputs.origin, keep)
         extras = {role: layout.flatten(cell) for role, cell in cells.items()}
     valid, ends = _present(values, keep, how, inputs.origin)
     values = within_range(
         values, ends, how.stat, inputs.origin, inputs.values, inputs.slack, inputs.declared
     )
-    extras |= _seconds(inputs, layout, valid, how.stat)
+    extras |= _checked_auxiliaries(inputs, layout, valid, how.stat)
     dof = tuple(extras.pop(role) for role in ("dof 0", "dof 1") if role in extras)
     tests = Tests(
         layout.flatten(values),
@@ -191,7 +191,7 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
         masked=None if keep is None else ~layout.flatten(keep),
         weights=extras.pop("weights", None),
         null=None if inputs.null is None else layout.flatten(_null(inputs, valid, how), 1),
-        design=how.design,
+        scheme=how.scheme,
         scale=how.scale,
         prepare=how.prepare,
         logs=None if logs is None else layout.flatten(logs),
@@ -205,17 +205,25 @@ def _read_one(inputs: Inputs, how: Settings) -> Tests:
     )
     if not how.check:
         return tests
-    doubts = [doubt for doubt in found if doubt.finding != "underflow" or not how.keeps_tiny]
-    doubts += _doubted(inputs, how, values, ends)
+    findings = [
+        finding for finding in found if finding.finding != "underflow" or not how.keeps_tiny
+    ]
+    findings += _immediate_findings(inputs, how, values, ends)
     sketches = _to_sketch(tests, inputs, how, ends)
-    return tests._replace(doubts=tuple(doubts), sketches=sketches) if doubts or sketches else tests
+    return (
+        tests._replace(findings=tuple(findings), sketches=sketches)
+        if findings or sketches
+        else tests
+    )
 
 
 def _kept(inputs: Inputs) -> Bools | None:
     """The cells that may hold a test; None if all may."""
     keep, shape = None, inputs.values.shape
-    if "where" in inputs.seconds:
-        keep = to_mask(broadcast(as_array(inputs.seconds["where"], "where="), shape), inputs.origin)
+    if "where" in inputs.auxiliaries:
+        keep = to_mask(
+            broadcast(as_array(inputs.auxiliaries["where"], "where="), shape), inputs.origin
+        )
     if inputs.ignored is not None:
         keep = ~np.broadcast_to(inputs.ignored, shape) & (True if keep is None else keep)
     return keep
@@ -237,10 +245,12 @@ def _present(
     return valid, (float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)))
 
 
-def _seconds(inputs: Inputs, layout: Layout, valid: Bools | None, stat: str) -> dict[str, Floats]:
-    """The second inputs as flat numbers, each checked by the rule of its role."""
+def _checked_auxiliaries(
+    inputs: Inputs, layout: Layout, valid: Bools | None, stat: str
+) -> dict[str, Floats]:
+    """The auxiliary inputs as flat numbers, each checked by the rule of its role."""
     found = {}
-    for key, given in inputs.seconds.items():
+    for key, given in inputs.auxiliaries.items():
         name, _, number = key.partition(" ")
         if name in ("where", "se", "counts", "totals"):
             continue
@@ -284,7 +294,7 @@ def _to_sketch(
         ends = -np.inf, np.inf
     if not how.partial and is_ordinary(tests.values, tests.statistic, has_p, *ends):
         return ()
-    what, masked = origin.whole or origin.what, "where" in inputs.seconds
+    what, masked = origin.whole or origin.what, "where" in inputs.auxiliaries
     source = Provenance(
         what, how.stat, masked, tests.truncated, has_p, tests.is_map, tests.valid is None
     )
@@ -292,7 +302,10 @@ def _to_sketch(
 
 
 def _standard_errors(inputs: Inputs, estimates: Floats) -> Floats:
-    origin, raw = inputs.origin, broadcast(as_array(inputs.seconds["se"], "se="), estimates.shape)
+    origin, raw = (
+        inputs.origin,
+        broadcast(as_array(inputs.auxiliaries["se"], "se="), estimates.shape),
+    )
     errors = to_floats(raw, origin._replace(what="se="), ~np.isnan(estimates)).values
     checks = (
         ("se=", "zero, negative or infinite", (errors <= 0) | np.isinf(errors), errors),
@@ -317,13 +330,17 @@ def _families(inputs: Inputs, layout: Layout) -> Families:
     return rows._replace(number=rows.number * inputs.groups, codes=codes, groups=inputs.groups)
 
 
-def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, float]) -> Doubts:
-    """The doubts that need no sketch: those from names, files and shapes."""
+def _immediate_findings(
+    inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, float]
+) -> Findings:
+    """The findings that need no sketch: those from names, files and shapes."""
     what = inputs.origin.what
     if ends[0] < -900 or ends[1] > 900:
         yield from _data_checks.fill_values(what, *ends)
     if inputs.declared and how.distribution:
-        stated = tuple(inputs.seconds[key] for key in ("dof 0", "dof 1") if key in inputs.seconds)
+        stated = tuple(
+            inputs.auxiliaries[key] for key in ("dof 0", "dof 1") if key in inputs.auxiliaries
+        )
         yield from _data_checks.against_header(what, inputs.declared, how.stat, stated)
     if how.adjusted:
         return
@@ -331,7 +348,7 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
         yield from _data_checks.adjusted_already(
             what, inputs.names, inputs.history == "adjusted", how.methods
         )
-    if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.seconds:
+    if inputs.history == "selected" and how.n_tests is None and "n_tests" not in inputs.auxiliaries:
         yield from _data_checks.selected_already(what)
     if values.ndim < 2:
         return
@@ -346,7 +363,7 @@ def _doubted(inputs: Inputs, how: Settings, values: Floats, ends: tuple[float, f
 
 
 def _null(inputs: Inputs, valid: Bools | None, how: Settings) -> Floats:
-    draws, stat = as_array(inputs.null, "null="), "z" if how.design else how.stat
+    draws, stat = as_array(inputs.null, "null="), "z" if how.scheme else how.stat
     shape = (*inputs.values.shape, draws.shape[-1])
     if not shape[-1]:
         raise ValueError("null= has no draws; it needs at least one.")

@@ -16,7 +16,7 @@ class Scale(NamedTuple):
     dof: float
     """Of a test that has all its samples; for Welch's t, the least that it can be."""
     dof_complete: float
-    """Of such a test, as `evened` counts it."""
+    """Of such a test, as `to_common_dof` counts it."""
 
     @classmethod
     def of(cls, attrs: Mapping[Any, Any]) -> "Scale | None":
@@ -27,7 +27,7 @@ class Scale(NamedTuple):
         dof = np.asarray(self.dof * (1.0 if own is None else own / self.dof_complete))
         return (dof,) if self.stat == "t" else (np.asarray(float(self.dof_groups)), dof)
 
-    def evened(self, values: Floats, own: Floats) -> Floats:
+    def to_common_dof(self, values: Floats, own: Floats) -> Floats:
         """The statistic of a complete test that has about the same p-value.
 
         Any rising map is valid, since the data and their draws share it. This one is quick: it

@@ -1,4 +1,4 @@
-"""A small summary of one input: all that the doubts look at.
+"""A small summary of one input: all that the data checks read.
 
 Values are drawn by a hash of themselves, and not by their place. So the summary is the same in
 any order, and those of chunks add up to that of the whole.
@@ -80,7 +80,7 @@ def spread(n: int, size: int) -> Ints:
 
 
 def is_ordinary(values: Floats, statistic: Statistic, has_p: bool, low: float, high: float) -> bool:
-    """At a glance: no zeros, no heavy tie, and many large p-values. Then nothing is in doubt."""
+    """At a glance: no zeros, no heavy tie, and many large p-values. Then no check is needed."""
     size, tie = _GLANCES[values.size > 200_000]
     at = spread(values.size, size)
     few = values.take(at)

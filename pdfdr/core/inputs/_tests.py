@@ -9,13 +9,13 @@ import numpy as np
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._covariates import LABEL
-from pdfdr.core.inputs._data_checks import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_findings
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.inputs._sketch import Lazily, sketches, tallies
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.inputs._topology import Topology
-from pdfdr.core.inputs._values import Doubt
+from pdfdr.core.inputs._values import Finding
 
 
 class Layout(NamedTuple):
@@ -70,12 +70,12 @@ class Tests(NamedTuple):
     weights: Floats | None = None
     null: Floats | None = None
     """Simulated null statistics: a row a test, a column a draw."""
-    design: Any = None
+    scheme: Any = None
     """If there is one, `null` holds the raw samples, from which it makes the draws."""
     scale: Scale | None = None
     prepare: "Callable[[Tests], Tests] | None" = None
     """What must be learnt from the draws of whole families, before any work."""
-    own_p: Floats | None = None
+    empirical_p_values: Floats | None = None
     """P-values that do not come from the statistic's distribution."""
     logs: Floats | None = None
     """The logarithms of p-values too small for float64, and NaN for the others."""
@@ -85,7 +85,7 @@ class Tests(NamedTuple):
     """Further numbers for each test, by their role: "n_tests", "se", covariates and so on."""
     n_tests: int | None = None
     progress: bool = False
-    doubts: tuple[Doubt, ...] = ()
+    findings: tuple[Finding, ...] = ()
     """Those that were found on reading."""
     sketches: tuple[Lazily, ...] = ()
     """For the inputs whose values deserve a closer look."""
@@ -95,17 +95,19 @@ class Tests(NamedTuple):
     """Whether a family spans two ordered dims or more. A sorted table would look smooth too."""
 
     def warn(self) -> None:
-        if (self.doubts or self.sketches) and not self.quiet:
-            warn_of_doubts(self.doubts, sketches(tallies(self.sketches)))
+        if (self.findings or self.sketches) and not self.quiet:
+            warn_of_findings(self.findings, sketches(tallies(self.sketches)))
 
     def prepared(self) -> "Tests":
         return self if self.prepare is None else self.prepare(self._replace(prepare=None))
 
     def as_p(self) -> "Tests":
         """With their own p-values, if they have any, in place of the values."""
-        if self.own_p is None:
+        if self.empirical_p_values is None:
             return self
-        return self._replace(values=self.own_p, statistic=Statistic(), own_p=None)
+        return self._replace(
+            values=self.empirical_p_values, statistic=Statistic(), empirical_p_values=None
+        )
 
     def standardised(self) -> "Tests":
         """Estimates over their standard errors."""
@@ -113,11 +115,15 @@ class Tests(NamedTuple):
             return self._replace(values=self.values / self.extras["se"])
 
     def p(self) -> Floats:
-        return self.statistic.p(self.values) if self.own_p is None else self.own_p
+        return (
+            self.statistic.p(self.values)
+            if self.empirical_p_values is None
+            else self.empirical_p_values
+        )
 
     def logp(self) -> Floats:
-        if self.own_p is not None:
-            return np.log(self.own_p)
+        if self.empirical_p_values is not None:
+            return np.log(self.empirical_p_values)
         logp = self.statistic.logp(self.values)
         return logp if self.logs is None else np.where(np.isnan(self.logs), logp, self.logs)
 
@@ -203,7 +209,7 @@ class Tests(NamedTuple):
 
 
 _PER_TEST = {"valid": True, "masked": False} | dict.fromkeys(
-    ("values", "weights", "null", "logs", "own_p"), np.nan
+    ("values", "weights", "null", "logs", "empirical_p_values"), np.nan
 )
 """The fields with an entry for each test, and what their absence stands for."""
 
@@ -253,7 +259,7 @@ def concatenate(parts: Sequence[Tests]) -> Tests:
         },
         families=first.families._replace(size=per_test["values"].size, codes=codes),
         layouts=tuple(layout for t in parts for layout in t.layouts),
-        doubts=tuple(doubt for t in parts for doubt in t.doubts),
+        findings=tuple(finding for t in parts for finding in t.findings),
         sketches=tuple(each for t in parts for each in t.sketches),
     )
 

@@ -31,7 +31,7 @@ _SMALLEST = 1e-300
 
 class Reading(NamedTuple):
     value: float
-    doubt: str = ""
+    finding: str = ""
     """ "bound" for "<0.001" or ".000", "large" for ">0.05" or "NS", "underflow" for "1e-400"."""
     log: float = math.nan
     """The exact logarithm of a probability too small for float64."""
@@ -77,7 +77,7 @@ def _exactly(number: Any) -> Reading:
 
 
 def _read_text(text: str, probability: bool) -> Reading:
-    doubt = ""
+    finding = ""
     text = _SUPERSCRIPT.sub("10^", text).translate(_TYPESET).strip("$").rstrip(_MARKS)
     if probability:
         text = text.replace(",", ".")
@@ -87,7 +87,7 @@ def _read_text(text: str, probability: bool) -> Reading:
         if _NOT_SIGNIFICANT.fullmatch(text) or (floor and _NUMBER.fullmatch(text[floor.end() :])):
             return Reading(1.0, "large")
         if bound := _BOUND.match(text):
-            text, doubt = text[bound.end() :], "bound"
+            text, finding = text[bound.end() :], "bound"
         if _ROUNDED_AWAY.fullmatch(text):
             return Reading(float(text + "5"), "bound")
     if (power := _POWER.fullmatch(text)) and (probability or power[1] or "^" in text):
@@ -95,7 +95,7 @@ def _read_text(text: str, probability: bool) -> Reading:
     if _NUMBER.fullmatch(text):
         value = float(text)
         tiny = probability and value < _SMALLEST and _NONZERO.match(text)
-        return _exactly(Decimal(text)) if tiny else Reading(value, doubt)
+        return _exactly(Decimal(text)) if tiny else Reading(value, finding)
     if "," in text and _NUMBER.fullmatch(text.replace(",", "")):
         raise Unreadable(
             "The comma could mark decimals or thousands: "

@@ -11,7 +11,7 @@ from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._text import Reading, Unreadable, is_missing, read_number
 
-_DOUBTS = {
+_FINDINGS = {
     "bound": (
         "given as a bound, such as '<0.001' or '.000'; the bound is used, which is conservative",
         "For exact results, pass the unrounded p-values.",
@@ -27,7 +27,7 @@ _DOUBTS = {
 }
 
 
-class Doubt(NamedTuple):
+class Finding(NamedTuple):
     """Something that looks wrong with the values."""
 
     finding: str
@@ -72,7 +72,7 @@ def counted(n: int | np.intp, noun: str) -> str:
 class Numbers(NamedTuple):
     values: Floats
     """NaN where missing or not kept. May share memory with the input."""
-    doubts: list[Doubt]
+    findings: list[Finding]
     logs: Floats | None = None
     """The logarithms of probabilities too small for float64, and NaN for the others."""
 
@@ -114,14 +114,14 @@ def to_floats(
                 f"which is not a number. {remedy}"
             ) from None
     values.flat[positions] = [reading.value for reading in readings]
-    doubts = [
-        Doubt(finding, f"{origin.what} has {counted(n, 'value')} {detail}.", advice)
-        for finding, (detail, advice) in _DOUBTS.items()
-        if (n := sum(reading.doubt == finding for reading in readings))
+    findings = [
+        Finding(finding, f"{origin.what} has {counted(n, 'value')} {detail}.", advice)
+        for finding, (detail, advice) in _FINDINGS.items()
+        if (n := sum(reading.finding == finding for reading in readings))
     ]
     logs = np.full(array.shape, np.nan)
     logs.flat[positions] = [reading.log for reading in readings]
-    return Numbers(values, doubts, None if np.isnan(logs).all() else logs)
+    return Numbers(values, findings, None if np.isnan(logs).all() else logs)
 
 
 def _plain_numbers(items: Array) -> Floats:

@@ -57,14 +57,14 @@ def checks(model: Model, draws: str) -> list[Check]:
     return [check for check, yes in applies.items() if yes]
 
 
-def doubts(samples: Floats, model: Model, draws: str) -> list[str]:
+def findings(samples: Floats, model: Model, draws: str) -> list[str]:
     values, _, _, present = centred(samples, model)
     with np.errstate(all="ignore"):
         rest = least_squares(values, model.nuisance(present), model.tested, True)[1]
         rest /= np.sqrt(dots(rest, rest) / np.count_nonzero(rest, axis=1, keepdims=True))
     rest = rest[np.isfinite(rest).all(axis=1)]
     found = (check(rest, model, draws) for check in checks(model, draws) if len(rest))
-    return list(filter(None, found))[:1]  # the later ones would be its echoes
+    return list(filter(None, found))[:1]  # the later ones would only repeat it
 
 
 def _directions(model: Model) -> Floats:

@@ -117,11 +117,11 @@ def least_squares(
         rest -= parts[-1] * direction
     explained, squares = sum(part * part for part in parts), dots(rest, rest)
     squares[squares <= EXACT * whole] = 0
-    told_apart = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
+    estimable = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
     if parts[1:]:
-        effect, unit = np.sqrt(explained / len(parts)), told_apart
+        effect, unit = np.sqrt(explained / len(parts)), estimable
     else:
-        unit = told_apart / lengths[0]
+        unit = estimable / lengths[0]
         effect = parts[0] * unit
     varied = (explained + squares > EXACT * whole) | (shifted & (whole > 0))
     noise = np.where(varied, np.sqrt(squares / np.maximum(full.dof, 1)), np.nan)

@@ -53,7 +53,7 @@ class Regression(NamedTuple):
         )
 
     @property
-    def doubted(self) -> bool:
+    def has_checks(self) -> bool:
         return self.check and bool(_assumptions.checks(self.model, self.draws or ""))
 
     def fit(self, samples: Array) -> Floats:
@@ -70,7 +70,8 @@ class Regression(NamedTuple):
                 else None
             )
             return Survey(
-                sums, _assumptions.excerpt(flat(samples), np.log(noise)) if self.doubted else None
+                sums,
+                _assumptions.excerpt(flat(samples), np.log(noise)) if self.has_checks else None,
             )
 
     def merge(self, parts: Sequence[Survey]) -> Survey:
@@ -82,7 +83,7 @@ class Regression(NamedTuple):
 
     def conclude(self, whole: Survey) -> Prior | None:
         if whole.excerpt is not None:
-            warn(*_assumptions.doubts(whole.excerpt.samples, self.model, self.draws or ""))
+            warn(*_assumptions.findings(whole.excerpt.samples, self.model, self.draws or ""))
         return None if whole.sums is None else _moderation.prior_of(whole.sums)
 
     def table(self, fits: Floats, prior: Prior | None) -> Floats:

@@ -81,8 +81,8 @@ def fit(values: Floats, present: Floats | None, model: Model) -> Floats:
     growth = (
         np.log(above[:, 1] * above[:, 2] / (below[:, 1] * below[:, 2])) / _NUDGE
     )  # d ln V / d phi
-    doubt = np.nan_to_num(growth) ** 2 * (1 - phi[:, 0] ** 2) / series.size[:, 0]
-    found[:, 3] = np.where(found[:, 3] > 1, 2 / (2 / found[:, 3] + doubt), 0)
+    finding = np.nan_to_num(growth) ** 2 * (1 - phi[:, 0] ** 2) / series.size[:, 0]
+    found[:, 3] = np.where(found[:, 3] > 1, 2 / (2 / found[:, 3] + finding), 0)
     return found
 
 

@@ -121,7 +121,7 @@ class LocfdrFit:
     misfit
         Chi-squared for each degree of freedom of the density fit; over 1.5 is poor.
     note
-        Any doubts about the fit.
+        Any warnings about the fit.
     """
 
     null: str

@@ -1,4 +1,4 @@
-"""Doubts about a local fdr: is it noise, and has its null swallowed the effects?"""
+"""Checks of a local fdr fit: is it noise, and has its null swallowed the effects?"""
 
 import math
 from collections.abc import Iterator

@@ -39,8 +39,8 @@ def lfdr(r: Ranked, estimator: str) -> Floats:
     values = r.times(np.take_along_axis(step_down(inverse), top_ranks(r.x) - 1, 1), r.pi0)
     found = np.count_nonzero(r.plain(values) < USUAL_LEVEL, axis=1, keepdims=True)
     tails = r.plain(np.array([np.take_along_axis(r.x, np.maximum(found - 1, 0), 1), r.x[:, :1]]))
-    judged = (found[:, 0] > 0) & (r.x.shape[1] >= ENOUGH)  # fewer are doubted for their pi0
-    for row in np.flatnonzero(could_be_noise(found, tails, r.m) & judged).tolist():
+    checked = (found[:, 0] > 0) & (r.x.shape[1] >= ENOUGH)  # fewer get a warning about their pi0
+    for row in np.flatnonzero(could_be_noise(found, tails, r.m) & checked).tolist():
         r.note(row, COULD_BE_NOISE)
     return values
 

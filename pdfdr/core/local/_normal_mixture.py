@@ -18,8 +18,8 @@ from pdfdr.core.local._histogram import Plan
 _GAP, _STEP, _MOST_MEANS = 2.0, 0.5, 24
 _SCOUTING = 20_000
 """The humps are compared as if there were at most so many tests, which is quicker."""
-_VOUCHERS = 2.0
-"""How many tests' shares are taken out of the effects' weights, when one of them is judged."""
+_LEFT_OUT_TESTS = 2.0
+"""How many tests' shares are taken out of the effects' weights to compute the lfdr of one."""
 _CAUTION = 0.5
 """Standard errors by which the null is widened."""
 
@@ -171,11 +171,11 @@ def _curves(
     delta_se, log_sigma_se = np.sqrt(covariance.diagonal())
     u, expected = (x - delta) / sigma, m * top.chances[1:-1] * w
 
-    # The largest of m null values must not vouch for itself, nor for a neighbour.
+    # The largest of m null values must not count as evidence for itself, nor for a neighbour.
     owned = expected / expected.sum(axis=1, keepdims=True)
     peak = math.log(width / sigma / math.sqrt(2 * math.pi))
     shapes = np.exp(peak - (u[:, None] - model.means[1:]) ** 2 / 2)
-    effects = np.sum(shapes * np.maximum(m * w[1:-2] - _VOUCHERS * owned[:, 1:-2], 0), axis=1)
+    effects = np.sum(shapes * np.maximum(m * w[1:-2] - _LEFT_OUT_TESTS * owned[:, 1:-2], 0), axis=1)
     effects += 0.1 * floor_density(u) * width / sigma
 
     # The null is averaged over what is not known of its width.

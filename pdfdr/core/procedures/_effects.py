@@ -32,13 +32,15 @@ def p_values(tests: Tests) -> Floats:
 def false_sign_rate(tests: Tests, as_neglog10: bool) -> Adjusted:
     result, pi0, notes = _ash.ash(tests)
     lfsr = np.ascontiguousarray(result["lfsr"])
-    return Adjusted(neglog10(lfsr, False) if as_neglog10 else lfsr, pi0, _doubt(tests, notes))
+    return Adjusted(
+        neglog10(lfsr, False) if as_neglog10 else lfsr, pi0, _check_estimates(tests, notes)
+    )
 
 
 def shrunken(tests: Tests) -> Array:
     result, _, notes = _ash.ash(tests)
     note_smoothness(tests.standardised(), notes)
-    warn_of(_doubt(tests, notes), tests.families.label)
+    warn_of(_check_estimates(tests, notes), tests.families.label)
     return result
 
 
@@ -47,7 +49,7 @@ def intervals(tests: Tests, alpha: float) -> Array:
     from scipy.special import ndtri, stdtrit
 
     families, rejected = tests.families, decide(tests.standardised(), BH, Rule(alpha)).rejected
-    warn_of(_doubt(tests, families.no_notes()), families.label)
+    warn_of(_check_estimates(tests, families.no_notes()), families.label)
     at, out = np.flatnonzero(rejected), np.full(rejected.size, np.nan, INTERVAL)
     tail = (alpha * families.sizes(rejected) / np.maximum(tests.m(), 1) / 2)[families.of(at)]
     dof = tests.statistic.at(at).dof
@@ -58,7 +60,7 @@ def intervals(tests: Tests, alpha: float) -> Array:
     return out
 
 
-def _doubt(tests: Tests, notes: Array) -> Array:
+def _check_estimates(tests: Tests, notes: Array) -> Array:
     """Note the families whose estimates are not normal about their effects, with sd se."""
     for family, at in tests.families.members(tests.valid) if tests.check else ():
         b, se = tests.values[at], tests.extras["se"][at]

@@ -30,7 +30,7 @@ class Error(Enum):
 
 
 class Need(Enum):
-    """What a method must know of the tests, besides their values and second inputs."""
+    """What a method must know of the tests, besides their values and auxiliary inputs."""
 
     GRID = auto()
     """Which cells are neighbours."""
@@ -122,7 +122,7 @@ class Fitted(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Informed(Method):
-    """Works on whole families with a second input: draws, neighbours or covariates."""
+    """Works on whole families with an auxiliary input: draws, neighbours or covariates."""
 
     work: Callable[..., Adjusted]
     """Of the tests, whether to give -log10 of the values, and its own options."""

@@ -17,7 +17,7 @@ from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.stepwise._pi0 import Estimator, estimate_pi0
 
-JUDGED = np.dtype([("adjusted", float), ("rejected", bool)])
+ADJUSTED_AND_REJECTED = np.dtype([("adjusted", float), ("rejected", bool)])
 
 
 class Study(ABC):
@@ -45,9 +45,11 @@ class Study(ABC):
     def reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
         return self.per_test(partial(_rejected, procedure, rule), bool, procedure.whole)
 
-    def judge(self, procedure: Procedure, rule: Rule) -> list[Any]:
-        """`adjust` and `reject` from one run of the method, as `JUDGED` records."""
-        return self.per_test(partial(judged, procedure, rule), JUDGED, procedure.whole)
+    def adjust_and_reject(self, procedure: Procedure, rule: Rule) -> list[Any]:
+        """`adjust` and `reject` from one run of the method, as `ADJUSTED_AND_REJECTED` records."""
+        return self.per_test(
+            partial(adjust_and_reject, procedure, rule), ADJUSTED_AND_REJECTED, procedure.whole
+        )
 
     def summary(self, procedure: Procedure, rule: Rule) -> Columns:
         work = partial(_reports.summarise, chosen=procedure, rule=rule)
@@ -106,13 +108,13 @@ def _rejected(procedure: Procedure, rule: Rule, tests: Tests) -> Bools:
     return decision.rejected
 
 
-def judged(procedure: Procedure, rule: Rule, tests: Tests) -> Array:
+def adjust_and_reject(procedure: Procedure, rule: Rule, tests: Tests) -> Array:
     values = _adjusted(procedure, False, tests)
-    return as_judged(values, _decisions.passing(tests, values, rule))
+    return as_records(values, _decisions.passing(tests, values, rule))
 
 
-def as_judged(adjusted: Floats, rejected: Bools) -> Array:
-    out = np.empty(adjusted.size, JUDGED)
+def as_records(adjusted: Floats, rejected: Bools) -> Array:
+    out = np.empty(adjusted.size, ADJUSTED_AND_REJECTED)
     out["adjusted"], out["rejected"] = adjusted, rejected
     return out
 

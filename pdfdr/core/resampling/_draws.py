@@ -22,41 +22,44 @@ _PERFECT = 1e12
 """A t^2 or F from here on may be a perfect fit that was rounded."""
 
 
-def own_dof(tests: Tests) -> Floats | None:
+def dof_if_unequal(tests: Tests) -> Floats | None:
     """Each test's dof, if the draws are of `permute` and some tests lack samples."""
     if tests.scale is None or tests.null is None:
         return None
-    own = tests.extras.get("own_dof")
-    if own is None and tests.design is not None:
-        own = _statistics.own_dof(tests.null, tests.design)
+    own = tests.extras.get("test_dof")
+    if own is None and tests.scheme is not None:
+        own = _statistics.comparable_dof(tests.null, tests.scheme)
     if own is None:
         return None
     own = np.where(np.isnan(tests.values), tests.scale.dof_complete, own)
     return own if np.any(own != tests.scale.dof_complete) else None
 
 
-def evened(tests: Tests) -> Tests:
+def to_common_dof(tests: Tests) -> Tests:
     """The tests, and any stored draws, on the one scale of complete tests."""
-    if tests.scale is None or tests.null is None or (own := own_dof(tests)) is None:
+    if tests.scale is None or tests.null is None or (own := dof_if_unequal(tests)) is None:
         return tests
     at, values = np.flatnonzero(own != tests.scale.dof_complete), tests.values.copy()
-    values[at], null = tests.scale.evened(values[at], own[at]), tests.null
-    if tests.design is None:
+    values[at], null = tests.scale.to_common_dof(values[at], own[at]), tests.null
+    if tests.scheme is None:
         null = null.copy()
-        null[at] = tests.scale.evened(null[at], own[at, None])
-    extras = {"own_dof": np.full(own.size, tests.scale.dof_complete), "tied": tied(tests)}
-    extras["tied"][at] = tests.scale.evened(extras["tied"][at], own[at])
+        null[at] = tests.scale.to_common_dof(null[at], own[at, None])
+    extras = {
+        "test_dof": np.full(own.size, tests.scale.dof_complete),
+        "tie_threshold": tie_threshold(tests),
+    }
+    extras["tie_threshold"][at] = tests.scale.to_common_dof(extras["tie_threshold"][at], own[at])
     return tests._replace(values=values, null=null, extras={**tests.extras, **extras})
 
 
-def tied(tests: Tests) -> Floats:
+def tie_threshold(tests: Tests) -> Floats:
     """The least extremity that counts as reaching each test's: rounding must not break a tie.
 
     A draw's statistic comes from 1 - R^2, which loses digits as the statistic grows. So the room
-    is set before `evened` shrinks it.
+    is set before `to_common_dof` shrinks it.
     """
-    if "tied" in tests.extras:
-        return tests.extras["tied"]
+    if "tie_threshold" in tests.extras:
+        return tests.extras["tie_threshold"]
     observed = tests.statistic.extremity(tests.values)
     if tests.scale is None:
         return observed * np.where(observed > 0, 1 - _TIE, 1 + _TIE)
@@ -67,32 +70,32 @@ def tied(tests: Tests) -> Floats:
 
 
 class Draws:
-    """The values are extremities, with NaN where a draw is missing. The tests must be `evened`."""
+    """The values are extremities, or NaN if missing. The tests must have a common dof."""
 
     def __init__(self, tests: Tests, family: int, at: slice | Ints) -> None:
         assert tests.null is not None
-        self._design, self._extremity = tests.design, tests.statistic.extremity
+        self._scheme, self._extremity = tests.scheme, tests.statistic.extremity
         self.statistic = tests.statistic
         self._naming, self.stride = tests.families.naming(family), ROWS
         """How many tests to give `rising` at a time."""
-        if self._design is None:
+        if self._scheme is None:
             self._stored = tests.null[at]
             self.size, self.n = self._stored.shape
             return
         at = np.arange(*at.indices(len(tests.null))) if isinstance(at, slice) else at
         some = at[spread(at.size, 2000)]
-        self._doubt_other(tests.values[some], tests.null[some])
-        self.size, self.n = at.size, self._design.n
-        self._samples = Samples(tests.null, self._design, at)
-        self._progress = self._design.progress or tests.progress
+        self._check_same_statistic(tests.values[some], tests.null[some])
+        self.size, self.n = at.size, self._scheme.n
+        self._samples = Samples(tests.null, self._scheme, at)
+        self._progress = self._scheme.progress or tests.progress
         self.stride *= 8 if self._samples.screened else 1
 
-    def _doubt_other(self, values: Floats, samples: Floats) -> None:
+    def _check_same_statistic(self, values: Floats, samples: Floats) -> None:
         """Warn if the values are not the statistics of the samples."""
-        design = self._design
-        fits, scale = _fitting.fit(samples, design.model), _statistics.scale_of(design)
-        own = Regression(design.model, False, design.manner).table(fits, design.prior)[:, 0]
-        own = self._extremity(scale.evened(own, _statistics.own_dof(samples, design)))
+        scheme = self._scheme
+        fits, scale = _fitting.fit(samples, scheme.model), _statistics.scale_of(scheme)
+        own = Regression(scheme.model, False, scheme.manner).table(fits, scheme.prior)[:, 0]
+        own = self._extremity(scale.to_common_dof(own, _statistics.comparable_dof(samples, scheme)))
         if not np.allclose(own, self._extremity(values), rtol=1e-2, atol=1e-2):
             warn(
                 "null= was made for other statistics than these. Pass the t that permute gave with "
@@ -104,18 +107,18 @@ class Draws:
 
     def batches(self) -> Iterator[Any]:
         """What `signed` and `rising` take to name some draws."""
-        if self._design is None:
+        if self._scheme is None:
             return iter(slices(self.n, BATCH))
-        return _statistics.batches(self._design, self._progress)
+        return _statistics.batches(self._scheme, self._progress)
 
     def width(self, batch: Any) -> int:
-        return batch.stop - batch.start if self._design is None else batch.numbers.size
+        return batch.stop - batch.start if self._scheme is None else batch.numbers.size
 
     def signed(self, rows: slice, batch: Any, floor: Floats | None = None) -> Floats:
         """Tests by draws, in the order of their statistics, into which `finished` turns them."""
         return (
             self._stored[rows, batch]
-            if self._design is None
+            if self._scheme is None
             else self._samples.scores(rows, batch, floor)
         )
 
@@ -125,23 +128,23 @@ class Draws:
         Only those above it need be exact.
         """
         some: slice | Ints = slice(None)
-        if self._design is not None and self._samples.screened:
+        if self._scheme is not None and self._samples.screened:
             some = np.flatnonzero(~(self._samples.ceilings(rows, batch) < floor))
             batch = batch.part(some)
         return some, self._extremity(self.signed(rows, batch, floor[some]))
 
     def finished(self, scores: Floats) -> Floats:
-        return scores if self._design is None else self._samples.finished(scores)
+        return scores if self._scheme is None else self._samples.finished(scores)
 
     def as_scores(self, values: Floats) -> Floats:
-        return values if self._design is None else self._samples.as_scores(values)
+        return values if self._scheme is None else self._samples.as_scores(values)
 
     def each(self, work: Callable[[Floats], T]) -> Iterator[T]:
         """`work` of the signed scores of all the tests under a few draws, on threads."""
         width = max(1, _MOST_VALUES // self.size)
         width += -width % 4 if width > 8 else 0  # BLAS takes so many columns at once
         parts: Iterable[Any] = slices(self.n, width)
-        if self._design is not None:
+        if self._scheme is not None:
             parts = (b.part(some) for b in self.batches() for some in slices(self.width(b), width))
         return streamed(lambda part: work(self.signed(slice(None), part)), parts)
 
@@ -169,7 +172,7 @@ class Draws:
         first = next((ranked for ranked in self._pooled() if ranked.size), None)
         if first is None:
             raise self.all_missing()
-        if self.size * self.n <= _MOST_VALUES and (self._design is None or self.n <= BATCH):
+        if self.size * self.n <= _MOST_VALUES and (self._scheme is None or self.n <= BATCH):
             return np.quantile(first.clip(-1e300, 1e300), levels)
         edges = np.concatenate([[-np.inf], np.unique(first[:: first.size // 20_000 + 1]), [np.nan]])
         below = sum(np.searchsorted(ranked, edges) for ranked in self._pooled())

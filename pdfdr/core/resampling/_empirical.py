@@ -13,7 +13,7 @@ from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._decisions import adjust
 from pdfdr.core.procedures._methods import BH, Adjusted
-from pdfdr.core.resampling._draws import Draws, evened, own_dof, tied
+from pdfdr.core.resampling._draws import Draws, dof_if_unequal, tie_threshold, to_common_dof
 
 EMPTY_REGION = "pi0 = 1 was used, since the region it is read from is empty; try a smaller lambda_."
 
@@ -56,24 +56,24 @@ def shares_under(draws: Draws, points: Floats) -> Floats:
 
 
 def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
-    tests = evened(tests)
-    observed = tied(tests)
-    out = (_from_stored if tests.design is None else _from_design)(tests, observed, pooled)
+    tests = to_common_dof(tests)
+    observed = tie_threshold(tests)
+    out = (_from_stored if tests.scheme is None else _from_scheme)(tests, observed, pooled)
     return neglog10(out, False) if as_neglog10 else out
 
 
-def with_own_p(tests: Tests) -> Tests:
-    return tests._replace(own_p=empirical_p(tests))
+def with_empirical_p(tests: Tests) -> Tests:
+    return tests._replace(empirical_p_values=empirical_p(tests))
 
 
-def with_own_dof(tests: Tests) -> Tests:
+def with_per_test_dof(tests: Tests) -> Tests:
     """Give each test the dof of the samples that it has."""
-    if tests.scale is None or (own := own_dof(tests)) is None:
+    if tests.scale is None or (own := dof_if_unequal(tests)) is None:
         return tests
     return tests._replace(statistic=tests.statistic._replace(dof=tests.scale.dofs(own)))
 
 
-def _from_design(tests: Tests, observed: Floats, pooled: bool) -> Floats:
+def _from_scheme(tests: Tests, observed: Floats, pooled: bool) -> Floats:
     out = tests.blank()
     for family, at in tests.families.members(tests.valid):
         draws, mine = Draws(tests, family, at), observed[at]
@@ -116,7 +116,7 @@ def settle(own: dict[str, Any], _: object) -> dict[str, Any]:
 
 def permutation(tests: Tests, as_neglog10: bool, **own: Any) -> Adjusted:
     """pi0 times BH of the pooled empirical p-values."""
-    where, tests = region(**own), evened(tests)
+    where, tests = region(**own), to_common_dof(tests)
     families, observed = tests.families, tests.statistic.extremity(tests.values)
     pi0, notes = np.full(families.number, where.known or 1.0), families.no_notes()
     for family, at in families.members(tests.valid) if where.known is None else ():

@@ -8,7 +8,7 @@ from pdfdr.core.base._threads import PIECE, slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import DOF_COUNT, Statistic
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.resampling._draws import Draws, evened, tied
+from pdfdr.core.resampling._draws import Draws, tie_threshold, to_common_dof
 
 Finish = Callable[[Floats], Floats]
 _BINS = 1024
@@ -20,8 +20,8 @@ def default_shift(m: int) -> int:
 
 def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
     """For each test, the least k whose critical value lambda (k - d) / (m - d) is over its p."""
-    out, tests = tests.blank(), evened(tests)
-    every = tests.statistic.extremity(tests.values) if tests.scale is None else tied(tests)
+    out, tests = tests.blank(), to_common_dof(tests)
+    every = tests.statistic.extremity(tests.values) if tests.scale is None else tie_threshold(tests)
     for family, at in tests.families.members(tests.valid):
         statistic, observed = _scale(tests, at), every[at]
         m = observed.size

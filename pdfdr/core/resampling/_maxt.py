@@ -11,12 +11,12 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.procedures._methods import Adjusted
-from pdfdr.core.resampling._draws import Draws, evened, tied
+from pdfdr.core.resampling._draws import Draws, tie_threshold, to_common_dof
 
 
 def maxt(tests: Tests, as_neglog10: bool) -> Adjusted:
-    families, out, tests = tests.families, tests.blank(), evened(tests)
-    observed, everywhere = tied(tests), np.arange(out.size)
+    families, out, tests = tests.families, tests.blank(), to_common_dof(tests)
+    observed, everywhere = tie_threshold(tests), np.arange(out.size)
     for family, at in families.members(tests.valid):
         order = everywhere[at][np.argsort(observed[at])]
         reached, n = _reached(Draws(tests, family, order), observed[order])

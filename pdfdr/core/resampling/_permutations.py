@@ -10,7 +10,7 @@ from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior, prior_of
 from pdfdr.core.linear._regression import flat
 from pdfdr.core.resampling import _statistics
-from pdfdr.core.resampling._scheme import Design, coded
+from pdfdr.core.resampling._scheme import PermutationScheme, coded
 
 _FORMAT = 2
 """Of a pickled null. It holds plain dicts and arrays."""
@@ -24,24 +24,24 @@ class Permutations:
 
     __module__ = "pdfdr.core"
 
-    def __init__(self, samples: Any, design: Design) -> None:
-        self._samples, self._design = samples, design
+    def __init__(self, samples: Any, scheme: PermutationScheme) -> None:
+        self._samples, self._scheme = samples, scheme
 
     def load(self) -> Any:
         """All the draws at once, along one more axis than the statistic has."""
-        loaded = draws(self._samples, self._design).view(LoadedDraws)
-        loaded.attrs = _statistics.scale_of(self._design)._asdict()
-        loaded.dof = dof(self._samples, self._design)
+        loaded = draws(self._samples, self._scheme).view(LoadedDraws)
+        loaded.attrs = _statistics.scale_of(self._scheme)._asdict()
+        loaded.dof = dof(self._samples, self._scheme)
         return loaded
 
     def __len__(self) -> int:
-        return self._design.n
+        return self._scheme.n
 
     def __repr__(self) -> str:
-        return f"<pdfdr null: {len(self):,} arrangements of {self._design.observed.size} samples>"
+        return f"<pdfdr null: {len(self):,} arrangements of {self._scheme.observed.size} samples>"
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = self._design._asdict()
+        parts = self._scheme._asdict()
         plain = {key: x._asdict() for key, x in parts.items() if isinstance(x, Model | Prior)}
         return {"format": _FORMAT, "samples": self._samples, "design": parts | plain}
 
@@ -50,12 +50,12 @@ class Permutations:
         if stored > _FORMAT:
             raise ValueError(f"this null was saved in format {stored}; upgrade pdfdr to open it")
         if stored == 1:
-            self._samples, self._design = state["_samples"], _from_format_1(*state["_design"])
+            self._samples, self._scheme = state["_samples"], _from_format_1(*state["_design"])
             return
         parts = state["design"]
         priors = {key: Prior(**parts[key]) for key in ("prior", "priors") if parts[key] is not None}
         self._samples = state["samples"]
-        self._design = Design(**parts | priors | {"model": Model(**parts["model"])})
+        self._scheme = PermutationScheme(**parts | priors | {"model": Model(**parts["model"])})
 
 
 def _from_format_1(
@@ -68,7 +68,7 @@ def _from_format_1(
     seed: int,
     listed: Any,
     progress: bool,
-) -> Design:
+) -> PermutationScheme:
     """Its strata limit the shuffles but stay out of the model, since its user holds that t."""
     flips, size = kind == "signs", observed.size
     tested = observed[None] - (observed[0] if kind == "correlation" else 0)
@@ -79,7 +79,7 @@ def _from_format_1(
     values, codes = (np.ones((1, 1)), observed) if flips else coded(model)
     if listed is not None and not flips:
         listed = np.searchsorted(np.unique(observed), listed).astype(float)
-    return Design(model, flips, values, codes, strata, block, n, seed, listed, progress)
+    return PermutationScheme(model, flips, values, codes, strata, block, n, seed, listed, progress)
 
 
 class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
@@ -115,20 +115,22 @@ class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
         vars(self).update(state[1])
 
 
-def draws(samples: Array, design: Design) -> Floats:
+def draws(samples: Array, scheme: PermutationScheme) -> Floats:
     """The statistics of every draw. The samples lie along the last axis, and so will the draws."""
-    return _statistics.all_draws(flat(samples), design).reshape(*samples.shape[:-1], design.n)
+    return _statistics.all_draws(flat(samples), scheme).reshape(*samples.shape[:-1], scheme.n)
 
 
-def dof(samples: Array, design: Design) -> Floats:
-    return _statistics.own_dof(flat(samples), design).reshape(samples.shape[:-1])
+def dof(samples: Array, scheme: PermutationScheme) -> Floats:
+    return _statistics.comparable_dof(flat(samples), scheme).reshape(samples.shape[:-1])
 
 
 def with_priors(
-    design: Design, prior: Prior | None, total: Callable[[Callable[[Array], Floats]], Floats]
-) -> Design:
+    scheme: PermutationScheme,
+    prior: Prior | None,
+    total: Callable[[Callable[[Array], Floats]], Floats],
+) -> PermutationScheme:
     """Moderate each draw as the data were. `total` adds a function's results up over all tests."""
     if prior is None:
-        return design
-    sums = total(lambda samples: _statistics.prior_sums(flat(samples), design))
-    return design._replace(prior=prior, priors=prior_of(sums))
+        return scheme
+    sums = total(lambda samples: _statistics.prior_sums(flat(samples), scheme))
+    return scheme._replace(prior=prior, priors=prior_of(sums))

@@ -10,7 +10,7 @@ from pdfdr.core.base._types import Array, Columns, Floats, Ints
 from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.resampling import _empirical
-from pdfdr.core.resampling._draws import Draws, evened
+from pdfdr.core.resampling._draws import Draws, to_common_dof
 from pdfdr.core.resampling._empirical import Region
 from pdfdr.core.stepwise._pi0 import Estimator, count_between, refuse_unfit
 
@@ -142,7 +142,7 @@ def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> 
         np.zeros(by_cutoff, np.intp), np.zeros(by_cutoff), np.zeros(by_cutoff),
         np.zeros(by_region, np.intp), np.zeros(by_region),
     )  # fmt: skip
-    cutoffs, tests = tests.statistic.orient(asked.cutoffs), evened(tests)
+    cutoffs, tests = tests.statistic.orient(asked.cutoffs), to_common_dof(tests)
     for i, at in tests.families.members(tests.valid):
         observed = np.sort(tests.statistic.extremity(tests.values[at]))
         draws = Draws(tests, i, at)

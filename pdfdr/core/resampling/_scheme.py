@@ -20,7 +20,7 @@ _MOST_DRAWS, _MOST_LISTED = 10**8, 200_000
 Runs: TypeAlias = tuple[tuple[float, ...], ...]
 
 
-class Design(NamedTuple):
+class PermutationScheme(NamedTuple):
     """A model, and how to rearrange its samples.
 
     An arrangement is a number for each sample: its sign, or the row of `values` that it gets.
@@ -119,7 +119,7 @@ def _orders(runs: Runs) -> Iterator[Runs]:
         items[i + 1 :] = items[:i:-1]
 
 
-def design_of(model: Model, options: Mapping[str, Any]) -> Design:
+def scheme_of(model: Model, options: Mapping[str, Any]) -> PermutationScheme:
     """`options` has the keywords of `permute` that concern its draws."""
     n, alpha = check.integer("n", options["n"], 1, _MOST_DRAWS), check.level(options["alpha"])
     flips, block = check.flag("flip", options["flip"]), options["block"]
@@ -134,7 +134,7 @@ def design_of(model: Model, options: Mapping[str, Any]) -> Design:
     strata = tuple(np.flatnonzero(codes == code) for code in np.unique(codes))
     seed = int(np.random.default_rng(options["rng"]).integers(2**63))
     progress = check.flag("progress", options["progress"])
-    made = Design(model, flips, values, observed, strata, block, n, seed, None, progress)
+    made = PermutationScheme(model, flips, values, observed, strata, block, n, seed, None, progress)
     if not model.serial and made.number() <= max(n + 1, min(4 * n, _MOST_LISTED)):
         listed = made.every()
         if not len(listed):
@@ -145,7 +145,7 @@ def design_of(model: Model, options: Mapping[str, Any]) -> Design:
         if len(listed) > n:
             listed = np.random.default_rng(seed).permutation(listed)[:n]
         made = made._replace(listed=listed, n=len(listed))
-    _doubt_too_few(made, alpha)
+    _warn_if_too_few(made, alpha)
     return made
 
 
@@ -159,21 +159,21 @@ def coded(model: Model) -> tuple[Floats, Floats]:
     return columns[first], codes.ravel().astype(float)
 
 
-def directions(design: Design, arrangements: Floats) -> list[Floats]:
+def directions(scheme: PermutationScheme, arrangements: Floats) -> list[Floats]:
     """For complete tests: each draw's tested columns without the nuisance, made orthonormal.
 
     There are none if the statistic is not a function of the correlations with such columns.
     """
-    model = design.model
+    model = scheme.model
     if model.serial or model.welch:
         return []
-    if design.flips:
+    if scheme.flips:
         bare = model.strata is None and not len(model.confounds)
         return [arrangements / math.sqrt(arrangements.shape[1])] if bare else []
-    return model.directions(design.columns(arrangements))
+    return model.directions(scheme.columns(arrangements))
 
 
-def _doubt_too_few(made: Design, alpha: float) -> None:
+def _warn_if_too_few(made: PermutationScheme, alpha: float) -> None:
     """Warn if alpha is out of reach. Arrangements that only rename the groups tie with the data."""
     every, ties = not made.model.serial and made.n + 1 >= made.number(), 0
     if made.listed is not None and every and made.flips:

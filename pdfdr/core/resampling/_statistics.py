@@ -10,7 +10,7 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.linear import _fitting, _moderation, _serial
 from pdfdr.core.linear._projection import EXACT, Projection, dots
-from pdfdr.core.resampling._scheme import BATCH, Design, directions
+from pdfdr.core.resampling._scheme import BATCH, PermutationScheme, directions
 
 ROWS = 512
 """So many tests by a batch of draws stay in the cache."""
@@ -29,60 +29,60 @@ class Batch(NamedTuple):
         return Batch(self.numbers[some], self.arrangements[some], own)
 
 
-def batches(design: Design, progress: bool = False) -> Iterator[Batch]:
-    for number in watched(design.batches, progress, "batch"):
-        rows = design.batch(number)
-        yield Batch(number * BATCH + np.arange(len(rows)), rows, directions(design, rows))
+def batches(scheme: PermutationScheme, progress: bool = False) -> Iterator[Batch]:
+    for number in watched(scheme.batches, progress, "batch"):
+        rows = scheme.batch(number)
+        yield Batch(number * BATCH + np.arange(len(rows)), rows, directions(scheme, rows))
 
 
-def scale_of(design: Design) -> Scale:
-    model = design.model
-    full = float(_comparable_dof(design, np.array([model.dof]))[0])
+def scale_of(scheme: PermutationScheme) -> Scale:
+    model = scheme.model
+    full = float(_comparable_dof(scheme, np.array([model.dof]))[0])
     smaller = min(model.tested.sum(), model.tested.size - model.tested.sum())
     return Scale(model.stat, len(model.tested), smaller - 1 if model.welch else full, full)
 
 
-def own_dof(samples: Floats, design: Design) -> Floats:
+def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
     """The dof by which each test is put on the common scale."""
-    model, dof = design.model, np.full(len(samples), float(design.model.dof))
+    model, dof = scheme.model, np.full(len(samples), float(scheme.model.dof))
     for rows in _fitting.pieces(samples):
         missing = np.isnan(samples[rows][:, model.used])
         if missing.any():
             gappy = np.flatnonzero(missing.any(axis=1))
             dof[rows][gappy] = model.nuisance(1.0 - missing[gappy]).dof[:, 0] - len(model.tested)
-    return _comparable_dof(design, dof)
+    return _comparable_dof(scheme, dof)
 
 
-def _comparable_dof(design: Design, dof: Floats) -> Floats:
+def _comparable_dof(scheme: PermutationScheme, dof: Floats) -> Floats:
     """With the prior's; for Welch's t, what equal variances and the usual shares would give."""
-    if design.model.welch:
-        share = design.model.tested.mean()
+    if scheme.model.welch:
+        share = scheme.model.tested.mean()
         a, b = (np.maximum((dof + 2) * part, 2) for part in (share, 1 - share))
         return (1 / a + 1 / b) ** 2 / (1 / (a * a * (a - 1)) + 1 / (b * b * (b - 1)))
-    return np.maximum(dof if design.prior is None else design.prior.added_to(dof), 1)
+    return np.maximum(dof if scheme.prior is None else scheme.prior.added_to(dof), 1)
 
 
 class Samples:
     """A row of samples for each test, as its residuals under the null, with a length of 1."""
 
-    def __init__(self, samples: Floats, design: Design, at: Ints | None = None) -> None:
+    def __init__(self, samples: Floats, scheme: PermutationScheme, at: Ints | None = None) -> None:
         """`at` picks the tests, and orders them."""
-        self._design, self._model, self._complete = design, design.model, design.model.nuisance()
+        self._scheme, self._model, self._complete = scheme, scheme.model, scheme.model.nuisance()
         size = len(samples if at is None else at)
-        self._x, self._length = np.empty((size, design.observed.size)), np.empty((size, 1))
-        self._gappy, self._dof = np.zeros(size, bool), np.full((size, 1), float(design.model.dof))
+        self._x, self._length = np.empty((size, scheme.observed.size)), np.empty((size, 1))
+        self._gappy, self._dof = np.zeros(size, bool), np.full((size, 1), float(scheme.model.dof))
         self._missing = np.zeros(self._x.shape, bool)
         parallel(
             lambda rows: self._prepare(samples[rows if at is None else at[rows]], rows),
             _fitting.pieces(self._x),
         )
-        self._scale, self._gaps = scale_of(design), bool(self._gappy.any())
-        self._own = _comparable_dof(design, self._dof) if self._gaps else None
-        model = design.model
+        self._scale, self._gaps = scale_of(scheme), bool(self._gappy.any())
+        self._own = _comparable_dof(scheme, self._dof) if self._gaps else None
+        model = scheme.model
         self._of_r = not (model.welch or model.moderate or model.serial)
         self.plain = self._of_r and not self._gaps
         """Whether `scores` are correlations, which `finished` must turn into statistics."""
-        self.screened = not self._gaps and bool(directions(design, design.observed[None]))
+        self.screened = not self._gaps and bool(directions(scheme, scheme.observed[None]))
         """Whether there are `ceilings`."""
 
     def _prepare(self, samples: Floats, rows: slice) -> None:
@@ -113,7 +113,7 @@ class Samples:
         found = self.statistics(rows, batch)
         if (gappy := np.flatnonzero(self._gappy[rows])).size:
             at = slice(None) if gappy.size > len(found) // 2 else gappy
-            found[at] = self._scale.evened(found[at], self._own[rows][at])
+            found[at] = self._scale.to_common_dof(found[at], self._own[rows][at])
         return found
 
     def _above(self, rows: slice, batch: Batch, floor: Floats) -> Floats:
@@ -127,7 +127,7 @@ class Samples:
         if self._of_r:
             values = self._statistic(values, self._dof[rows, 0][test])
         lacking = own != self._scale.dof_complete
-        values[lacking] = self._scale.evened(values[lacking], own[lacking])
+        values[lacking] = self._scale.to_common_dof(values[lacking], own[lacking])
         found[test, draw] = values
         return found
 
@@ -137,10 +137,10 @@ class Samples:
         It is found in single precision, with room for the rounding. NaN says nothing.
         """
         # Each t^2 is r^2 / (own (1 - r^2) + lent / length^2).
-        own, lent = self._shares(batch, self._dof[:1])
+        own, prior_variance = self._shares(batch, self._dof[:1])
         x = self._x[rows]
         with np.errstate(all="ignore"):
-            weights = (own.min() + lent.min() / self._length[rows] ** 2) ** -0.5
+            weights = (own.min() + prior_variance.min() / self._length[rows] ** 2) ** -0.5
             x = np.multiply(x, weights, out=np.empty(x.shape, np.float32), casting="same_kind")
             r = _length([product(x, each.T.astype(np.float32)) for each in batch.directions])
             slack = 2e-7 * (x.shape[1] + 4) * len(batch.directions) * weights.max() + 1e-15
@@ -150,7 +150,7 @@ class Samples:
 
     def _shares(self, batch: Batch, dof: Floats) -> tuple[Floats, Floats]:
         """What a test's own squares count for in its variance, and what the prior adds."""
-        if (priors := self._design.priors) is None:
+        if (priors := self._scheme.priors) is None:
             return 1 / dof, np.zeros(1)
         own = dof / np.maximum(priors.dof[batch.numbers] + dof, 1e-300)
         return own / np.maximum(dof, 1), (1 - own) * priors.noise[batch.numbers] ** 2
@@ -171,24 +171,24 @@ class Samples:
 
     def statistics(self, rows: slice, batch: Batch) -> Floats:
         """Tests by draws: the t or the F."""
-        design, dof = self._design, self._dof[rows] if self._gaps else self._dof[:1]
+        scheme, dof = self._scheme, self._dof[rows] if self._gaps else self._dof[:1]
         with np.errstate(all="ignore"):
-            if design.model.serial:
+            if scheme.model.serial:
                 present = self._present(rows) if self._gappy[rows].any() else None
-                return _serial.draws(self._x[rows], present, design.model, batch.arrangements)
-            if design.model.welch:
+                return _serial.draws(self._x[rows], present, scheme.model, batch.arrangements)
+            if scheme.model.welch:
                 return self._welch(rows, batch.arrangements)
             r, left = self._explained(rows, batch)
-            if design.priors is None:
+            if scheme.priors is None:
                 return self._statistic(r, dof)
-            own, lent = self._shares(batch, dof)
+            own, prior_variance = self._shares(batch, dof)
             variance = r * r  # in units of each test's own length
             np.subtract(1, variance, out=variance)
             variance *= own
-            floor = lent / self._length[rows] ** 2
+            floor = prior_variance / self._length[rows] ** 2
             variance += floor if left is None else floor / left
             r /= np.sqrt(variance, out=variance)
-            return r if design.model.stat == "t" else r * r / len(design.model.tested)
+            return r if scheme.model.stat == "t" else r * r / len(scheme.model.tested)
 
     def log_variances(self, rows: slice, batch: Batch) -> tuple[Floats, Floats]:
         """Of the residuals under each draw, and each test's dof."""
@@ -213,7 +213,7 @@ class Samples:
         """Correlations with what is tested; and the squares that flips leave, unless 1."""
         x, gappy = self._x[rows], np.flatnonzero(self._gappy[rows]) if self._gaps else ()
         with np.errstate(all="ignore"):
-            if self._design.flips and (len(gappy) or not batch.directions):
+            if self._scheme.flips and (len(gappy) or not batch.directions):
                 nuisance = (
                     self._model.nuisance(self._present(rows)) if len(gappy) else self._complete
                 )
@@ -231,8 +231,8 @@ class Samples:
     ) -> tuple[Floats, Floats | None]:
         full, count = nuisance.with_room(), len(self._model.confounds)
         lengths = [full.add(column) for column in self._model.tested]
-        told_apart = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
-        bases = [each * told_apart for each in full.basis[count:]]
+        estimable = np.where(np.min(lengths, axis=0) > 0, 1.0, np.nan)
+        bases = [each * estimable for each in full.basis[count:]]
         r = _length(
             [product(x, (b * signs).T) if len(b) == 1 else product(x * b, signs.T) for b in bases]
         )
@@ -245,7 +245,7 @@ class Samples:
     def _shuffled(self, x: Floats, present: Floats, arrangements: Floats) -> Floats:
         """For tests with gaps, whose nuisance takes another share of each draw's columns."""
         nuisance, count = self._model.nuisance(present), len(self._model.confounds)
-        columns = list(self._design.columns(arrangements))
+        columns = list(self._scheme.columns(arrangements))
         columns = [column - column.mean(axis=1, keepdims=True) for column in columns]
         parts: list[Floats] = []
         factors: list[list[Floats]] = []  # of Cholesky, for every test and draw at once
@@ -267,9 +267,9 @@ class Samples:
         return _length(parts)
 
     def _welch(self, rows: slice, arrangements: Floats) -> Floats:
-        x, design = self._x[rows], self._design
+        x, scheme = self._x[rows], self._scheme
         present = self._present(rows) if self._gappy[rows].any() else np.ones((1, x.shape[1]))
-        y = design.model.tested.T if design.flips else arrangements.T
+        y = scheme.model.tested.T if scheme.flips else arrangements.T
         ones = product(present, y)
         others = present.sum(axis=1, keepdims=True) - ones
         for k in (k for k in (ones, others) if k.min() < 2):
@@ -282,7 +282,7 @@ class Samples:
         variance = product(x * x, y)
         variance *= a - b
         variance += b
-        if design.flips:
+        if scheme.flips:
             total, rest = product(x, arrangements.T * y), product(x, arrangements.T * (1 - y))
             variance = variance - total * total * (a * one) - rest * rest * (b * other)
             total = total * one - rest * other
@@ -311,18 +311,18 @@ def _length(parts: list[Floats]) -> Floats:
     return np.sqrt(sum(part * part for part in parts)) if parts[1:] else parts[0]
 
 
-def all_draws(samples: Floats, design: Design) -> Floats:
-    out, prepared = np.empty((len(samples), design.n)), Samples(samples, design)
-    for batch in batches(design, design.progress):
+def all_draws(samples: Floats, scheme: PermutationScheme) -> Floats:
+    out, prepared = np.empty((len(samples), scheme.n)), Samples(samples, scheme)
+    for batch in batches(scheme, scheme.progress):
         for rows in slices(len(samples), ROWS):
             out[rows, batch.numbers] = prepared.statistics(rows, batch)
     return out
 
 
-def prior_sums(samples: Floats, design: Design) -> Floats:
+def prior_sums(samples: Floats, scheme: PermutationScheme) -> Floats:
     """What the prior of each draw needs of these tests."""
-    out, prepared = np.zeros((5, design.n)), Samples(samples, design)
-    for batch in batches(design, design.progress):
+    out, prepared = np.zeros((5, scheme.n)), Samples(samples, scheme)
+    for batch in batches(scheme, scheme.progress):
         each = parallel(
             lambda rows: _moderation.sums(*prepared.log_variances(rows, batch)),  # noqa: B023
             slices(len(samples), ROWS),

@@ -50,7 +50,7 @@ class MixtureFit(NamedTuple):
 
     @property
     def note(self) -> str:
-        """Any doubt about the fit."""
+        """Any warning about the fit."""
         return "" if self.converged else UNSETTLED
 
     def log_density(self, logp: Floats) -> Floats:

@@ -23,7 +23,7 @@ from pdfdr.dask.graph._tasks import added, gather_limit
 
 _ROUNDS = 2
 _CELLS = 1 << 16
-_MOST_IN_DOUBT = 1_000_000
+_MOST_UNDECIDED = 1_000_000
 _MARGIN = 1e-9  # far more than the rounding of a term or of a bin's edge
 
 
@@ -56,7 +56,7 @@ def cutoffs(passes: Passes, procedure: Procedure, alpha: float) -> Any:
 
 
 def tally(passes: Passes, procedure: Procedure, alpha: float) -> Columns | None:
-    """The figures of a report in one more pass or none, if the census leaves few tests in doubt."""
+    """The figures of a report in one more pass or none, if the census decides most tests."""
     census = passes.census
     if census.spectrum is None or procedure.stepwise.step is None:
         return None
@@ -64,16 +64,16 @@ def tally(passes: Passes, procedure: Procedure, alpha: float) -> Columns | None:
     counts = np.column_stack([np.zeros(census.m.size, np.intp), census.spectrum])
     bracket = _narrow(procedure, alpha, census, bracket, counts, SPECTRUM)
     touched = (SPECTRUM[1:] > bracket.low[:, None]) & (SPECTRUM[:-1] <= bracket.high[:, None])
-    if census.spectrum[touched].sum() > _MOST_IN_DOUBT:
+    if census.spectrum[touched].sum() > _MOST_UNDECIDED:
         return None
     if all(guessed is not None and guessed[0].holds(bracket) for guessed in passes.guesses):
-        sure, doubtful = _merge_sure([parts for _, parts in passes.guesses])
+        sure, undecided = _merge_sure([parts for _, parts in passes.guesses])
     else:
-        sure, doubtful = passes.total("tally", _sure_and_doubtful, _merge_sure, bracket)
-    inside = _inside(doubtful, census, bracket)
+        sure, undecided = passes.total("tally", _decided_and_undecided, _merge_sure, bracket)
+    inside = _inside(undecided, census, bracket)
     inside = inside._replace(under=inside.under + sure["n_rejected"])
-    x, bounds = doubtful.p(), _largest(procedure, alpha, census, bracket, inside)
-    rest = _reports.tally(doubtful, x <= doubtful.families.spread(bounds), x)
+    x, bounds = undecided.p(), _largest(procedure, alpha, census, bracket, inside)
+    rest = _reports.tally(undecided, x <= undecided.families.spread(bounds), x)
     return _reports.merge_tallies([sure, rest]) | {"n_valid": sure["n_valid"]}
 
 
@@ -83,7 +83,7 @@ def guess(
     """Keep the tests around a piece's own cutoff. If the family's is there, one read will do."""
     if len(spectrum) > 1 or procedure.stepwise.step is None or procedure.pi0.name != "known":
         return None
-    ranks, reach = np.cumsum(spectrum[0]), _MOST_IN_DOUBT // (2 * n_pieces)
+    ranks, reach = np.cumsum(spectrum[0]), _MOST_UNDECIDED // (2 * n_pieces)
     m, pi0 = np.maximum(ranks[-1:], 1.0), np.array([procedure.pi0.value])
     terms = capped_terms(procedure, Ranked(SPECTRUM[1:].copy(), False, m, pi0, np.fmax(ranks, 1.0)))
     rejected = ranks[terms <= alpha].max(initial=0)
@@ -94,7 +94,9 @@ def guess(
     return own, _parted(tests, x, own)
 
 
-def _sure_and_doubtful(tests: Tests, census: Census, bracket: _Bracket) -> tuple[Columns, Tests]:
+def _decided_and_undecided(
+    tests: Tests, census: Census, bracket: _Bracket
+) -> tuple[Columns, Tests]:
     return _parted(tests, tests.p(), bracket)
 
 

@@ -11,19 +11,19 @@ from numpy.typing import DTypeLike
 from pdfdr.core.base._sort import Keys, group_order
 from pdfdr.core.base._types import Array, Columns, Ints
 from pdfdr.core.base._warnings import one_warning, warn
-from pdfdr.core.inputs._data_checks import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_findings
 from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
 from pdfdr.core.inputs._tests import Tests, concatenate
-from pdfdr.core.inputs._values import Doubt
+from pdfdr.core.inputs._values import Finding
 from pdfdr.core.procedures._study import select, warn_of_table, without_empty
-from pdfdr.dask.algorithms._passes import MOST_DOUBTS, Census, Passes
+from pdfdr.dask.algorithms._passes import MOST_FINDINGS, Census, Passes
 from pdfdr.dask.graph import _tasks
 from pdfdr.dask.graph._tasks import added, gather_limit
 from pdfdr.dask.sources._base import Piece, Source, refuse_large
 
 Inbox: TypeAlias = dict[int, tuple[Keys, Tests]]
-Seen: TypeAlias = tuple[tuple[Doubt, ...], list[Tally]]
-"""The doubts about a piece, and what the whole is judged by."""
+Seen: TypeAlias = tuple[tuple[Finding, ...], list[Tally]]
+"""The findings about a piece, and what the checks of the whole need."""
 Rows: TypeAlias = list[tuple[Columns, list[str], Seen]]
 
 
@@ -50,9 +50,9 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
         tables = _tasks.each(
             "report", partial(_shuffled_rows, work), _by_family(passes, grid), passes.census
         )
-    parts, doubts, seen = zip(*_tasks.merged(tables, added).compute(), strict=True)
+    parts, findings, seen = zip(*_tasks.merged(tables, added).compute(), strict=True)
     _warn_of(_together(seen))
-    warn(*list(dict.fromkeys(added(doubts)))[:MOST_DOUBTS])
+    warn(*list(dict.fromkeys(added(findings)))[:MOST_FINDINGS])
     table = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     table = select(table, np.argsort(table["family"], kind="stable"))
     warn_of_table(table, source.label())
@@ -60,24 +60,26 @@ def per_family(source: Source, work: Callable[[Tests], Columns], grid: bool) -> 
 
 
 def _warning_last(done: _tasks.Tasks) -> _tasks.Tasks:
-    """The values. The last piece waits for the doubts about the whole, and warns of them."""
+    """The values. The last piece waits for the findings about the whole, and warns of them."""
     flats = _tasks.each("values", itemgetter(0), done)
     seen = _tasks.merged(_tasks.each("seen", itemgetter(1), done), _together)
-    last = _tasks.each("doubts", _warned, flats._replace(keys=flats.keys[-1:]), seen)
+    last = _tasks.each("findings", _warned, flats._replace(keys=flats.keys[-1:]), seen)
     return last._replace(layers=last.layers | flats.layers, keys=[*flats.keys[:-1], *last.keys])
 
 
 def _seen(tests: Tests) -> Seen:
-    return ((), []) if tests.quiet else (tests.doubts, tallies(tests.sketches))
+    return ((), []) if tests.quiet else (tests.findings, tallies(tests.sketches))
 
 
 def _together(parts: Sequence[Seen]) -> Seen:
-    doubts, each = map(added, zip(*parts, strict=True))
-    return tuple({doubt.finding: doubt for doubt in doubts[::-1]}.values())[::-1], merged(each)
+    findings, each = map(added, zip(*parts, strict=True))
+    return tuple({finding.finding: finding for finding in findings[::-1]}.values())[::-1], merged(
+        each
+    )
 
 
 def _warn_of(seen: Seen) -> None:
-    warn_of_doubts(seen[0], sketches(seen[1]))
+    warn_of_findings(seen[0], sketches(seen[1]))
 
 
 def _warned(values: Array, seen: Seen) -> Array:
@@ -98,10 +100,10 @@ def _values(
 def _rows(work: Callable[[Tests], Columns], _: int, piece: Piece) -> Rows:
     with one_warning() as pending:
         table = without_empty(work(piece.tests.prepared()), piece.tests)
-        doubts, pending[:] = list(pending), []  # they go home with the table
+        findings, pending[:] = list(pending), []  # they go home with the table
     if piece.ids is not None:
         table |= {"family": piece.ids[table["family"]]}
-    return [(table, doubts, _seen(piece.tests))]
+    return [(table, findings, _seen(piece.tests))]
 
 
 def _by_family(passes: Passes, together: bool) -> _tasks.Tasks:
@@ -120,8 +122,10 @@ def _homes(limit: int, together: bool, census: Census) -> Ints:
 
 
 def _deal(_: int, tests: Tests, census: Census, homes: Ints) -> Inbox:
-    doubts = tests.doubts if tests.quiet else ()  # the census has warned of the others
-    tests = tests._replace(families=tests.families._replace(label=None), doubts=doubts, sketches=())
+    findings = tests.findings if tests.quiet else ()  # the census has warned of the others
+    tests = tests._replace(
+        families=tests.families._replace(label=None), findings=findings, sketches=()
+    )
     # The first part always hears from everyone, so that even no tests give a table its columns.
     dealt = {0: np.empty(0, np.intp)} | _dealt(homes[tests.families.of()], len(census.marks))
     marks = tests.fingerprints()

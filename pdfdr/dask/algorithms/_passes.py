@@ -11,13 +11,13 @@ from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Array, Floats, Ints, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.inputs._cutoffs import hits_only
-from pdfdr.core.inputs._data_checks import warn_of_doubts
+from pdfdr.core.inputs._data_checks import warn_of_findings
 from pdfdr.core.inputs._families import Families, warn_of
 from pdfdr.core.inputs._sketch import Tally, merged, sketches, tallies
 from pdfdr.core.inputs._smoothness import Spots, joined, note_patches, patches_of, spots_of
 from pdfdr.core.inputs._statistic import TINY
 from pdfdr.core.inputs._tests import Tests, family_sizes
-from pdfdr.core.inputs._values import Doubt
+from pdfdr.core.inputs._values import Finding
 from pdfdr.core.procedures._sweep import divide, mean_weights, weight_totals
 from pdfdr.core.stepwise import _pi0
 from pdfdr.core.stepwise._pi0 import ALL_NULL, Estimator
@@ -25,7 +25,7 @@ from pdfdr.dask.graph import _tasks
 from pdfdr.dask.graph._tasks import Tasks, added
 from pdfdr.dask.sources._base import Piece, Source
 
-MOST_DOUBTS = 3  # chunks repeat a doubt, each with its own count
+MOST_FINDINGS = 3  # chunks repeat a finding, each with its own count
 
 _SHIFT, _LOWEST = 44, (1023 - 48) << 8
 SPECTRUM = (np.arange(_LOWEST, (1023 << 8) + 2, dtype=np.int64) << _SHIFT).view(np.float64)
@@ -45,7 +45,7 @@ class _Headcount(NamedTuple):
     weight: Floats | None
     tiny: bool
     draws: int
-    doubts: list[Doubt]
+    findings: list[Finding]
     tallies: list[Tally]
     marks: list[tuple[int, int]]
     spectrum: Ints | None
@@ -157,7 +157,7 @@ def _count(
         None if tests.weights is None else weight_totals(tests),
         allow_log and bool(np.any(p < TINY)),
         0 if tests.null is None else tests.null.shape[1],
-        [] if tests.quiet else list(tests.doubts),
+        [] if tests.quiet else list(tests.findings),
         tallies(tests.sketches),
         [_mark(tests)],
         counts,
@@ -179,7 +179,7 @@ def _spectrum(p: Floats, tests: Tests) -> Ints:
 
 
 def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
-    summed = ("cells", "valid", "between", "weight", "doubts", "marks", "spectrum", "guesses")
+    summed = ("cells", "valid", "between", "weight", "findings", "marks", "spectrum", "guesses")
     whole = parts[0]._replace(**{key: added([getattr(p, key) for p in parts]) for key in summed})
     if stated := [p.stated for p in parts if p.stated is not None]:
         least, most = np.fmin.reduce(stated)[0], np.fmax.reduce(stated)[1]
@@ -190,7 +190,7 @@ def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
     return whole._replace(
         spots=[(family, joined(each)) for family, each in spots.items()],
         tiny=any(p.tiny for p in parts),
-        doubts=list({doubt.finding: doubt for doubt in whole.doubts[::-1]}.values()),
+        findings=list({finding.finding: finding for finding in whole.findings[::-1]}.values()),
         tallies=merged(each for p in parts for each in p.tallies),
     )
 
@@ -198,7 +198,7 @@ def _merge_counts(parts: Sequence[_Headcount]) -> _Headcount:
 def _census(estimator: Estimator, count: _Headcount) -> Census:
     families = count.families
     whole = sketches(count.tallies)
-    warn_of_doubts(count.doubts, whole)
+    warn_of_findings(count.findings, whole)
     patches = patches_of(families.number, count.spots)
     _pi0.refuse_unfit(estimator, count.stated is not None, count.stat)
     if count.between is None:

@@ -17,7 +17,7 @@ def run(steps: Regression, samples: da.Array) -> tuple[da.Array, Tasks]:
     """The table of results and the prior, both lazy. The samples are read once."""
     blocks = _tasks.blocks_of(samples)
     fits, prior = _tasks.each("fit", steps.fit, blocks), _tasks.as_tasks(None)
-    if steps.model.moderate or steps.doubted:
+    if steps.model.moderate or steps.has_checks:
         whole = _tasks.merged(_tasks.each("survey", steps.survey, blocks, fits), steps.merge)
         prior = _tasks.each("prior", partial(warning_once, steps.conclude), whole)
     tables, name = _tasks.each("table", steps.table, fits, prior), _tasks.fresh_name("result")

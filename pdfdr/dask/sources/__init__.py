@@ -1,1 +1,1 @@
-"""Chunked arrays and frames as pieces of tests, with their second inputs."""
+"""Chunked arrays and frames as pieces of tests, with their auxiliary inputs."""

@@ -32,7 +32,7 @@ class _Chunk(NamedTuple):
 
     inputs: Inputs
     fields: tuple[str, ...]
-    """Where each arriving array goes: a field, or the role of a second input."""
+    """Where each arriving array goes: a field, or the role of an auxiliary input."""
     window: tuple[slice, ...]
 
     @property
@@ -41,12 +41,14 @@ class _Chunk(NamedTuple):
 
     def filled(self, arrays: Iterator[Array]) -> Inputs:
         found: dict[str, Any] = dict(zip(self.fields, arrays, strict=False))
-        seconds = {role: found.pop(role, scalar) for role, scalar in self.inputs.seconds.items()}
-        return self.inputs._replace(**found, seconds=seconds)
+        auxiliaries = {
+            role: found.pop(role, scalar) for role, scalar in self.inputs.auxiliaries.items()
+        }
+        return self.inputs._replace(**found, auxiliaries=auxiliaries)
 
 
 class _Variable:
-    """One pooled input, with its second inputs cut into the same chunks."""
+    """One pooled input, with its auxiliary inputs cut into the same chunks."""
 
     def __init__(self, inputs: Inputs, labels: Labels, chunks: Chunks | None = None) -> None:
         self.inputs, self.labels = inputs, labels
@@ -61,7 +63,7 @@ class _Variable:
     @cached_property
     def arrays(self) -> dict[str, da.Array]:
         named = {field: getattr(self.inputs, field) for field in _FIELDS}
-        named |= {role: given for role, given in self.inputs.seconds.items() if np.ndim(given)}
+        named |= {role: given for role, given in self.inputs.auxiliaries.items() if np.ndim(given)}
         return {field: self._cut(raw) for field, raw in named.items() if raw is not None}
 
     def _cut(self, raw: Array | da.Array) -> da.Array:
@@ -82,7 +84,9 @@ class _Variable:
         bare = self.inputs._replace(
             **absent,
             origin=origin.part("chunk") if math.prod(self.counts) > 1 else origin,
-            seconds={role: None if np.ndim(x) else x for role, x in self.inputs.seconds.items()},
+            auxiliaries={
+                role: None if np.ndim(x) else x for role, x in self.inputs.auxiliaries.items()
+            },
             label=None,
         )
         return _Chunk(bare, tuple(self.arrays), window)
@@ -212,7 +216,7 @@ class ArraySource(Source):
             self._recipes[array.name] = make(_tasks.blocks_of(array))
         flat = 0
         for i, n in zip((*index, 0), array.numblocks, strict=False):
-            flat = flat * n + i % n  # a second input has one block where it broadcasts
+            flat = flat * n + i % n  # an auxiliary input has one block where it broadcasts
         return self._recipes[array.name][flat]
 
 

@@ -105,8 +105,8 @@ class DaskFrameContainer(Container):
         self._whole = False
         """Whether the frame holds nothing but tests, whose results take their place."""
         self._options = dict(options)
-        self._seconds = [key for key in options if key in ROLES and key != "null"]
-        for key in self._seconds:
+        self._checked_auxiliaries = [key for key in options if key in ROLES and key != "null"]
+        for key in self._checked_auxiliaries:
             self._options[key] = self._as_names(key, options[key])
         self._empty = FrameContainer(schema(self._frame), self._options)
 
@@ -116,7 +116,7 @@ class DaskFrameContainer(Container):
 
     @property
     def _frame(self) -> dd.DataFrame:
-        """With a column for each second input that came as a Series."""
+        """With a column for each auxiliary input that came as a Series."""
         return self.obj.assign(**self._extra) if self._extra else self.obj
 
     def _as_names(self, keyword: str, given: object) -> Any:
@@ -141,7 +141,7 @@ class DaskFrameContainer(Container):
 
     def _needed(self, keys: Sequence[Hashable]) -> dd.DataFrame:
         """The frame, with only the columns that a call reads."""
-        given = [self._options[key] for key in self._seconds]
+        given = [self._options[key] for key in self._checked_auxiliaries]
         used = [*keys, *(x for each in given for x in (each if isinstance(each, list) else [each]))]
         frame = self._frame
         return frame[[column for column in frame.columns if column in used]]

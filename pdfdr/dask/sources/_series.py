@@ -1,4 +1,4 @@
-"""A dask Series as a second input: its values are put in line with the rows of the frame."""
+"""A dask Series as an auxiliary input: its values are put in line with the rows of the frame."""
 
 from collections.abc import Hashable, Sequence, Sized
 from functools import partial

@@ -51,7 +51,7 @@ def residuals(y, matrix):
 def test_each_draw_is_a_refit(name, data):
     design = dict(DESIGNS[name])
     t, null = core.permute(data, n=20, rng=0, check=False, **design)
-    made, statistic = null._design, "F" if "F" in name else "t"
+    made, statistic = null._scheme, "F" if "F" in name else "t"
     design.pop("flip", None)
     assert_allclose(t, core.regress(data, check=False, **design)[statistic])
     nuisance = np.eye(3)[SITE] if "within" in design else np.ones((N, int("mean" not in name)))
@@ -81,7 +81,7 @@ def test_each_draw_is_a_refit(name, data):
 def test_draws_in_small_and_large_strata_with_gaps_are_refits(strata, flip):
     design = {"within": strata, "confounds": AGE, "check": False}
     _, null = core.permute(GAPPY, groups=TWO, flip=flip, n=20, rng=0, **design)
-    made, nuisance = null._design, np.column_stack([np.eye(N)[strata], AGE])
+    made, nuisance = null._scheme, np.column_stack([np.eye(N)[strata], AGE])
     for found, row in zip(null.load().T, made.batch(0)[:3], strict=False):
         data = np.array([residuals(y, nuisance) for y in GAPPY]) * row if flip else GAPPY
         against = TWO if flip else made.columns(row[None])[0, 0]
@@ -141,9 +141,9 @@ def test_maxt_skips_no_draw_that_matters(name, gaps):
     for side in ["two-sided", "less"][: 1 if "F" in name else 2]:
         own = {"alternative": side} if side == "less" else {}
         assert_allclose(core.maxt(t, null=null, **own), core.maxt(t, null=null.load(), **own))
-    samples = Samples(data, null._design)
+    samples = Samples(data, null._scheme)
     if samples.screened:
-        batch = next(batches(null._design))
+        batch = next(batches(null._scheme))
         for rows in slice(0, 1), slice(0, 1200):
             largest = np.abs(samples.statistics(rows, batch)).max(axis=0)
             assert np.all(samples.ceilings(rows, batch) >= largest)
@@ -177,7 +177,7 @@ def test_released_designs_keep_their_arrangements():
     for (name, kind), saved in stored_nulls().items():
         if kind == "core":
             t, null = core.permute(saved["samples"], n=25, rng=3, check=False, **saved["design"])
-            assert_allclose(null._design.batch(0), saved["null"]._design.batch(0))
+            assert_allclose(null._scheme.batch(0), saved["null"]._scheme.batch(0))
             corrected = "within" in saved["design"]
             assert np.allclose(null.load(), saved["draws"]) != corrected, name
             assert np.allclose(t, saved["t"]) != corrected

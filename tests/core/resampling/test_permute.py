@@ -46,7 +46,7 @@ def test_the_statistics_are_scipys(name, holes):
     if holes:
         data[1:9:2, 3], data[2, :2] = np.nan, np.nan
     t, null = core.permute(data, n=30, rng=0, **DESIGNS[name])
-    draws, design = null.load(), null._design
+    draws, design = null.load(), null._scheme
     assert np.isnan(t[0]) and draws.shape == (20, 30)
     rows = np.vstack([design.observed, design.batch(0)[:3]])
     for found, y in zip(
@@ -97,7 +97,7 @@ def test_maxt_equals_multtest():
 
 
 def arrangements(size, **options):
-    design = core.permute(DATA[:2, :size], alpha=0.9, rng=0, **options)[1]._design
+    design = core.permute(DATA[:2, :size], alpha=0.9, rng=0, **options)[1]._scheme
     return np.vstack([design.observed, *map(design.batch, design.batches)])
 
 
