@@ -6,6 +6,7 @@ import inspect
 import io
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -64,12 +65,13 @@ def test_a_stored_mixture_opens(stored, fresh):
     assert stored["mixture"].pi0 == pytest.approx(fresh["mixture"].pi0, abs=0.02)
 
 
-def stored_nulls():
-    return pickle.loads((DATA / "nulls_format_1.pickle").read_bytes())
+def stored_nulls(version=1):
+    return pickle.loads((DATA / f"nulls_format_{version}.pickle").read_bytes())
 
 
-def test_a_null_of_format_1_gives_its_draws_and_can_be_saved_again():
-    for (_, kind), saved in stored_nulls().items():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_null_gives_its_draws_and_can_be_saved_again(version):
+    for (_, kind), saved in stored_nulls(version).items():
         for null in saved["null"], pickle.loads(pickle.dumps(saved["null"])):
             draws = null.load()
             assert isinstance(
@@ -77,8 +79,24 @@ def test_a_null_of_format_1_gives_its_draws_and_can_be_saved_again():
             )
             np.testing.assert_allclose(draws, saved["draws"], atol=1e-12)
         if kind == "core":
-            found, expected = (core.maxt(saved["t"], null=x) for x in (null, saved["draws"]))
+            draws = saved["draws"] if version == 1 else null.load()  # which knows of the gaps
+            found, expected = (core.maxt(saved["t"], null=x) for x in (null, draws))
             np.testing.assert_array_equal(found, expected)
+
+
+def test_the_designs_of_format_2_keep_their_statistics_and_draws():
+    for (name, kind), saved in stored_nulls(2).items():
+        if kind == "core":
+            with warnings.catch_warnings(action="ignore", category=pdfdr.FDRWarning):
+                t, null = core.permute(saved["samples"], **saved["design"])
+            np.testing.assert_allclose(t, saved["t"], rtol=1e-9, err_msg=name)
+            np.testing.assert_allclose(null.load(), saved["draws"], atol=1e-9, err_msg=name)
+
+
+def test_a_null_of_a_later_format_is_refused():
+    null = core.permute(np.eye(8), check=False)[1]
+    with pytest.raises(ValueError, match="format 99; upgrade"):
+        null.__setstate__(null.__getstate__() | {"format": 99})
 
 
 def test_new_pickles_name_only_public_paths(fresh):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from pdfdr.core.base._threads import NO_PROGRESS_ON_CHUNKS
 from pdfdr.core.base._types import Array, Bools, Columns, Floats
 from pdfdr.core.inputs._reading import Settings
 from pdfdr.core.inputs._statistic import Statistic, neglog10
@@ -113,10 +114,7 @@ class ChunkedStudy(Study):
 
 def refuse_progress(settings: Settings) -> None:
     if settings.progress:
-        raise ValueError(
-            "progress= cannot follow chunked work. Use dask's own: its dashboard, or "
-            "dask.diagnostics.ProgressBar."
-        )
+        raise ValueError(NO_PROGRESS_ON_CHUNKS)
 
 
 def _from_counts(estimator: Estimator) -> bool:

@@ -1,8 +1,8 @@
 """The CF conventions: packing, fill values, valid ranges, and the variables that describe a grid.
 
-Arithmetic keeps a variable's attrs but drops its encoding. So without an encoding the attrs give
-a warning or an error, never a guess. With one they are followed, but a valid range may be stale
-even then, after `copy(data=)` or from the first of several files. So what it removes is counted aloud.
+Arithmetic keeps a variable's attrs but drops its encoding. So without an encoding the attrs give a
+warning or an error, never a guess. With one they are followed, but a valid range may be stale even
+then, after `copy(data=)` or from the first of several files. So what it removes is counted aloud.
 """
 
 import math

@@ -11,28 +11,29 @@ from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.resampling import _permutations
 from pdfdr.core.resampling._statistics import scale_of
 
-_OWN = "own_dof"
+_STORED_DOF = "own_dof"
 
 
 class Permutations(_permutations.Permutations):
-    """Draws from the null, for any `null=`. They are made again from the seed when needed.
+    """The permutation null distribution of `permute`, for any `null=`.
 
-    It keeps the samples, so its memory does not grow with the number of draws, which `len` gives.
+    It keeps the samples and a seed, and makes its draws again when they are needed. So its memory
+    does not grow with the number of draws. `len` gives that number.
     """
 
     __module__ = "pdfdr"
 
     def load(self) -> Any:
-        """All the draws at once: a frame with a column for each, or an array with a dim "draw"."""
+        """Return all the draws: a frame with a column for each, or an array with a dim "draw"."""
         samples, scheme = self._samples, self._scheme
         scale = scale_of(scheme)
         if isinstance(samples, pd.DataFrame):
             frame = pd.DataFrame(_permutations.draws(samples.to_numpy(), scheme), samples.index)
             frame = frame.rename_axis(columns="draw")
-            frame.attrs = dict(scale._asdict().items())
+            frame.attrs = scale.as_attrs()
             dof = _permutations.dof(samples.to_numpy(), scheme)
             if np.any(dof != scale.dof_complete):  # as text, which pandas copies and stores well
-                frame.attrs[_OWN] = json.dumps([list(map(str, samples.index)), dof.tolist()])
+                frame.attrs[_STORED_DOF] = json.dumps([list(map(str, samples.index)), dof.tolist()])
             return frame
 
         def each(work: Any, **sizes: int) -> xr.DataArray:
@@ -50,8 +51,8 @@ class Permutations(_permutations.Permutations):
 
         draws, own = each(_permutations.draws, draw=scheme.n), each(_permutations.dof)
         if samples.chunks or np.any(own != scale.dof_complete):
-            draws = draws.assign_coords({_OWN: own.variable})
-        return draws.rename("t" if scale.stat == "t" else "F").assign_attrs(scale._asdict())
+            draws = draws.assign_coords({_STORED_DOF: own.variable})
+        return draws.rename("t" if scale.stat == "t" else "F").assign_attrs(scale.as_attrs())
 
 
 def dof_of_loaded_draws(null: object) -> Any:
@@ -59,10 +60,10 @@ def dof_of_loaded_draws(null: object) -> Any:
     if not isinstance(null, pd.DataFrame | xr.DataArray) or Scale.of(null.attrs) is None:
         return None
     if isinstance(null, xr.DataArray):
-        return null[_OWN].reset_coords(drop=True) if _OWN in null.coords else None
-    if _OWN not in null.attrs:
+        return null[_STORED_DOF].reset_coords(drop=True) if _STORED_DOF in null.coords else None
+    if _STORED_DOF not in null.attrs:
         return None
-    (labels, values), ours = json.loads(null.attrs[_OWN]), list(map(str, null.index))
+    (labels, values), ours = json.loads(null.attrs[_STORED_DOF]), list(map(str, null.index))
     known = pd.Series(values, labels)
     if ours != labels:
         sure = known.groupby(level=0).first()[known.groupby(level=0).nunique() == 1]

@@ -1,22 +1,17 @@
 """The methods that start from raw samples: a linear model for each test, and its null."""
 
 from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.containers._sheets import samples_of
-from pdfdr.core.base import _checks
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.linear._model import model_of
-from pdfdr.core.linear._regression import Regression
-from pdfdr.core.resampling._permutations import with_priors
-from pdfdr.core.resampling._scheme import scheme_of
+from pdfdr.core.design import _analysis
+from pdfdr.core.design._sheet import Design
+from pdfdr.core.resampling._scheme import DrawOptions
 
 
 class Modelling(Base[T]):
@@ -62,11 +57,19 @@ class Modelling(Base[T]):
         >>> fits.attrs
         {'contrast': 'treated - control'}
         """
-        options = locals()
+        design = Design(
+            groups=groups,
+            against=against,
+            within=within,
+            confounds=confounds,
+            equal_var=equal_var,
+            moderate=moderate,
+            serial=serial,
+            check=check,
+        )
         with one_warning():
-            samples, sheet = samples_of(self._obj, options)
-            steps = Regression(model_of(sheet, options), _checks.flag("check", check))
-            return _fitted(samples, steps)[0]
+            samples = samples_of(self._obj, column, dim, axis, design)
+            return samples.table(_analysis.regress(samples.data, design))
 
     def permute(
         self,
@@ -114,52 +117,18 @@ class Modelling(Base[T]):
         >>> t.fdr.maxt(null=null).round(3).to_dict()
         {0: 0.029, 1: 1.0}
         """
-        options = locals()
+        design = Design(
+            groups=groups,
+            against=against,
+            within=within,
+            confounds=confounds,
+            equal_var=equal_var,
+            moderate=moderate,
+            serial=serial,
+            check=check,
+        )
+        options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
         with one_warning():
-            samples, sheet = samples_of(self._obj, options)
-            chunked = isinstance(samples, xr.DataArray) and samples.chunks is not None
-            if progress and chunked:
-                raise ValueError(
-                    "progress= cannot follow chunked work; use dask's own progress bar."
-                )
-            scheme = scheme_of(model_of(sheet, options), options)
-            steps = Regression(scheme.model, _checks.flag("check", check), scheme.manner, progress)
-            samples = samples if chunked else samples.copy()
-            table, prior = _fitted(samples, steps)
-            if chunked:
-                prior = prior.compute() if moderate else None
-                scheme = with_priors(scheme, prior, partial(_on_dask().total, samples.data))
-            else:
-                scheme = with_priors(scheme, prior, lambda work: work(samples.to_numpy()))
-        return table[steps.columns[0]], Permutations(samples, scheme)
-
-
-def _on_dask() -> Any:
-    from pdfdr.dask.algorithms import _regression
-
-    return _regression
-
-
-def _fitted(samples: pd.DataFrame | xr.DataArray, steps: Regression) -> tuple[Any, Any]:
-    """The table of results on the tests' labels, and the prior."""
-    attrs: dict[Hashable, Any] = {"contrast": steps.model.contrast}
-    if isinstance(samples, pd.DataFrame):
-        values, prior = steps.run(samples.to_numpy())
-        frame = pd.DataFrame(values, samples.index, list(steps.columns), copy=False)
-        frame.attrs = attrs
-        return frame, prior
-    clash = {*samples.coords, *samples.dims[:-1]}.intersection(steps.columns)
-    if clash and steps.draws is None:
-        raise ValueError(
-            f"The result {clash.pop()!r} is the name of a coordinate. Rename that first."
-        )
-    values, prior = (
-        steps.run(samples.data) if samples.chunks is None else _on_dask().run(steps, samples.data)
-    )
-    arrays = {
-        name: xr.DataArray(
-            values[..., i], samples.coords, samples.dims[:-1], name, attrs if steps.draws else {}
-        )
-        for i, name in enumerate(steps.columns)
-    }
-    return arrays if steps.draws is not None else xr.Dataset(arrays, attrs=attrs), prior
+            samples = samples_of(self._obj, column, dim, axis, design)
+            results, scheme = _analysis.permute(samples.data, design, options)
+        return samples.statistic(results), Permutations(samples.labelled(), scheme)

@@ -1,22 +1,20 @@
 """The core's public functions that start from raw samples."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdfdr.core.arrays._call import axes_of
-from pdfdr.core.base import _checks
-from pdfdr.core.base._types import Array, Columns, Floats
+from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.design import _analysis
+from pdfdr.core.design._analysis import Data
+from pdfdr.core.design._sheet import Design
 from pdfdr.core.inputs._arrays import as_array, unmasked
-from pdfdr.core.inputs._covariates import holds_numbers, read_numbers, slope_of
-from pdfdr.core.inputs._labels import groups_of
-from pdfdr.core.linear._model import Labelling, Model, Sheet, Term, model_of
-from pdfdr.core.linear._regression import Regression
-from pdfdr.core.resampling._permutations import Permutations, with_priors
-from pdfdr.core.resampling._scheme import scheme_of
+from pdfdr.core.resampling._permutations import Permutations
+from pdfdr.core.resampling._scheme import DrawOptions
 
 
 def regress(
@@ -45,11 +43,18 @@ def regress(
     >>> print(after["effect"].round(2), after["p"].round(3))
     2.0 0.074
     """
-    options = locals()
+    design = Design(
+        groups=groups,
+        against=against,
+        within=within,
+        confounds=confounds,
+        equal_var=equal_var,
+        moderate=moderate,
+        serial=serial,
+        check=check,
+    )
     with one_warning():
-        data, model = _read(samples, axis, options)
-        steps = Regression(model, _checks.flag("check", check))
-        return dict(zip(steps.columns, np.moveaxis(steps.run(data)[0], -1, 0), strict=True))
+        return _analysis.regress(_data(samples, axis), design).columns
 
 
 def permute(
@@ -84,63 +89,44 @@ def permute(
     >>> len(null), core.maxt(t, null=null).round(3)
     (69, array([0.029]))
     """
-    options = locals()
+    design = Design(
+        groups=groups,
+        against=against,
+        within=within,
+        confounds=confounds,
+        equal_var=equal_var,
+        moderate=moderate,
+        serial=serial,
+        check=check,
+    )
+    options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
     with one_warning():
-        data, model = _read(samples, axis, options)
-        data, scheme = data.copy(), scheme_of(model, options)
-        table, prior = Regression(model, _checks.flag("check", check), scheme.manner, progress).run(
-            data
-        )
-    return table[..., 0], Permutations(data, with_priors(scheme, prior, lambda work: work(data)))
+        data = _data(samples, axis)
+        results, scheme = _analysis.permute(data, design, options)
+    (statistic,) = results.columns.values()
+    return statistic, Permutations(data.values.copy(), scheme)
 
 
-def _read(samples: ArrayLike, axis: int, options: Mapping[str, Any]) -> tuple[Array, Model]:
-    """The samples along the last axis, and their model."""
-    data = unmasked(as_array(samples, "The first argument", any_unit=True))
-    data = np.moveaxis(data, axes_of(axis, data.ndim)[0], -1)
-    size = data.shape[-1]
+class _Positions(NamedTuple):
+    """Samples without labels: a column goes by position, and has no name to be called by."""
 
-    def each(name: str, given: object) -> Array:
-        array = as_array(given, f"{name}=", any_unit=True)
-        if array.shape != (size,):
+    labels: Sequence[int]
+    axis: int
+
+    def has(self, name: object) -> bool:
+        return False
+
+    def aligned(self, keyword: str, given: Any) -> Any:
+        array = given if hasattr(given, "factorize") else as_array(given, f"{keyword}=", True)
+        if (shape := np.shape(array)) != (len(self.labels),):
             raise ValueError(
-                f"{name}= must have a value for each of the {size} samples along axis={axis}; "
-                f"got the shape {array.shape}."
+                f"{keyword}= must have a value for each of the {len(self.labels)} samples along "
+                f"axis={self.axis}; got the shape {shape}."
             )
         return array
 
-    def labelling(name: str, given: object) -> Labelling:
-        labels, codes = groups_of(name, each(name, given))
-        known = [label for label in labels.tolist() if label is not None and label == label]
-        # pandas' categories have an order of their own.
-        order = [
-            x for x in getattr(getattr(given, "dtype", None), "categories", known) if x in known
-        ]
-        return Labelling(
-            np.array([*map(order.index, known), -1])[np.minimum(codes, len(known))], order
-        )
 
-    def term(given: object) -> Term:
-        array = each("confounds", given)
-        named = hasattr(getattr(given, "dtype", None), "categories") or not holds_numbers(array)
-        return labelling("confounds", given) if named else read_numbers(array, "confounds=")
-
-    groups, against = options["groups"], options["against"]
-    against = None if against is None else each("against", against)
-    sheet = Sheet(
-        range(size),
-        None if groups is None else labelling("groups", groups),
-        None if against is None else slope_of(against)[0],
-        [labelling("within", part) for _, part in _several(options["within"])],
-        [(f"the confound {key!r}", term(part)) for key, part in _several(options["confounds"])],
-    )
-    return data, model_of(sheet, options)
-
-
-def _several(given: Any) -> list[tuple[object, Any]]:
-    """The parts of a table, a list of arrays or a matrix with a row for each sample, by name."""
-    if hasattr(given, "columns") or isinstance(given, Mapping):
-        return list(given.items())
-    if isinstance(given, list | tuple):
-        return list(enumerate(given if all(map(np.ndim, given)) else [given]))
-    return [] if given is None else list(enumerate(given.T if np.ndim(given) == 2 else [given]))
+def _data(samples: ArrayLike, axis: int) -> Data:
+    values = unmasked(as_array(samples, "The first argument", any_unit=True))
+    values = np.moveaxis(values, axes_of(axis, values.ndim)[0], -1)
+    return Data(values, _Positions(range(values.shape[-1]), axis))

@@ -13,6 +13,10 @@ from pdfdr.core.base._types import Floats, T
 
 R = TypeVar("R")
 
+NO_PROGRESS_ON_CHUNKS = (
+    "progress= cannot follow chunked work. Use dask's own dashboard, or "
+    "dask.diagnostics.ProgressBar."
+)
 PIECE = 1 << 16
 _UNTHREADED = 1 << 18
 """OpenBLAS keeps to one thread up to so many multiplications."""

@@ -55,7 +55,7 @@ def _largest(
     """The largest mass and the largest size in each of some draws, leaving out missing draws."""
     statistic, n = draws.statistic, scores.shape[1]
     test, draw = np.divmod(np.flatnonzero(statistic.extremity(scores) >= heights[:, None]), n)
-    values = draws.finished(scores[test, draw])
+    values = draws.as_statistics(scores[test, draw])
     signs = np.sign(values) * (statistic.kind in SIGNED)
     cluster = join((n, *shape), draw * math.prod(shape) + cells[test], signs)
     tops = np.zeros((2, n))

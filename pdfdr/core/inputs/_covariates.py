@@ -1,7 +1,6 @@
 """Covariates and labels as numbers that mean the same in every chunk and in any order of rows."""
 
 from collections.abc import Iterable
-from decimal import Decimal
 from hashlib import blake2b
 from numbers import Real
 from typing import Any
@@ -16,7 +15,6 @@ from pdfdr.core.inputs._text import is_missing
 NUMERIC, CATEGORICAL, LABEL = "covariate", "category", "label"
 """How the roles of these extras begin; a number follows."""
 MOST_CATEGORIES = 60
-_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 def read_covariate(raw: Array) -> tuple[str, Floats]:
@@ -78,22 +76,6 @@ def read_numbers(raw: Array, what: str) -> Floats:
     if kind != NUMERIC:
         raise TypeError(f"{what} must hold numbers or times. For labels, pass groups=.")
     return values
-
-
-def slope_of(raw: Array) -> tuple[Floats, bool]:
-    """`against=` as numbers, with times in years; and whether it held times."""
-    values, first = read_numbers(raw, "against="), _first_date(raw)
-    if first is None and raw.dtype.kind not in "mM":
-        return values, False
-    return values / (86_400 * _DAYS.get(getattr(first, "calendar", ""), 365.25)), True
-
-
-def holds_numbers(raw: Array) -> bool:
-    """Whether a confound is numbers or times, and not names."""
-    if raw.dtype.kind != "O":
-        return raw.dtype.kind in "fiubmM"
-    present = (item for item in unmasked(raw).flat if not is_missing(item))
-    return all(isinstance(item, Real | Decimal) or hasattr(item, "timetuple") for item in present)
 
 
 def _first_date(raw: Array) -> Any:

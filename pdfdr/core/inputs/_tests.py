@@ -73,6 +73,9 @@ class Tests(NamedTuple):
     scheme: Any = None
     """If there is one, `null` holds the raw samples, from which it makes the draws."""
     scale: Scale | None = None
+    """The statistic and dof of the draws, if they come from `permute`."""
+    has_common_dof: bool = False
+    """Whether the values and draws of tests with gaps were converted by `to_common_dof`."""
     prepare: "Callable[[Tests], Tests] | None" = None
     """What must be learnt from the draws of whole families, before any work."""
     empirical_p_values: Floats | None = None

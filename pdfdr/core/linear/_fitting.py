@@ -1,99 +1,75 @@
-"""Least squares for each test, a cache-sized piece at a time."""
+"""Fit the model to each test by ordinary least squares, or compare two groups by Welch's t."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from pdfdr.core.base._threads import PIECE, parallel, slices, watched
+from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear import _serial
+from pdfdr.core.linear import _prais_winsten
+from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import EXACT, Projection, dots, least_squares
+from pdfdr.core.linear._projection import ROUNDING, Fits, Projection, dots, least_squares
 
 
-class Centred(NamedTuple):
-    """Samples as (samples - shift) / scale, with 0 for the missing. The rest are columns."""
+def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:
+    """`samples` has shape (tests, samples), with NaN where a sample is missing."""
+    fits, complete = Fits.empty(len(samples)), model.nuisance()
 
-    values: Floats
-    shift: Floats
-    scale: Floats
-    """NaN for a test that is constant, and so no test."""
-    present: Floats | None
-    """None if every test has every sample."""
-
-
-def centred(samples: Floats, model: Model) -> Centred:
-    """Shift each test by its first sample, so that a large mean costs no precision."""
-    samples = samples if model.used.all() else samples[:, model.used]
-    shift, present = samples[:, :1].astype(float), None
-    with np.errstate(all="ignore"):
-        values = np.subtract(samples, shift, order="C")
-        squares = dots(values, values)
-        if not np.isfinite(squares).all():
-            if np.isinf(samples).any():
-                raise ValueError(
-                    "The samples hold infinite values; correct them, or make them NaN."
-                )
-            if (missing := np.isnan(samples)).any():
-                first = np.take_along_axis(samples, missing.argmin(axis=1)[:, None], 1)
-                shift, present = (
-                    np.nan_to_num(first).astype(float),
-                    np.subtract(1.0, missing, order="C"),
-                )
-                values = np.subtract(samples, shift, order="C")
-                np.copyto(values, 0.0, where=missing)
-                squares = dots(values, values)
-        scale = np.ones_like(shift)
-        if (odd := np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))).size:
-            largest = np.abs(values[odd]).max(axis=1, keepdims=True)
-            values[odd] /= np.where(largest > 0, largest, 1)
-            scale[odd] = np.where(largest > 0, largest, np.nan)
-    return Centred(values, shift, scale, present)
-
-
-def pieces(samples: Floats) -> list[slice]:
-    return slices(len(samples), max(1, 2 * PIECE // max(samples.shape[1], 1)))
-
-
-def fit(samples: Floats, model: Model, progress: bool = False) -> Floats:
-    """A row for each test: its effect, that effect's error for unit noise, the noise, and its dof.
-
-    For an F the effect is the root of the mean square that the groups explain.
-    """
-    out, complete = np.empty((len(samples), 4)), model.nuisance()
-
-    def work(rows: slice) -> None:
+    def fit_piece(rows: slice) -> None:
         values, shift, scale, present = centred(samples[rows], model)
         with np.errstate(all="ignore"):
             if model.serial:
-                found = _serial.fit(values, present, model)
+                part = _prais_winsten.fit(values, present, model)
             elif present is None:
-                found = _fitted(values, complete, model)
+                part = _fit_centred(values, complete, model)
             else:
-                found, gappy = np.empty((len(values), 4)), present.min(axis=1) == 0
-                found[~gappy] = _fitted(values[~gappy], complete, model)
-                found[gappy] = _fitted(values[gappy], model.nuisance(present[gappy]), model)
-            found[:, [0, 2]] *= scale
-            found[:, :1] += shift if model.kind == "mean" else 0
-        out[rows] = found
+                part, has_gaps = Fits.empty(len(values)), present.min(axis=1) == 0
+                whole, gappy = np.flatnonzero(~has_gaps), np.flatnonzero(has_gaps)
+                part.put(whole, _fit_centred(values[whole], complete, model))
+                part.put(gappy, _fit_centred(values[gappy], model.nuisance(present[gappy]), model))
+            effect = part.effect * scale + (shift if model.kind == "mean" else 0)
+            fits.put(rows, part._replace(effect=effect, residual_sd=part.residual_sd * scale))
 
-    every = pieces(samples)
+    for_each_piece(fit_piece, pieces(samples), progress)
+    return fits
+
+
+def for_each_piece(work: Callable[[slice], None], every: list[slice], progress: bool) -> None:
+    """Run `work` on threads, behind a progress bar if one was asked for."""
     for some in watched(slices(len(every), 64), progress, "batch"):
         parallel(work, every[some])
-    return out
 
 
-def _fitted(values: Floats, nuisance: Projection, model: Model) -> Floats:
-    whole = dots(values, values)
-    found, rest = least_squares(values, nuisance, model.tested, model.kind == "mean")
-    if model.welch:
-        sides = np.column_stack([1 - model.tested[0], model.tested[0]])
-        sizes, squares = nuisance.present @ sides, (rest * rest) @ sides
-        parts = np.where(squares > EXACT * whole, squares, 0) / np.where(
-            sizes > 1, sizes * (sizes - 1), np.nan
-        )
-        total = parts.sum(axis=1)
-        dof = total**2 / np.sum(parts**2 / (sizes - 1), axis=1)
-        found[:, 1], found[:, 2] = found[:, 1] * 0 + 1, np.sqrt(total) + 0 * found[:, 2]
-        found[:, 3] = np.where(total > 0, dof, found[:, 3])
-    return found
+def _fit_centred(values: Floats, nuisance: Projection, model: Model) -> Fits:
+    total_squares = dots(values, values) if model.welch else None
+    pooled, residuals = least_squares(values, nuisance, model.tested, model.kind == "mean")
+    if total_squares is None:
+        return pooled
+    return _welch(pooled, residuals, total_squares, nuisance.present, model.tested[0])
+
+
+def _welch(
+    pooled: Fits, residuals: Floats, total_squares: Floats, present: Floats, in_second: Floats
+) -> Fits:
+    """Replace the pooled standard error and dof of two groups by Welch's (1947).
+
+    With v = (a group's variance) / (its size n):
+
+        se^2 = v1 + v2
+        dof  = se^4 / (v1^2 / (n1 - 1) + v2^2 / (n2 - 1))
+
+    The whole standard error is returned as `residual_sd`, with an `unscaled_se` of 1.
+    """
+    groups = np.column_stack([1 - in_second, in_second])  # (n, 2)
+    sizes, squares = present @ groups, (residuals * residuals) @ groups
+    squares[squares <= ROUNDING * total_squares] = 0
+    variance_of_means = squares / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
+    variance = variance_of_means.sum(axis=1, keepdims=True)
+    dof = variance**2 / np.sum(variance_of_means**2 / (sizes - 1), axis=1, keepdims=True)
+    return Fits(
+        effect=pooled.effect,
+        unscaled_se=np.where(np.isnan(pooled.unscaled_se), np.nan, 1.0),
+        residual_sd=np.where(np.isnan(pooled.residual_sd), np.nan, np.sqrt(variance)),
+        dof=np.where(variance > 0, dof, pooled.dof),
+    )

@@ -1,104 +1,130 @@
-"""Samples in time order, whose noise is AR(1): fitted again after Prais-Winsten whitening."""
+"""The statistic of `permute(serial=True)`: least squares after Prais-Winsten (1954) whitening.
+
+The noise is assumed to be AR(1): e[t] = phi e[t - 1] + innovation. Each test estimates its own phi
+from its residuals. The t of this plug-in estimate has heavier tails than Student's t. The draws
+allow for that, because each draw estimates phi again.
+"""
 
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import Projection, dots, least_squares
+from pdfdr.core.linear._projection import Fits, Projection, dots, least_squares
 
-_LIMITS, _NUDGE = (-0.95, 0.97), 1e-4
+_PHI_LIMITS = -0.95, 0.97
 
 
 class Series:
-    """Some tests, each with its samples moved to the front, so that gaps are only longer steps."""
+    """Some tests, each with its present samples moved to the front. A gap becomes a longer step.
+
+    All arrays have shape (tests or 1, n), and are 0 after a test's last present sample.
+    """
 
     def __init__(self, present: Floats | None, model: Model) -> None:
-        n, self._shifted = model.tested.shape[1], model.kind == "mean"
-        self.order: Ints = np.arange(n)[None]
-        self.live = np.ones((1, n))
+        assert model.times is not None
+        self._tests_mean = model.kind == "mean"
+        self.order: Ints = np.arange(model.size)[None]
+        self.present = np.ones((1, model.size))
         if present is not None:
             self.order = np.argsort(-present, axis=1, kind="stable")
-            self.live = np.take_along_axis(present, self.order, 1)
-        self.size = self.live.sum(axis=1, keepdims=True)
-        steps = np.diff(np.flatnonzero(model.used)[self.order], axis=1)
-        self._steps = np.where(self.live[:, 1:] > 0, steps, 1)
-        self._even, self._next = (
-            bool(np.all(self._steps == 1)),
-            (self._steps == 1) * self.live[:, 1:],
-        )
-        nuisance = model.confounds if self._shifted else np.vstack([np.ones(n), model.confounds])
-        self._nuisance = [column[self.order] * self.live for column in nuisance]
-        self._tested = model.tested[0][self.order] * self.live
-        self._plain = Projection(None, self.live, [*self._nuisance, self._tested])
+            self.present = np.take_along_axis(present, self.order, 1)
+        self._size = self.present.sum(axis=1, keepdims=True)
+        steps = np.diff(model.times[self.order], axis=1)
+        self._steps = np.where(self.present[:, 1:] > 0, steps, 1)
+        self._evenly_spaced = bool(np.all(self._steps == 1))
+        self._adjacent = (self._steps == 1) * self.present[:, 1:]
+        intercept = [] if self._tests_mean else [np.ones(model.size)]
+        self._nuisance = [x[self.order] * self.present for x in (*intercept, *model.confounds)]
+        self._tested = model.tested[0][self.order] * self.present
+        self._ordinary = Projection(None, self.present, [*self._nuisance, self._tested])
 
     def packed(self, values: Floats) -> Floats:
+        """Move each test's present samples to the front."""
         return np.take_along_axis(values, self.order, 1)
 
-    def phi(self, values: Floats) -> tuple[Floats, Floats]:
-        """From the lag-1 correlation of the residuals, less its bias; and those residuals."""
-        rest = self._plain.residuals(values.copy())
-        r = dots(rest[:, 1:] * self._next, rest[:, :-1]) / dots(rest, rest)
-        r *= (self.size - 1) / np.maximum(self._next.sum(axis=1, keepdims=True), 1)
-        return np.clip(np.nan_to_num(r + (2 + 5 * r) / self.size), *_LIMITS), rest
+    def residuals(self, values: Floats) -> Floats:
+        """The residuals of ordinary least squares."""
+        return self._ordinary.residuals(values.copy())
 
-    def _factors(self, phi: Floats) -> tuple[Array, Array]:
-        """What each sample keeps of the one before, and what scales the rest to one variance."""
-        if self._even:
+    def phi(self, residuals: Floats) -> Floats:
+        """phi = r + (2 + 5 r) / n, with shape (tests, 1).
+
+        r is the lag-1 autocorrelation, from the pairs of samples that are one step apart. The
+        second term removes most of the bias of r in the residuals of a line.
+        """
+        pairs = np.maximum(self._adjacent.sum(axis=1, keepdims=True), 1)
+        r = dots(residuals[:, 1:] * self._adjacent, residuals[:, :-1]) / dots(residuals, residuals)
+        r *= (self._size - 1) / pairs
+        return np.clip(np.nan_to_num(r + (2 + 5 * r) / self._size), *_PHI_LIMITS)
+
+    def _transition(self, phi: Floats) -> tuple[Array, Array]:
+        """For a step of s: the correlation phi^s, and what scales its innovation to one step's."""
+        if self._evenly_spaced:
             return phi, np.ones((1, 1))
-        kept = phi**self._steps
-        return kept, np.sqrt((1 - phi**2) / (1 - kept**2))
+        correlation = phi**self._steps
+        return correlation, np.sqrt((1 - phi**2) / (1 - correlation**2))
 
     def whitened(self, values: Floats, phi: Floats) -> Floats:
-        (kept, factor), out = self._factors(phi), np.empty((len(phi), values.shape[1]))
-        out[:, :1] = values[:, :1] * np.sqrt(1 - phi**2)
-        np.subtract(values[:, 1:], kept * values[:, :-1], out=out[:, 1:])
-        if not (self._even and self.live.all()):
-            out[:, 1:] *= factor * self.live[:, 1:]
-        return out
+        """w[0] = sqrt(1 - phi^2) y[0], and w[t] = scale (y[t] - phi^s y[t - 1])."""
+        correlation, scale = self._transition(phi)
+        white = np.empty((len(phi), values.shape[1]))
+        white[:, :1] = values[:, :1] * np.sqrt(1 - phi**2)
+        np.subtract(values[:, 1:], correlation * values[:, :-1], out=white[:, 1:])
+        if not (self._evenly_spaced and self.present.all()):
+            white[:, 1:] *= scale * self.present[:, 1:]
+        return white
 
     def coloured(self, white: Floats, phi: Floats) -> Floats:
         """The inverse of `whitened`."""
-        kept, factor = (np.broadcast_to(x, white[:, 1:].shape).T for x in self._factors(phi))
-        out = white.T.copy()
-        out[0] /= np.sqrt(1 - phi[:, 0] ** 2)
-        out[1:] /= factor
-        for i in range(1, len(out)):
-            out[i] += kept[i - 1] * out[i - 1]
-        return np.multiply(out.T, self.live, order="C")
+        correlation, scale = (
+            np.broadcast_to(x, white[:, 1:].shape).T for x in self._transition(phi)
+        )
+        by_time = white.T.copy()
+        by_time[0] /= np.sqrt(1 - phi[:, 0] ** 2)
+        by_time[1:] /= scale
+        for t in range(1, len(by_time)):
+            by_time[t] += correlation[t - 1] * by_time[t - 1]
+        return np.multiply(by_time.T, self.present, order="C")
 
-    def fitted(self, values: Floats, phi: Floats) -> Floats:
-        nuisance = Projection(None, self.live, (self.whitened(c, phi) for c in self._nuisance))
+    def fit(self, values: Floats, phi: Floats | None = None) -> Fits:
+        """Whiten the values and the design, and fit again. By default phi comes from the values."""
+        phi = self.phi(self.residuals(values)) if phi is None else phi
+        nuisance = Projection(None, self.present, (self.whitened(x, phi) for x in self._nuisance))
         tested = [self.whitened(self._tested, phi)]
-        return least_squares(self.whitened(values, phi), nuisance, tested, self._shifted)[0]
+        return least_squares(self.whitened(values, phi), nuisance, tested, self._tests_mean)[0]
+
+    def satterthwaite_dof(self, values: Floats, dof: Floats) -> Floats:
+        """Lower the dof for the uncertainty of phi, by the slope of log(se^2) against phi."""
+        phi = self.phi(self.residuals(values))
+        below, above = (self.fit(values, phi + step) for step in (-1e-4, 1e-4))
+        ratio = above.unscaled_se * above.residual_sd / (below.unscaled_se * below.residual_sd)
+        variance_from_phi = np.nan_to_num(np.log(ratio) / 1e-4) ** 2 * (1 - phi**2) / self._size
+        return 2 / (2 / dof + variance_from_phi)
 
 
-def fit(values: Floats, present: Floats | None, model: Model) -> Floats:
-    """The four columns of the plain fit. The dof allows for what is not known of phi."""
+def fit(values: Floats, present: Floats | None, model: Model) -> Fits:
     series = Series(present, model)
     values = series.packed(values)
-    phi, _ = series.phi(values)
-    below, found, above = (series.fitted(values, phi + h) for h in (-_NUDGE, 0, _NUDGE))
-    growth = (
-        np.log(above[:, 1] * above[:, 2] / (below[:, 1] * below[:, 2])) / _NUDGE
-    )  # d ln V / d phi
-    finding = np.nan_to_num(growth) ** 2 * (1 - phi[:, 0] ** 2) / series.size[:, 0]
-    found[:, 3] = np.where(found[:, 3] > 1, 2 / (2 / found[:, 3] + finding), 0)
-    return found
+    fits = series.fit(values)
+    dof = series.satterthwaite_dof(values, fits.dof)
+    return fits._replace(dof=np.where(fits.dof > 1, dof, 0))  # phi takes one degree of freedom
 
 
 def draws(values: Floats, present: Floats | None, model: Model, keys: Floats) -> Floats:
-    """Tests by draws: the t of whitened residuals that are rearranged, coloured and fitted again.
+    """The t of each test under each draw, with shape (tests, draws).
 
-    A draw's `keys` put the samples in order by their size, and flip them by their sign.
+    A draw shuffles the whitened residuals and flips their signs. It then colours them with the
+    test's phi, and fits the result as if it were new data. `keys` has shape (draws, n): the
+    absolute values of a row give the order, and its signs give the flips.
     """
     series = Series(present, model)
-    phi, rest = series.phi(series.packed(values))
-    white, out = series.whitened(rest, phi), np.empty((len(values), len(keys)))
-    for i, each in enumerate(keys):
-        own = each[series.order]
-        order = np.argsort(np.where(series.live > 0, np.abs(own), np.inf), axis=1)
-        moved = white[:, order[0]] if len(order) == 1 else np.take_along_axis(white, order, 1)
-        again = series.coloured(moved * np.sign(own), phi)
-        effect, unit, noise, _ = series.fitted(again, series.phi(again)[0]).T
-        out[:, i] = effect / (unit * noise)
-    return out
+    residuals = series.residuals(series.packed(values))
+    phi = series.phi(residuals)
+    white, t = series.whitened(residuals, phi), np.empty((len(values), len(keys)))
+    for draw, row in enumerate(keys):
+        packed_keys = row[series.order]
+        order = np.argsort(np.where(series.present > 0, np.abs(packed_keys), np.inf), axis=1)
+        shuffled = white[:, order[0]] if len(order) == 1 else np.take_along_axis(white, order, 1)
+        simulated = series.coloured(shuffled * np.sign(packed_keys), phi)
+        t[:, [draw]] = series.fit(simulated).t
+    return t

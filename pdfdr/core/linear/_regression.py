@@ -1,117 +1,70 @@
-"""From samples to the table of results, in steps that chunks can share."""
+"""The steps from samples to a table of results: fit, check, moderate, and compute p-values."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Array, Columns, Floats
-from pdfdr.core.base._warnings import warn
+from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._statistic import Statistic
-from pdfdr.core.inputs._values import Origin, to_floats
-from pdfdr.core.linear import _assumptions, _fitting, _moderation
-from pdfdr.core.linear._assumptions import Excerpt
+from pdfdr.core.linear import _fitting, _moderation
+from pdfdr.core.linear._assumptions import Checks
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
-
-
-class Survey(NamedTuple):
-    """What some tests have to say about all of them."""
-
-    sums: Floats | None
-    excerpt: Excerpt | None
-
-
-def flat(samples: Array) -> Floats:
-    """Tests by samples. Single precision stays, and is widened piece by piece."""
-    if samples.dtype != np.float32:
-        shape = samples.shape
-        origin = Origin(
-            "the samples", lambda i: f"position {tuple(map(int, np.unravel_index(i, shape)))}"
-        )
-        samples = to_floats(samples, origin).values
-    return samples.reshape(-1, samples.shape[-1])
+from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._projection import Fits
 
 
 class Regression(NamedTuple):
-    """Each step takes and gives arrays whose last axis is its own, and whose others are tests."""
-
     model: Model
-    check: bool
-    draws: str | None = None
-    """For `permute`, how they are made; then only the statistic is wanted."""
+    checks: Checks | None = None
+    statistic_only: bool = False
+    """For `permute`, which needs the t or the F and nothing else."""
     progress: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:
-        if self.draws is not None:
+        if self.statistic_only:
             return ("t" if self.model.stat == "t" else "F",)
-        return (
-            ("effect", "se", "t", "dof", "p")
-            if self.model.stat == "t"
-            else ("F", "dof_groups", "dof", "p")
-        )
+        if self.model.stat == "t":
+            return "effect", "se", "t", "dof", "p"
+        return "F", "dof_groups", "dof", "p"
 
-    @property
-    def has_checks(self) -> bool:
-        return self.check and bool(_assumptions.checks(self.model, self.draws or ""))
+    def run(self, passes: Passes) -> tuple[Any, Any]:
+        """Return the tables of the chunks, and the prior of the variances or None."""
+        fits = passes.over_samples("fit", self._fit)
+        warned = self.checks.run(passes, fits) if self.checks else None
+        prior = None
+        if self.model.moderate:
+            sums = passes.merged(passes.each("moments", _moments, fits), _moderation.added)
+            prior = passes.each("prior", _moderation.prior_of, sums)
+        return passes.each("table", self.table, fits, prior, warned), prior
 
-    def fit(self, samples: Array) -> Floats:
-        return _fitting.fit(flat(samples), self.model, self.progress).reshape(
-            *samples.shape[:-1], 4
-        )
+    def _fit(self, samples: Floats) -> Fits:
+        return _fitting.fit(samples, self.model, self.progress)
 
-    def survey(self, samples: Array, fits: Floats) -> Survey:
-        _, _, noise, dof = fits.reshape(-1, 4).T
-        with np.errstate(all="ignore"):
-            sums = (
-                _moderation.sums(2 * np.log(noise)[:, None], np.nan_to_num(dof))
-                if self.model.moderate
-                else None
-            )
-            return Survey(
-                sums,
-                _assumptions.excerpt(flat(samples), np.log(noise)) if self.has_checks else None,
-            )
+    def table(self, fits: Fits, prior: Prior | None, _warned: None = None) -> Floats:
+        """The results, with shape (columns, tests).
 
-    def merge(self, parts: Sequence[Survey]) -> Survey:
-        sums = [part.sums for part in parts if part.sums is not None]
-        some = [part.excerpt for part in parts if part.excerpt is not None]
-        return Survey(
-            np.sum(sums, axis=0) if sums else None, _assumptions.merged(some) if some else None
-        )
-
-    def conclude(self, whole: Survey) -> Prior | None:
-        if whole.excerpt is not None:
-            warn(*_assumptions.findings(whole.excerpt.samples, self.model, self.draws or ""))
-        return None if whole.sums is None else _moderation.prior_of(whole.sums)
-
-    def table(self, fits: Floats, prior: Prior | None) -> Floats:
-        """The results, with `columns` along the last axis."""
-        effect, unit, noise, dof = fits.reshape(-1, 4).T.copy()
+        Lazy checks run only if a result depends on them, which is what `_warned` is for.
+        """
         with np.errstate(all="ignore"):
             if prior is not None:
-                noise, dof = prior.moderated(noise, dof)
-            t = np.where(dof > 0, effect / (unit * noise), np.nan)
-            absent = np.where(np.isnan(t), np.nan, 1.0)
-            found: Columns = {
-                "effect": effect * absent,
-                "se": unit * noise * absent,
-                "t": t,
-                "F": t * t,
-            }
-        found |= {"dof": dof * absent, "dof_groups": len(self.model.tested) * absent}
+                sd = prior.moderated_sd(fits.residual_sd, fits.dof)
+                fits = fits._replace(residual_sd=sd, dof=prior.moderated_dof(fits.dof))
+            t = np.where(fits.dof > 0, fits.t, np.nan)
+            found = {"effect": fits.effect, "se": fits.unscaled_se * fits.residual_sd, "t": t}
+            found |= {"F": t * t, "dof": fits.dof, "dof_groups": np.array(len(self.model.tested))}
         if "p" in self.columns:
-            each = ("t", "dof") if self.model.stat == "t" else ("F", "dof_groups", "dof")
-            values, *dofs = (found[name] for name in each)
-            found["p"] = Statistic(self.model.stat, dof=tuple(dofs)).p(values)
-        return np.array([found[name] for name in self.columns]).T.reshape(
-            *fits.shape[:-1], len(self.columns)
-        )
+            names = ("t", "dof") if self.model.stat == "t" else ("F", "dof_groups", "dof")
+            values, *dofs = (np.broadcast_to(found[name], t.shape).ravel() for name in names)
+            found["p"] = Statistic(self.model.stat, dof=tuple(dofs)).p(values).reshape(t.shape)
+        table = np.empty((len(self.columns), len(t)))
+        for row, name in zip(table, self.columns, strict=True):
+            row[:] = found[name].T
+        table[:, np.isnan(t[:, 0])] = np.nan
+        return table
 
-    def run(self, samples: Array) -> tuple[Floats, Prior | None]:
-        """All the steps, in memory."""
-        samples = flat(samples).reshape(samples.shape)  # so that no step converts them again
-        fits = self.fit(samples)
-        prior = self.conclude(self.survey(samples, fits))
-        return self.table(fits, prior), prior
+
+def _moments(fits: Fits) -> _moderation.Moments:
+    with np.errstate(all="ignore"):
+        return _moderation.moments(2 * np.log(fits.residual_sd), np.nan_to_num(fits.dof[:, 0]))

@@ -14,7 +14,7 @@ from pdfdr.core.linear import _fitting
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling import _statistics
 from pdfdr.core.resampling._scheme import BATCH
-from pdfdr.core.resampling._statistics import ROWS, Samples
+from pdfdr.core.resampling._statistics import ROWS, NullResiduals
 
 _MOST_VALUES = 1 << 20
 _TIE = 1e-10
@@ -23,40 +23,42 @@ _PERFECT = 1e12
 
 
 def dof_if_unequal(tests: Tests) -> Floats | None:
-    """Each test's dof, if the draws are of `permute` and some tests lack samples."""
-    if tests.scale is None or tests.null is None:
+    """Each test's dof, if the draws come from `permute` and some tests have missing samples."""
+    if tests.scale is None or tests.null is None or tests.has_common_dof:
         return None
-    own = tests.extras.get("test_dof")
-    if own is None and tests.scheme is not None:
-        own = _statistics.comparable_dof(tests.null, tests.scheme)
-    if own is None:
+    dof = tests.extras.get("test_dof")
+    if dof is None and tests.scheme is not None:
+        dof = _statistics.comparable_dof(tests.null, tests.scheme)
+    if dof is None:
         return None
-    own = np.where(np.isnan(tests.values), tests.scale.dof_complete, own)
-    return own if np.any(own != tests.scale.dof_complete) else None
+    dof = np.where(np.isnan(tests.values), tests.scale.dof_complete, dof)
+    return dof if np.any(dof != tests.scale.dof_complete) else None
 
 
 def to_common_dof(tests: Tests) -> Tests:
-    """The tests, and any stored draws, on the one scale of complete tests."""
-    if tests.scale is None or tests.null is None or (own := dof_if_unequal(tests)) is None:
-        return tests
-    at, values = np.flatnonzero(own != tests.scale.dof_complete), tests.values.copy()
-    values[at], null = tests.scale.to_common_dof(values[at], own[at]), tests.null
+    """Convert the tests with gaps, and their stored draws, to the dof of a complete test.
+
+    Otherwise the heavy tails of the tests with the fewest samples would give every maximum.
+    """
+    dof, converted = dof_if_unequal(tests), tests._replace(has_common_dof=True)
+    if tests.scale is None or tests.null is None or dof is None:
+        return converted
+    gappy, convert = np.flatnonzero(dof != tests.scale.dof_complete), tests.scale.to_common_dof
+    values, thresholds, null = tests.values.copy(), tie_threshold(tests), tests.null
+    values[gappy] = convert(values[gappy], dof[gappy])
+    thresholds[gappy] = convert(thresholds[gappy], dof[gappy])
     if tests.scheme is None:
         null = null.copy()
-        null[at] = tests.scale.to_common_dof(null[at], own[at, None])
-    extras = {
-        "test_dof": np.full(own.size, tests.scale.dof_complete),
-        "tie_threshold": tie_threshold(tests),
-    }
-    extras["tie_threshold"][at] = tests.scale.to_common_dof(extras["tie_threshold"][at], own[at])
-    return tests._replace(values=values, null=null, extras={**tests.extras, **extras})
+        null[gappy] = convert(null[gappy], dof[gappy, None])
+    extras = {**tests.extras, "tie_threshold": thresholds}
+    return converted._replace(values=values, null=null, extras=extras)
 
 
 def tie_threshold(tests: Tests) -> Floats:
-    """The least extremity that counts as reaching each test's: rounding must not break a tie.
+    """The smallest extremity that counts as reaching each test's. Rounding must not break a tie.
 
-    A draw's statistic comes from 1 - R^2, which loses digits as the statistic grows. So the room
-    is set before `to_common_dof` shrinks it.
+    A draw's statistic comes from 1 - r^2, whose relative error grows with t^2 or F. So the
+    tolerance grows too, and is set before `to_common_dof` shrinks the statistic.
     """
     if "tie_threshold" in tests.extras:
         return tests.extras["tie_threshold"]
@@ -65,15 +67,20 @@ def tie_threshold(tests: Tests) -> Floats:
         return observed * np.where(observed > 0, 1 - _TIE, 1 + _TIE)
     power = 2 if tests.scale.stat == "t" else 1
     observed = np.minimum(observed, _PERFECT ** (1 / power))
-    slack = np.minimum(_TIE + 4e-15 * np.minimum(np.abs(observed), 1e15) ** power, 0.5)
-    return observed - np.abs(observed) * slack - 1e-13
+    tolerance = np.minimum(_TIE + 4e-15 * np.minimum(np.abs(observed), 1e15) ** power, 0.5)
+    return observed - np.abs(observed) * tolerance - 1e-13
 
 
 class Draws:
-    """The values are extremities, or NaN if missing. The tests must have a common dof."""
+    """The draws of the tests `at` some positions. A missing draw is NaN.
+
+    An extremity is a statistic on the scale where larger means stronger evidence. A score is any
+    value that rises with the statistic; `as_statistics` converts it.
+    """
 
     def __init__(self, tests: Tests, family: int, at: slice | Ints) -> None:
-        assert tests.null is not None
+        if tests.null is None or not tests.has_common_dof:
+            raise RuntimeError("Tests must pass through to_common_dof before their draws are read.")
         self._scheme, self._extremity = tests.scheme, tests.statistic.extremity
         self.statistic = tests.statistic
         self._naming, self.stride = tests.families.naming(family), ROWS
@@ -86,20 +93,21 @@ class Draws:
         some = at[spread(at.size, 2000)]
         self._check_same_statistic(tests.values[some], tests.null[some])
         self.size, self.n = at.size, self._scheme.n
-        self._samples = Samples(tests.null, self._scheme, at)
+        self._residuals = NullResiduals(tests.null, self._scheme, at)
         self._progress = self._scheme.progress or tests.progress
-        self.stride *= 8 if self._samples.screened else 1
+        self.stride *= 8 if self._residuals.has_upper_bounds else 1
 
     def _check_same_statistic(self, values: Floats, samples: Floats) -> None:
-        """Warn if the values are not the statistics of the samples."""
+        """Warn if the values are not the statistics of the samples that the null holds."""
         scheme = self._scheme
-        fits, scale = _fitting.fit(samples, scheme.model), _statistics.scale_of(scheme)
-        own = Regression(scheme.model, False, scheme.manner).table(fits, scheme.prior)[:, 0]
-        own = self._extremity(scale.to_common_dof(own, _statistics.comparable_dof(samples, scheme)))
-        if not np.allclose(own, self._extremity(values), rtol=1e-2, atol=1e-2):
+        regression = Regression(scheme.model, statistic_only=True)
+        (refitted,) = regression.table(_fitting.fit(samples, scheme.model), scheme.prior)
+        dof = _statistics.comparable_dof(samples, scheme)
+        expected = self._extremity(_statistics.scale_of(scheme).to_common_dof(refitted, dof))
+        if not np.allclose(expected, self._extremity(values), rtol=1e-2, atol=1e-2):
             warn(
-                "null= was made for other statistics than these. Pass the t that permute gave with "
-                "it, unchanged."
+                "null= was made for other statistics than these. Pass the statistic that permute "
+                "returned together with it, unchanged."
             )
 
     def all_missing(self) -> ValueError:
@@ -115,29 +123,29 @@ class Draws:
         return batch.stop - batch.start if self._scheme is None else batch.numbers.size
 
     def signed(self, rows: slice, batch: Any, floor: Floats | None = None) -> Floats:
-        """Tests by draws, in the order of their statistics, into which `finished` turns them."""
+        """The signed scores, with shape (tests, draws)."""
         return (
             self._stored[rows, batch]
             if self._scheme is None
-            else self._samples.scores(rows, batch, floor)
+            else self._residuals.scores(rows, batch, floor)
         )
 
     def rising(self, rows: slice, batch: Any, floor: Floats) -> tuple[slice | Ints, Floats]:
-        """The draws that may pass their `floor` here, and their scores as extremities.
+        """The draws that may exceed their `floor` in these tests, and their scores as extremities.
 
-        Only those above it need be exact.
+        Only the scores above the floor are exact.
         """
         some: slice | Ints = slice(None)
-        if self._scheme is not None and self._samples.screened:
-            some = np.flatnonzero(~(self._samples.ceilings(rows, batch) < floor))
+        if self._scheme is not None and self._residuals.has_upper_bounds:
+            some = np.flatnonzero(~(self._residuals.upper_bounds(rows, batch) < floor))
             batch = batch.part(some)
         return some, self._extremity(self.signed(rows, batch, floor[some]))
 
-    def finished(self, scores: Floats) -> Floats:
-        return scores if self._scheme is None else self._samples.finished(scores)
+    def as_statistics(self, scores: Floats) -> Floats:
+        return scores if self._scheme is None else self._residuals.as_statistics(scores)
 
     def as_scores(self, values: Floats) -> Floats:
-        return values if self._scheme is None else self._samples.as_scores(values)
+        return values if self._scheme is None else self._residuals.as_scores(values)
 
     def each(self, work: Callable[[Floats], T]) -> Iterator[T]:
         """`work` of the signed scores of all the tests under a few draws, on threads."""
@@ -150,7 +158,7 @@ class Draws:
 
     def __iter__(self) -> Iterator[Floats]:
         """The extremities of all the tests under a few draws."""
-        return self.each(lambda part: self.finished(self._extremity(part)))
+        return self.each(lambda part: self.as_statistics(self._extremity(part)))
 
     def _ranked(self, part: Floats) -> Floats:
         ranked = self._extremity(part)
@@ -159,7 +167,7 @@ class Draws:
         return ranked[: np.searchsorted(ranked, np.nan)]
 
     def _pooled(self) -> Iterator[Floats]:
-        return self.each(lambda part: self.finished(self._ranked(part)))
+        return self.each(lambda part: self.as_statistics(self._ranked(part)))
 
     def under(self, points: Floats) -> tuple[Ints, int]:
         """How many of all the values lie under each point, and how many there are."""
@@ -168,7 +176,10 @@ class Draws:
         return np.asarray(counts)[:-1], int(np.asarray(counts)[-1])
 
     def quantiles(self, levels: Floats) -> Floats:
-        """Exactly NumPy's, of all the values: a histogram finds the few that must be kept."""
+        """The quantiles of all the values, equal to NumPy's, without holding all of them.
+
+        One pass counts the values in narrow bins. The next keeps the bins that hold a quantile.
+        """
         first = next((ranked for ranked in self._pooled() if ranked.size), None)
         if first is None:
             raise self.all_missing()

@@ -1,4 +1,11 @@
-"""P-values and pi0 from simulated null statistics (Storey and Tibshirani)."""
+"""P-values and pi0 from simulated null statistics (Storey and Tibshirani 2001).
+
+    p   = (1 + the null values at least as extreme as the test) / (1 + all the null values)
+    pi0 = (the share of the tests under a point c) / (the share of the null values under c)
+
+Pooled p-values use the draws of a whole family, which assumes that its tests share one null
+distribution.
+"""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +38,9 @@ class Region(NamedTuple):
 
 def region(lambda_: object, pi0_cutoff: object, pi0: object) -> Region:
     if sum(value is not None for value in (lambda_, pi0_cutoff, pi0)) > 1:
-        raise ValueError("lambda_=, pi0_cutoff= and pi0= each settle pi0; pass only one of them.")
+        raise ValueError(
+            "lambda_=, pi0_cutoff= and pi0= each determine pi0; pass only one of them."
+        )
     if pi0 is not None:
         return Region(known=check.number("pi0", pi0, 0, 1, "(]"))
     if pi0_cutoff is not None:
@@ -68,9 +77,9 @@ def with_empirical_p(tests: Tests) -> Tests:
 
 def with_per_test_dof(tests: Tests) -> Tests:
     """Give each test the dof of the samples that it has."""
-    if tests.scale is None or (own := dof_if_unequal(tests)) is None:
+    if tests.scale is None or (dof := dof_if_unequal(tests)) is None:
         return tests
-    return tests._replace(statistic=tests.statistic._replace(dof=tests.scale.dofs(own)))
+    return tests._replace(statistic=tests.statistic._replace(dof=tests.scale.dofs(dof)))
 
 
 def _from_scheme(tests: Tests, observed: Floats, pooled: bool) -> Floats:

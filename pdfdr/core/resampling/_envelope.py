@@ -1,4 +1,9 @@
-"""Critical values for the sorted p-values, calibrated by draws (Andreella et al. 2023)."""
+"""Critical values for the sorted p-values, calibrated by draws (Andreella et al. 2023).
+
+For m tests and a shift d, the critical value of rank k is c(k) = slope (k - d). An arrangement of
+the samples has the slope min over k > d of p(k) / (k - d): the steepest line that stays under its
+sorted p-values. The calibrated slope is the alpha quantile of those, over the data and the draws.
+"""
 
 from collections.abc import Callable
 
@@ -19,7 +24,7 @@ def default_shift(m: int) -> int:
 
 
 def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
-    """For each test, the least k whose critical value lambda (k - d) / (m - d) is over its p."""
+    """For each test, the least k whose critical value c(k) is over its p-value."""
     out, tests = tests.blank(), to_common_dof(tests)
     every = tests.statistic.extremity(tests.values) if tests.scale is None else tie_threshold(tests)
     for family, at in tests.families.members(tests.valid):
@@ -34,7 +39,7 @@ def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
 
 
 def _scale(tests: Tests, at: slice | Ints) -> Statistic:
-    """Choose the map to p-values. Any rising one is valid; their own has the most power."""
+    """Choose the conversion to p-values. Any monotone one is valid; the true one has most power."""
     statistic = tests.statistic.at(at)
     if tests.scale and (not statistic.dof or statistic.dof[-1].ndim):
         return statistic._replace(dof=tests.scale.dofs())
@@ -48,7 +53,7 @@ def _p(statistic: Statistic, extremities: Floats) -> Floats:
 
 
 def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, level: float) -> float:
-    """Of the slopes of the data and the draws. Those surely above it are counted, not found."""
+    """The quantile of the slopes. A draw whose lower bound exceeds it is only counted."""
     lowest, count = _slopes(observed[None].copy(), statistic, d, np.asarray), 1
     enough = int(level * (draws.n + 1)) + 1
     binned = observed.size > 8 * _BINS and not any(dof.ndim for dof in statistic.dof)
@@ -58,8 +63,10 @@ def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, leve
         for rows in slices(len(part), max(PIECE // 2 // number, 64)):  # turned within the cache
             scores[:, rows] = statistic.extremity(part[rows]).T
         if binned and lowest.size == enough:  # its last only falls, so any moment's will do
-            scores = scores[~(_floors(scores, statistic, d, draws.finished) > lowest[-1])]
-        found = _slopes(scores, statistic, d, draws.finished)
+            scores = scores[
+                ~(_lower_bounds(scores, statistic, d, draws.as_statistics) > lowest[-1])
+            ]
+        found = _slopes(scores, statistic, d, draws.as_statistics)
         return found, found.size + number - len(scores)
 
     for found, number in draws.each(work):
@@ -67,8 +74,8 @@ def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, leve
     return lowest[int(level * count)]
 
 
-def _floors(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> Floats:
-    """For each row, a number that its slope is not under: a histogram is cheaper than a sort."""
+def _lower_bounds(scores: Floats, statistic: Statistic, d: int, as_statistics: Finish) -> Floats:
+    """A lower bound on the slope of each row, from a histogram, which is cheaper than a sort."""
     low, high = scores.min(), scores.max()
     if not -1e100 < low < high - 1e-9 * abs(high) - 1e-100 < 1e100:
         return np.zeros(len(scores))
@@ -79,21 +86,21 @@ def _floors(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> F
     tops = np.minimum(high - (np.arange(_BINS) - 0.01) / scale, high)
     steps = np.cumsum(counts, axis=1) - d
     return np.min(
-        _p(statistic, finished(tops)) / np.maximum(steps, 1), 1, where=steps > 0, initial=1
+        _p(statistic, as_statistics(tops)) / np.maximum(steps, 1), 1, where=steps > 0, initial=1
     )
 
 
-def _slopes(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> Floats:
-    """For each row of scores, which are used up, the least p(k) / (k - d)."""
+def _slopes(scores: Floats, statistic: Statistic, d: int, as_statistics: Finish) -> Floats:
+    """The smallest p(k) / (k - d) of each row of scores, with shape (draws, m). It sorts them."""
     steps = np.arange(1, scores.shape[1] - d + 1)
     if np.isnan(scores[:, 0]).any():
         scores = scores[~np.isnan(scores).all(axis=1)]
     if any(dof.ndim for dof in statistic.dof):
-        p = np.reshape([_p(statistic, finished(draw)) for draw in scores], scores.shape)
+        p = np.reshape([_p(statistic, as_statistics(draw)) for draw in scores], scores.shape)
         return np.min(np.sort(p, axis=1)[:, d:] / steps, axis=1)
     np.negative(scores, out=scores).sort(axis=1)
     ranked = scores[:, d:]
-    # P-values are dear, so stretches of ranks are halved only while they could hold the least.
+    # P-values are costly. So ranges of ranks are bisected only while they could hold the minimum.
     marks = np.unique(np.geomspace(1, steps.size + 1, 40).astype(np.intp)) - 1
     marks = np.append(marks[marks < steps.size], steps.size)
     row = np.arange(len(ranked)).repeat(marks.size - 1)
@@ -101,13 +108,18 @@ def _slopes(scores: Floats, statistic: Statistic, d: int, finished: Finish) -> F
     least = np.full(len(ranked), np.inf)
 
     def seen(row: Ints, rank: Ints) -> Floats:
-        p = _p(statistic, finished(-ranked[row, rank]))
+        p = _p(statistic, as_statistics(-ranked[row, rank]))
         np.minimum.at(least, row, p / steps[rank])
         return p
 
     first = seen(row, start)
-    while (hopeful := (first / stop < least[row]) & (stop - start > 1)).any():
-        row, start, stop, first = row[hopeful], start[hopeful], stop[hopeful], first[hopeful]
+    while (promising := (first / stop < least[row]) & (stop - start > 1)).any():
+        row, start, stop, first = (
+            row[promising],
+            start[promising],
+            stop[promising],
+            first[promising],
+        )
         middle = (start + stop) // 2
         first, row = np.append(first, seen(row, middle)), np.tile(row, 2)
         start, stop = np.append(start, middle), np.append(middle, stop)

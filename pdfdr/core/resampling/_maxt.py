@@ -1,4 +1,12 @@
-"""Westfall and Young's step-down maxT."""
+"""The step-down maxT procedure of Westfall and Young (1993).
+
+Sort the tests from the most extreme. For rank k and B draws,
+
+    p(k) = (1 + the draws whose maximum over the ranks k and weaker reaches test k) / (1 + B),
+
+and then take the running maximum over k. It assumes that the samples are exchangeable under the
+null hypothesis, and allows any dependence between the tests.
+"""
 
 from functools import partial
 from itertools import pairwise
@@ -37,18 +45,26 @@ def _reached(draws: Draws, observed: Floats) -> tuple[Ints, int]:
 
 
 def _in_batch(draws: Draws, observed: Floats, batch: object) -> tuple[Ints, int]:
-    """Within a piece of tests the maximum of few draws rises. Only those are followed closely."""
-    counts, before = np.zeros(observed.size, np.int64), np.full(draws.width(batch), np.nan)
+    """The counts of one batch, and how many of its draws are not missing.
+
+    The tests are taken in pieces. Each draw enters a piece with its maximum over the weaker tests.
+    In most draws that maximum does not change within the piece, and one search counts them all.
+    """
+    counts, maxima = np.zeros(observed.size, np.int64), np.full(draws.width(batch), np.nan)
     for rows in _pieces(observed.size, draws.stride):
-        (some, scores), own = draws.rising(rows, batch, before), observed[rows]
-        known, floor = np.sort(before[~np.isnan(before)]), before[some]
-        counts[rows] = known.size - np.searchsorted(known, own)
-        after = np.fmax(floor, draws.finished(np.fmax.reduce(scores, axis=0)))
-        if (risen := np.flatnonzero((after >= own[0]) & ~(floor >= np.fmin(after, own[-1])))).size:
-            running = draws.finished(np.fmax.accumulate(scores[:, risen], axis=0))
-            counts[rows] += np.sum((running >= own[:, None]) & ~(floor[risen] >= own[:, None]), 1)
-        before[some] = after
-    return counts, int(np.count_nonzero(~np.isnan(before)))
+        (candidates, scores), piece = draws.rising(rows, batch, maxima), observed[rows]
+        known = np.sort(maxima[~np.isnan(maxima)])
+        counts[rows] = known.size - np.searchsorted(known, piece)
+
+        before = maxima[candidates]
+        after = np.fmax(before, draws.as_statistics(np.fmax.reduce(scores, axis=0)))
+        reaches_more = (after >= piece[0]) & ~(before >= np.fmin(after, piece[-1]))
+        if (risen := np.flatnonzero(reaches_more)).size:
+            running = draws.as_statistics(np.fmax.accumulate(scores[:, risen], axis=0))
+            counted_already = before[risen] >= piece[:, None]
+            counts[rows] += np.sum((running >= piece[:, None]) & ~counted_already, axis=1)
+        maxima[candidates] = after
+    return counts, int(np.count_nonzero(~np.isnan(maxima)))
 
 
 def _pieces(size: int, stride: int) -> list[slice]:

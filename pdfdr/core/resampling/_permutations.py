@@ -1,25 +1,20 @@
-"""What `permute` gives as its null, and how that is stored."""
+"""The null distribution that `permute` returns."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats
-from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._moderation import Prior, prior_of
-from pdfdr.core.linear._regression import flat
-from pdfdr.core.resampling import _statistics
-from pdfdr.core.resampling._scheme import PermutationScheme, coded
-
-_FORMAT = 2
-"""Of a pickled null. It holds plain dicts and arrays."""
+from pdfdr.core.linear._centring import as_matrix
+from pdfdr.core.resampling import _statistics, _storage
+from pdfdr.core.resampling._scheme import PermutationScheme
 
 
 class Permutations:
-    """Draws from the null, for any `null=`. They are made again from the seed when needed.
+    """The permutation null distribution of `permute`, for any `null=`.
 
-    It keeps the samples, so its memory does not grow with the number of draws, which `len` gives.
+    It keeps the samples and a seed, and makes its draws again when they are needed. So its memory
+    does not grow with the number of draws. `len` gives that number.
     """
 
     __module__ = "pdfdr.core"
@@ -28,9 +23,9 @@ class Permutations:
         self._samples, self._scheme = samples, scheme
 
     def load(self) -> Any:
-        """All the draws at once, along one more axis than the statistic has."""
+        """Return the statistics of all the draws, with one more axis than the observed ones."""
         loaded = draws(self._samples, self._scheme).view(LoadedDraws)
-        loaded.attrs = _statistics.scale_of(self._scheme)._asdict()
+        loaded.attrs = _statistics.scale_of(self._scheme).as_attrs()
         loaded.dof = dof(self._samples, self._scheme)
         return loaded
 
@@ -38,48 +33,13 @@ class Permutations:
         return self._scheme.n
 
     def __repr__(self) -> str:
-        return f"<pdfdr null: {len(self):,} arrangements of {self._scheme.observed.size} samples>"
+        return f"<pdfdr null: {len(self):,} draws of {self._scheme.observed.size} samples>"
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = self._scheme._asdict()
-        plain = {key: x._asdict() for key, x in parts.items() if isinstance(x, Model | Prior)}
-        return {"format": _FORMAT, "samples": self._samples, "design": parts | plain}
+        return _storage.to_state(self._samples, self._scheme)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored = state.get("format", 1)
-        if stored > _FORMAT:
-            raise ValueError(f"this null was saved in format {stored}; upgrade pdfdr to open it")
-        if stored == 1:
-            self._samples, self._scheme = state["_samples"], _from_format_1(*state["_design"])
-            return
-        parts = state["design"]
-        priors = {key: Prior(**parts[key]) for key in ("prior", "priors") if parts[key] is not None}
-        self._samples = state["samples"]
-        self._scheme = PermutationScheme(**parts | priors | {"model": Model(**parts["model"])})
-
-
-def _from_format_1(
-    kind: str,
-    observed: Floats,
-    used: Array,
-    strata: Any,
-    block: int,
-    n: int,
-    seed: int,
-    listed: Any,
-    progress: bool,
-) -> PermutationScheme:
-    """Its strata limit the shuffles but stay out of the model, since its user holds that t."""
-    flips, size = kind == "signs", observed.size
-    tested = observed[None] - (observed[0] if kind == "correlation" else 0)
-    intercept = None if flips else np.zeros(size, np.intp)
-    model = Model(
-        "mean" if flips else "slope", used, tested, np.empty((0, size)), intercept, kind == "welch"
-    )
-    values, codes = (np.ones((1, 1)), observed) if flips else coded(model)
-    if listed is not None and not flips:
-        listed = np.searchsorted(np.unique(observed), listed).astype(float)
-    return PermutationScheme(model, flips, values, codes, strata, block, n, seed, listed, progress)
+        self._samples, self._scheme = _storage.from_state(state)
 
 
 class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
@@ -117,20 +77,8 @@ class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
 
 def draws(samples: Array, scheme: PermutationScheme) -> Floats:
     """The statistics of every draw. The samples lie along the last axis, and so will the draws."""
-    return _statistics.all_draws(flat(samples), scheme).reshape(*samples.shape[:-1], scheme.n)
+    return _statistics.all_draws(as_matrix(samples), scheme).reshape(*samples.shape[:-1], scheme.n)
 
 
 def dof(samples: Array, scheme: PermutationScheme) -> Floats:
-    return _statistics.comparable_dof(flat(samples), scheme).reshape(samples.shape[:-1])
-
-
-def with_priors(
-    scheme: PermutationScheme,
-    prior: Prior | None,
-    total: Callable[[Callable[[Array], Floats]], Floats],
-) -> PermutationScheme:
-    """Moderate each draw as the data were. `total` adds a function's results up over all tests."""
-    if prior is None:
-        return scheme
-    sums = total(lambda samples: _statistics.prior_sums(flat(samples), scheme))
-    return scheme._replace(prior=prior, priors=prior_of(sums))
+    return _statistics.comparable_dof(as_matrix(samples), scheme).reshape(samples.shape[:-1])

@@ -1,4 +1,10 @@
-"""The FDR and pFDR of a fixed rejection region, with bootstrap upper bounds (Storey 2002)."""
+"""The FDR and pFDR of a fixed rejection region, with bootstrap upper bounds (Storey 2002).
+
+With m tests, of which R lie in the region, and g the chance that a null test lies in it:
+
+    FDR  = pi0 m g / max(R, 1)
+    pFDR = FDR / (the chance that a null data set has any test in the region)
+"""
 
 from typing import Any, NamedTuple
 
@@ -34,8 +40,10 @@ class _Evidence(NamedTuple):
     null_share: Floats
     null_any: Floats
     """The chance that a null data set has anything beyond the cutoff."""
-    quiet: Ints
-    quiet_share: Floats
+    weak: Ints
+    """The tests in the region that pi0 is read from."""
+    weak_share: Floats
+    """The chance that a null test lies there."""
 
 
 def request(
@@ -72,12 +80,12 @@ def estimate(tests: Tests, asked: Estimation) -> Columns:
     lambdas = _AUTO_GRID if where.lambda_ is None else np.array([where.lambda_])
     seen = (_from_p if tests.null is None else _from_draws)(tests, asked, lambdas, m)
     filled = tests.families.sizes(tests.valid) > 0
-    usable = (seen.quiet > 0) & (seen.quiet_share > 0)
+    usable = (seen.weak > 0) & (seen.weak_share > 0)
 
-    def share(family: Any, k: Any, quiet: Array) -> Floats:
+    def share(family: Any, k: Any, weak: Array) -> Floats:
         if where.known is not None:
-            return np.full(quiet.shape, where.known)
-        ratio = quiet / (seen.quiet_share[family, k] * m[family])
+            return np.full(weak.shape, where.known)
+        ratio = weak / (seen.weak_share[family, k] * m[family])
         return np.where(usable[family, k], np.minimum(ratio, 1), 1.0)
 
     def rates(family: Any, j: Any, pi0: Floats, rejected: Array) -> tuple[Floats, Floats]:
@@ -93,14 +101,14 @@ def estimate(tests: Tests, asked: Estimation) -> Columns:
         for i, j in watched(
             [(i, j) for i in resampled for j in range(shape[1])], tests.progress, "fit"
         ):
-            rejected, quiet = _resample(int(m[i]), seen.rejected[i, j], seen.quiet[i], asked)
+            rejected, weak = _resample(int(m[i]), seen.rejected[i, j], seen.weak[i], asked)
             every = np.arange(lambdas.size)
-            fdr, pfdr = rates(i, j, share(i, every, quiet), rejected)
-            least = rates(i, j, share(i, every, seen.quiet[i]), seen.rejected[i, j])[1].min()
+            fdr, pfdr = rates(i, j, share(i, every, weak), rejected)
+            least = rates(i, j, share(i, every, seen.weak[i]), seen.rejected[i, j])[1].min()
             chosen[i, j] = k = int(np.mean((pfdr - least) ** 2, axis=0).argmin())
             upper[:, i, j] = np.quantile([fdr[:, k], pfdr[:, k]], asked.confidence, axis=1)
         family, column = np.indices(shape)
-        pi0 = np.where(filled[:, None], share(family, chosen, seen.quiet[family, chosen]), np.nan)
+        pi0 = np.where(filled[:, None], share(family, chosen, seen.weak[family, chosen]), np.nan)
         fdr, pfdr = rates(family, column, pi0, seen.rejected)
 
     notes = np.full(shape, "", dtype=object)
@@ -127,13 +135,11 @@ def _from_p(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evi
     edges = np.unique(np.append(past, lambdas))
     under = np.cumsum(count_between(tests.p(), edges, tests.families), axis=1)
     rejected = under[:, np.searchsorted(edges, past)]
-    quiet = under[:, -1:] - under[:, np.searchsorted(edges, lambdas)]
+    weak = under[:, -1:] - under[:, np.searchsorted(edges, lambdas)]
     with np.errstate(divide="ignore", invalid="ignore"):
         null_any = -np.expm1(m[:, None] * np.log1p(-asked.cutoffs))
     null_share = np.broadcast_to(asked.cutoffs, rejected.shape)
-    return _Evidence(
-        rejected, null_share, null_any, quiet, np.broadcast_to(1 - lambdas, quiet.shape)
-    )
+    return _Evidence(rejected, null_share, null_any, weak, np.broadcast_to(1 - lambdas, weak.shape))
 
 
 def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evidence:
@@ -150,19 +156,19 @@ def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> 
         ends = _empirical.region_ends(draws, lambdas, asked.region, tests.statistic)
         under = _empirical.shares_under(draws, np.append(cutoffs, ends))
         seen.rejected[i] = observed.size - np.searchsorted(observed, cutoffs)
-        seen.null_share[i], seen.quiet_share[i] = 1 - under[: cutoffs.size], under[cutoffs.size :]
+        seen.null_share[i], seen.weak_share[i] = 1 - under[: cutoffs.size], under[cutoffs.size :]
         seen.null_any[i] = np.mean(tops[~np.isnan(tops), None] >= cutoffs, axis=0)
-        seen.quiet[i] = np.searchsorted(observed, ends)
+        seen.weak[i] = np.searchsorted(observed, ends)
     return seen
 
 
-def _resample(m: int, rejected: int, quiet: Ints, asked: Estimation) -> tuple[Array, Array]:
+def _resample(m: int, rejected: int, weak: Ints, asked: Estimation) -> tuple[Array, Array]:
     """The counts in resampled data. Only counts matter, so they are drawn, and not m values."""
-    marks = np.unique(np.concatenate([[0, rejected, m], m - quiet]))  # ranks, most extreme first
+    marks = np.unique(np.concatenate([[0, rejected, m], m - weak]))  # ranks, most extreme first
     shares = np.diff(marks, prepend=0) / m
     draws = np.random.default_rng(asked.seed).multinomial(
         m, shares, asked.n_boot or _AUTO_RESAMPLES
     )
     before = np.cumsum(draws, axis=1, out=draws)
-    first, rest = np.searchsorted(marks, [rejected]), np.searchsorted(marks, m - quiet)
+    first, rest = np.searchsorted(marks, [rejected]), np.searchsorted(marks, m - weak)
     return before[:, first], m - before[:, rest]

@@ -1,35 +1,50 @@
-"""A linear model for each test of a chunked array, whose samples lie in one chunk."""
+"""The passes of a linear model over a chunked array, whose samples lie in one chunk."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import dask.array as da
 import numpy as np
 
-from pdfdr.core.base._types import Array, Floats
-from pdfdr.core.linear._regression import Regression
+from pdfdr.core.linear._centring import as_matrix
+from pdfdr.core.linear._passes import Passes
 from pdfdr.dask.algorithms._passes import warning_once
 from pdfdr.dask.graph import _tasks
 from pdfdr.dask.graph._tasks import Tasks
 
 
-def run(steps: Regression, samples: da.Array) -> tuple[da.Array, Tasks]:
-    """The table of results and the prior, both lazy. The samples are read once."""
-    blocks = _tasks.blocks_of(samples)
-    fits, prior = _tasks.each("fit", steps.fit, blocks), _tasks.as_tasks(None)
-    if steps.model.moderate or steps.has_checks:
-        whole = _tasks.merged(_tasks.each("survey", steps.survey, blocks, fits), steps.merge)
-        prior = _tasks.each("prior", partial(warning_once, steps.conclude), whole)
-    tables, name = _tasks.each("table", steps.table, fits, prior), _tasks.fresh_name("result")
-    places = zip(np.ndindex(*samples.numblocks), tables.keys, strict=True)
-    graph = _tasks.layer(
-        name, {(name, *at): (_tasks.identity, key) for at, key in places}, [tables]
-    )
-    return da.Array(graph.graph, name, (*samples.chunks[:-1], (len(steps.columns),)), float), prior
+class ChunkedPasses(Passes):
+    """Each step adds tasks to a graph, and computes nothing."""
+
+    shows_progress = False
+
+    def __init__(self, samples: da.Array) -> None:
+        self._array, self._blocks = samples, _tasks.blocks_of(samples)
+
+    def over_samples(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
+        return _tasks.each(name, partial(_on_matrix, work), self._blocks, *results)
+
+    def each(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
+        return _tasks.each(name, partial(warning_once, work), *results)
+
+    def merged(self, results: Tasks, merge: Callable[[list[Any]], Any]) -> Tasks:
+        return _tasks.merged(results, merge)
+
+    def computed(self, result: Tasks) -> Any:
+        return result.compute()
+
+    def as_array(self, tables: Tasks, rows: int, shape: tuple[int, ...]) -> da.Array:
+        name, chunks, tasks = _tasks.fresh_name("result"), self._array.chunks[:-1], {}
+        for place, key in zip(np.ndindex(*map(len, chunks)), tables.keys, strict=True):
+            block_shape = [sizes[i] for sizes, i in zip(chunks, place, strict=True)]
+            tasks[name, 0, *place] = (partial(_reshaped, (rows, *block_shape)), key)
+        return da.Array(_tasks.layer(name, tasks, [tables]).graph, name, ((rows,), *chunks), float)
 
 
-def total(samples: da.Array, work: Callable[[Array], Floats]) -> Floats:
-    """The sum of a function over the chunks, computed now."""
-    return _tasks.merged(
-        _tasks.each("sums", work, _tasks.blocks_of(samples)), _tasks.added
-    ).compute()
+def _on_matrix(work: Callable[..., Any], block: Any, *results: Any) -> Any:
+    return work(as_matrix(block), *results)
+
+
+def _reshaped(shape: tuple[int, ...], table: Any) -> Any:
+    return table.reshape(shape)

@@ -19,7 +19,7 @@ import pdfdr
 from pdfdr import core
 from pdfdr.accessors import FDRAccessor, PlotAccessor
 from pdfdr.core.catalogue._keywords import SHARED
-from pdfdr.core.catalogue._requests import OWN_OPTIONS
+from pdfdr.core.catalogue._requests import METHOD_OPTIONS
 from tests import regenerate
 from tests.methods import PLAIN, TABLE
 from tests.reference import ROOT
@@ -64,7 +64,7 @@ def test_a_keyword_is_shown_exactly_if_it_is_accepted(kind, verb):
     shown = inspect.signature(getattr(OBJECTS[kind].fdr, verb)).parameters
     assert ("column" in shown) == bool(first)
     for key, value in VALUES.items():
-        if "method" in shown and key in OWN_OPTIONS:
+        if "method" in shown and key in METHOD_OPTIONS:
             continue
         accepted = False
         with contextlib.suppress(TypeError, ValueError):

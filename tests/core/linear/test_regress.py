@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
@@ -146,15 +147,15 @@ def test_serial_follows_its_definition():
     [
         (
             {"confounds": {"age": range(8), "batch": [*"aaaabbbb"]}},
-            "'batch', with.*explains the group 'y'",
+            r"confounds\['batch'\], with.*collinear with the group 'y'",
         ),
-        ({"within": [*"aaaabbbb"]}, "within= explains the group 'y'"),
-        ({"confounds": np.random.default_rng(0).random((8, 6))}, "too few.*the confound 5"),
-        ({"confounds": [np.inf] * 8}, "confound 0 has an infinite"),
+        ({"within": [*"aaaabbbb"]}, "within= is collinear with the group 'y'"),
+        ({"confounds": np.random.default_rng(0).random((8, 6))}, r"too few.*confounds\[5\]"),
+        ({"confounds": [np.inf] * 8}, r"confounds\[0\] has an infinite"),
         ({"groups": [*"xxxxxxxy"]}, "group 'y' has one sample"),
         ({"groups": None, "against": [1] * 8}, "same for every sample"),
         ({"groups": None, "within": [0, 1] * 4}, "within= goes with"),
-        ({"serial": True, "moderate": True}, "serial= cannot go with moderate="),
+        ({"serial": True, "moderate": True}, "serial=True cannot be combined with moderate="),
         ({"serial": True, "groups": [*"xxxyyyzz"]}, "no F test"),
     ],
 )
@@ -164,11 +165,25 @@ def test_a_design_that_cannot_be_fitted_says_why(design, message):
             verb(np.eye(8), **{"groups": [*"xxxxyyyy"]} | design)
 
 
+@pytest.mark.parametrize(
+    "form", [dict, pd.DataFrame, lambda x: list(x.values()), lambda x: np.transpose([*x.values()])]
+)
+def test_the_core_and_the_accessors_read_confounds_alike(form):
+    rng, groups = np.random.default_rng(0), np.arange(10) % 2
+    x, confounds = rng.random((3, 10)), {"age": rng.random(10), "dose": rng.random(10)}
+    matrix = np.column_stack([groups, np.ones(10), *confounds.values()])
+    expected = [sm.OLS(row, matrix).fit().tvalues[0] for row in x]
+    design = {"groups": groups, "confounds": form(confounds)}
+    assert_allclose(core.regress(x, **design)["t"], expected)
+    assert_allclose(pd.DataFrame(x).fdr.regress(**design)["t"], expected)
+    assert_allclose(xr.DataArray(x).fdr.regress(dim="dim_1", **design)["t"], expected)
+
+
 def test_a_sample_without_its_design_is_left_out_aloud():
     x = pd.DataFrame(np.random.default_rng(0).random((3, 8)), columns=[*"abcdefgh"])
     sheet = pd.DataFrame({"g": [0, 1] * 4, "age": [3, 1, np.nan, 1, 5, 9, 2, 6]}, x.columns)
     design = {"groups": sheet["g"], "confounds": sheet[["age"]]}
-    with pytest.warns(FDRWarning, match="1 of the 8 samples lack the confound 'age'.*: 'c'"):
+    with pytest.warns(FDRWarning, match="1 of the 8 samples lack a value in confounds..age.*: 'c'"):
         found = x.fdr.regress(**design)
     pd.testing.assert_frame_equal(found, x.drop(columns="c").fdr.regress(**design))
     with pytest.raises(ValueError, match="groups= does not match.*it lacks 'h'"):

@@ -12,7 +12,7 @@ from scipy import stats
 
 import pdfdr
 from pdfdr import FDRWarning, core
-from pdfdr.core.resampling._statistics import Samples, batches
+from pdfdr.core.resampling._statistics import NullResiduals, batches
 from tests.benchmarks import designs
 from tests.dask.checks import nothing_computed
 from tests.test_released import stored_nulls
@@ -141,13 +141,13 @@ def test_maxt_skips_no_draw_that_matters(name, gaps):
     for side in ["two-sided", "less"][: 1 if "F" in name else 2]:
         own = {"alternative": side} if side == "less" else {}
         assert_allclose(core.maxt(t, null=null, **own), core.maxt(t, null=null.load(), **own))
-    samples = Samples(data, null._scheme)
-    if samples.screened:
+    samples = NullResiduals(data, null._scheme)
+    if samples.has_upper_bounds:
         batch = next(batches(null._scheme))
         for rows in slice(0, 1), slice(0, 1200):
             largest = np.abs(samples.statistics(rows, batch)).max(axis=0)
-            assert np.all(samples.ceilings(rows, batch) >= largest)
-        assert np.median(samples.ceilings(rows, batch) / largest) < 1.05
+            assert np.all(samples.upper_bounds(rows, batch) >= largest)
+        assert np.median(samples.upper_bounds(rows, batch) / largest) < 1.05
 
 
 @pytest.mark.parametrize("name", ["moderated", "F, moderated"])

@@ -125,7 +125,7 @@ def test_random_arrangements_keep_strata_and_blocks():
     assert (signs[:, ::2] == signs[:, 1::2]).all()
 
 
-def test_doubts_and_refusals():
+def test_warnings_and_refusals():
     with pytest.warns(FDRWarning, match="only 20 arrangements.*under 0.1"):
         core.permute(DATA[:, :6], groups=[0, 1] * 3)
     t, null = core.permute(DATA, n=20)
@@ -134,7 +134,7 @@ def test_doubts_and_refusals():
     for options, message in (
         ({"groups": np.zeros(14)}, "two labels"),
         ({"groups": GROUP, "against": AGE}, "not both"),
-        ({"groups": GROUP, "within": GROUP}, "within= explains the group True"),
+        ({"groups": GROUP, "within": GROUP}, "within= is collinear with the group True"),
         ({"groups": GROUP[1:]}, "each of the 14 samples"),
         ({"groups": np.arange(14) == 0}, "too few"),
     ):

@@ -223,7 +223,7 @@ def test_chunks_that_change_between_passes_are_refused():
 @pytest.mark.parametrize("share", [0, 0.002, 0.2])
 @pytest.mark.parametrize("ordered", [False, True])
 def test_a_report_reads_like_chunks_once(method, share, ordered, monkeypatch):
-    monkeypatch.setattr(_cutoff, "_MOST_IN_DOUBT", 4000)
+    monkeypatch.setattr(_cutoff, "_MOST_UNDECIDED", 4000)
     rng, reads = np.random.default_rng(0), []
     p = stats.norm.sf(rng.standard_normal(50_000) + 3.5 * (rng.random(50_000) < share))
     p[::50] = np.nan

@@ -1,0 +1,66 @@
+"""From raw samples to values that least squares can use without losing precision."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._threads import PIECE, slices
+from pdfdr.core.base._types import Array, Floats
+from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._projection import dots
+
+
+class Centred(NamedTuple):
+    values: Floats
+    """(samples - shift) / scale, with 0 for a missing sample. The shape is (tests, n)."""
+    shift: Floats
+    """Each test's first sample, with shape (tests, 1)."""
+    scale: Floats
+    """1, unless the squares would overflow or underflow. NaN for a test that is constant."""
+    present: Floats | None
+    """1 where a test has the sample and 0 elsewhere. None if no sample is missing."""
+
+
+def as_matrix(samples: Array) -> Floats:
+    """Floats with shape (tests, samples). Single precision is kept, and widened piece by piece."""
+    if samples.dtype != np.float32:
+        shape = samples.shape
+        origin = Origin(
+            "the samples", lambda i: f"position {tuple(map(int, np.unravel_index(i, shape)))}"
+        )
+        samples = to_floats(samples, origin).values
+    return samples.reshape(-1, samples.shape[-1])
+
+
+def pieces(samples: Array) -> list[slice]:
+    """Runs of tests that are small enough to stay in the cache."""
+    return slices(len(samples), max(1, 2 * PIECE // max(samples.shape[1], 1)))
+
+
+def centred(samples: Floats, model: Model) -> Centred:
+    """Subtract each test's first sample, so that a large mean costs no precision."""
+    samples = model.select(samples)
+    shift, present = samples[:, :1].astype(float), None
+    with np.errstate(all="ignore"):
+        values = np.subtract(samples, shift, order="C")
+        squares = dots(values, values)
+        if not np.isfinite(squares).all():
+            if np.isinf(samples).any():
+                raise ValueError(
+                    "The samples hold infinite values. Correct them, or replace them with NaN. "
+                    "The logarithm of 0 is a common cause."
+                )
+            if (missing := np.isnan(samples)).any():
+                first_present = np.take_along_axis(samples, missing.argmin(axis=1)[:, None], 1)
+                shift = np.nan_to_num(first_present).astype(float)
+                present = np.subtract(1.0, missing, order="C")
+                values = np.subtract(samples, shift, order="C")
+                np.copyto(values, 0.0, where=missing)
+                squares = dots(values, values)
+        scale = np.ones_like(shift)
+        if (extreme := np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))).size:
+            largest = np.abs(values[extreme]).max(axis=1, keepdims=True)
+            values[extreme] /= np.where(largest > 0, largest, 1)
+            scale[extreme] = np.where(largest > 0, largest, np.nan)
+    return Centred(values, shift, scale, present)

@@ -1,0 +1,125 @@
+"""The statistics of many tests under many draws, in the cases that need more than one product.
+
+In every function, `y` has shape (tests, n). Each row holds a test's residuals under the null
+hypothesis, scaled to a sum of squares of 1, and 0 for a missing sample. The results have shape
+(tests, draws). A sum over the samples is a matrix product of an array of tests with one of draws.
+
+The partial correlation r of y with the tested columns gives the statistic on d degrees of freedom:
+
+    t = r sqrt(d / (1 - r^2))        F = (r^2 / k) d / (1 - r^2)
+"""
+
+import numpy as np
+
+from pdfdr.core.base._threads import product
+from pdfdr.core.base._types import Floats
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._projection import Projection
+
+NEGLIGIBLE = 1e-14
+"""A sum of squares under this share of the total is rounding error."""
+
+
+def multiple_correlation(parts: list[Floats]) -> Floats:
+    """From the correlations with k orthonormal columns. With one column the sign is kept."""
+    return np.sqrt(sum(part * part for part in parts)) if len(parts) > 1 else parts[0]
+
+
+def after_flips(
+    y: Floats, nuisance: Projection, model: Model, signs: Floats
+) -> tuple[Floats, Floats | None]:
+    """The partial correlations after sign flips, and the sums of squares that they refer to.
+
+    With S the diagonal matrix of a draw's signs, q an orthonormal tested column and P the
+    projection on the nuisance:
+
+        r = q' S y / sqrt(1 - y' S P S y)
+
+    The denominator is needed because flipped residuals are no longer orthogonal to the nuisance.
+    Its square is the second result, which is None if there is no nuisance.
+    """
+    full, n_confounds = nuisance.copy(), len(model.confounds)
+    norms = [full.add(column) for column in model.tested]
+    estimable = np.where(np.min(norms, axis=0) > 0, 1.0, np.nan)
+    parts = []
+    for direction in full.basis[n_confounds:]:
+        q = direction * estimable
+        parts.append(product(y, (q * signs).T) if len(q) == 1 else product(y * q, signs.T))
+    r = multiple_correlation(parts)
+    if model.strata is None and not n_confounds:
+        return r, None
+    squares = 1 - nuisance.inner_products(y, signs, signs, n_confounds)
+    squares[squares < NEGLIGIBLE] = np.nan
+    return r / np.sqrt(squares), squares
+
+
+def after_permutations(y: Floats, present: Floats, model: Model, columns: Floats) -> Floats:
+    """The partial correlations of tests with missing samples. `columns` has shape (k, draws, n).
+
+    Each test has its own projection P on the nuisance. So the Gram matrix of the residualised
+    columns, G[i, j] = x_i' x_j - x_i' P x_j, differs for every test and draw. With its Cholesky
+    factor G = L L', the correlations with the orthonormalised columns are L^-1 X' y.
+
+    L is built row by row, and each of its entries is an array with shape (tests, draws).
+    """
+    nuisance, n_confounds = model.nuisance(present), len(model.confounds)
+    centred = [column - column.mean(axis=1, keepdims=True) for column in columns]
+    lower: list[list[Floats]] = []
+    parts: list[Floats] = []
+
+    def gram(one: Floats, other: Floats) -> tuple[Floats, Floats]:
+        """x_i' x_j, before and after the nuisance is projected out."""
+        raw = product(present, (one * other).T)
+        return raw, raw - nuisance.inner_products(present, one, other, n_confounds)
+
+    for i, column in enumerate(centred):
+        row: list[Floats] = []
+        for j in range(i):  # L[i, j] = (G[i, j] - sum of L[i, m] L[j, m] over m < j) / L[j, j]
+            entry = gram(column, centred[j])[1]
+            for m in range(j):
+                entry -= row[m] * lower[j][m]
+            row.append(entry / lower[j][j])
+        raw, diagonal = gram(column, column)  # L[i, i]^2 = G[i, i] - sum of L[i, m]^2
+        part = product(y, column.T)  # forward substitution
+        for entry, earlier_part in zip(row, parts, strict=True):
+            diagonal -= entry * entry
+            part -= entry * earlier_part
+        diagonal[diagonal <= 1e-12 * raw] = np.nan  # the column is collinear in this test
+        lower.append([*row, np.sqrt(diagonal, out=diagonal)])
+        parts.append(np.divide(part, diagonal, out=part))
+    return multiple_correlation(parts)
+
+
+def welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:
+    """Welch's t, from each group's size n, sum S and sum of squares Q.
+
+        t = (S2 / n2 - S1 / n1) / sqrt(v1 + v2),    v = (Q - S^2 / n) / (n (n - 1))
+
+    Q1 = 1 - Q2, since y has a sum of squares of 1. Under permutations S1 = -S2 as well.
+
+    `in_second` is 1 for the samples of the second group. It has shape (n, draws) for permutations.
+    For flips it has shape (n, 1), and `signs` has shape (n, draws).
+    """
+    size2 = product(present, in_second)
+    size1 = present.sum(axis=1, keepdims=True) - size2
+    for size in size1, size2:
+        if size.min() < 2:
+            size[size < 2] = np.nan
+    per1, per2 = np.reciprocal(size1, out=size1), np.reciprocal(size2, out=size2)  # 1 / n
+    weight1, weight2 = per1 * per1 / (1 - per1), per2 * per2 / (1 - per2)  # 1 / (n (n - 1))
+
+    variance = product(y * y, in_second)  # becomes Q2 weight2 + Q1 weight1
+    variance *= weight2 - weight1
+    variance += weight1
+    if signs is None:
+        difference = product(y, in_second)  # S2 so far
+        squared_sum = difference * difference
+        squared_sum *= weight1 * per1 + weight2 * per2
+        variance -= squared_sum
+        difference *= per1 + per2
+    else:
+        sum1, sum2 = product(y, signs * (1 - in_second)), product(y, signs * in_second)
+        variance = variance - sum2 * sum2 * (weight2 * per2) - sum1 * sum1 * (weight1 * per1)
+        difference = sum2 * per2 - sum1 * per1
+    variance[variance < NEGLIGIBLE * weight1] = 0
+    return np.divide(difference, np.sqrt(variance, out=variance), out=difference)
