@@ -61,7 +61,7 @@ def _scan(scan: xr.Dataset) -> None:
     }
     _score(found, truth)
     table = t.fdr.clusters(null=null, min_size=20, tdp_shift=2)
-    print("\nThe clusters of bh: extent is in mm3, and tdp the share that is surely real")
+    print("\nThe clusters of bh: extent is in mm3, and tdp bounds the true discovery proportion")
     print(table.filter(regex="^(extent|sign|peak_.*|tdp)$").round(2).to_string())
 
 

@@ -97,16 +97,17 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -183,12 +184,12 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -240,9 +241,9 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -287,11 +288,11 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         se : name or array
             The standard errors. With `dof` the intervals are Student's, and otherwise normal.
         top, label
@@ -346,16 +347,17 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         level
             Mark where the local fdr falls to this.
         curves
             Draw the local fdr and the tail-area FDR too, in a strip above.
         null : str
-            "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-            matches the peak of the fitted density, and "split" does so with a width for each side.
+            The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+            "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+            so with a separate width for each side.
         bins : int
             How many bins the histogram has; at most 10,000.
         spline_df : int
@@ -445,16 +447,17 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         chromosome, position : name or array
             Where each test lies. Chromosomes go in their natural order: 2 before 10, then X.
             An ordered Categorical keeps its own.
@@ -535,11 +538,11 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         method : str
             By default "bh", or "none" for a result of `pairwise`.
 
@@ -592,9 +595,9 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -649,12 +652,13 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         null : str
-            "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-            matches the peak of the fitted density, and "split" does so with a width for each side.
+            The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+            "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+            so with a separate width for each side.
         bins : int
             How many bins the histogram has; at most 10,000.
         spline_df : int
@@ -712,9 +716,9 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -799,34 +803,38 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         cluster_threshold : float
-            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
         min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
         connectivity : int or array
-            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-            share a face, the number of dims joins all that touch, and a structuring array works too.
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         adjacency : sparse matrix
-            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-            is matched by name; a bare matrix goes by position.
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
         effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
         along
             The dim to slice along: z for a brain, and otherwise the last.
         n
@@ -912,16 +920,17 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Other Parameters
         ----------------
@@ -1018,34 +1027,38 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         cluster_threshold : float
-            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
         min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
         connectivity : int or array
-            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-            share a face, the number of dims joins all that touch, and a structuring array works too.
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         adjacency : sparse matrix
-            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-            is matched by name; a bare matrix goes by position.
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
         effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
         field
             What to colour: a DataArray or a variable's name, such as the trend that was tested.
             True is the statistic itself, and False only hatches what `ax` already shows.
@@ -1143,16 +1156,17 @@ class PlotAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         ax : Axes
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default, a new figure is made.
         effect : name or array
             The size of each effect, such as a log fold change.
         min_effect : float, optional
@@ -1232,7 +1246,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -1288,7 +1302,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         covariate : name, array or list of them
             What is known of each test besides its p-value, numeric or categorical. It must be
             independent of the p-value under the null. A test whose covariate is missing is still
@@ -1371,10 +1385,10 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
 
         Other Parameters
         ----------------
@@ -1419,22 +1433,23 @@ class FDRAccessor(Generic[T]):
         se: object, dof: object = None, by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', pool: bool = False, name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> Any:
-        """Shrunken effects, and how sure their signs are, from estimates and standard errors.
+        """Adaptive shrinkage: empirical Bayes estimates of the effects, and of their signs.
 
-        There are six results. `mean` and `sd` describe each effect's posterior. `lfsr` is the chance
-        that it is 0 or of the other sign, and `lfdr` that it is 0; `svalue` and `qvalue` are their
-        means over all the tests that are at least as sure. A Series gives a DataFrame, a DataArray a
-        Dataset, and an array a dict.
+        It takes estimates and their standard errors, and gives six results. `mean` and `sd` describe
+        the posterior of each effect. `lfsr`, the local false sign rate, is the probability that the
+        effect is 0 or has the other sign. `lfdr` is the probability that it is 0. `svalue` and `qvalue`
+        are their means over all the tests with at least as much evidence. A Series gives a DataFrame, a
+        DataArray a Dataset, and an array a dict.
 
-        It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is sturdier,
-        and is what `method="ash"` gives and decides on.
+        It assumes that small effects are common, so the lfdr is less conservative than BH. The lfsr is
+        more robust, and is what `method="ash"` returns and decides on.
 
         If the standard errors are estimates from few samples, pass their `dof`.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         se : name or array
             The standard errors. Where one is missing, so is the result.
 
@@ -1489,10 +1504,10 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         offset : 0 or 1
-            1 controls the FDR, but then takes at least 1 / alpha rejections or none. 0 gives the plain
-            estimate.
+            With 1, the FDR is controlled, but there are either no rejections or at least 1 / alpha.
+            With 0, the result is a plain estimate of the FDR.
 
         Other Parameters
         ----------------
@@ -1549,16 +1564,17 @@ class FDRAccessor(Generic[T]):
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Benjamini-Hochberg adjusted p-values.
 
-        They control the FDR for independent or positively dependent tests. With `weights` each p-value
-        is divided by its weight first. With `pi0` they are multiplied by it: adaptive BH.
+        They control the false discovery rate (FDR) for independent or positively dependent tests. With
+        `weights` each p-value is divided by its weight first. With `pi0` they are multiplied by it:
+        adaptive BH.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         pi0 : float or str
-            The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-            unweighted p-values; one that fails gives 1 and a warning.
+            The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+            estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
         lambda_ : float
             The lambda of the "fixed" estimator, which it implies.
 
@@ -1569,37 +1585,40 @@ class FDRAccessor(Generic[T]):
             "1-p" (as FSL stores it) or "e" (an e-value). The default is "p", and "z" for locfdr and
             with simulated nulls.
         dof : number, name or array
-            The degrees of freedom: a pair for "f", and the number of samples less 2 for "r".
+            The degrees of freedom. For "f" pass a pair, and for "r" the number of samples minus 2.
         alternative : str
             "two-sided", "greater" or "less", for z and t.
         by : name, array or list of them
-            One family for each group. Tests with a missing key form a family of their own.
+            Correct each group of tests as a separate family. Tests whose group is missing form one more
+            family.
         dim : name or list of names
-            The dims that one family spans; all of them by default.
+            The dimensions that one family spans. By default, the whole array is one family.
         where : mask or name
-            Tests outside the mask are not checked or counted, and come back missing.
+            Use only the tests inside this mask. The others are not counted, and their results are
+            missing.
         nan_policy : str
-            "omit" leaves missing values missing and uncounted; "raise" refuses them.
+            With "omit", missing values are not counted as tests and stay missing. With "raise", they
+            are an error.
         n_tests : int, name or mapping
-            The size of each family, if only its smallest p-values were kept; at most 1e15. Sizes that
-            differ come as a column, or as a mapping from family to size.
+            The true size of each family, if only its smallest p-values were kept. The limit is 1e15. If
+            the sizes differ, pass a column, or a mapping from family to size.
         weights : name or array
-            Prior weights, rescaled to mean 1 in each family.
+            Prior weights of the hypotheses. They are rescaled to a mean of 1 in each family.
         null : draws
-            What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
-            pooled within each family, unless `stat` names a distribution.
+            The permutation null distribution from `permute`, or simulated null statistics. The p-values
+            are then empirical p-values, pooled within each family, unless `stat` names a distribution.
         pool : bool
-            Whether the listed columns form one family, and not one each.
+            Treat all the listed columns as one family. By default, each is a family.
         output : str
-            "probability", or "neglog10", which never underflows.
+            "probability", or "neglog10" for -log10 of the result, which never underflows.
         name : label or list of labels
-            The result's name. Unlike the default name, it may overwrite a column.
+            The name of the result. A name that you give may overwrite a column.
         inplace : bool
             Change the object itself, and return it.
         progress : bool
-            Draw a progress bar over the families.
+            Show a progress bar over the families or the draws.
         check : bool
-            False skips the warnings about what the values look like. Errors stay.
+            False skips the data checks and their warnings. Errors are still raised.
 
         Returns
         -------
@@ -1649,7 +1668,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -1705,7 +1724,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -1760,7 +1779,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -1817,7 +1836,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -1903,32 +1922,36 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         cluster_threshold : float
-            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
         min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
         connectivity : int or array
-            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-            share a face, the number of dims joins all that touch, and a structuring array works too.
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         adjacency : sparse matrix
-            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-            is matched by name; a bare matrix goes by position.
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
         effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
 
         Other Parameters
         ----------------
@@ -2009,54 +2032,62 @@ class FDRAccessor(Generic[T]):
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> pd.DataFrame:
-        """The connected regions of discoveries, the largest first, with the two signs apart.
+        """A table of the connected regions of discoveries, with the largest first.
 
-        The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
-        `sign` (0 if unknown), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`, `min_adjusted`,
-        `tdp`, and `extent` in mm3, in km2 on a globe, or in the coordinates' own units. A tied peak
-        is the tied cell nearest the centroid. `mass` sums the absolute statistics, or -log10 p, and
-        `from_<dim>` and `to_<dim>` give the span along each ordered dim.
+        Increases and decreases form separate clusters. The index holds each cluster's number in
+        `cluster_labels`. The columns are:
 
-        With a `cluster_threshold` and draws as `null`, `p_mass` and `p_size` are the chances of a
-        cluster as heavy or as large anywhere in the map. They say that a cluster holds some effect,
-        and not where or how much.
+        - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
+        - `sign`, which is 0 if it is not known.
+        - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
+        - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
+        - `min_adjusted`, the smallest adjusted value in the cluster.
+        - `mass`, the sum of the absolute statistics, or of -log10 p.
+        - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters
+          at once, with confidence 1 - alpha. With draws as `null`, they are much higher on smooth
+          maps. The FDR itself says nothing about a single cluster.
 
-        With confidence 1 - alpha, every cluster at once holds at least its `tdp` share of true
-        effects; the FDR itself says nothing about any one cluster. With draws as `null`, such as
-        those of `permute`, the bound is calibrated by them, and is far higher on smooth maps.
+        With a `cluster_threshold` and draws as `null`, this is the cluster-based permutation test.
+        `p_mass` and `p_size` are then family-wise adjusted p-values. They say that a cluster holds
+        some effect, but not where in the cluster, nor how much.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         cluster_threshold : float
-            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
         min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
         connectivity : int or array
-            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-            share a face, the number of dims joins all that touch, and a structuring array works too.
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         adjacency : sparse matrix
-            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-            is matched by name; a bare matrix goes by position.
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
         effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
         tdp_shift : int
-            With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
-            large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+            With draws in `null`, sets with at most this many cells get a `tdp` of 0, and larger sets
+            get better bounds in return. The default is 27, or a fiftieth of a small map. Choose it
+            before you see the results.
 
         Other Parameters
         ----------------
@@ -2104,16 +2135,17 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, null: object = None, pool: bool = False, progress: bool = False) -> pd.DataFrame:
-        """What looks wrong with the values: a row for each finding in each family, or none.
+        """Check the values, and return a row for each finding in each family.
 
         It lists what other calls warn of, and softer findings: "u_shaped", "hump", "reversed",
         "inflation", "discrete", "few_tests" and "smooth". The columns are `finding`, a word that
-        stays the same from release to release, `detail` and `advice`. Effects are no finding.
+        stays the same from release to release, `detail` and `advice`. True effects are not
+        reported.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2165,7 +2197,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         null
             For a table, a frame with a column for each draw, or a list of its own columns. For
             xarray, an array or variable with one more dim. Missing draws are left out.
@@ -2233,7 +2265,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         cutoff
             One or several. The region is `p <= cutoff` whatever `stat` is; with `null`, it is the
             statistics at least as extreme as `cutoff`.
@@ -2245,7 +2277,7 @@ class FDRAccessor(Generic[T]):
         pi0_cutoff
             With `null`, read pi0 from the statistics less extreme than this instead.
         pi0
-            Or state pi0.
+            Or the value of pi0, if it is known.
         n_boot
             Resample the tests so many times, at most a million, for `fdr_upper` and `pfdr_upper`.
             The resampling treats the tests as independent.
@@ -2309,9 +2341,9 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
 
         Other Parameters
         ----------------
@@ -2352,11 +2384,12 @@ class FDRAccessor(Generic[T]):
         totals: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         name: object = None, inplace: bool = False) -> T:
-        """Fisher's exact test of many 2 x 2 tables, and the BH that knows they are discrete.
+        """Fisher's exact test of many 2 x 2 tables, with the discrete BH procedure.
 
-        It adds `odds_ratio`, the sample's; `p`; and `p_dbh`, which controls the FDR of independent
-        tests. BH pays for tables that are too small ever to be significant, and this does not.
-        `name` is a prefix for the three. A count may be up to a billion.
+        It adds three columns: the sample `odds_ratio`, `p`, and `p_dbh`, which controls the FDR of
+        independent tests. Ordinary BH loses power on tables that are too small ever to be
+        significant, and discrete BH does not. `name` is a prefix for the three columns. A count
+        may be up to a billion.
 
         Parameters
         ----------
@@ -2420,10 +2453,11 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         null : str
-            "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-            matches the peak of the fitted density, and "split" does so with a width for each side.
+            The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+            "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+            so with a separate width for each side.
         bins : int
             How many bins the histogram has; at most 10,000.
         spline_df : int
@@ -2492,7 +2526,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2548,7 +2582,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2603,7 +2637,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2658,7 +2692,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2714,7 +2748,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2769,7 +2803,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -2830,7 +2864,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         covariate : name, array or list of them
             What is known of each test besides its p-value, numeric or categorical. It must be
             independent of the p-value under the null. A test whose covariate is missing is still
@@ -2839,7 +2873,7 @@ class FDRAccessor(Generic[T]):
             Labels, such as chromosomes or modules, whose tests stay in one fold. Tests with different
             labels must be independent; those that share one need not be.
         rng : int or Generator
-            Varies the split into folds, which otherwise follows from the tests' labels alone.
+            Gives another split into folds. By default, the split depends only on the tests' labels.
 
         Other Parameters
         ----------------
@@ -2883,18 +2917,19 @@ class FDRAccessor(Generic[T]):
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, pool: bool = False, name: object = None, inplace: bool = False,
         progress: bool = False, check: bool = True) -> Any:
-        """Confidence intervals for the effects that BH selects, which allow for the selection.
+        """Selection-adjusted confidence intervals for the effects that BH selects.
 
-        Of these intervals, a share of at most `alpha` is expected to miss; none of them holds 0.
+        They control the false coverage rate: the expected proportion of these intervals that miss
+        the true effect is at most `alpha`. None of them contains 0.
         The results are `<column>_low` and `<column>_high`, missing where a test is not rejected.
         A Series gives a DataFrame, and a DataArray a Dataset.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         se : name or array
             The standard errors. With `dof` the intervals are Student's, and otherwise normal.
 
@@ -2952,20 +2987,20 @@ class FDRAccessor(Generic[T]):
         nan_policy: Literal["omit", "raise"] = 'omit', null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T:
-        """The local fdr from p-values: the estimated chance that each test is null.
+        """The local fdr from p-values: the probability that each test is null.
 
         By default pi0 comes from the "smoother", or is the mixture's own.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         estimator : str
             How the density of the p-values is estimated. "grenander" assumes only that it decreases,
             "mixture" fits beta densities, and "kernel" is the estimate of R's qvalue package.
         pi0 : float or str
-            The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-            unweighted p-values; one that fails gives 1 and a warning.
+            The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+            estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
         lambda_ : float
             The lambda of the "fixed" estimator, which it implies.
 
@@ -3026,10 +3061,11 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         null : str
-            "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-            matches the peak of the fitted density, and "split" does so with a width for each side.
+            The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+            "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+            so with a separate width for each side.
         bins : int
             How many bins the histogram has; at most 10,000.
         spline_df : int
@@ -3088,12 +3124,13 @@ class FDRAccessor(Generic[T]):
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
         """Step-down maxT: family-wise control that adapts to the dependence in the draws.
 
-        A test's value is the share of the draws in which it or a weaker test is as extreme.
+        A test's value is the proportion of the draws in which it, or a weaker test, is at least as
+        extreme as it is in the data.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         null : draws
             What `permute` gave, or simulated null statistics. For a table those are a frame with a
             column for each draw, or a list of its own columns; for an array, one with one more dim,
@@ -3151,7 +3188,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -3203,12 +3240,12 @@ class FDRAccessor(Generic[T]):
         """No correction: the values as probabilities.
 
         As `method="none"` it decides on values that are adjusted already. With `rule="mean"` they are
-        taken for local fdr, or posterior chances of the null.
+        taken for local fdr, or posterior null probabilities.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -3284,10 +3321,10 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
 
         Other Parameters
         ----------------
@@ -3349,7 +3386,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         null : draws
             What `permute` gave, or simulated null statistics. For a table those are a frame with a
             column for each draw, or a list of its own columns; for an array, one with one more dim,
@@ -3359,7 +3396,7 @@ class FDRAccessor(Generic[T]):
         pi0_cutoff : float
             Read pi0 from the statistics less extreme than this.
         pi0 : float
-            Or state pi0.
+            Or the value of pi0, if it is known.
 
         Other Parameters
         ----------------
@@ -3417,28 +3454,33 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         groups : labels
-            One for each sample. Two groups give a t: the second in sorted or categorical order minus
-            the first. More give an F.
+            The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+            or categorical order. More groups give the F-test of a one-way ANOVA.
         against : numbers or times
-            One for each sample. The effect is the slope, which against times is per year.
+            A predictor, with a value for each sample. The effect is the regression slope. Against
+            times, the slope is per year.
         within : labels, or several
-            Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
-        confounds : names, table or list of arrays
-            What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
-            for each label, so make numbered batches one of those.
+            Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+            inside it.
+        confounds : names, table, mapping or list of arrays
+            Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+            Text and categories get a mean for each label, so convert numbered batches to text or
+            categories.
         equal_var : bool
-            Pool the variance of two groups, as every other design does, and not use Welch's t.
+            True pools the variance of two groups, as all other designs do. With False, two groups and
+            nothing else give Welch's t-test.
         moderate : bool
-            Let each test's variance borrow from all the others, as in limma. For few samples.
+            Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
+            few samples.
         serial : bool
-            The samples are evenly spaced in time order, and their noise is AR(1).
+            The samples are a time series, and their noise is autocorrelated.
         flip : bool
-            Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes
-            symmetric noise.
+            Flip the signs of the residuals in place of permuting the samples. That allows unequal
+            variances, but assumes symmetric noise.
         block : int
-            Keep runs of so many samples together, for time series.
+            Move blocks of this many successive samples together, for a time series.
         check : bool
-            False skips the warnings about what the values look like. Errors stay.
+            False skips the data checks and their warnings. Errors are still raised.
         column, dim, axis
             Where the samples lie, as for `regress`.
         n : int
@@ -3493,12 +3535,12 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         null: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any:
-        """The estimated share of true nulls, at most 1.
+        """Estimate pi0, the proportion of true null hypotheses. It is at most 1.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         estimator
             "smoother" (the default) and "bootstrap" are those of R's qvalue package. "fixed"
             counts the p-values from `lambda_` up, "lowest_slope" is Benjamini and Hochberg's,
@@ -3567,10 +3609,10 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         pi0 : float or str
-            The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-            unweighted p-values; one that fails gives 1 and a warning.
+            The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+            estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
         lambda_ : float
             The lambda of the "fixed" estimator, which it implies.
         pfdr : bool
@@ -3626,23 +3668,28 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         groups : labels
-            One for each sample. Two groups give a t: the second in sorted or categorical order minus
-            the first. More give an F.
+            The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+            or categorical order. More groups give the F-test of a one-way ANOVA.
         against : numbers or times
-            One for each sample. The effect is the slope, which against times is per year.
+            A predictor, with a value for each sample. The effect is the regression slope. Against
+            times, the slope is per year.
         within : labels, or several
-            Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
-        confounds : names, table or list of arrays
-            What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
-            for each label, so make numbered batches one of those.
+            Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+            inside it.
+        confounds : names, table, mapping or list of arrays
+            Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+            Text and categories get a mean for each label, so convert numbered batches to text or
+            categories.
         equal_var : bool
-            Pool the variance of two groups, as every other design does, and not use Welch's t.
+            True pools the variance of two groups, as all other designs do. With False, two groups and
+            nothing else give Welch's t-test.
         moderate : bool
-            Let each test's variance borrow from all the others, as in limma. For few samples.
+            Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
+            few samples.
         serial : bool
-            The samples are evenly spaced in time order, and their noise is AR(1).
+            The samples are a time series, and their noise is autocorrelated.
         check : bool
-            False skips the warnings about what the values look like. Errors stay.
+            False skips the data checks and their warnings. Errors are still raised.
         column : label or list of labels
             The variable of a Dataset; or the columns of a table to use, by default all.
         dim : name
@@ -3729,14 +3776,15 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
 
         Other Parameters
         ----------------
@@ -3797,7 +3845,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         base : "nfdr" or "bh"
             The values to re-rank.
 
@@ -3854,7 +3902,7 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
 
         Other Parameters
         ----------------
@@ -3930,7 +3978,7 @@ class FDRAccessor(Generic[T]):
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> T:
-        """The discoveries.
+        """Keep only the discoveries.
 
         A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
         NaN where it is not rejected, and so does every variable of a Dataset on the same grid.
@@ -3938,32 +3986,36 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
         cluster_threshold : float
-            Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-            scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-            each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
         min_size : int
-            Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-            each `tdp` is.
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
         connectivity : int or array
-            4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-            share a face, the number of dims joins all that touch, and a structuring array works too.
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         adjacency : sparse matrix
-            Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-            one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-            is matched by name; a bare matrix goes by position.
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
         effect : name or array
-            The size of each effect, which gives a sign where the statistic has none.
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
         adjusted
             Give the adjusted values too, as `<column>_<method>`. On a Series or DataArray they
             take the place of the values.
@@ -4018,7 +4070,7 @@ class FDRAccessor(Generic[T]):
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         null: object = None, output: Literal["probability", "neglog10"] = 'probability',
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T:
-        """Adjusted p-values that borrow strength from the neighbours: BH with local weights.
+        """Spatially weighted BH: each cell's weight is learnt from its neighbours.
 
         It finds more than BH where effects come in patches, and less where they are isolated. Its
         control of the FDR is empirical, shown by simulation and not by a theorem.
@@ -4026,9 +4078,9 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         wrap : dim or list
-            A periodic dim or axis, such as longitude, or several.
+            A periodic dimension or axis, such as longitude, or a list of them.
         bandwidth : float
             The sigma, in cells, of the kernel that weighs the neighbours. By default it grows with the
             gap.
@@ -4117,14 +4169,15 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
 
         Other Parameters
         ----------------
@@ -4182,9 +4235,9 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         lambda_ : float
-            P-values above this estimate pi0, and are themselves given 1.
+            pi0 is estimated from the p-values above this value. Their own adjusted value is 1.
 
         Other Parameters
         ----------------
@@ -4257,7 +4310,7 @@ class FDRAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
-        `pi0` is the share of nulls that the method used: 1 if it assumes that all may be null, and
+        `pi0` is the proportion of nulls that the method used: 1 if all may be null, and
         missing if it adapts without stating one, as bky does. `expected_false` is how many of the
         discoveries are expected to be null; for a local method, the sum of their local fdr. It is
         missing for methods that give no such estimate, the family-wise ones among them. `note`
@@ -4266,14 +4319,15 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
 
         Other Parameters
         ----------------
@@ -4320,26 +4374,29 @@ class FDRAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame:
-        """How many of each set's tests are surely real: a row for each set, in each family.
+        """A lower confidence bound on the true discovery proportion (TDP) of each set of tests.
 
-        `size` counts its tested members, `n_true` is the least number of true effects among them,
-        and `tdp` their share. With confidence 1 - alpha the bounds hold for all sets at once, so
-        the sets may be chosen after seeing the data. With draws as `null` they hold under any
-        dependence, and otherwise under the positive dependence that BH needs.
+        The result has a row for each set in each family. `size` counts the set's tests. `n_true`
+        is the bound on the number of true effects among them, and `tdp` is `n_true` / `size`.
+
+        The bounds hold for all sets at once, with confidence 1 - alpha. So you may choose the sets
+        after seeing the data. With draws as `null`, they hold under any dependence. Without draws,
+        they need the same positive dependence as BH.
 
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         sets : mask, labels or mapping
-            A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each set's
-            name to the labels of its tests, or to its mask. Those may overlap, and may list tests that
-            are absent.
+            The sets of tests. Pass a mask; or a column or map of labels, where 0 in a map means no set;
+            or a mapping from each set's name to the labels of its tests, or to its mask. Sets in a
+            mapping may overlap, and may list tests that are absent.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         tdp_shift : int
-            With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
-            large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+            With draws in `null`, sets with at most this many cells get a `tdp` of 0, and larger sets
+            get better bounds in return. The default is 27, or a fiftieth of a small map. Choose it
+            before you see the results.
 
         Other Parameters
         ----------------
@@ -4419,14 +4476,15 @@ class FDRAccessor(Generic[T]):
         Parameters
         ----------
         column : label or list of labels
-            The column or variable that holds the tests, or several.
+            The column or variable that holds the tests, or a list of them.
         method : str
-            A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-            along.
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
         alpha : float
-            The level, between 0 and 1.
+            The significance level, between 0 and 1.
         rule : str
-            "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
 
         Other Parameters
         ----------------

@@ -42,7 +42,7 @@ def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -76,7 +76,7 @@ def adapt(p: ArrayLike, axis: Axis = None, *, covariate: object, stat: _Stat | N
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     covariate : name, array or list of them
         What is known of each test besides its p-value, numeric or categorical. It must be
         independent of the p-value under the null. A test whose covariate is missing is still
@@ -118,10 +118,10 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
 
     Other Parameters
     ----------------
@@ -146,22 +146,23 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
 def ash(estimates: ArrayLike, axis: Axis = None, *, se: object, dof: object = None,
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     progress: bool = False, check: bool = True) -> Columns:
-    """Shrunken effects, and how sure their signs are, from estimates and standard errors.
+    """Adaptive shrinkage: empirical Bayes estimates of the effects, and of their signs.
 
-    There are six results. `mean` and `sd` describe each effect's posterior. `lfsr` is the chance
-    that it is 0 or of the other sign, and `lfdr` that it is 0; `svalue` and `qvalue` are their
-    means over all the tests that are at least as sure. A Series gives a DataFrame, a DataArray a
-    Dataset, and an array a dict.
+    It takes estimates and their standard errors, and gives six results. `mean` and `sd` describe
+    the posterior of each effect. `lfsr`, the local false sign rate, is the probability that the
+    effect is 0 or has the other sign. `lfdr` is the probability that it is 0. `svalue` and `qvalue`
+    are their means over all the tests with at least as much evidence. A Series gives a DataFrame, a
+    DataArray a Dataset, and an array a dict.
 
-    It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is sturdier,
-    and is what `method="ash"` gives and decides on.
+    It assumes that small effects are common, so the lfdr is less conservative than BH. The lfsr is
+    more robust, and is what `method="ash"` returns and decides on.
 
     If the standard errors are estimates from few samples, pass their `dof`.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     se : name or array
         The standard errors. Where one is missing, so is the result.
 
@@ -194,10 +195,10 @@ def bc(p: ArrayLike, axis: Axis = None, *, offset: int | None = 1,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     offset : 0 or 1
-        1 controls the FDR, but then takes at least 1 / alpha rejections or none. 0 gives the plain
-        estimate.
+        With 1, the FDR is controlled, but there are either no rejections or at least 1 / alpha.
+        With 0, the result is a plain estimate of the FDR.
 
     Other Parameters
     ----------------
@@ -227,16 +228,17 @@ def bh(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None = No
     check: bool = True) -> Floats:
     """Benjamini-Hochberg adjusted p-values.
 
-    They control the FDR for independent or positively dependent tests. With `weights` each p-value
-    is divided by its weight first. With `pi0` they are multiplied by it: adaptive BH.
+    They control the false discovery rate (FDR) for independent or positively dependent tests. With
+    `weights` each p-value is divided by its weight first. With `pi0` they are multiplied by it:
+    adaptive BH.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     pi0 : float or str
-        The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-        unweighted p-values; one that fails gives 1 and a warning.
+        The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+        estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
     lambda_ : float
         The lambda of the "fixed" estimator, which it implies.
 
@@ -247,29 +249,32 @@ def bh(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None = No
         "1-p" (as FSL stores it) or "e" (an e-value). The default is "p", and "z" for locfdr and
         with simulated nulls.
     dof : number, name or array
-        The degrees of freedom: a pair for "f", and the number of samples less 2 for "r".
+        The degrees of freedom. For "f" pass a pair, and for "r" the number of samples minus 2.
     alternative : str
         "two-sided", "greater" or "less", for z and t.
     by : name, array or list of them
-        One family for each group. Tests with a missing key form a family of their own.
+        Correct each group of tests as a separate family. Tests whose group is missing form one more
+        family.
     where : mask or name
-        Tests outside the mask are not checked or counted, and come back missing.
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
     nan_policy : str
-        "omit" leaves missing values missing and uncounted; "raise" refuses them.
+        With "omit", missing values are not counted as tests and stay missing. With "raise", they
+        are an error.
     n_tests : int, name or mapping
-        The size of each family, if only its smallest p-values were kept; at most 1e15. Sizes that
-        differ come as a column, or as a mapping from family to size.
+        The true size of each family, if only its smallest p-values were kept. The limit is 1e15. If
+        the sizes differ, pass a column, or a mapping from family to size.
     weights : name or array
-        Prior weights, rescaled to mean 1 in each family.
+        Prior weights of the hypotheses. They are rescaled to a mean of 1 in each family.
     null : draws
-        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
-        pooled within each family, unless `stat` names a distribution.
+        The permutation null distribution from `permute`, or simulated null statistics. The p-values
+        are then empirical p-values, pooled within each family, unless `stat` names a distribution.
     output : str
-        "probability", or "neglog10", which never underflows.
+        "probability", or "neglog10" for -log10 of the result, which never underflows.
     progress : bool
-        Draw a progress bar over the families.
+        Show a progress bar over the families or the draws.
     check : bool
-        False skips the warnings about what the values look like. Errors stay.
+        False skips the data checks and their warnings. Errors are still raised.
 
     Returns
     -------
@@ -296,7 +301,7 @@ def bky(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -328,7 +333,7 @@ def bonferroni(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -373,7 +378,7 @@ def by(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: objec
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -407,7 +412,7 @@ def cfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -446,32 +451,36 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
     cluster_threshold : float
-        Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+        clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+        and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+        means a number of cells, which is `min_size` here.
     min_size : int
-        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-        each `tdp` is.
+        Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+        controlled, but each `tdp` is still valid.
     connectivity : int or array
-        4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-        share a face, the number of dims joins all that touch, and a structuring array works too.
+        Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+        scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+        cells that touch, and an array is a structuring element.
     wrap : dim or list
-        A periodic dim or axis, such as longitude, or several.
+        A periodic dimension or axis, such as longitude, or a list of them.
     adjacency : sparse matrix
-        Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-        is matched by name; a bare matrix goes by position.
+        Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+        map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+        matched by name. A bare matrix is matched by position.
     effect : name or array
-        The size of each effect, which gives a sign where the statistic has none.
+        The effect sizes. If the values have no sign, as p-values have none, their signs keep
+        increases and decreases in separate clusters.
 
     Other Parameters
     ----------------
@@ -510,35 +519,40 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
     cluster_threshold : float
-        Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+        clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+        and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+        means a number of cells, which is `min_size` here.
     min_size : int
-        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-        each `tdp` is.
+        Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+        controlled, but each `tdp` is still valid.
     connectivity : int or array
-        4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-        share a face, the number of dims joins all that touch, and a structuring array works too.
+        Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+        scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+        cells that touch, and an array is a structuring element.
     wrap : dim or list
-        A periodic dim or axis, such as longitude, or several.
+        A periodic dimension or axis, such as longitude, or a list of them.
     adjacency : sparse matrix
-        Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-        is matched by name; a bare matrix goes by position.
+        Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+        map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+        matched by name. A bare matrix is matched by position.
     effect : name or array
-        The size of each effect, which gives a sign where the statistic has none.
+        The effect sizes. If the values have no sign, as p-values have none, their signs keep
+        increases and decreases in separate clusters.
     tdp_shift : int
-        With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
-        large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+        With draws in `null`, sets with at most this many cells get a `tdp` of 0, and larger sets
+        get better bounds in return. The default is 27, or a fiftieth of a small map. Choose it
+        before you see the results.
 
     Other Parameters
     ----------------
@@ -571,7 +585,7 @@ def diagnose(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -598,10 +612,10 @@ def empirical_p(statistics: ArrayLike, axis: Axis = None, *, null: ArrayLike,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : draws
-        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
-        pooled within each family, unless `stat` names a distribution.
+        The permutation null distribution from `permute`, or simulated null statistics. The p-values
+        are then empirical p-values, pooled within each family, unless `stat` names a distribution.
 
     Other Parameters
     ----------------
@@ -634,10 +648,10 @@ def estimate(p: ArrayLike, axis: Axis = None, *, cutoff: float | Sequence[float]
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : draws
-        What `permute` gave, or simulated statistics. The p-values are then those of `empirical_p`,
-        pooled within each family, unless `stat` names a distribution.
+        The permutation null distribution from `permute`, or simulated null statistics. The p-values
+        are then empirical p-values, pooled within each family, unless `stat` names a distribution.
 
     Other Parameters
     ----------------
@@ -668,9 +682,9 @@ def field_significance(p: ArrayLike, axis: Axis = None, *, alpha: float = 0.05,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
 
     Other Parameters
     ----------------
@@ -700,7 +714,7 @@ def fisher(counts: Any, axis: Axis = None, *, totals: Any = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     counts : list of arrays, or array
         Four arrays, the tables [[a, b], [c, d]] by rows; or with `totals`, two arrays of events.
         In one NumPy array they lie along the last axis, or as 2 x 2 along the last two.
@@ -736,10 +750,11 @@ def fit_locfdr(z: ArrayLike, axis: Axis = None, *, null: object = 'mle',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : str
-        "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-        matches the peak of the fitted density, and "split" does so with a width for each side.
+        The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+        "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+        so with a separate width for each side.
     bins : int
         How many bins the histogram has; at most 10,000.
     spline_df : int
@@ -780,7 +795,7 @@ def fit_mixture(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -821,7 +836,7 @@ def gbs(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obje
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -855,7 +870,7 @@ def hierarchical(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -887,7 +902,7 @@ def hochberg(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -919,7 +934,7 @@ def holm(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -951,7 +966,7 @@ def holm_sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -983,7 +998,7 @@ def hommel(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -1019,7 +1034,7 @@ def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, folds: object = N
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     covariate : name, array or list of them
         What is known of each test besides its p-value, numeric or categorical. It must be
         independent of the p-value under the null. A test whose covariate is missing is still
@@ -1028,7 +1043,7 @@ def ihw(p: ArrayLike, axis: Axis = None, *, covariate: object, folds: object = N
         Labels, such as chromosomes or modules, whose tests stay in one fold. Tests with different
         labels must be independent; those that share one need not be.
     rng : int or Generator
-        Varies the split into folds, which otherwise follows from the tests' labels alone.
+        Gives another split into folds. By default, the split depends only on the tests' labels.
 
     Other Parameters
     ----------------
@@ -1058,9 +1073,9 @@ def intervals(estimates: ArrayLike, axis: Axis = None, *, se: ArrayLike,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
 
     Other Parameters
     ----------------
@@ -1087,20 +1102,20 @@ def lfdr(p: ArrayLike, axis: Axis = None, *, estimator: str | None = 'grenander'
     by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     null: object = None, output: Literal["probability", "neglog10"] = 'probability',
     progress: bool = False, check: bool = True) -> Floats:
-    """The local fdr from p-values: the estimated chance that each test is null.
+    """The local fdr from p-values: the probability that each test is null.
 
     By default pi0 comes from the "smoother", or is the mixture's own.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     estimator : str
         How the density of the p-values is estimated. "grenander" assumes only that it decreases,
         "mixture" fits beta densities, and "kernel" is the estimate of R's qvalue package.
     pi0 : float or str
-        The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-        unweighted p-values; one that fails gives 1 and a warning.
+        The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+        estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
     lambda_ : float
         The lambda of the "fixed" estimator, which it implies.
 
@@ -1149,10 +1164,11 @@ def locfdr(z: ArrayLike, axis: Axis = None, *, null: object = 'mle', bins: int |
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : str
-        "mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central"
-        matches the peak of the fitted density, and "split" does so with a width for each side.
+        The empirical null. "mle" fits a normal distribution to the middle of the z-values.
+        "theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" does
+        so with a separate width for each side.
     bins : int
         How many bins the histogram has; at most 10,000.
     spline_df : int
@@ -1191,12 +1207,13 @@ def maxt(statistics: ArrayLike, axis: Axis = None, *, null: object,
     check: bool = True) -> Floats:
     """Step-down maxT: family-wise control that adapts to the dependence in the draws.
 
-    A test's value is the share of the draws in which it or a weaker test is as extreme.
+    A test's value is the proportion of the draws in which it, or a weaker test, is at least as
+    extreme as it is in the data.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : draws
         What `permute` gave, or simulated null statistics. For a table those are a frame with a
         column for each draw, or a list of its own columns; for an array, one with one more dim,
@@ -1231,7 +1248,7 @@ def nfdr(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -1260,12 +1277,12 @@ def none(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: obj
     """No correction: the values as probabilities.
 
     As `method="none"` it decides on values that are adjusted already. With `rule="mean"` they are
-    taken for local fdr, or posterior chances of the null.
+    taken for local fdr, or posterior null probabilities.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -1299,10 +1316,10 @@ def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
 
     Other Parameters
     ----------------
@@ -1337,7 +1354,7 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     null : draws
         What `permute` gave, or simulated null statistics. For a table those are a frame with a
         column for each draw, or a list of its own columns; for an array, one with one more dim,
@@ -1347,7 +1364,7 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
     pi0_cutoff : float
         Read pi0 from the statistics less extreme than this.
     pi0 : float
-        Or state pi0.
+        Or the value of pi0, if it is known.
 
     Other Parameters
     ----------------
@@ -1379,32 +1396,37 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     Parameters
     ----------
     groups : labels
-        One for each sample. Two groups give a t: the second in sorted or categorical order minus
-        the first. More give an F.
+        The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+        or categorical order. More groups give the F-test of a one-way ANOVA.
     against : numbers or times
-        One for each sample. The effect is the slope, which against times is per year.
+        A predictor, with a value for each sample. The effect is the regression slope. Against
+        times, the slope is per year.
     within : labels, or several
-        Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
-    confounds : names, table or list of arrays
-        What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
-        for each label, so make numbered batches one of those.
+        Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+        inside it.
+    confounds : names, table, mapping or list of arrays
+        Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+        Text and categories get a mean for each label, so convert numbered batches to text or
+        categories.
     equal_var : bool
-        Pool the variance of two groups, as every other design does, and not use Welch's t.
+        True pools the variance of two groups, as all other designs do. With False, two groups and
+        nothing else give Welch's t-test.
     moderate : bool
-        Let each test's variance borrow from all the others, as in limma. For few samples.
+        Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
+        few samples.
     serial : bool
-        The samples are evenly spaced in time order, and their noise is AR(1).
+        The samples are a time series, and their noise is autocorrelated.
     flip : bool
-        Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes
-        symmetric noise.
+        Flip the signs of the residuals in place of permuting the samples. That allows unequal
+        variances, but assumes symmetric noise.
     block : int
-        Keep runs of so many samples together, for time series.
+        Move blocks of this many successive samples together, for a time series.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     progress : bool
-        Draw a progress bar over the families.
+        Show a progress bar over the families or the draws.
     check : bool
-        False skips the warnings about what the values look like. Errors stay.
+        False skips the data checks and their warnings. Errors are still raised.
     axis : int
         The axis of the samples.
 
@@ -1435,7 +1457,7 @@ def pi0(p: ArrayLike, axis: Axis = None, *, estimator: Pi0Estimator | None = Non
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -1483,10 +1505,10 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     pi0 : float or str
-        The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the
-        unweighted p-values; one that fails gives 1 and a warning.
+        The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An
+        estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.
     lambda_ : float
         The lambda of the "fixed" estimator, which it implies.
     pfdr : bool
@@ -1520,23 +1542,28 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     Parameters
     ----------
     groups : labels
-        One for each sample. Two groups give a t: the second in sorted or categorical order minus
-        the first. More give an F.
+        The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+        or categorical order. More groups give the F-test of a one-way ANOVA.
     against : numbers or times
-        One for each sample. The effect is the slope, which against times is per year.
+        A predictor, with a value for each sample. The effect is the regression slope. Against
+        times, the slope is per year.
     within : labels, or several
-        Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them.
-    confounds : names, table or list of arrays
-        What to allow for, such as age and batch. Numbers get a slope; text and categories a mean
-        for each label, so make numbered batches one of those.
+        Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+        inside it.
+    confounds : names, table, mapping or list of arrays
+        Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+        Text and categories get a mean for each label, so convert numbered batches to text or
+        categories.
     equal_var : bool
-        Pool the variance of two groups, as every other design does, and not use Welch's t.
+        True pools the variance of two groups, as all other designs do. With False, two groups and
+        nothing else give Welch's t-test.
     moderate : bool
-        Let each test's variance borrow from all the others, as in limma. For few samples.
+        Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
+        few samples.
     serial : bool
-        The samples are evenly spaced in time order, and their noise is AR(1).
+        The samples are a time series, and their noise is autocorrelated.
     check : bool
-        False skips the warnings about what the values look like. Errors stay.
+        False skips the data checks and their warnings. Errors are still raised.
     axis : int
         The axis of the samples.
 
@@ -1572,14 +1599,15 @@ def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
 
     Other Parameters
     ----------------
@@ -1611,7 +1639,7 @@ def rfdr(p: ArrayLike, axis: Axis = None, *, base: str | None = 'nfdr',
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     base : "nfdr" or "bh"
         The values to re-rank.
 
@@ -1660,7 +1688,7 @@ def sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: ob
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
 
     Other Parameters
     ----------------
@@ -1712,32 +1740,36 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
     cluster_threshold : float
-        Cluster the cells at or beyond this value, and not the rejected ones. It is a height, on the
-        scale of the values; nilearn's argument of this name is our `min_size`. With draws in `null`
-        each cluster gets a p-value, and a decision keeps those whose `p_mass` is at most `alpha`.
+        The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+        clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+        and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+        means a number of cells, which is `min_size` here.
     min_size : int
-        Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, though
-        each `tdp` is.
+        Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+        controlled, but each `tdp` is still valid.
     connectivity : int or array
-        4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins cells that
-        share a face, the number of dims joins all that touch, and a structuring array works too.
+        Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+        scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+        cells that touch, and an array is a structuring element.
     wrap : dim or list
-        A periodic dim or axis, such as longitude, or several.
+        A periodic dimension or axis, such as longitude, or a list of them.
     adjacency : sparse matrix
-        Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or over
-        one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair (matrix, names),
-        is matched by name; a bare matrix goes by position.
+        Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+        map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+        matched by name. A bare matrix is matched by position.
     effect : name or array
-        The size of each effect, which gives a sign where the statistic has none.
+        The effect sizes. If the values have no sign, as p-values have none, their signs keep
+        increases and decreases in separate clusters.
 
     Other Parameters
     ----------------
@@ -1764,7 +1796,7 @@ def spatial(values: ArrayLike, axis: Axis = None, *, wrap: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     null: object = None, output: Literal["probability", "neglog10"] = 'probability',
     progress: bool = False, check: bool = True) -> Floats:
-    """Adjusted p-values that borrow strength from the neighbours: BH with local weights.
+    """Spatially weighted BH: each cell's weight is learnt from its neighbours.
 
     It finds more than BH where effects come in patches, and less where they are isolated. Its
     control of the FDR is empirical, shown by simulation and not by a theorem.
@@ -1772,9 +1804,9 @@ def spatial(values: ArrayLike, axis: Axis = None, *, wrap: object = None,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     wrap : dim or list
-        A periodic dim or axis, such as longitude, or several.
+        A periodic dimension or axis, such as longitude, or a list of them.
     bandwidth : float
         The sigma, in cells, of the kernel that weighs the neighbours. By default it grows with the
         gap.
@@ -1819,14 +1851,15 @@ def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float =
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
 
     Other Parameters
     ----------------
@@ -1858,9 +1891,9 @@ def storey(p: ArrayLike, axis: Axis = None, *, lambda_: float | None = 0.5,
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     lambda_ : float
-        P-values above this estimate pi0, and are themselves given 1.
+        pi0 is estimated from the p-values above this value. Their own adjusted value is 1.
 
     Other Parameters
     ----------------
@@ -1897,14 +1930,15 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
 
     Other Parameters
     ----------------
@@ -1930,23 +1964,24 @@ def tdp(p: ArrayLike, axis: Axis = None, *, sets: object, alpha: float = 0.05,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
     null: object = None, progress: bool = False, check: bool = True) -> Columns:
-    """How many of each set's tests are surely real, as `.fdr.tdp` describes.
+    """A lower confidence bound on each set's true discovery proportion, as in `.fdr.tdp`.
 
     A mapping lists each set's positions in the flattened input.
 
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     sets : mask, labels or mapping
-        A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each set's
-        name to the labels of its tests, or to its mask. Those may overlap, and may list tests that
-        are absent.
+        The sets of tests. Pass a mask; or a column or map of labels, where 0 in a map means no set;
+        or a mapping from each set's name to the labels of its tests, or to its mask. Sets in a
+        mapping may overlap, and may list tests that are absent.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     tdp_shift : int
-        With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better bounds on
-        large ones. It is 27, or a fiftieth of a small map. Choose it beforehand.
+        With draws in `null`, sets with at most this many cells get a `tdp` of 0, and larger sets
+        get better bounds in return. The default is 27, or a fiftieth of a small map. Choose it
+        before you see the results.
 
     Other Parameters
     ----------------
@@ -1983,14 +2018,15 @@ def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: flo
     Parameters
     ----------
     axis : int or tuple
-        The axes that one family spans; all of them by default.
+        The axes that one family spans. By default, the whole array is one family.
     method : str
-        A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go
-        along.
+        The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+        statsmodels. You can pass that method's own keywords too.
     alpha : float
-        The level, between 0 and 1.
+        The significance level, between 0 and 1.
     rule : str
-        "mean", for a local method, rejects the largest set whose mean local fdr is at most `alpha`.
+        With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+        local method rejects the largest set whose mean local fdr is at most `alpha`.
 
     Other Parameters
     ----------------

@@ -38,21 +38,24 @@ class Locating(Base[T]):
         rule: RuleName = "each",
         **options: Any,
     ) -> pd.DataFrame:
-        """The connected regions of discoveries, the largest first, with the two signs apart.
+        """A table of the connected regions of discoveries, with the largest first.
 
-        The index holds each cluster's number in `cluster_labels`. The columns are `size` in cells,
-        `sign` (0 if unknown), `peak`, `peak_<coordinate>`, `centroid_<coordinate>`, `min_adjusted`,
-        `tdp`, and `extent` in mm3, in km2 on a globe, or in the coordinates' own units. A tied peak
-        is the tied cell nearest the centroid. `mass` sums the absolute statistics, or -log10 p, and
-        `from_<dim>` and `to_<dim>` give the span along each ordered dim.
+        Increases and decreases form separate clusters. The index holds each cluster's number in
+        `cluster_labels`. The columns are:
 
-        With a `cluster_threshold` and draws as `null`, `p_mass` and `p_size` are the chances of a
-        cluster as heavy or as large anywhere in the map. They say that a cluster holds some effect,
-        and not where or how much.
+        - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
+        - `sign`, which is 0 if it is not known.
+        - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
+        - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
+        - `min_adjusted`, the smallest adjusted value in the cluster.
+        - `mass`, the sum of the absolute statistics, or of -log10 p.
+        - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters
+          at once, with confidence 1 - alpha. With draws as `null`, they are much higher on smooth
+          maps. The FDR itself says nothing about a single cluster.
 
-        With confidence 1 - alpha, every cluster at once holds at least its `tdp` share of true
-        effects; the FDR itself says nothing about any one cluster. With draws as `null`, such as
-        those of `permute`, the bound is calibrated by them, and is far higher on smooth maps.
+        With a `cluster_threshold` and draws as `null`, this is the cluster-based permutation test.
+        `p_mass` and `p_size` are then family-wise adjusted p-values. They say that a cluster holds
+        some effect, but not where in the cluster, nor how much.
 
         Examples
         --------
@@ -112,12 +115,14 @@ class Locating(Base[T]):
         tdp_shift: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """How many of each set's tests are surely real: a row for each set, in each family.
+        """A lower confidence bound on the true discovery proportion (TDP) of each set of tests.
 
-        `size` counts its tested members, `n_true` is the least number of true effects among them,
-        and `tdp` their share. With confidence 1 - alpha the bounds hold for all sets at once, so
-        the sets may be chosen after seeing the data. With draws as `null` they hold under any
-        dependence, and otherwise under the positive dependence that BH needs.
+        The result has a row for each set in each family. `size` counts the set's tests. `n_true`
+        is the bound on the number of true effects among them, and `tdp` is `n_true` / `size`.
+
+        The bounds hold for all sets at once, with confidence 1 - alpha. So you may choose the sets
+        after seeing the data. With draws as `null`, they hold under any dependence. Without draws,
+        they need the same positive dependence as BH.
 
         Examples
         --------

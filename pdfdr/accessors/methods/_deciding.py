@@ -58,7 +58,7 @@ class Deciding(Base[T]):
         adjusted: bool = False,
         **options: Any,
     ) -> T:
-        """The discoveries.
+        """Keep only the discoveries.
 
         A table keeps the rows that are rejected in any of the named columns. A DataArray becomes
         NaN where it is not rejected, and so does every variable of a Dataset on the same grid.
@@ -127,7 +127,7 @@ class Deciding(Base[T]):
     ) -> pd.DataFrame:
         """A row for each family, and for each method if several are listed.
 
-        `pi0` is the share of nulls that the method used: 1 if it assumes that all may be null, and
+        `pi0` is the proportion of nulls that the method used: 1 if all may be null, and
         missing if it adapts without stating one, as bky does. `expected_false` is how many of the
         discoveries are expected to be null; for a local method, the sum of their local fdr. It is
         missing for methods that give no such estimate, the family-wise ones among them. `note`
@@ -153,11 +153,12 @@ class Deciding(Base[T]):
         return pd.concat(tables, ignore_index=unlabelled)
 
     def diagnose(self, column: Column = None, **options: Any) -> pd.DataFrame:
-        """What looks wrong with the values: a row for each finding in each family, or none.
+        """Check the values, and return a row for each finding in each family.
 
         It lists what other calls warn of, and softer findings: "u_shaped", "hump", "reversed",
         "inflation", "discrete", "few_tests" and "smooth". The columns are `finding`, a word that
-        stays the same from release to release, `detail` and `advice`. Effects are no finding.
+        stays the same from release to release, `detail` and `advice`. True effects are not
+        reported.
 
         Examples
         --------

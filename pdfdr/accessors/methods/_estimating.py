@@ -30,7 +30,7 @@ class Estimating(Base[T]):
         lambda_: float | None = None,
         **options: Any,
     ) -> Any:
-        """The estimated share of true nulls, at most 1.
+        """Estimate pi0, the proportion of true null hypotheses. It is at most 1.
 
         Parameters
         ----------
@@ -79,7 +79,7 @@ class Estimating(Base[T]):
         pi0_cutoff
             With `null`, read pi0 from the statistics less extreme than this instead.
         pi0
-            Or state pi0.
+            Or the value of pi0, if it is known.
         n_boot
             Resample the tests so many times, at most a million, for `fdr_upper` and `pfdr_upper`.
             The resampling treats the tests as independent.
@@ -142,9 +142,10 @@ class Estimating(Base[T]):
     def intervals(
         self, column: Column = None, *, se: object, alpha: float = 0.05, **options: Any
     ) -> Any:
-        """Confidence intervals for the effects that BH selects, which allow for the selection.
+        """Selection-adjusted confidence intervals for the effects that BH selects.
 
-        Of these intervals, a share of at most `alpha` is expected to miss; none of them holds 0.
+        They control the false coverage rate: the expected proportion of these intervals that miss
+        the true effect is at most `alpha`. None of them contains 0.
         The results are `<column>_low` and `<column>_high`, missing where a test is not rejected.
         A Series gives a DataFrame, and a DataArray a Dataset.
 
@@ -166,11 +167,12 @@ class Estimating(Base[T]):
         return call.attach_records(work, _effects.INTERVAL, {"method": "intervals", "alpha": alpha})
 
     def fisher(self, column: Column = None, *, totals: object = None, **options: Any) -> T:
-        """Fisher's exact test of many 2 x 2 tables, and the BH that knows they are discrete.
+        """Fisher's exact test of many 2 x 2 tables, with the discrete BH procedure.
 
-        It adds `odds_ratio`, the sample's; `p`; and `p_dbh`, which controls the FDR of independent
-        tests. BH pays for tables that are too small ever to be significant, and this does not.
-        `name` is a prefix for the three. A count may be up to a billion.
+        It adds three columns: the sample `odds_ratio`, `p`, and `p_dbh`, which controls the FDR of
+        independent tests. Ordinary BH loses power on tables that are too small ever to be
+        significant, and discrete BH does not. `name` is a prefix for the three columns. A count
+        may be up to a billion.
 
         Parameters
         ----------

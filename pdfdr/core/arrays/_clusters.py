@@ -85,7 +85,7 @@ def tdp(
     tdp_shift: int | None = None,
     **options: Any,
 ) -> Columns:
-    """How many of each set's tests are surely real, as `.fdr.tdp` describes.
+    """A lower confidence bound on each set's true discovery proportion, as in `.fdr.tdp`.
 
     A mapping lists each set's positions in the flattened input.
 

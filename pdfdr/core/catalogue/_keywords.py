@@ -16,91 +16,109 @@ SHARED = {option.name: option for option in (
            'correlation), "1-p" (as FSL stores it) or "e" (an e-value). The default is "p", and '
            '"z" for locfdr and with simulated nulls.'),
     Option("dof", None, "number, name or array",
-           'The degrees of freedom: a pair for "f", and the number of samples less 2 for "r".'),
+           'The degrees of freedom. For "f" pass a pair, and for "r" the number of samples minus '
+           '2.'),
     Option("alternative", "two-sided", "str", '"two-sided", "greater" or "less", for z and t.'),
     Option("by", None, "name, array or list of them",
-           "One family for each group. Tests with a missing key form a family of their own."),
+           "Correct each group of tests as a separate family. Tests whose group is missing form "
+           "one more family."),
     Option("dim", None, "name or list of names",
-           "The dims that one family spans; all of them by default."),
+           "The dimensions that one family spans. By default, the whole array is one family."),
     Option("where", None, "mask or name",
-           "Tests outside the mask are not checked or counted, and come back missing."),
+           "Use only the tests inside this mask. The others are not counted, and their results "
+           "are missing."),
     Option("nan_policy", "omit", "str",
-           '"omit" leaves missing values missing and uncounted; "raise" refuses them.'),
+           'With "omit", missing values are not counted as tests and stay missing. With "raise", '
+           "they are an error."),
     Option("n_tests", None, "int, name or mapping",
-           "The size of each family, if only its smallest p-values were kept; at most 1e15. Sizes "
-           "that differ come as a column, or as a mapping from family to size."),
-    Option("weights", None, "name or array", "Prior weights, rescaled to mean 1 in each family."),
+           "The true size of each family, if only its smallest p-values were kept. The limit is "
+           "1e15. If the sizes differ, pass a column, or a mapping from family to size."),
+    Option("weights", None, "name or array",
+           "Prior weights of the hypotheses. They are rescaled to a mean of 1 in each family."),
     Option("null", None, "draws",
-           "What `permute` gave, or simulated statistics. The p-values are then those of "
-           "`empirical_p`, pooled within each family, unless `stat` names a distribution."),
-    Option("pool", False, "bool", "Whether the listed columns form one family, and not one each."),
-    Option("output", "probability", "str", '"probability", or "neglog10", which never underflows.'),
+           "The permutation null distribution from `permute`, or simulated null statistics. The "
+           "p-values are then empirical p-values, pooled within each family, unless `stat` names a "
+           "distribution."),
+    Option("pool", False, "bool",
+           "Treat all the listed columns as one family. By default, each is a family."),
+    Option("output", "probability", "str",
+           '"probability", or "neglog10" for -log10 of the result, which never underflows.'),
     Option("name", None, "label or list of labels",
-           "The result's name. Unlike the default name, it may overwrite a column."),
+           "The name of the result. A name that you give may overwrite a column."),
     Option("inplace", False, "bool", "Change the object itself, and return it."),
-    Option("progress", False, "bool", "Draw a progress bar over the families."),
+    Option("progress", False, "bool", "Show a progress bar over the families or the draws."),
     Option("check", True, "bool",
-           "False skips the warnings about what the values look like. Errors stay."),
+           "False skips the data checks and their warnings. Errors are still raised."),
 )}
 COMMON = {option.name: option for option in (
     Option("column", None, "label or list of labels",
-           "The column or variable that holds the tests, or several."),
-    Option("axis", None, "int or tuple", "The axes that one family spans; all of them by default."),
+           "The column or variable that holds the tests, or a list of them."),
+    Option("axis", None, "int or tuple",
+           "The axes that one family spans. By default, the whole array is one family."),
     Option("method", "bh", "str",
-           "A name from `pdfdr.methods()`, or R's or statsmodels' name for it. Its own keywords go "
-           "along."),
-    Option("alpha", 0.05, "float", "The level, between 0 and 1."),
+           "The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or "
+           "statsmodels. You can pass that method's own keywords too."),
+    Option("alpha", 0.05, "float", "The significance level, between 0 and 1."),
     Option("rule", "each", "str",
-           '"mean", for a local method, rejects the largest set whose mean local fdr is at most '
-           "`alpha`."),
+           'With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", '
+           "a local method rejects the largest set whose mean local fdr is at most `alpha`."),
     Option("cluster_threshold", None, "float",
-           "Cluster the cells at or beyond this value, and not the rejected ones. It is a height, "
-           "on the scale of the values; nilearn's argument of this name is our `min_size`. With "
-           "draws in `null` each cluster gets a p-value, and a decision keeps those whose `p_mass` "
-           "is at most `alpha`."),
+           "The cluster-forming threshold, on the scale of the values. Cells at or beyond it form "
+           "the clusters, in place of the rejected cells. With draws in `null`, each cluster gets "
+           "a p-value, and a decision keeps the clusters whose `p_mass` is at most `alpha`. In "
+           "nilearn, this name means a number of cells, which is `min_size` here."),
     Option("min_size", 1, "int",
-           "Leave out clusters of fewer cells. The FDR of what remains is no longer guaranteed, "
-           "though each `tdp` is."),
+           "Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer "
+           "controlled, but each `tdp` is still valid."),
     Option("connectivity", 1, "int or array",
-           "4 or 8 neighbours in 2-D, and 6, 18 or 26 in 3-D. Or as in scipy.ndimage: 1 joins "
-           "cells that share a face, the number of dims joins all that touch, and a structuring "
-           "array works too."),
+           "Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of "
+           "scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions "
+           "joins all cells that touch, and an array is a structuring element."),
     Option("adjacency", None, "sparse matrix",
-           "Which cells are neighbours, for sensors and surfaces: over all the cells of a map, or "
-           "over one dim, such as the sensors of sensors by time. A DataFrame, or MNE's pair "
-           "(matrix, names), is matched by name; a bare matrix goes by position."),
-    Option("wrap", None, "dim or list", "A periodic dim or axis, such as longitude, or several."),
+           "Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells "
+           "of a map, or one dimension, such as the sensors. A DataFrame, or MNE's pair "
+           "(matrix, names), is matched by name. A bare matrix is matched by position."),
+    Option("wrap", None, "dim or list",
+           "A periodic dimension or axis, such as longitude, or a list of them."),
     Option("effect", None, "name or array",
-           "The size of each effect, which gives a sign where the statistic has none."),
+           "The effect sizes. If the values have no sign, as p-values have none, their signs keep "
+           "increases and decreases in separate clusters."),
     Option("tdp_shift", None, "int",
-           "With draws in `null`, sets of so many cells or fewer get a `tdp` of 0, for better "
-           "bounds on large ones. It is 27, or a fiftieth of a small map. Choose it beforehand."),
+           "With draws in `null`, sets with at most this many cells get a `tdp` of 0, and larger "
+           "sets get better bounds in return. The default is 27, or a fiftieth of a small map. "
+           "Choose it before you see the results."),
     Option("sets", None, "mask, labels or mapping",
-           "A mask; a column or map of labels, where a map's 0 is no set; or a mapping from each "
-           "set's name to the labels of its tests, or to its mask. Those may overlap, and may list "
-           "tests that are absent."),
+           "The sets of tests. Pass a mask; or a column or map of labels, where 0 in a map means "
+           "no set; or a mapping from each set's name to the labels of its tests, or to its mask. "
+           "Sets in a mapping may overlap, and may list tests that are absent."),
     Option("groups", None, "labels",
-           "One for each sample. Two groups give a t: the second in sorted or categorical order "
-           "minus the first. More give an F."),
+           "The group of each sample. Two groups give a t-test of the second minus the first, in "
+           "sorted or categorical order. More groups give the F-test of a one-way ANOVA."),
     Option("against", None, "numbers or times",
-           "One for each sample. The effect is the slope, which against times is per year."),
+           "A predictor, with a value for each sample. The effect is the regression slope. Against "
+           "times, the slope is per year."),
     Option("within", None, "labels, or several",
-           "Strata, such as pairs or sites, each with a mean of its own. Draws stay inside them."),
-    Option("confounds", None, "names, table or list of arrays",
-           "What to allow for, such as age and batch. Numbers get a slope; text and categories a "
-           "mean for each label, so make numbered batches one of those."),
+           "Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations "
+           "stay inside it."),
+    Option("confounds", None, "names, table, mapping or list of arrays",
+           "Nuisance covariates to adjust for, such as age and batch. Numbers and times get a "
+           "slope. Text and categories get a mean for each label, so convert numbered batches to "
+           "text or categories."),
     Option("equal_var", False, "bool",
-           "Pool the variance of two groups, as every other design does, and not use Welch's t."),
+           "True pools the variance of two groups, as all other designs do. With False, two groups "
+           "and nothing else give Welch's t-test."),
     Option("moderate", False, "bool",
-           "Let each test's variance borrow from all the others, as in limma. For few samples."),
+           "Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there "
+           "are few samples."),
     Option("serial", False, "bool",
-           "The samples are evenly spaced in time order, and their noise is AR(1)."),
+           "The samples are a time series, and their noise is autocorrelated."),
     Option("flip", False, "bool",
-           "Flip the signs of the residuals and do not shuffle: for unequal variances. It assumes "
-           "symmetric noise."),
-    Option("block", None, "int", "Keep runs of so many samples together, for time series."),
+           "Flip the signs of the residuals in place of permuting the samples. That allows unequal "
+           "variances, but assumes symmetric noise."),
+    Option("block", None, "int",
+           "Move blocks of this many successive samples together, for a time series."),
     SHARED["check"],
-    Option("ax", None, "Axes", "Where to draw; by default on a new figure."),
+    Option("ax", None, "Axes", "The axes to draw on. By default, a new figure is made."),
 )}
 """The parameters that many calls name themselves."""
 # fmt: on

@@ -14,15 +14,15 @@ PI0 = Option(
     "pi0",
     None,
     "float or str",
-    "The share of true nulls, or the name of its estimator, as for `pi0`. Estimators read the "
-    "unweighted p-values; one that fails gives 1 and a warning.",
+    "The proportion of true null hypotheses, or the name of an estimator of it, as for `pi0`. An "
+    "estimator uses the unweighted p-values. If it fails, pi0 is 1 and a warning says so.",
 )
 LAMBDA = Option("lambda_", None, "float", 'The lambda of the "fixed" estimator, which it implies.')
 STOREY_LAMBDA = Option(
     "lambda_",
     0.5,
     "float",
-    "P-values above this estimate pi0, and are themselves given 1.",
+    "pi0 is estimated from the p-values above this value. Their own adjusted value is 1.",
     partial(check.number, low=0, high=1),
 )
 PFDR = Option(
@@ -36,8 +36,8 @@ OFFSET = Option(
     "offset",
     1,
     "0 or 1",
-    "1 controls the FDR, but then takes at least 1 / alpha rejections or none. 0 gives the plain "
-    "estimate.",
+    "With 1, the FDR is controlled, but there are either no rejections or at least 1 / alpha. "
+    "With 0, the result is a plain estimate of the FDR.",
     partial(check.integer, low=0, high=1),
 )
 BASE = Option(
@@ -60,8 +60,9 @@ LOCFDR = (
         "null",
         "mle",
         "str",
-        '"mle" fits a normal to the middle of the z-values, "theoretical" is N(0, 1), "central" '
-        'matches the peak of the fitted density, and "split" does so with a width for each side.',
+        'The empirical null. "mle" fits a normal distribution to the middle of the z-values. '
+        '"theoretical" is N(0, 1). "central" matches the peak of the fitted density, and "split" '
+        "does so with a separate width for each side.",
     ),
     Option("bins", 119, "int", "How many bins the histogram has; at most 10,000."),
     Option("spline_df", 7, "int", "The degrees of freedom of the density fit; at most 100."),
@@ -110,7 +111,7 @@ SPLIT = Option(
     "rng",
     0,
     "int or Generator",
-    "Varies the split into folds, which otherwise follows from the tests' labels alone.",
+    "Gives another split into folds. By default, the split depends only on the tests' labels.",
     lambda name, rng: int(np.random.default_rng(rng).integers(2**31)) if rng != 0 else 0,
 )
 REGION = (
@@ -121,7 +122,7 @@ REGION = (
         "pi0 is read from the tests under the pooled draws' quantile 1 - lambda; 0.5 by default.",
     ),
     Option("pi0_cutoff", None, "float", "Read pi0 from the statistics less extreme than this."),
-    Option("pi0", None, "float", "Or state pi0."),
+    Option("pi0", None, "float", "Or the value of pi0, if it is known."),
 )
 WRAP = COMMON["wrap"]
 NEIGHBOURS = (

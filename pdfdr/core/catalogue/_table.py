@@ -78,7 +78,8 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(replace(BH.method, options=(own.PI0, own.LAMBDA)),
           _FDR, _POSITIVE, "Benjamini and Hochberg 1995, doi:10.1111/j.2517-6161.1995.tb02031.x",
           "Benjamini-Hochberg adjusted p-values.\n"
-          "They control the FDR for independent or positively dependent tests. With `weights` "
+          "They control the false discovery rate (FDR) for independent or positively dependent "
+          "tests. With `weights` "
           "each p-value is divided by its weight first. With `pi0` they are multiplied by it: "
           "adaptive BH.",
           Example("[0.04, 0.053, 0.053, 0.5]"), "fdr fdr_bh fdr_i fdr_p fdri fdrp"),
@@ -135,7 +136,7 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(Stepwise(name="lfdr", error=Error.LOCAL, terms=_from_p.lfdr, pi0=_from_p.default_pi0,
                    histogram=True, options=(own.DENSITY, own.PI0, own.LAMBDA)),
           _LOCAL, "many tests, uniform null p-values", "Strimmer 2008, doi:10.1186/1471-2105-9-303",
-          "The local fdr from p-values: the estimated chance that each test is null.\n"
+          "The local fdr from p-values: the probability that each test is null.\n"
           'By default pi0 comes from the "smoother", or is the mixture\'s own.',
           _likely("634", 'genes["p"]')),
     Entry(Fitted(name="locfdr", error=Error.LOCAL, stages=_efron.stages, default_stat="z",
@@ -152,7 +153,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                    refuses=(*ONE_MAP.items(), ("weights", "it makes its own from the neighbours"))),
           "controls the FDR, in simulations", "a grid, with effects in patches",
           "Cai, Sun and Xia 2022, doi:10.1080/01621459.2020.1859379",
-          "Adjusted p-values that borrow strength from the neighbours: BH with local weights.\n"
+          "Spatially weighted BH: each cell's weight is learnt from its neighbours.\n"
           "It finds more than BH where effects come in patches, and less where they are isolated. "
           "Its control of the FDR is empirical, shown by simulation and not by a theorem.",
           _found("664", 'voxels["p"]')),
@@ -166,7 +167,8 @@ ENTRIES = {entry.method.name: entry for entry in (
                    needs=frozenset({Need.DRAWS}), default_stat="z", inputs=(own.DRAWS,)),
           _FWER, "draws from the null; any dependence", "Westfall and Young 1993",
           "Step-down maxT: family-wise control that adapts to the dependence in the draws.\n"
-          "A test's value is the share of the draws in which it or a weaker test is as extreme.",
+          "A test's value is the proportion of the draws in which it, or a weaker test, is at "
+          "least as extreme as it is in the data.",
           Example("[0.333, 0.667]", "pd.Series([5, 1])", "null=[[0.5, 2], [3, 0.1]]")),
     Entry(Informed(name="ihw", work=_ihw.ihw, needs=frozenset({Need.LABELS}),
                    inputs=(own.COVARIATE, own.FOLDS), options=(own.SPLIT,), adaptive=True,
@@ -200,13 +202,14 @@ ENTRIES = {entry.method.name: entry for entry in (
                    histogram=True, refuses=tuple(ESTIMATES.items())),
           "estimates the local false sign rate", "normal errors, effects that peak at 0",
           "Stephens 2017, doi:10.1093/biostatistics/kxw041",
-          "Shrunken effects, and how sure their signs are, from estimates and standard errors.\n"
-          "There are six results. `mean` and `sd` describe each effect's posterior. `lfsr` is the "
-          "chance that it is 0 or of the other sign, and `lfdr` that it is 0; `svalue` and "
-          "`qvalue` are their means over all the tests that are at least as sure. A Series gives "
-          "a DataFrame, a DataArray a Dataset, and an array a dict.\n"
-          "It assumes that small effects are common, so the lfdr is bolder than BH. The lfsr is "
-          'sturdier, and is what `method="ash"` gives and decides on.\n'
+          "Adaptive shrinkage: empirical Bayes estimates of the effects, and of their signs.\n"
+          "It takes estimates and their standard errors, and gives six results. `mean` and `sd` "
+          "describe the posterior of each effect. `lfsr`, the local false sign rate, is the "
+          "probability that the effect is 0 or has the other sign. `lfdr` is the probability that "
+          "it is 0. `svalue` and `qvalue` are their means over all the tests with at least as much "
+          "evidence. A Series gives a DataFrame, a DataArray a Dataset, and an array a dict.\n"
+          "It assumes that small effects are common, so the lfdr is less conservative than BH. The "
+          'lfsr is more robust, and is what `method="ash"` returns and decides on.\n'
           "If the standard errors are estimates from few samples, pass their `dof`.",
           Example('[0.0, 0.7, 6.9]', "pd.Series([0.1, 2.5, 7.0])", "se=[1, 1, 1]",
                   '{}["mean"].round(1).tolist()')),
@@ -214,7 +217,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           "leaves the values as they are", "values that are adjusted already", "",
           "No correction: the values as probabilities.\n"
           'As `method="none"` it decides on values that are adjusted already. With `rule="mean"` '
-          "they are taken for local fdr, or posterior chances of the null.",
+          "they are taken for local fdr, or posterior null probabilities.",
           Example("[0.01, 0.04, 0.03, 0.5]")),
 )}
 # fmt: on

@@ -60,8 +60,8 @@ def _whole_folds(labels: Floats, seed: int) -> Ints:
     distinct, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if distinct.size < 2:
         raise ValueError(
-            "folds= has one label in a family, so no other tests can teach it its weights. Pass "
-            "two labels or more, or use bh."
+            "folds= has one label in a family, so its weights cannot be learnt from other tests. "
+            "Pass two labels or more, or use bh."
         )
     order = np.lexsort((scrambled(distinct.view(np.uint64) ^ np.uint64(seed)), -counts))
     turn = np.argsort(order) % (2 * _FOLDS)

@@ -11,12 +11,12 @@ from pdfdr.core.inputs._covariates import NUMERIC
 _SAMPLE = 20_000
 _CIRCULAR = (
     "A covariate follows the p-values even among the weakest tests, as the p-value, the effect or "
-    "its standard error would. That voids the guarantee; use one that is independent of p under "
-    "the null, such as the mean or the variance of all samples together."
+    "its standard error would. The FDR is then not controlled. Use one that is independent of p "
+    "under the null, such as the mean or the variance of all samples together."
 )
 _MODULES = (
     "The categories of a covariate differ even among the weakest tests, as modules of correlated "
-    "tests do. That voids the guarantee; use ihw, and pass the modules as folds=."
+    "tests do. The FDR is then not controlled. Use ihw, and pass the modules as folds=."
 )
 
 

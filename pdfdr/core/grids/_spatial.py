@@ -2,7 +2,9 @@
 
 A weight must not depend on the cell's own noise, and in a smooth map the near neighbours share
 that noise. So the local share of signal is averaged over a ring, whose hole is as wide as the
-noise is smooth.
+noise is smooth. Half of the null p-values are over 0.5, so
+
+    share of signal s = 1 - (the ring's mean of [p > 0.5]) / 0.5,    weight = s / (1 - s).
 """
 
 import math
@@ -54,6 +56,7 @@ def spatial(
 
 
 def _ring(p: Floats, asked: _Ring) -> Floats:
+    """A Gaussian kernel with an elliptic hole. It has an odd size along each axis of the map."""
     gaps = [
         _GAP_IN_SIGMAS * smoothness(p, axis) if asked.gap is None else asked.gap
         for axis in range(p.ndim)

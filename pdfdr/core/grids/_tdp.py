@@ -1,4 +1,12 @@
-"""The share of true effects that each of some sets is sure to hold, for all sets at once."""
+"""Simultaneous lower confidence bounds on the true discovery proportion (TDP) of sets of tests.
+
+Given critical values c(1) <= c(2) <= ..., a set S holds at least
+
+    max over k of 1 - k + #{tests in S with p <= c(k)}
+
+true effects (Goeman and Solari 2011). The critical values come from Simes' test, which assumes
+positive dependence, or are calibrated by permutations.
+"""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -57,12 +65,12 @@ def tdp(tests: Tests, sets: Sets, alpha: float, shift: int | None) -> Columns:
     cells = cells[tested]
     rows = families.of(cells) * count + numbers[tested]
     sizes = np.bincount(rows, minlength=families.number * count)
-    sure, found = np.zeros(sizes.size, np.int64), true_effects(tests, cells, rows, alpha, shift)
-    sure[: found.size] = found
+    n_true, bounds = np.zeros(sizes.size, np.int64), true_effects(tests, cells, rows, alpha, shift)
+    n_true[: bounds.size] = bounds
     _warn_of_hopeless_sets(tests, sets.names, sizes.reshape(families.number, count), shift)
     family, number = np.divmod(np.arange(sizes.size), max(count, 1))
-    share = sure / np.where(sizes > 0, sizes, np.nan)
-    return {"family": family, "set": number, "size": sizes, "n_true": sure, "tdp": share}
+    share = n_true / np.where(sizes > 0, sizes, np.nan)
+    return {"family": family, "set": number, "size": sizes, "n_true": n_true, "tdp": share}
 
 
 def _warn_of_hopeless_sets(
@@ -80,13 +88,13 @@ def _warn_of_hopeless_sets(
         shifts = np.array([_envelope.default_shift(each) if shift is None else shift for each in m])
         if small := np.count_nonzero((sizes > 0) & (sizes <= shifts[:, None])):
             warn(
-                f"{small:,} sets have no more than tdp_shift={shifts.max()} tests, and so get 0 "
-                "whatever they hold. For small sets choose a lower tdp_shift=, before you look."
+                f"{small:,} sets have no more than tdp_shift={shifts.max()} tests, so their bound "
+                "is always 0. For small sets, choose a lower tdp_shift= before you see the results."
             )
 
 
 def true_effects(tests: Tests, cells: Ints, sets: Ints, alpha: float, shift: int | None) -> Floats:
-    """Bound each set's effects: at least 1 - k + #{p under the k-th critical value}, any k."""
+    """The bound for each set. `cells` and `sets` have an entry for each membership."""
     if not cells.size:
         return np.zeros(0)
     if tests.null is None:
@@ -95,8 +103,8 @@ def true_effects(tests: Tests, cells: Ints, sets: Ints, alpha: float, shift: int
         k = _envelope.first_ranks(tests, alpha, shift)[cells]
     order = np.lexsort((k, sets))
     sets, bound = sets[order], np.zeros(sets.max() + 1)
-    count = np.arange(1, sets.size + 1) - np.searchsorted(sets, sets)
-    np.maximum.at(bound, sets, 1 - k[order] + count)
+    rank_in_set = np.arange(1, sets.size + 1) - np.searchsorted(sets, sets)
+    np.maximum.at(bound, sets, 1 - k[order] + rank_in_set)
     return bound
 
 

@@ -14,7 +14,7 @@ from pdfdr.core.base._types import Bools, Floats
 
 NULLS = ("mle", "theoretical", "central", "split")
 
-_ADVICE = 'Look at the histogram; null="theoretical" may serve, or bh on the p-values.'
+_ADVICE = 'Look at the histogram; null="theoretical" may work, or use bh on the p-values.'
 
 
 class Histogram(NamedTuple):

@@ -1,4 +1,4 @@
-"""Checks of a local fdr fit: is it noise, and has its null swallowed the effects?"""
+"""Checks of a local fdr fit: is it noise, and has its null absorbed the effects?"""
 
 import math
 from collections.abc import Iterator
@@ -55,10 +55,10 @@ def of_fit(c: Curves, plan: Plan, estimated: bool) -> Iterator[str]:
             f"{c.null.sigmas[0]:.2f}) and effects that bh does not see. Correlated tests do that. "
             "Use bh, or permute the samples."
         )
-    if estimated and not c.widening and _swallowed(c, plan, counts[chosen].sum()):
+    if estimated and not c.widening and _absorbs_effects(c, plan, counts[chosen].sum()):
         yield (
             f"The fitted null (delta {c.null.delta:.2f}, sigma {np.mean(c.null.sigmas):.2f}) seems "
-            'to have swallowed the effects, as it does when they are many; try estimator="mixture".'
+            'to include the effects, which happens when they are many. Try estimator="mixture".'
         )
 
 
@@ -77,7 +77,7 @@ def _is_split(c: Curves, plan: Plan) -> bool:
     return bool(c.null.pi0 < 0.85 and found > max(0.01 * m, 5 * _by_bh(c, m)))
 
 
-def _swallowed(c: Curves, plan: Plan, found: int) -> bool:
+def _absorbs_effects(c: Curves, plan: Plan, found: int) -> bool:
     """Whether BH finds far more, though the values are not one shifted or wider normal."""
     m, by_bh = plan.centre.m, _by_bh(c, plan.centre.m)
     if by_bh < max(0.01 * m, 3 * found):

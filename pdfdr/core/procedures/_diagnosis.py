@@ -65,7 +65,7 @@ def _findings(tests: Tests, at: slice | Ints, cells: float) -> Findings:
         yield Finding(
             "discrete",
             f"The {p.size:,} p-values take only {np.unique(p).size:,} different values.",
-            "Use bh(), which stays valid if conservative; estimates of pi0 run high. For 2 x 2 "
+            "Use bh(), which stays valid if conservative; estimates of pi0 are too high. For 2 x 2 "
             "tables of counts, fisher() finds more.",
         )
     else:
@@ -104,7 +104,7 @@ def _shape(p: Floats, cells: float) -> Findings:
     elif exceeds(middle, low, 1.15):
         yield Finding(
             "hump",
-            "Middling p-values are more common than small ones, so the tests are conservative or "
+            "P-values near 0.5 are more common than small ones, so the tests are conservative or "
             "their null is wrong.",
             'Use locfdr(estimator="mixture") on signed statistics, which fits the null; or '
             "permute() the samples.",

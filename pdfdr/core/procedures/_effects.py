@@ -15,13 +15,13 @@ from pdfdr.core.procedures._methods import BH, Adjusted
 
 INTERVAL = np.dtype([("low", float), ("high", float)])
 _RATIOS = (
-    "The estimates are positive and gather about 1, like odds or hazard ratios, but are tested "
+    "The estimates are positive and lie around 1, like odds or hazard ratios, but are tested "
     "against 0. Take their log, and pass the se of that log."
 )
 _FEW_SAMPLES = (
     "The standard errors look estimated from few samples: the large ones are too large for their "
     "estimates, and the small ones too small. Pass their dof=; and if that is under 6, first "
-    "steady them with regress(moderate=True)."
+    "moderate them with regress(moderate=True)."
 )
 
 

@@ -24,7 +24,7 @@ ESTIMATORS = ("smoother", "bootstrap", "fixed", "lowest_slope", "mixture")
 GRID = np.arange(1, 20) / 20
 ENOUGH = 100
 NOT_FROM_E = (
-    'Nothing may learn the share of nulls from stat="e": under the null 1 / e is far from '
+    'The proportion of nulls cannot be estimated from stat="e": under the null 1 / e is far from '
     "uniform. Use bh, which on e-values holds under any dependence."
 )
 

@@ -91,7 +91,7 @@ def test_warnings(method):
         assert_allclose(core.adjust(P[:50], method=method, covariate=X[:50]), BH(P[:50]))
     effect = stats.norm.isf(P / 2) * np.resize([1, -1], P.size) * (0.5 + X)
     for circular in P, -np.log(P), effect:
-        with pytest.warns(FDRWarning, match="voids the guarantee"):
+        with pytest.warns(FDRWarning, match="not controlled"):
             core.adjust(P, method=method, covariate=circular)
     with pytest.raises(TypeError, match="needs covariate="):
         TABLE.fdr.adjust("p", method)
