@@ -46,17 +46,17 @@ def permute(data: Data, design: Design, options: DrawOptions) -> tuple[Results, 
     if scheme.progress and not passes.shows_progress:
         raise ValueError(NO_PROGRESS_ON_CHUNKS)
     checks = Checks(model, data.timed, scheme.manner) if check.flag("check", design.check) else None
-    columns, prior = _run(Regression(model, checks, True, scheme.progress), passes, data)
+    columns, moderation = _run(Regression(model, checks, True, scheme.progress), passes, data)
     if model.moderate:  # each draw is moderated as the data were, with a prior of its own
-        each = passes.over_samples("moments", partial(moments_of_draws, scheme=scheme))
-        moments = passes.computed(passes.merged(each, _moderation.added))
-        scheme = scheme._replace(
-            prior=passes.computed(prior), draw_priors=_moderation.prior_of(moments)
-        )
+        prior, baseline = passes.computed(moderation)
+        work = partial(moments_of_draws, scheme=scheme, baseline=baseline)
+        moments = passes.merged(passes.over_samples("moments", work), _moderation.added)
+        draw_priors = _moderation.prior_of(passes.computed(moments), baseline)
+        scheme = scheme._replace(prior=prior, draw_priors=draw_priors)
     return Results(columns, contrast), scheme
 
 
 def _run(regression: Regression, passes: Passes, data: Data) -> tuple[dict[str, Any], Any]:
-    tables, prior = regression.run(passes)
+    tables, moderation = regression.run(passes)
     array = passes.as_array(tables, len(regression.columns), data.values.shape[:-1])
-    return {name: array[i, ...] for i, name in enumerate(regression.columns)}, prior
+    return {name: array[i, ...] for i, name in enumerate(regression.columns)}, moderation

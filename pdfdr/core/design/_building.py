@@ -33,7 +33,7 @@ def model_of(sheet: Sheet, design: Design) -> tuple[Model, str]:
     confounds = _confounds(sheet, tested, strata)
     times = sheet.samples if serial else None
     model = Model(
-        tested.kind, sheet.samples, tested.columns, confounds, strata, welch, moderate, times
+        tested.kind, sheet.samples, tested.columns, confounds, strata, welch, moderate, times=times
     )
     if welch:
         _refuse_lone_sample(sheet.groups[0])

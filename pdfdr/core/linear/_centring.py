@@ -58,6 +58,11 @@ def centred(samples: Floats, model: Model) -> Centred:
                 values = np.subtract(samples, shift, order="C")
                 np.copyto(values, 0.0, where=missing)
                 squares = dots(values, values)
+        # Values that differ only in their last bits, like 0.3 and 0.1 + 0.2, are constant.
+        last_bits = 2.0**-23 if samples.dtype == np.float32 else 2.0**-48
+        size = samples.shape[1] if present is None else present.sum(axis=1, keepdims=True)
+        constant = (squares > 0) & (np.sqrt(squares / size) < last_bits * np.abs(shift))
+        values[constant[:, 0]], squares[constant] = 0, 0
         scale = np.ones_like(shift)
         if (extreme := np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))).size:
             largest = np.abs(values[extreme]).max(axis=1, keepdims=True)

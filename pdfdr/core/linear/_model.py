@@ -28,6 +28,8 @@ class Model(NamedTuple):
     welch: bool = False
     """Whether each of two groups has its own variance. Otherwise the variance is pooled."""
     moderate: bool = False
+    trend: bool = False
+    """Whether the prior of the variances follows the mean of each test."""
     times: Ints | None = None
     """If the noise is autocorrelated: the time of each sample, in whole steps and rising."""
 
@@ -54,6 +56,17 @@ class Model(NamedTuple):
         """The used columns of an array with shape (tests, all samples)."""
         every = self.used.size == samples.shape[1] and np.all(self.used[1:] > self.used[:-1])
         return samples if every else samples[:, self.used]
+
+    def means(self, samples: Floats) -> Floats:
+        """What a trend in the variances follows, with shape (tests, 1). Without a trend it is 0."""
+        if not self.trend:
+            return np.zeros((len(samples), 1))
+        values = self.select(samples)
+        means = values.mean(axis=1, dtype=float, keepdims=True)
+        gappy = np.flatnonzero(np.isnan(means[:, 0]))
+        counts = np.count_nonzero(~np.isnan(values[gappy]), axis=1)
+        means[gappy, 0] = np.nansum(values[gappy], axis=1, dtype=float) / np.maximum(counts, 1)
+        return means
 
     def nuisance(self, present: Floats | None = None) -> Projection:
         """The projection on Z, for complete tests or for tests with the samples in `present`."""

@@ -10,6 +10,9 @@ d0 and s0 are estimated from the moments of e = log(s^2) - digamma(d / 2) + log(
     mean(e) = log(s0^2) - digamma(d0 / 2) + log(d0 / 2)
     var(e)  = trigamma(d0 / 2) + mean(trigamma(d / 2))
 
+With a trend (limma-trend; Law et al. 2014), mean(e) is a natural cubic spline in each test's mean
+value, and var(e) is the variance around that spline. Without a trend the spline is a constant.
+
 Arrays have a row for each test, and a column for each data set: one for the data, or one for each
 draw of `permute`.
 """
@@ -19,42 +22,106 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._sort import scrambled
+from pdfdr.core.base._types import Floats, Ints
+
+_FLOOR = 1e-5
+"""Variances are raised to this share of their median, so that their logarithms stay moderate."""
+_MOST_SURVEYED = 1 << 20
 
 
 class Prior(NamedTuple):
-    """Each field has one entry for each data set."""
-
     dof: Floats
-    """d0. It is infinite if the variances differ no more than by chance."""
+    """d0 for each data set. It is infinite if the variances differ no more than by chance."""
     sd: Floats
-    """s0."""
+    """s0 at each knot of the spline, with shape (knots, data sets)."""
     total_dof: Floats
     """The sum of all the tests' dof. No moderated test gets more."""
+    knots: Floats = np.zeros(1)
+
+    def sd_at(self, mean: Floats) -> Floats:
+        """s0 for tests with these means, which have shape (tests, 1)."""
+        if self.knots.size == 1:
+            return self.sd
+        return np.exp(_spline_basis(self.knots, mean[:, 0]) @ np.log(self.sd))
 
     def data_weight(self, dof: Floats) -> Floats:
         """d / (d0 + d): the weight of a test's own variance."""
         return dof / np.maximum(self.dof + dof, 1e-300)
 
-    def moderated_sd(self, sd: Floats, dof: Floats) -> Floats:
-        weight, ratio = self.data_weight(dof), sd / self.sd  # the ratio's square cannot overflow
-        return self.sd * np.sqrt(1 - weight + weight * ratio * ratio)
+    def moderated_sd(self, sd: Floats, dof: Floats, mean: Floats) -> Floats:
+        prior_sd, weight = self.sd_at(mean), self.data_weight(dof)
+        ratio = sd / prior_sd  # unlike the variances, its square cannot overflow
+        return prior_sd * np.sqrt(1 - weight + weight * ratio * ratio)
 
     def moderated_dof(self, dof: Floats) -> Floats:
         return np.minimum(self.dof + dof, self.total_dof)
 
-    def of_draws(self, numbers: Sequence[int] | np.ndarray) -> "Prior":
-        return Prior(self.dof[numbers], self.sd[numbers], self.total_dof[numbers])
+    def of_draws(self, numbers: Ints) -> "Prior":
+        return Prior(self.dof[numbers], self.sd[:, numbers], self.total_dof[numbers], self.knots)
+
+
+class Survey(NamedTuple):
+    """The residual sd and the mean of all the tests, or of a million that their hashes pick."""
+
+    sd: Floats
+    mean: Floats
+
+
+def survey(sd: Floats, mean: Floats) -> Survey:
+    if sd.size <= _MOST_SURVEYED:
+        return Survey(sd, mean)
+    hashes = scrambled(sd.view(np.uint64) >> np.uint64(20))  # without the bits that rounding moves
+    kept = np.argpartition(hashes, _MOST_SURVEYED)[:_MOST_SURVEYED]
+    return Survey(sd[kept], mean[kept])
+
+
+def merged_surveys(parts: Sequence[Survey]) -> Survey:
+    return survey(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Baseline(NamedTuple):
+    """What is found once from the data, and is used again for every draw."""
+
+    sd: float
+    """The square root of the median variance."""
+    knots: Floats
+
+
+def baseline_of(tests: Survey, trend: bool) -> Baseline:
+    if not (varying := tests.sd[tests.sd > 0]).size:
+        return Baseline(np.nan, np.zeros(1))
+    sd = tests.sd if 2 * varying.size > tests.sd.size else varying
+    middle = [(sd.size - 1) // 2, sd.size // 2]
+    median_sd = float(np.hypot(*np.partition(sd, middle)[middle]) / np.sqrt(2))
+    n_knots = 1 + sum(tests.sd.size >= least for least in (3, 6, 30))
+    if not trend:
+        return Baseline(median_sd, np.zeros(1))
+    return Baseline(median_sd, np.unique(np.quantile(tests.mean, np.linspace(0, 1, n_knots))))
+
+
+def _spline_basis(knots: Floats, x: Floats) -> Floats:
+    """Shape (tests, knots): the natural cubic splines that are 1 at one knot and 0 at the rest."""
+    if knots.size == 1:
+        return np.ones((x.size, 1))
+    from scipy.interpolate import CubicSpline
+
+    splines = CubicSpline(knots, np.eye(knots.size), bc_type="natural")
+    return splines(np.nan_to_num(x).clip(knots[0], knots[-1]))
 
 
 class Moments(NamedTuple):
-    """Sums over the tests, for each data set. The sums of several chunks can be added."""
+    """Sums over the tests, which chunks can add. The last axis is that of the data sets."""
 
     tests: Floats
     trigamma: Floats
     dof: Floats
-    e: Floats
+    variance: Floats
     e_squared: Floats
+    basis_e: Floats
+    """B' e for the spline's basis B."""
+    basis_basis: Floats
+    """B' B, flattened."""
 
 
 def added(parts: Sequence[Moments]) -> Moments:
@@ -66,42 +133,66 @@ def joined(parts: Sequence[Moments]) -> Moments:
     return Moments(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 
-def moments(log_variance: Floats, dof: Floats) -> Moments:
-    """`log_variance` has shape (tests, data sets), and `dof` has shape (tests,).
+def moments(variance: Floats, dof: Floats, mean: Floats, knots: Floats) -> Moments:
+    """`variance` has shape (tests, data sets), is relative to the median, and is overwritten.
 
-    A test is left out if it has no dof, or if its log variance is not finite.
+    `dof` and `mean` have shape (tests,). A test is left out if it has no dof or no variance.
     """
     from scipy.special import digamma, polygamma
 
-    distinct, place = np.unique(dof, return_inverse=True)
-    half = np.maximum(distinct, 1) / 2
-    e = log_variance + (np.log(half) - digamma(half))[place, None]
-    per_test = np.array([np.ones(dof.size), polygamma(1, half)[place], dof])
+    np.maximum(variance, _FLOOR, out=variance)
+    ones, counted = np.ones(dof.size), None
     with np.errstate(invalid="ignore"):
-        sum_of_e = per_test[0] @ e
-    if np.isfinite(sum_of_e).all() and dof.all():
-        counted = np.ones((dof.size, 1))
-    else:
-        counted = np.isfinite(e) & (dof > 0)[:, None]
-        e = np.where(counted, e, 0)
-        sum_of_e = per_test[0] @ e
-    tests, trigamma, total_dof = np.broadcast_to(per_test @ counted, (3, e.shape[1]))
-    return Moments(tests, trigamma, total_dof, sum_of_e, np.einsum("ij,ij->j", e, e))
+        sum_of_variances = ones @ variance
+    if not (np.isfinite(sum_of_variances).all() and dof.all()):
+        counted = np.isfinite(variance) & (dof > 0)[:, None]
+        variance[~counted] = 1
+        sum_of_variances = ones @ (variance * counted)
+
+    distinct, place = np.unique(dof, return_inverse=True)
+    half, basis = np.maximum(distinct, 1) / 2, _spline_basis(knots, mean).T
+    e = np.log(variance, out=variance)
+    e += (np.log(half) - digamma(half))[place, None]
+    if counted is not None:
+        e *= counted
+
+    products = (basis[:, None] * basis).reshape(knots.size**2, dof.size)
+    per_test = np.vstack([ones, polygamma(1, half)[place], dof, products])
+    included = ones[:, None] if counted is None else counted.astype(float)
+    sums = np.broadcast_to(per_test @ included, (len(per_test), e.shape[1]))
+    return Moments(
+        tests=sums[0],
+        trigamma=sums[1],
+        dof=sums[2],
+        variance=sum_of_variances,
+        e_squared=np.einsum("ij,ij->j", e, e),
+        basis_e=basis @ e,
+        basis_basis=sums[3:],
+    )
 
 
-def prior_of(sums: Moments) -> Prior:
-    """Solve the moment equations. With fewer than two tests, d0 is 0 and nothing is moderated."""
+def prior_of(sums: Moments, baseline: Baseline) -> Prior:
+    """Solve the moment equations. With too few tests, d0 is 0 and nothing is moderated."""
     from scipy.special import digamma
 
+    n_knots = baseline.knots.size
+    normal_matrix = sums.basis_basis.T.reshape(-1, n_knots, n_knots) + 1e-12 * np.eye(n_knots)
+    mean_at_knots = np.linalg.solve(normal_matrix, sums.basis_e.T[..., None])[..., 0].T
     with np.errstate(all="ignore"):
-        mean = sums.e / sums.tests
-        excess = (sums.e_squared - sums.e * mean) / (sums.tests - 1) - sums.trigamma / sums.tests
-        finite = excess > 1e-12
+        residual_squares = sums.e_squared - np.sum(mean_at_knots * sums.basis_e, axis=0)
+        excess = residual_squares / (sums.tests - n_knots) - sums.trigamma / sums.tests
+        enough = sums.tests > n_knots
+        finite = enough & (excess > 1e-12)
         half = _inverse_trigamma(np.where(finite, excess, 1.0))
-        sd = np.exp((mean + finite * (digamma(half) - np.log(half))) / 2)
-    enough = sums.tests > 1
-    dof = np.where(finite, 2 * half, np.inf)
-    return Prior(np.where(enough, dof, 0), np.where(enough, sd, 1), sums.dof)
+        variance = np.exp(mean_at_knots + finite * (digamma(half) - np.log(half)))
+        if n_knots == 1:  # if all tests share one variance, their mean estimates it best
+            variance = np.where(finite, variance, sums.variance / sums.tests)
+    return Prior(
+        dof=np.where(enough, np.where(finite, 2 * half, np.inf), 0),
+        sd=np.where(enough, baseline.sd * np.sqrt(variance), 1),
+        total_dof=sums.dof,
+        knots=baseline.knots,
+    )
 
 
 def _inverse_trigamma(value: Floats) -> Floats:

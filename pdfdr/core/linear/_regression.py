@@ -9,9 +9,14 @@ from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.linear import _fitting, _moderation
 from pdfdr.core.linear._assumptions import Checks
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._moderation import Prior
+from pdfdr.core.linear._moderation import Baseline, Moments, Prior, Survey
 from pdfdr.core.linear._passes import Passes
 from pdfdr.core.linear._projection import Fits
+
+
+class Moderation(NamedTuple):
+    prior: Prior
+    baseline: Baseline
 
 
 class Regression(NamedTuple):
@@ -30,26 +35,36 @@ class Regression(NamedTuple):
         return "F", "dof_groups", "dof", "p"
 
     def run(self, passes: Passes) -> tuple[Any, Any]:
-        """Return the tables of the chunks, and the prior of the variances or None."""
-        fits = passes.over_samples("fit", self._fit)
+        """Return the tables of the chunks, and the `Moderation` or None."""
+        fits, means = passes.over_samples("fit", self._fit), None
         warned = self.checks.run(passes, fits) if self.checks else None
-        prior = None
+        moderation = None
         if self.model.moderate:
-            sums = passes.merged(passes.each("moments", _moments, fits), _moderation.added)
-            prior = passes.each("prior", _moderation.prior_of, sums)
-        return passes.each("table", self.table, fits, prior, warned), prior
+            means = passes.over_samples("means", self.model.means)
+            moderation = self._learn_moderation(passes, fits, means)
+        return passes.each("table", self._table, fits, moderation, means, warned), moderation
+
+    def _learn_moderation(self, passes: Passes, fits: Any, means: Any) -> Any:
+        surveys = passes.each("survey", _survey, fits, means)
+        whole = passes.merged(surveys, _moderation.merged_surveys)
+        baseline = passes.each("baseline", _moderation.baseline_of, whole, self.model.trend)
+        moments = passes.each("moments", _moments, fits, means, baseline)
+        return passes.each("prior", _moderated, passes.merged(moments, _moderation.added), baseline)
+
+    def _table(
+        self, fits: Fits, moderation: Moderation | None, means: Floats, _warned: None
+    ) -> Floats:
+        """Lazy checks run only if a result depends on them, which is what `_warned` is for."""
+        return self.table(fits, moderation and moderation.prior, means)
 
     def _fit(self, samples: Floats) -> Fits:
         return _fitting.fit(samples, self.model, self.progress)
 
-    def table(self, fits: Fits, prior: Prior | None, _warned: None = None) -> Floats:
-        """The results, with shape (columns, tests).
-
-        Lazy checks run only if a result depends on them, which is what `_warned` is for.
-        """
+    def table(self, fits: Fits, prior: Prior | None, means: Floats) -> Floats:
+        """The results, with shape (columns, tests)."""
         with np.errstate(all="ignore"):
             if prior is not None:
-                sd = prior.moderated_sd(fits.residual_sd, fits.dof)
+                sd = prior.moderated_sd(fits.residual_sd, fits.dof, means)
                 fits = fits._replace(residual_sd=sd, dof=prior.moderated_dof(fits.dof))
             t = np.where(fits.dof > 0, fits.t, np.nan)
             found = {"effect": fits.effect, "se": fits.unscaled_se * fits.residual_sd, "t": t}
@@ -65,6 +80,16 @@ class Regression(NamedTuple):
         return table
 
 
-def _moments(fits: Fits) -> _moderation.Moments:
+def _survey(fits: Fits, means: Floats) -> Survey:
+    usable = np.isfinite(fits.residual_sd) & (fits.dof > 0)
+    return _moderation.survey(fits.residual_sd[usable], means[usable])
+
+
+def _moments(fits: Fits, means: Floats, baseline: Baseline) -> Moments:
     with np.errstate(all="ignore"):
-        return _moderation.moments(2 * np.log(fits.residual_sd), np.nan_to_num(fits.dof[:, 0]))
+        variance = (fits.residual_sd / baseline.sd) ** 2
+    return _moderation.moments(variance, np.nan_to_num(fits.dof[:, 0]), means[:, 0], baseline.knots)
+
+
+def _moderated(moments: Moments, baseline: Baseline) -> Moderation:
+    return Moderation(_moderation.prior_of(moments, baseline), baseline)

@@ -101,7 +101,8 @@ class Draws:
         """Warn if the values are not the statistics of the samples that the null holds."""
         scheme = self._scheme
         regression = Regression(scheme.model, statistic_only=True)
-        (refitted,) = regression.table(_fitting.fit(samples, scheme.model), scheme.prior)
+        fits = _fitting.fit(samples, scheme.model)
+        (refitted,) = regression.table(fits, scheme.prior, scheme.model.means(samples))
         dof = _statistics.comparable_dof(samples, scheme)
         expected = self._extremity(_statistics.scale_of(scheme).to_common_dof(refitted, dof))
         if not np.allclose(expected, self._extremity(values), rtol=1e-2, atol=1e-2):

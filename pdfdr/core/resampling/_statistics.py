@@ -14,7 +14,7 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.linear import _moderation, _prais_winsten
 from pdfdr.core.linear._centring import centred, pieces
-from pdfdr.core.linear._moderation import Moments
+from pdfdr.core.linear._moderation import Baseline, Moments
 from pdfdr.core.linear._projection import ROUNDING, dots
 from pdfdr.core.resampling import _correlations
 from pdfdr.core.resampling._correlations import NEGLIGIBLE, multiple_correlation
@@ -83,7 +83,7 @@ class NullResiduals:
         self._scheme, self._model, self._complete = scheme, model, model.nuisance()
         self._y, self._norm = np.empty((size, model.size)), np.empty((size, 1))
         self._missing, self._has_gaps = np.zeros(self._y.shape, bool), np.zeros(size, bool)
-        self._dof = np.full((size, 1), float(model.dof))
+        self._dof, self._means = np.full((size, 1), float(model.dof)), np.empty((size, 1))
         parallel(
             lambda rows: self._prepare(samples[rows if at is None else at[rows]], rows),
             pieces(self._y),
@@ -108,6 +108,7 @@ class NullResiduals:
             norm = np.where(testable, np.sqrt(squares), np.nan)
             np.divide(residuals, norm, out=self._y[rows])
         self._norm[rows], self._dof[rows] = norm * scale, nuisance.dof - len(self._model.tested)
+        self._means[rows] = self._model.means(samples)
         if present is not None:
             self._missing[rows], self._has_gaps[rows] = present == 0, present.min(axis=1) == 0
 
@@ -176,7 +177,7 @@ class NullResiduals:
             return 1 / dof, np.zeros((1, 1))
         prior = self._scheme.draw_priors.of_draws(batch.numbers)
         data_weight = prior.data_weight(dof)
-        prior_variance = (1 - data_weight) * prior.sd**2
+        prior_variance = (1 - data_weight) * prior.sd_at(self._means[rows]) ** 2
         if smallest:
             prior_variance = prior_variance.min(axis=1, keepdims=True)
         return data_weight / np.maximum(dof, 1), prior_variance / self._norm[rows] ** 2
@@ -230,14 +231,16 @@ class NullResiduals:
             r /= np.sqrt(variance, out=variance)
             return self._t_or_f(r)
 
-    def moments(self, rows: slice, batch: Batch) -> Moments:
+    def moments(self, rows: slice, batch: Batch, baseline: Baseline) -> Moments:
         """What the prior of each draw needs: s^2 = (1 - r^2) (the sum of squares of y) / d."""
         with np.errstate(all="ignore"):
             r, squares = self._correlations(rows, batch)
-            unexplained = _unexplained(np.multiply(r, r, out=r))
-            log_variance = np.log(unexplained if squares is None else unexplained * squares, out=r)
-            log_variance += 2 * np.log(self._norm[rows]) - np.log(self._dof[rows])
-        return _moderation.moments(log_variance, np.maximum(self._dof[rows, 0], 0))
+            variance = _unexplained(np.multiply(r, r, out=r))
+            if squares is not None:
+                variance *= squares
+            variance *= (self._norm[rows] / baseline.sd) ** 2 / self._dof[rows]
+        dof = np.maximum(self._dof[rows, 0], 0)
+        return _moderation.moments(variance, dof, self._means[rows, 0], baseline.knots)
 
     def _present(self, rows: slice, at: slice | Ints = slice(None)) -> Floats:
         return 1.0 - self._missing[rows][at]
@@ -279,11 +282,12 @@ def all_draws(samples: Floats, scheme: PermutationScheme) -> Floats:
     return draws
 
 
-def moments_of_draws(samples: Floats, scheme: PermutationScheme) -> Moments:
+def moments_of_draws(samples: Floats, scheme: PermutationScheme, baseline: Baseline) -> Moments:
     """What the prior of each draw needs from these tests."""
     residuals, every = NullResiduals(samples, scheme), slices(len(samples), ROWS) or [slice(0, 0)]
 
     def of_batch(batch: Batch) -> Moments:
-        return _moderation.added(parallel(lambda rows: residuals.moments(rows, batch), every))
+        each = parallel(lambda rows: residuals.moments(rows, batch, baseline), every)
+        return _moderation.added(each)
 
     return _moderation.joined([of_batch(batch) for batch in batches(scheme, scheme.progress)])

@@ -36,9 +36,10 @@ _MODEL = {
     "strata": "strata",
     "welch": "welch",
     "moderate": "moderate",
+    "trend": "trend",
     "times": "times",
 }
-_PRIOR = {"dof": "dof", "sd": "sd", "total_dof": "total_dof"}
+_PRIOR = {"dof": "dof", "sd": "sd", "total_dof": "total_dof", "knots": "knots"}
 
 
 def to_state(samples: Any, scheme: PermutationScheme) -> State:
@@ -87,7 +88,9 @@ def _from_format_2(state: State) -> State:
     """Format 2 marked the used samples by a mask, and took their positions for their times."""
 
     def upgraded(prior: State | None) -> State | None:
-        return prior and {"dof": prior["dof"], "sd": prior["noise"], "total_dof": prior["most_dof"]}
+        if prior is None:
+            return None
+        return {"dof": prior["dof"], "sd": prior["noise"][None], "total_dof": prior["most_dof"]}
 
     scheme, model = state["design"], state["design"]["model"]
     used = np.flatnonzero(model["used"])
