@@ -1,5 +1,7 @@
 """The warnings about a design: each fires, its advice works, and sound designs are left alone."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,8 +30,8 @@ def test_persistent_noise():
         == 0
     )
     field.fdr.regress(dim="year", against="year", check=False)
-    with pytest.raises(ValueError, match="time order"):
-        field[:, RNG.permutation(60)].fdr.regress(dim="year", against="year", serial=True)
+    with pytest.warns(FDRWarning, match="serial=True"):
+        field[:, RNG.permutation(60)].fdr.regress(dim="year", against="year")
 
 
 def test_unequal_variances():
@@ -76,5 +78,7 @@ def test_real_tables_are_not_nagged():
         (bladder.iloc[:, :15], {"groups": sheet["group"]}),
     ):
         for moderate in False, True:
-            assert table.fdr.regress(moderate=moderate, **design)["p"].notna().all()
+            unsafe = design["groups"].dtype == bool and not moderate  # Welch's t of 15 against 4
+            with pytest.warns(FDRWarning, match="Welch") if unsafe else nullcontext():
+                assert table.fdr.regress(moderate=moderate, **design)["p"].notna().all()
             table.fdr.permute(moderate=moderate, n=50, **design)

@@ -124,22 +124,15 @@ def literal_serial(y, years):
     touching = np.diff(years) == 1
     r = (e[1:] * e[:-1])[touching].mean() * (n - 1) / (e @ e)
     phi = np.clip(r + (2 + 5 * r) / n, -0.95, 0.97)
-    fits = [
-        sm.GLS(y, matrix, (phi + h) ** abs(years - years[:, None])).fit() for h in (0, -1e-5, 1e-5)
-    ]
-    growth = np.log(fits[2].bse[0] / fits[1].bse[0]) / 1e-5
-    return fits[0].params[0], fits[0].bse[0], 2 / (2 / (n - 2) + growth**2 * (1 - phi**2) / n)
+    return sm.GLS(y, matrix, phi ** abs(years - years[:, None])).fit().tvalues[0]
 
 
-def test_serial_follows_its_definition():
+def test_the_serial_statistic_of_permute_follows_its_definition():
     rng, years = np.random.default_rng(0), np.arange(40)
     x = signal.lfilter([1], [1, -0.6], rng.standard_normal((6, 40)))
     x[3:][rng.random((3, 40)) < 0.2] = np.nan
-    found = core.regress(x, against=years, serial=True)
-    expected = [literal_serial(row[row == row], years[row == row]) for row in x]
-    assert_allclose(
-        np.transpose([found[key] for key in ("effect", "se", "dof")]), expected, rtol=1e-5
-    )
+    found, _ = core.permute(x, against=years, serial=True)
+    assert_allclose(found, [literal_serial(row[row == row], years[row == row]) for row in x])
 
 
 @pytest.mark.parametrize(
