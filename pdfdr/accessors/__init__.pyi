@@ -3421,31 +3421,32 @@ class FDRAccessor(Generic[T]):
     @overload
     def permute(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
         groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool = False, moderate: bool = False,
-        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
-        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
-    @overload
-    def permute(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        dim: Hashable | None = None, groups: object = None, against: object = None,
-        within: object = None, confounds: object = None, equal_var: bool = False,
+        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
         moderate: bool = False, serial: bool = False, flip: bool = False,
         block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
         alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
+    def permute(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, groups: object = None, against: object = None,
+        within: object = None, confounds: object = None,
+        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
+        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
+        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
+    @overload
     def permute(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
         against: object = None, within: object = None, confounds: object = None,
-        equal_var: bool = False, moderate: bool = False, serial: bool = False,
-        flip: bool = False, block: int | None = None, n: int = 1000,
+        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
         rng: int | np.random.Generator | None = None, alpha: float = 0.05,
         progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         axis: int = 1, groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool = False, moderate: bool = False,
-        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
-        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]:
+        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool = False, serial: bool = False, flip: bool = False,
+        block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
+        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]:
         """The t or F of `regress`, and a null from other arrangements of the samples.
 
         Groups and slopes are shuffled, within any strata and after any confounds are taken out of
@@ -3641,23 +3642,24 @@ class FDRAccessor(Generic[T]):
     @overload
     def regress(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
         groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool = False, moderate: bool = False,
-        serial: bool = False, check: bool = True) -> Any: ...
+        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool = False, serial: bool = False, check: bool = True) -> Any: ...
     @overload
     def regress(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         dim: Hashable | None = None, groups: object = None, against: object = None,
-        within: object = None, confounds: object = None, equal_var: bool = False,
-        moderate: bool = False, serial: bool = False, check: bool = True) -> Any: ...
+        within: object = None, confounds: object = None,
+        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+        serial: bool = False, check: bool = True) -> Any: ...
     @overload
     def regress(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
         against: object = None, within: object = None, confounds: object = None,
-        equal_var: bool = False, moderate: bool = False, serial: bool = False,
-        check: bool = True) -> Any: ...
+        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+        serial: bool = False, check: bool = True) -> Any: ...
     @overload
     def regress(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         axis: int = 1, groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool = False, moderate: bool = False,
-        serial: bool = False, check: bool = True) -> Any:
+        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool = False, serial: bool = False, check: bool = True) -> Any:
         """A linear model for each test, from its raw samples to its effect and its p-value.
 
         With neither `groups` nor `against`, the mean is tested against 0. Each part of the design

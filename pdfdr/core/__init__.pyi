@@ -1387,8 +1387,8 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
 
 def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     against: object = None, within: object = None, confounds: object = None,
-    equal_var: bool = False, moderate: bool = False, serial: bool = False,
-    flip: bool = False, block: int | None = None, n: int = 1000,
+    equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+    serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
     rng: int | np.random.Generator | None = None, alpha: float = 0.05,
     progress: bool = False, check: bool = True) -> tuple[Floats, Permutations]:
     """The t or F of each test, and the null of `n` other arrangements, as `.fdr.permute` describes.
@@ -1535,8 +1535,8 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
 
 def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     against: object = None, within: object = None, confounds: object = None,
-    equal_var: bool = False, moderate: bool = False, serial: bool = False,
-    check: bool = True) -> Columns:
+    equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
+    serial: bool = False, check: bool = True) -> Columns:
     """A linear model for each test, as `.fdr.regress` describes.
 
     Parameters

@@ -1,6 +1,8 @@
 """Measure the error rate and the power that each method really has, and write them as CSV.
 
-python -m tests.benchmarks.calibrate [path] [share of the full number of runs]
+python -m tests.benchmarks.calibrate [path] [share of the full number of runs] [study ...]
+
+If studies are named, as in `short_series`, only their rows are replaced.
 """
 
 import csv
@@ -74,8 +76,14 @@ def complete(path):
     write(path, "a", on_z_values([name for name in c.PROCEDURES if name not in known], 1))
 
 
-def main(path="docs/calibration.csv", share=1):
-    write(path, "w", rows(float(share)))
+def main(path="docs/calibration.csv", share=1, *names):
+    if not names:
+        return write(path, "w", rows(float(share)))
+    by_name = {study.__name__: study for study in STUDIES}
+    write(path, "a", of_studies([by_name[name] for name in names], float(share)))
+    table = pd.read_csv(path, dtype=str)
+    table = table.drop_duplicates(["method", "setting", "m", "pi0"], keep="last")
+    return table.to_csv(path, index=False, lineterminator="\n")
 
 
 if __name__ == "__main__":

@@ -90,6 +90,12 @@ def by_run(call, z, options):
     return out
 
 
+def scored(rejected, real):
+    """The false discovery proportion and the power of one study."""
+    false = np.sum(rejected & ~real)
+    return false / max(rejected.sum(), 1), rejected[real].mean() if real.any() else np.nan
+
+
 def score(rejected, signal, family_wise=False):
     """The error rate and the power, over the runs that gave an answer."""
     rejected = rejected[~np.isnan(rejected[:, 0])] > 0

@@ -11,13 +11,8 @@ import numpy as np
 from scipy import signal, stats
 
 from pdfdr import FDRWarning, core, methods
-from tests.benchmarks import designs, fields, side_information
-from tests.benchmarks.calibration import ALPHA, balls, smooth_noise
-
-
-def scored(rejected, real):
-    false = np.sum(rejected & ~real)
-    return false / max(rejected.sum(), 1), rejected[real].mean() if real.any() else np.nan
+from tests.benchmarks import designs, fields, side_information, small_samples
+from tests.benchmarks.calibration import ALPHA, balls, scored, smooth_noise
 
 
 def covariates(runs, settings=side_information.SETTINGS):
@@ -221,4 +216,7 @@ STUDIES = (
     designs.designs,
     designs.shrinkage,
     designs.clusters,
+    small_samples.short_series,
+    small_samples.unequal_groups,
+    small_samples.pooling_warnings,
 )

@@ -10,6 +10,7 @@ import xarray as xr
 from pdfdr.accessors.containers._auxiliary import along, check_positions
 from pdfdr.accessors.containers._columns import plain_dtype, values_of
 from pdfdr.accessors.containers._labels import levels_of, unknown
+from pdfdr.accessors.containers._times import time_labels
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.accessors.grids._nifti import stacks_images
 from pdfdr.core.base import _checks as check
@@ -17,8 +18,6 @@ from pdfdr.core.design._analysis import Data, Results
 from pdfdr.core.design._sheet import COLUMN_KEYWORDS, Design
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.linear._passes import Passes
-
-_TIMES = "time", "year", "years", "date", "month", "day"
 
 
 class LabelledSource(NamedTuple):
@@ -30,6 +29,13 @@ class LabelledSource(NamedTuple):
     unlabelled: bool
     """Whether the labels are mere positions, which the data did not bring along."""
     dim: Hashable = None
+    coordinates: tuple[pd.Index, ...] = ()
+    """An array's other labels along the dim."""
+
+    def times(self, required: bool) -> pd.Index | None:
+        if self.labels.nlevels == 1 and (own := time_labels([self.labels], required)) is not None:
+            return own
+        return time_labels([*levels_of(self.labels), *self.coordinates], False)
 
     def aligned(self, keyword: str, given: Any) -> Any:
         given = self.lookup(given) if isinstance(given, str) else given
@@ -132,7 +138,7 @@ def _of_table(frame: pd.DataFrame, column: Any, axis: Any, design: Design) -> Ta
     )
     values = values_of(table)
     values = values if values.dtype == np.float32 else to_floats(values, origin).values
-    data = Data(values if across else values.T, source, _is_timed(index, design.serial is True))
+    data = Data(values if across else values.T, source)
     return TableSamples(data, table.index if across else table.columns)
 
 
@@ -152,7 +158,9 @@ def _of_array(
 
     counted = stacks_images(array, dim) and index.equals(pd.RangeIndex(len(index)))
     unlabelled = dim not in indexes_of(array) or counted
-    source = LabelledSource(index, lookup, known.__contains__, unlabelled, dim)
+    others = (c for name, c in array.coords.items() if c.dims == (dim,) and name != dim)
+    coordinates = tuple(pd.Index(c.to_numpy(), name=c.name) for c in others if c.chunks is None)
+    source = LabelledSource(index, lookup, known.__contains__, unlabelled, dim, coordinates)
     samples = array.drop_vars([c for c in array.coords if dim in array[c].dims]).transpose(..., dim)
     passes = Passes
     if samples.chunks:
@@ -162,18 +170,4 @@ def _of_array(
     else:
         samples = samples.copy(data=samples.to_numpy(), deep=False)
     samples.attrs, samples.encoding = {}, {}
-    timed = _is_timed(index, design.serial is True)
-    return ArraySamples(Data(samples.data, source, timed, passes), samples)
-
-
-def _is_timed(index: pd.Index, required: bool) -> bool:
-    """Whether the samples' labels are times. If they must follow each other and do not, refuse."""
-    dated = index.nlevels == 1 and len(index) > 0 and hasattr(index[0], "year")
-    timed = dated or (index.name in _TIMES and index.dtype.kind in "fium")
-    if timed and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        if required:
-            raise ValueError(
-                "serial= needs the samples in time order. Sort them first, as with sortby."
-            )
-        return False
-    return timed
+    return ArraySamples(Data(samples.data, source, passes), samples)

@@ -1,7 +1,7 @@
 """The methods that start from raw samples: a linear model for each test, and its null."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Modelling(Base[T]):
         against: object = None,
         within: object = None,
         confounds: object = None,
-        equal_var: bool = False,
+        equal_var: bool | Literal["estimate"] = False,
         moderate: bool = False,
         serial: bool = False,
         check: bool = True,
@@ -81,7 +81,7 @@ class Modelling(Base[T]):
         against: object = None,
         within: object = None,
         confounds: object = None,
-        equal_var: bool = False,
+        equal_var: bool | Literal["estimate"] = False,
         moderate: bool = False,
         serial: bool = False,
         flip: bool = False,

@@ -1,7 +1,7 @@
 """The core's public functions that start from raw samples."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ def regress(
     against: object = None,
     within: object = None,
     confounds: object = None,
-    equal_var: bool = False,
+    equal_var: bool | Literal["estimate"] = False,
     moderate: bool = False,
     serial: bool = False,
     check: bool = True,
@@ -65,7 +65,7 @@ def permute(
     against: object = None,
     within: object = None,
     confounds: object = None,
-    equal_var: bool = False,
+    equal_var: bool | Literal["estimate"] = False,
     moderate: bool = False,
     serial: bool = False,
     flip: bool = False,
@@ -115,6 +115,9 @@ class _Positions(NamedTuple):
 
     def has(self, name: object) -> bool:
         return False
+
+    def times(self, required: bool) -> None:
+        return None
 
     def aligned(self, keyword: str, given: Any) -> Any:
         array = given if hasattr(given, "factorize") else as_array(given, f"{keyword}=", True)

@@ -167,7 +167,10 @@ def _with_draws(
         raise ValueError("n_tests= cannot go with null=: the draws must cover the whole family.")
     if scale and parametric and own:
         if scheme and scheme.model.serial:
-            raise ValueError("A serial t has a dof of its own: pass that of regress, or no stat=.")
+            raise ValueError(
+                "The t of permute(serial=True) does not follow a t distribution. Leave out stat=, "
+                "or use the p-values of regress(serial=True)."
+            )
         given["dof"] = tuple(map(float, scale.dofs())) if scale.stat == "f" else scale.dof
         given["stat"] = scale.stat
     how = _reading.settings(given, scale.stat if scale else "z", parametric, _SUFFIXES)

@@ -8,6 +8,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._columns import Column, combined
 from pdfdr.core.design._sheet import Design, Sheet
+from pdfdr.core.design._times import whole_steps
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import Projection
 
@@ -22,22 +23,27 @@ class Tested(NamedTuple):
 
 def model_of(sheet: Sheet, design: Design) -> tuple[Model, str]:
     """Return the model, and its contrast in words."""
-    pooled = check.flag("equal_var", design.equal_var)
+    estimated = estimates_variances(design)
+    pooled = estimated or check.flag("equal_var", design.equal_var)
     moderate, serial = check.flag("moderate", design.moderate), check.flag("serial", design.serial)
     _refuse_unsupported(sheet, pooled, moderate, serial)
+    if estimated:
+        _refuse_unsupported_estimate(sheet, serial)
+        strata_as_confounds = (column._replace(categorical=True) for column in sheet.within)
+        sheet = sheet._replace(within=(), confounds=(*strata_as_confounds, *sheet.confounds))
     tested, strata = _tested(sheet), None
     if tested.kind != "mean":
         strata = combined(sheet.within)[0] if sheet.within else np.zeros_like(sheet.samples)
     bare = not (sheet.within or sheet.confounds or pooled or moderate or serial)
     welch = tested.kind == "groups" and len(tested.columns) == 1 and bare
     confounds = _confounds(sheet, tested, strata)
-    times = sheet.samples if serial else None
+    times = whole_steps(sheet) if serial else None
     model = Model(
         tested.kind, sheet.samples, tested.columns, confounds, strata, welch, moderate, times=times
     )
-    if welch:
+    if welch or estimated:
         _refuse_lone_sample(sheet.groups[0])
-    if model.dof < 1 + serial:
+    if model.dof < 1 + (serial or estimated):
         nuisance = [column.name for column in (*sheet.within, *sheet.confounds)]
         raise ValueError(
             f"{model.size} samples are too few: no degrees of freedom are left for the noise"
@@ -49,6 +55,22 @@ def model_of(sheet: Sheet, design: Design) -> tuple[Model, str]:
             + ", or add samples."
         )
     return model, tested.contrast
+
+
+def estimates_variances(design: Design) -> bool:
+    if not isinstance(design.equal_var, str):
+        return False
+    return bool(check.choice("equal_var, if not True or False,", design.equal_var, ["estimate"]))
+
+
+def _refuse_unsupported_estimate(sheet: Sheet, serial: bool) -> None:
+    if serial:
+        raise ValueError('serial=True cannot be combined with equal_var="estimate". Pass only one.')
+    if (count := sheet.groups[0].distinct.size) > 2:
+        raise ValueError(
+            f'equal_var="estimate" compares two groups; got {count}. Select the samples of two '
+            "groups, or use permute with flip=True."
+        )
 
 
 def _refuse_unsupported(sheet: Sheet, pooled: bool, moderate: bool, serial: bool) -> None:
@@ -93,7 +115,7 @@ def _refuse_lone_sample(groups: Column) -> None:
     if 1 in (sizes := np.bincount(groups.codes).tolist()):
         raise ValueError(
             f"The group {check.show(groups.labels[sizes.index(1)])} has one sample, which is too "
-            "few for Welch's t. Pass equal_var=True to pool the variance."
+            "few to estimate its variance. Pass equal_var=True to pool the variance."
         )
 
 

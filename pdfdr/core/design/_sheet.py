@@ -42,6 +42,9 @@ class SampleSource(Protocol):
     def aligned(self, keyword: str, given: object) -> Any:
         """A one-dimensional array with a value for each sample, in their order."""
 
+    def times(self, required: bool) -> Any:
+        """The labels of the samples that are times, or None. `required`: the model uses them."""
+
 
 class Sheet(NamedTuple):
     """What is known of some samples. Each keyword gives a tuple of columns, which may be empty."""
@@ -54,6 +57,8 @@ class Sheet(NamedTuple):
     against: tuple[Column, ...] = ()
     within: tuple[Column, ...] = ()
     confounds: tuple[Column, ...] = ()
+    times: tuple[Column, ...] = ()
+    """The time labels of the samples, if they have any."""
 
     def columns(self) -> Iterator[tuple[str, Column]]:
         return ((keyword, each) for keyword in COLUMN_KEYWORDS for each in getattr(self, keyword))
@@ -61,17 +66,26 @@ class Sheet(NamedTuple):
     def take(self, some: Ints) -> "Sheet":
         taken: dict[str, Any] = {
             keyword: tuple(column.take(some) for column in getattr(self, keyword))
-            for keyword in COLUMN_KEYWORDS
+            for keyword in (*COLUMN_KEYWORDS, "times")
         }
         return self._replace(samples=self.samples[some], **taken)
 
 
-def read_sheet(design: Design, source: SampleSource) -> Sheet:
+def read_sheet(design: Design, source: SampleSource, blocks: bool = False) -> Sheet:
     """Read the columns, and leave out the samples that lack a value in one of them."""
     columns: dict[str, Any] = {
         keyword: tuple(_read(keyword, getattr(design, keyword), source))
         for keyword in COLUMN_KEYWORDS
     }
+    if (times := source.times(design.serial is True)) is not None:
+        column = column_of(times, "the time labels")
+        if column.codes.min(initial=0) >= 0:
+            columns["times"] = (column,)
+        elif blocks or design.serial is True:
+            raise ValueError(
+                "Some time labels are missing, so the order of the samples is not known. Correct "
+                "them, or drop those samples."
+            )
     return _complete(Sheet(np.arange(len(source.labels)), source.labels, **columns))
 
 

@@ -39,9 +39,9 @@ class Prior(NamedTuple):
     """The sum of all the tests' dof. No moderated test gets more."""
     knots: Floats = np.zeros(1)
 
-    def sd_at(self, mean: Floats) -> Floats:
+    def sd_at(self, mean: Floats | None) -> Floats:
         """s0 for tests with these means, which have shape (tests, 1)."""
-        if self.knots.size == 1:
+        if mean is None or self.knots.size == 1:
             return self.sd
         return np.exp(_spline_basis(self.knots, mean[:, 0]) @ np.log(self.sd))
 
@@ -49,7 +49,7 @@ class Prior(NamedTuple):
         """d / (d0 + d): the weight of a test's own variance."""
         return dof / np.maximum(self.dof + dof, 1e-300)
 
-    def moderated_sd(self, sd: Floats, dof: Floats, mean: Floats) -> Floats:
+    def moderated_sd(self, sd: Floats, dof: Floats, mean: Floats | None) -> Floats:
         prior_sd, weight = self.sd_at(mean), self.data_weight(dof)
         ratio = sd / prior_sd  # unlike the variances, its square cannot overflow
         return prior_sd * np.sqrt(1 - weight + weight * ratio * ratio)

@@ -86,28 +86,18 @@ class Series:
             by_time[t] += correlation[t - 1] * by_time[t - 1]
         return np.multiply(by_time.T, self.present, order="C")
 
-    def fit(self, values: Floats, phi: Floats | None = None) -> Fits:
-        """Whiten the values and the design, and fit again. By default phi comes from the values."""
-        phi = self.phi(self.residuals(values)) if phi is None else phi
+    def fit(self, values: Floats) -> Fits:
+        """Estimate phi, whiten the values and the design with it, and fit again."""
+        phi = self.phi(self.residuals(values))
         nuisance = Projection(None, self.present, (self.whitened(x, phi) for x in self._nuisance))
         tested = [self.whitened(self._tested, phi)]
         return least_squares(self.whitened(values, phi), nuisance, tested, self._tests_mean)[0]
 
-    def satterthwaite_dof(self, values: Floats, dof: Floats) -> Floats:
-        """Lower the dof for the uncertainty of phi, by the slope of log(se^2) against phi."""
-        phi = self.phi(self.residuals(values))
-        below, above = (self.fit(values, phi + step) for step in (-1e-4, 1e-4))
-        ratio = above.unscaled_se * above.residual_sd / (below.unscaled_se * below.residual_sd)
-        variance_from_phi = np.nan_to_num(np.log(ratio) / 1e-4) ** 2 * (1 - phi**2) / self._size
-        return 2 / (2 / dof + variance_from_phi)
-
 
 def fit(values: Floats, present: Floats | None, model: Model) -> Fits:
     series = Series(present, model)
-    values = series.packed(values)
-    fits = series.fit(values)
-    dof = series.satterthwaite_dof(values, fits.dof)
-    return fits._replace(dof=np.where(fits.dof > 1, dof, 0))  # phi takes one degree of freedom
+    fits = series.fit(series.packed(values))
+    return fits._replace(dof=np.where(fits.dof > 1, fits.dof, 0))  # phi takes one degree of freedom
 
 
 def draws(values: Floats, present: Floats | None, model: Model, keys: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from pdfdr.core.linear._centring import as_matrix
 from pdfdr.core.linear._passes import Passes
 from pdfdr.dask.algorithms._passes import warning_once
-from pdfdr.dask.graph import _tasks
+from pdfdr.dask.graph import _rereading, _tasks
 from pdfdr.dask.graph._tasks import Tasks
 
 
@@ -21,9 +21,18 @@ class ChunkedPasses(Passes):
 
     def __init__(self, samples: da.Array) -> None:
         self._array, self._blocks = samples, _tasks.blocks_of(samples)
+        self._recipes = _rereading.private_recipes(self._blocks)
 
     def over_samples(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
-        return _tasks.each(name, partial(_on_matrix, work), self._blocks, *results)
+        """Each pass reads the chunks again, so that dask need not hold them between passes."""
+        name, given = _tasks.fresh_name(name), [_tasks.as_tasks(each) for each in results]
+        tasks = {
+            (name, i): _rereading.task(
+                partial(_on_matrix, work), [recipe], [_tasks.key_at(each, i) for each in given]
+            )
+            for i, recipe in enumerate(self._recipes)
+        }
+        return _tasks.layer(name, tasks, [self._blocks, *given])
 
     def each(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
         return _tasks.each(name, partial(warning_once, work), *results)
@@ -42,8 +51,8 @@ class ChunkedPasses(Passes):
         return da.Array(_tasks.layer(name, tasks, [tables]).graph, name, ((rows,), *chunks), float)
 
 
-def _on_matrix(work: Callable[..., Any], block: Any, *results: Any) -> Any:
-    return work(as_matrix(block), *results)
+def _on_matrix(work: Callable[..., Any], blocks: list[Any], *results: Any) -> Any:
+    return work(as_matrix(blocks[0]), *results)
 
 
 def _reshaped(shape: tuple[int, ...], table: Any) -> Any:

@@ -1,0 +1,97 @@
+"""When the usual tests of two groups give p-values that are too small where BH reads them.
+
+BH on m tests compares the smallest p-values with about 0.05 / m. A test that is accurate at 0.05
+can be far off there.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pdfdr.core.base._types import Bools, Floats
+
+_LEVEL = 0.05
+_ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'
+
+
+def welch_warning(sizes: tuple[int, int], n_tests: int) -> str:
+    level = _LEVEL / max(n_tests, 1)
+    if (
+        min(sizes) < 2
+        or sizes[0] == sizes[1]
+        or (excess := welch_size(*sizes, level) / level) < 2.2
+    ):
+        return ""
+    return (
+        f"With {max(sizes)} against {min(sizes)} samples, the smallest p-values of Welch's t-test "
+        f"are too small. A correction for {n_tests:,} tests depends on p-values near {level:.1g}, "
+        f"and null tests reach that {excess:.2g} times as often as they should. {_ADVICE}"
+    )
+
+
+@lru_cache(64)
+def welch_size(n1: int, n2: int, level: float) -> float:
+    """The probability that Welch's p-value is under `level`, for normal noise of equal variance.
+
+    The first group's share u of the residual sum of squares is Beta(d1 / 2, d2 / 2), with d = n -
+    1. It is independent of the pooled t. Given u, Welch's t is a multiple of the pooled t, and its
+    dof is fixed. So the probability is an integral over u, which is summed on the logit scale.
+    """
+    from scipy.special import expit, polygamma, stdtr, stdtrit
+
+    d1, d2 = n1 - 1, n2 - 1
+    spread = np.sqrt(polygamma(1, d1 / 2) + polygamma(1, d2 / 2))
+    logits = np.log(d1 / d2) + spread * np.linspace(-12, 12, 121)
+    u, rest = expit(logits), expit(-logits)
+    log_density = (d1 * np.log(u) + d2 * np.log(rest)) / 2
+    v1, v2 = u / (d1 * n1), rest / (d2 * n2)  # the variances of the two means
+    critical = -stdtrit((v1 + v2) ** 2 / (v1**2 / d1 + v2**2 / d2), level / 2)
+    se_ratio = np.sqrt((v1 + v2) * (d1 + d2) / (1 / n1 + 1 / n2))  # Welch's over the pooled one
+    sizes = 2 * stdtr(d1 + d2, -critical * se_ratio)
+    return float(np.average(sizes, weights=np.exp(log_density - log_density.max())))
+
+
+def pooling_warning(residuals: Floats, in_second: Bools, residual_share: Floats) -> str:
+    """Warn if the smaller group has the larger variance, which pooling underestimates.
+
+    The evidence is the median over the tests of the ratio of the two variances, divided by the
+    median of its F distribution. `residual_share` is 1 minus the leverage of each sample, and 0 for
+    a gap. It has a row for each test, or one for all.
+    """
+    from scipy.special import fdtri, polygamma
+
+    small = in_second if 2 * in_second.sum() < in_second.size else ~in_second
+    groups = np.column_stack([small, ~small]) * 1.0
+    squares = residuals**2 @ groups  # (tests, 2)
+    dof = np.broadcast_to(residual_share @ groups, squares.shape)
+    usable = (dof.min(axis=1) > 0.5) & (squares[:, 1] > 0)
+    if not usable.any():
+        return ""
+    variances, (d1, d2) = squares[usable] / dof[usable], np.median(dof[usable], 0)
+    ratio = np.median(variances[:, 0] / variances[:, 1]) / fdtri(d1, d2, 0.5)
+
+    n1, n2 = groups.sum(axis=0)
+    inflation = (ratio / n1 + 1 / n2) / (1 / n1 + 1 / n2) * (d1 + d2) / (ratio * d1 + d2)
+    if ratio < 1.6 or inflation < 1.1:
+        return ""
+    sd_of_one_test = np.sqrt(polygamma(1, d1 / 2) + polygamma(1, d2 / 2))  # of its log ratio
+    share = np.pi / 2 / usable.sum() + _shared_noise(residuals[usable][:, ~small], d2)
+    if np.log(ratio) < 3.1 * sd_of_one_test * np.sqrt(min(share, 1)):
+        return ""
+    return (
+        f"The variance of the smaller group is about {ratio:.1f} times that of the larger. A "
+        f"pooled variance then gives p-values that are too small. {_ADVICE}"
+    )
+
+
+def _shared_noise(residuals: Floats, dof: float) -> float:
+    """The mean squared correlation between tests, beyond the 1 / dof that chance gives.
+
+    The median of the tests varies at least this share as much as one test does.
+    """
+    if (m := len(residuals)) < 2 or dof < 2:
+        return 1.0
+    unit = residuals / np.linalg.norm(residuals, axis=1, keepdims=True)
+    gram = unit @ unit.T if m < unit.shape[1] else unit.T @ unit
+    mean_square = (np.sum(gram**2) - m) / (m * (m - 1))
+    return max(float((mean_square - 1 / dof) / (1 - 1 / dof)), 0.0)
