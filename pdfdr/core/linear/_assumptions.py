@@ -14,9 +14,10 @@ from pdfdr.core.base._warnings import warn
 from pdfdr.core.linear import _excerpt, _two_groups
 from pdfdr.core.linear._centring import centred
 from pdfdr.core.linear._excerpt import Excerpt
+from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import Passes
-from pdfdr.core.linear._projection import Fits, dots, least_squares
+from pdfdr.core.linear._projection import dots
 
 
 class Checks(NamedTuple):
@@ -79,7 +80,7 @@ def _of_fitted(samples: Floats, fits: Fits | Floats) -> Excerpt:
 def _residuals_of(excerpt: Excerpt, model: Model) -> Residuals:
     values, _, _, present = centred(excerpt.samples, model)
     with np.errstate(all="ignore"):
-        residuals = least_squares(values, model.nuisance(present), model.tested, True)[1]
+        residuals = model.solver(present).fit(values, True)[1]
         sizes = np.count_nonzero(residuals, axis=1, keepdims=True)
         residuals /= np.sqrt(dots(residuals, residuals) / sizes)
     usable = np.isfinite(residuals).all(axis=1)

@@ -26,9 +26,9 @@ from pdfdr.core.linear import _gls
 from pdfdr.core.linear._covariances import Covariances
 from pdfdr.core.linear._fitting import for_each_piece
 from pdfdr.core.linear._gls import Ordinary
+from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
-from pdfdr.core.linear._projection import Fits
 from pdfdr.core.linear._student import TailTable
 
 _MOST_TESTS, _MOST_VALUES = 3000, 10**7
@@ -148,7 +148,7 @@ def _candidates(
 
 def residual_fits(samples: Floats, model: Model, mixture: Mixture) -> Fits:
     """Only the residual sd and dof, under the prior's median. The variances' prior needs those."""
-    fits, covariance = Fits(*np.full((4, len(samples), 1), np.nan)), mixture.median().covariances
+    fits, covariance = Fits.missing(len(samples)), mixture.median().covariances
 
     def fit_piece(rows: slice) -> None:
         for part in _gls.ordinary_fits(samples[rows], model):
@@ -167,7 +167,7 @@ def fit(
 
     As for Welch's t, the whole standard error is in `residual_sd`.
     """
-    fits, p = Fits(*np.full((4, len(samples), 1), np.nan)), np.full((len(samples), 1), np.nan)
+    fits, p = Fits.missing(len(samples)), np.full((len(samples), 1), np.nan)
 
     def fit_piece(rows: slice) -> None:
         means = model.means(samples[rows])

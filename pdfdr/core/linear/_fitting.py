@@ -8,13 +8,14 @@ from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Floats
 from pdfdr.core.linear import _prais_winsten
 from pdfdr.core.linear._centring import centred, pieces
+from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import ROUNDING, Fits, Projection, dots, least_squares
+from pdfdr.core.linear._projection import ROUNDING, dots
 
 
 def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:
     """`samples` has shape (tests, samples), with NaN where a sample is missing."""
-    fits, complete = Fits.empty(len(samples)), model.nuisance()
+    fits, complete = Fits.missing(len(samples), model.n_contrasts), model.solver()
 
     def fit_piece(rows: slice) -> None:
         values, shift, scale, present = centred(samples[rows], model)
@@ -24,10 +25,13 @@ def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:
             elif present is None:
                 part = _fit_centred(values, complete, model)
             else:
-                part, has_gaps = Fits.empty(len(values)), present.min(axis=1) == 0
+                part, has_gaps = (
+                    Fits.missing(len(values), model.n_contrasts),
+                    present.min(axis=1) == 0,
+                )
                 whole, gappy = np.flatnonzero(~has_gaps), np.flatnonzero(has_gaps)
                 part.put(whole, _fit_centred(values[whole], complete, model))
-                part.put(gappy, _fit_centred(values[gappy], model.nuisance(present[gappy]), model))
+                part.put(gappy, _fit_centred(values[gappy], model.solver(present[gappy]), model))
             effect = part.effect * scale + (shift if model.kind == "mean" else 0)
             fits.put(rows, part._replace(effect=effect, residual_sd=part.residual_sd * scale))
 
@@ -41,12 +45,12 @@ def for_each_piece(work: Callable[[slice], None], every: list[slice], progress: 
         parallel(work, every[some])
 
 
-def _fit_centred(values: Floats, nuisance: Projection, model: Model) -> Fits:
+def _fit_centred(values: Floats, solver: Solver, model: Model) -> Fits:
     total_squares = dots(values, values) if model.welch else None
-    pooled, residuals = least_squares(values, nuisance, model.tested, model.kind == "mean")
+    pooled, residuals = solver.fit(values, model.kind == "mean")
     if total_squares is None:
         return pooled
-    return _welch(pooled, residuals, total_squares, nuisance.present, model.tested[0])
+    return _welch(pooled, residuals, total_squares, solver.nuisance.present, model.tested[0])
 
 
 def _welch(

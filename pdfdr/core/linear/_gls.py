@@ -9,8 +9,9 @@ from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.linear._centring import centred
 from pdfdr.core.linear._covariances import Covariances
+from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import Fits, Projection, dots, least_squares
+from pdfdr.core.linear._projection import Projection, dots
 
 
 class Ordinary(NamedTuple):
@@ -40,14 +41,13 @@ def ordinary_fits(samples: Floats, model: Model) -> Iterator[Ordinary]:
     def fitted(rows: Ints) -> Ordinary:
         mask = present[rows] if present is not None and has_gaps[rows[0]] else None
         mask = np.ones((1, model.size)) if mask is None else mask
-        projection = Projection(None, mask, [*intercept, *model.confounds])
-        fits, residuals = least_squares(values[rows], projection, model.tested, not intercept)
-        projection.add(model.tested[0])
+        solver = Solver(Projection(None, mask, [*intercept, *model.confounds]), model.tested)
+        fits, residuals = solver.fit(values[rows], not intercept)
         norm = np.sqrt(dots(residuals, residuals))
         residuals *= np.where(fits.residual_sd > 0, 1 / norm, 0)
         effect = fits.effect * scale[rows] + (0 if intercept else shift[rows])
         fits = fits._replace(effect=effect, residual_sd=fits.residual_sd * scale[rows])
-        return Ordinary(rows, fits, residuals, projection)
+        return Ordinary(rows, fits, residuals, solver.full)
 
     for kind in ~has_gaps, has_gaps:
         if not (rows := np.flatnonzero(kind & (scale[:, 0] > 0))).size:

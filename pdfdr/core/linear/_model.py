@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._projection import Projection
 
 
@@ -32,6 +33,8 @@ class Model(NamedTuple):
     """Whether the prior of the variances follows the mean of each test."""
     times: Ints | None = None
     """If the noise is autocorrelated: the time of each sample, in whole steps and rising."""
+    contrasts: Floats | None = None
+    """Several contrasts of beta, each tested by its own t, with shape (contrasts, k)."""
 
     @property
     def serial(self) -> bool:
@@ -44,7 +47,15 @@ class Model(NamedTuple):
 
     @property
     def stat(self) -> str:
-        return "t" if len(self.tested) == 1 else "f"
+        return "t" if self.numerator_dof == 1 else "f"
+
+    @property
+    def numerator_dof(self) -> int:
+        return 1 if self.contrasts is not None else len(self.tested)
+
+    @property
+    def n_contrasts(self) -> int:
+        return 1 if self.contrasts is None else len(self.contrasts)
 
     @property
     def dof(self) -> int:
@@ -70,12 +81,13 @@ class Model(NamedTuple):
 
     def nuisance(self, present: Floats | None = None) -> Projection:
         """The projection on Z, for complete tests or for tests with the samples in `present`."""
-        present = np.ones((1, self.size)) if present is None else present
+        if present is None:
+            return Projection.of_orthonormal(self.strata, self.confounds)
         return Projection(self.strata, present, self.confounds)
+
+    def solver(self, present: Floats | None = None) -> Solver:
+        return Solver(self.nuisance(present), self.tested, self.contrasts)
 
     def directions(self, columns: Floats) -> list[Floats]:
         """Residualise columns on Z and make them orthonormal, for complete tests."""
-        projection = self.nuisance()
-        for column in columns:
-            projection.add(column)
-        return projection.basis[len(self.confounds) :]
+        return Solver(self.nuisance(), columns).directions

@@ -8,8 +8,9 @@ allow for that, because each draw estimates phi again.
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import Fits, Projection, dots, least_squares
+from pdfdr.core.linear._projection import Projection, dots
 
 _PHI_LIMITS = -0.95, 0.97
 
@@ -91,7 +92,7 @@ class Series:
         phi = self.phi(self.residuals(values))
         nuisance = Projection(None, self.present, (self.whitened(x, phi) for x in self._nuisance))
         tested = [self.whitened(self._tested, phi)]
-        return least_squares(self.whitened(values, phi), nuisance, tested, self._tests_mean)[0]
+        return Solver(nuisance, tested).fit(self.whitened(values, phi), self._tests_mean)[0]
 
 
 def fit(values: Floats, present: Floats | None, model: Model) -> Fits:

@@ -1,4 +1,4 @@
-"""Least squares by Gram-Schmidt orthogonalisation, for many tests at once.
+"""Projections by Gram-Schmidt orthogonalisation, for many tests at once.
 
 Tests with missing samples each have their own design matrix. So an array here has one row for each
 test, or a single row that all tests share. A missing sample is 0 in every array.
@@ -6,23 +6,37 @@ test, or a single row that all tests share. A missing sample is 0 in every array
 
 from collections.abc import Iterable
 from copy import copy
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pdfdr.core.base._threads import product
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Bools, Floats, Ints
 
 _COLLINEAR = 1e-16
 """A column that keeps less than this share of its sum of squares depends on the earlier columns."""
 ROUNDING = 1e-26
 """Residuals with less than this share of the total sum of squares are rounding error."""
-_SMALL_STRATUM = 4
+_SMALL_STRATUM, _FEW_STRATA = 4, 32
 
 
 def dots(a: Floats, b: Floats) -> Floats:
     """The dot product of each row of `a` with its row of `b`, or with the only one: (rows, 1)."""
     return a @ b.T if len(b) == 1 else np.einsum("ij,ij->i", a, b)[:, None]
+
+
+def _squares(column: Floats) -> Floats:
+    return np.sum(column * column, axis=-1, keepdims=True)
+
+
+def membership(codes: Ints) -> Any:
+    """A matrix (n, groups) such that `values @ it` sums each group. It is sparse if it is large."""
+    count = codes.max() + 1
+    if count <= _FEW_STRATA:
+        return (codes[:, None] == np.arange(count)).astype(float)
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(codes.size), codes, np.arange(codes.size + 1)), (codes.size, count))
 
 
 class Projection:
@@ -41,12 +55,19 @@ class Projection:
         """The number of samples minus the rank of the projection."""
         self.basis: list[Floats] = []
         if strata is not None:
-            self._members = (strata[:, None] == np.arange(strata.max() + 1)).astype(float)
+            self._members = membership(strata)
             counts = present @ self._members
             self._inverse_counts = (counts > 0) / np.maximum(counts, 1)
             self.dof -= np.count_nonzero(counts, axis=1, keepdims=True)
         for column in columns:
             self.add(column)
+
+    @classmethod
+    def of_orthonormal(cls, strata: Ints | None, basis: Floats) -> "Projection":
+        """For complete tests, with a basis that is orthonormal and orthogonal to the strata."""
+        projection = cls(strata, np.ones((1, basis.shape[1])))
+        projection.basis, projection.dof = list(basis[:, None]), projection.dof - len(basis)
+        return projection
 
     def copy(self) -> "Projection":
         """A copy to which columns can be added without changing the original."""
@@ -74,7 +95,9 @@ class Projection:
         total_squares = dots(values, values)
         values = self.residuals(values)
         residual_squares = dots(values, values)
-        independent = residual_squares > _COLLINEAR * total_squares
+        # What a test has of a column may be nothing but the rounding error of its other entries.
+        least = np.maximum(_COLLINEAR * total_squares, ROUNDING * _squares(column))
+        independent = residual_squares > least
         if np.any(independent & (residual_squares < 1e-6 * total_squares)):
             values = self.residuals(values)  # a second round removes the first one's rounding error
         norm = np.sqrt(residual_squares) * independent
@@ -101,8 +124,8 @@ class Projection:
         if self._strata is not None:
             # A stratum adds u_i v_j / (its size) for all its pairs (i, j). Small strata have few
             # pairs, so one product serves all of them.
-            small = self._members.sum(axis=0) <= _SMALL_STRATUM
-            i, j = np.nonzero(self._members[:, small] @ self._members[:, small].T)
+            small = np.bincount(self._strata) <= _SMALL_STRATUM
+            i, j = _pairs_within(self._strata, small)
             if i.size:
                 pairs = weights[:, i] * weights[:, j] * self._inverse_counts[:, self._strata[i]]
                 total = product(pairs, (one[:, i] * other[:, j]).T)
@@ -114,65 +137,13 @@ class Projection:
         return total
 
 
-class Fits(NamedTuple):
-    """The fits of many tests. Each field has a row for each test, and one column.
-
-    t = effect / (unscaled_se * residual_sd). For an F test, that ratio is the square root of F.
-    """
-
-    effect: Floats
-    """The estimate of beta. For an F test, the root of the explained mean square."""
-    unscaled_se: Floats
-    """The standard error if the noise had a variance of 1. NaN if the effect is not estimable."""
-    residual_sd: Floats
-    """NaN if the nuisance explains the values completely, which leaves nothing to test."""
-    dof: Floats
-
-    @property
-    def t(self) -> Floats:
-        return self.effect / (self.unscaled_se * self.residual_sd)
-
-    def put(self, rows: slice | Ints, part: "Fits") -> None:
-        """Write the fits of some tests into their rows."""
-        for field, values in zip(self, part, strict=True):
-            field[rows] = values
-
-    @classmethod
-    def empty(cls, tests: int) -> "Fits":
-        return cls(*np.empty((4, tests, 1)))
-
-
-def least_squares(
-    values: Floats, nuisance: Projection, tested: Iterable[Floats], tests_mean: bool
-) -> tuple[Fits, Floats]:
-    """Fit y = X beta + Z gamma. Return the fits and the residuals, which overwrite `values`.
-
-    Residualise y and X on Z (the Frisch-Waugh-Lovell theorem), and write X = Q R with orthonormal
-    Q. The scores are Q' y. With one tested column, beta = score / R and its unscaled standard
-    error is 1 / R. With k columns, the explained mean square is the mean of the squared scores.
-
-    `tests_mean` says that the caller subtracted a constant from y, and will add it to the effect.
-    Such a test has an effect even if the nuisance explains all that is left of y.
-    """
-    total_squares, full = dots(values, values), nuisance.copy()
-    norms = [full.add(column) for column in tested]
-    residuals, scores = nuisance.residuals(values), []
-    for direction in full.basis[len(nuisance.basis) :]:
-        scores.append(dots(residuals, direction))
-        residuals -= scores[-1] * direction
-    explained_squares = sum(score * score for score in scores)
-    residual_squares = dots(residuals, residuals)
-    residual_squares[residual_squares <= ROUNDING * total_squares] = 0
-
-    estimable = np.min(norms, axis=0) > 0
-    if len(scores) > 1:
-        effect = np.sqrt(explained_squares / len(scores))
-        unscaled_se = np.where(estimable, 1.0, np.nan)
-    else:
-        unscaled_se = np.where(estimable, 1 / norms[0], np.nan)
-        effect = scores[0] * unscaled_se
-
-    testable = explained_squares + residual_squares > ROUNDING * total_squares
-    testable |= tests_mean & (total_squares > 0)
-    residual_sd = np.where(testable, np.sqrt(residual_squares / np.maximum(full.dof, 1)), np.nan)
-    return Fits(*np.broadcast_arrays(effect, unscaled_se, residual_sd, full.dof)), residuals
+def _pairs_within(strata: Ints, small: Bools) -> tuple[Ints, Ints]:
+    """All the ordered pairs of samples that share a small stratum, each sample with itself too."""
+    order = np.argsort(strata, kind="stable")
+    order = order[small[strata[order]]]
+    one, other = [order], [order]
+    for lag in range(1, _SMALL_STRATUM):
+        same = strata[order[lag:]] == strata[order[:-lag]]
+        one += [order[lag:][same], order[:-lag][same]]
+        other += [order[:-lag][same], order[lag:][same]]
+    return np.concatenate(one), np.concatenate(other)

@@ -7,14 +7,14 @@ import numpy as np
 
 from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._statistic import Statistic
-from pdfdr.core.linear import _averaging, _fitting, _moderation
+from pdfdr.core.linear import _averaging, _fitting, _moderation, _student
 from pdfdr.core.linear._assumptions import Checks
 from pdfdr.core.linear._averaging import Mixture
 from pdfdr.core.linear._covariances import Covariances
+from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Baseline, Moments, Prior, Survey
 from pdfdr.core.linear._passes import Passes
-from pdfdr.core.linear._projection import Fits
 
 
 class Moderation(NamedTuple):
@@ -113,7 +113,7 @@ class Regression(NamedTuple):
     def table(
         self, fits: Fits, prior: Prior | None, means: Floats | None, p: Floats | None = None
     ) -> Floats:
-        """The results, with shape (columns, tests). `p` is computed unless it is given."""
+        """The results, with shape (columns * contrasts, tests). `p` is computed unless it is given."""
         with np.errstate(all="ignore"):
             if prior is not None:
                 sd = prior.moderated_sd(fits.residual_sd, fits.dof, means)
@@ -121,20 +121,23 @@ class Regression(NamedTuple):
             se = fits.unscaled_se * fits.residual_sd
             t = np.where(fits.dof > 0, fits.effect / se, np.nan)
             found: dict[str, Any] = {"effect": fits.effect, "se": se, "t": t, "dof": fits.dof}
-            found |= {"dof_groups": np.array(len(self.model.tested)), "mean": means}
+            found |= {"dof_groups": np.array(self.model.numerator_dof), "mean": means}
             if self.model.stat == "f":
                 found["F"] = t * t
             if "p" in self.columns:
                 found["p"] = self._p_values(found) if p is None else p
-        table = np.empty((len(self.columns), len(t)))
-        for row, name in zip(table, self.columns, strict=True):
-            row[:] = found[name].T
-        table[:, np.isnan(t[:, 0])] = np.nan
-        return table
+        table = np.empty((len(self.columns), *t.T.shape))
+        for rows, name in zip(table, self.columns, strict=True):
+            rows[:] = found[name].T
+        if (untested := np.isnan(t.T)).any():
+            table[:, untested] = np.nan
+        return table.reshape(len(table) * t.shape[1], len(t))
 
     def _p_values(self, found: dict[str, Floats]) -> Floats:
         if self.model.stat == "f":
             return _tail(Statistic("f"), found["F"], found["dof_groups"], found["dof"])
+        if self.min_effect is None and self.model.n_contrasts > 1:
+            return _student.two_sided_p(found["t"], found["dof"])
         if self.min_effect is None:
             return _tail(Statistic("t"), found["t"], found["dof"])
         # TREAT (McCarthy and Smyth 2009): with T the upper tail of Student's t, and the smallest

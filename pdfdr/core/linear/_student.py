@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pdfdr.core.base._threads import PIECE, parallel, slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 
@@ -66,3 +67,23 @@ class TailTable:
             tests = self._table == i
             u[tests] = inverse(np.clip(-log_tail[tests], *inverse.x[[0, -1]]))
         return np.expm1(u)
+
+
+def two_sided_p(t: Floats, dof: Floats) -> Floats:
+    """For t of shape (tests, contrasts) and dof of shape (tests, 1).
+
+    A table is used only if there are many more values than it has knots.
+    """
+    dof = np.where(dof > 0, dof, np.nanmax(dof, initial=1))
+    if t.size < 10 * _KNOTS.size * np.unique(dof).size or not t.size:
+        each = np.broadcast_to(dof, t.shape).ravel()
+        return Statistic("t", dof=(each,)).p(t.ravel()).reshape(t.shape)
+    table, p = TailTable(dof[:, 0]), np.empty(t.T.shape)
+
+    def fill_piece(tests: slice) -> None:
+        size = np.abs(t.T[:, tests])
+        tail = np.exp(table.log_tail(np.fmax(size, 0), tests))  # fmax turns NaN into 0
+        p[:, tests] = np.where(size < np.inf, np.minimum(2 * tail, 1), 0)
+
+    parallel(fill_piece, slices(len(t), max(PIECE // t.shape[1], 1)))
+    return p.T

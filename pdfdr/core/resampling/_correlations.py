@@ -13,6 +13,7 @@ import numpy as np
 
 from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats
+from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import Projection
 
@@ -38,12 +39,9 @@ def after_flips(
     The denominator is needed because flipped residuals are no longer orthogonal to the nuisance.
     Its square is the second result, which is None if there is no nuisance.
     """
-    full, n_confounds = nuisance.copy(), len(model.confounds)
-    norms = [full.add(column) for column in model.tested]
-    estimable = np.where(np.min(norms, axis=0) > 0, 1.0, np.nan)
-    parts = []
-    for direction in full.basis[n_confounds:]:
-        q = direction * estimable
+    solver, n_confounds, parts = Solver(nuisance, model.tested), len(model.confounds), []
+    for direction in solver.directions:
+        q = np.where(solver.estimable, direction, np.nan)
         parts.append(product(y, (q * signs).T) if len(q) == 1 else product(y * q, signs.T))
     r = multiple_correlation(parts)
     if model.strata is None and not n_confounds:

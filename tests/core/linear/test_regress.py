@@ -108,6 +108,31 @@ def test_pairs_give_the_paired_t():
     assert crossed["t"] == pytest.approx(t)
 
 
+def test_a_column_of_rounding_error_is_no_confound():
+    y = np.array(
+        [np.nan, -1.27, np.nan, -0.02, -0.68, -0.76, 0.02, np.nan, np.nan, 0.98, -0.67, 2.13]
+    )
+    groups, blocks, known = np.arange(12) % 2, np.arange(12) // 6, ~np.isnan(y)
+    one, other = np.array([*"AAABAABCCAAA"]), np.array([*"ACAAAAACBCAA"])
+    found, dropped = (
+        core.regress(y[at], groups=groups[at], within=blocks[at], confounds=[one[at], other[at]])
+        for at in (slice(None), known)
+    )
+    assert found["dof"] == dropped["dof"] == 3
+    assert found["t"] == pytest.approx(dropped["t"]) == pytest.approx(1.93, abs=0.005)
+
+
+def test_many_pairs_take_little_memory():
+    x, pairs = np.random.default_rng(0).standard_normal((5, 20_000)), np.arange(20_000) // 2
+    x[0, 3] = np.nan
+    tracemalloc.start()
+    found = core.regress(x, groups=np.arange(20_000) % 2, within=pairs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_allclose(found["t"], stats.ttest_rel(x[:, 1::2], x[:, ::2], 1, "omit").statistic)
+    assert peak < 50 * x.nbytes
+
+
 def test_tests_that_cannot_be_made_are_missing():
     x, batch = np.random.default_rng(0).standard_normal((5, 8)), np.array([0, 0, 0, 1, 0, 1, 1, 1])
     x[0], x[1], x[2, [3, 4]], x[3] = 0.1, np.nan, np.nan, 0.3 * batch
