@@ -13,7 +13,7 @@ from pdfdr.core.linear._projection import dots
 
 class Centred(NamedTuple):
     values: Floats
-    """(samples - shift) / scale, with 0 for a missing sample. The shape is (tests, n)."""
+    """(samples - shift) / scale, with 0 for a missing sample: (tests, responses * n)."""
     shift: Floats
     """Each test's first sample, with shape (tests, 1)."""
     scale: Floats
@@ -24,6 +24,8 @@ class Centred(NamedTuple):
 
 def as_matrix(samples: Array) -> Floats:
     """Floats with shape (tests, samples). Single precision is kept, and widened piece by piece."""
+    if samples.dtype == bool:
+        samples = samples.astype(float)
     if samples.dtype != np.float32:
         shape = samples.shape
         origin = Origin(
@@ -68,4 +70,12 @@ def centred(samples: Floats, model: Model) -> Centred:
             largest = np.abs(values[extreme]).max(axis=1, keepdims=True)
             values[extreme] /= np.where(largest > 0, largest, 1)
             scale[extreme] = np.where(largest > 0, largest, np.nan)
-    return Centred(values, shift, scale, present)
+    if model.subjects is None:
+        return Centred(values, shift, scale, present)
+    reduced = model.subjects.apply(values, present)
+    lacking = np.isnan(reduced[:, 0])
+    values = np.nan_to_num(reduced).reshape(len(values), model.responses * model.size)
+    present = 1.0 - lacking if lacking.any() else None
+    return Centred(
+        np.ascontiguousarray(values), shift * model.subjects.of_a_constant, scale, present
+    )

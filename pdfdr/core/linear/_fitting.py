@@ -6,7 +6,7 @@ import numpy as np
 
 from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear import _prais_winsten
+from pdfdr.core.linear import _multivariate, _prais_winsten
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
@@ -32,7 +32,8 @@ def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:
                 whole, gappy = np.flatnonzero(~has_gaps), np.flatnonzero(has_gaps)
                 part.put(whole, _fit_centred(values[whole], complete, model))
                 part.put(gappy, _fit_centred(values[gappy], model.solver(present[gappy]), model))
-            effect = part.effect * scale + (shift if model.kind == "mean" else 0)
+            tests_mean = model.kind == "mean" and model.responses == 1
+            effect = part.effect * scale + (shift if tests_mean else 0)
             fits.put(rows, part._replace(effect=effect, residual_sd=part.residual_sd * scale))
 
     for_each_piece(fit_piece, pieces(samples), progress)
@@ -46,6 +47,8 @@ def for_each_piece(work: Callable[[slice], None], every: list[slice], progress: 
 
 
 def _fit_centred(values: Floats, solver: Solver, model: Model) -> Fits:
+    if model.responses > 1:
+        return _multivariate.fit(values, solver, model.responses)
     total_squares = dots(values, values) if model.welch else None
     pooled, residuals = solver.fit(values, model.kind == "mean")
     if total_squares is None:

@@ -11,9 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._projection import Projection
+from pdfdr.core.linear._subjects import Reduction
 
 
 class Model(NamedTuple):
@@ -35,6 +36,8 @@ class Model(NamedTuple):
     """If the noise is autocorrelated: the time of each sample, in whole steps and rising."""
     contrasts: Floats | None = None
     """Several contrasts of beta, each tested by its own t, with shape (contrasts, k)."""
+    subjects: Reduction | None = None
+    """If there is one, it reduces the used columns of the data to n subjects."""
 
     @property
     def serial(self) -> bool:
@@ -51,7 +54,11 @@ class Model(NamedTuple):
 
     @property
     def numerator_dof(self) -> int:
-        return 1 if self.contrasts is not None else len(self.tested)
+        return 1 if self.contrasts is not None else len(self.tested) * self.responses
+
+    @property
+    def responses(self) -> int:
+        return 1 if self.subjects is None else len(self.subjects.weights)
 
     @property
     def n_contrasts(self) -> int:
@@ -67,6 +74,11 @@ class Model(NamedTuple):
         """The used columns of an array with shape (tests, all samples)."""
         every = self.used.size == samples.shape[1] and np.all(self.used[1:] > self.used[:-1])
         return samples if every else samples[:, self.used]
+
+    def missing(self, samples: Floats) -> Bools:
+        """With shape (tests, n): which of the model's samples each test lacks."""
+        missing = np.isnan(self.select(samples))
+        return missing if self.subjects is None else self.subjects.lacking(1.0 - missing)
 
     def means(self, samples: Floats) -> Floats:
         """What a trend in the variances follows, with shape (tests, 1). Without a trend it is 0."""

@@ -54,10 +54,12 @@ def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
     """Each test's dof, as `Scale.to_common_dof` takes it. It depends only on the gaps."""
     model, dof = scheme.model, np.full(len(samples), float(scheme.model.dof))
     for rows in pieces(samples):
-        missing = np.isnan(model.select(samples[rows]))
+        missing = model.missing(samples[rows])
         if missing.any():
             gappy = np.flatnonzero(missing.any(axis=1))
-            dof[rows][gappy] = model.nuisance(1.0 - missing[gappy]).dof[:, 0] - len(model.tested)
+            dof[rows][gappy] = model.nuisance(np.where(missing[gappy], 0.0, 1.0)).dof[:, 0] - len(
+                model.tested
+            )
     return _with_prior_or_welch(scheme, dof)
 
 

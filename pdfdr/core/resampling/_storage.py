@@ -10,6 +10,7 @@ import numpy as np
 
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
+from pdfdr.core.linear._subjects import Reduction
 from pdfdr.core.resampling._scheme import PermutationScheme, values_to_permute
 
 FORMAT = 3
@@ -39,6 +40,7 @@ _MODEL = {
     "trend": "trend",
     "times": "times",
 }
+_SUBJECTS = {"units": "units", "weights": "weights", "x": "x", "needs_all": "needs_all"}
 _PRIOR = {"dof": "dof", "sd": "sd", "total_dof": "total_dof", "knots": "knots"}
 
 
@@ -48,6 +50,7 @@ def to_state(samples: Any, scheme: PermutationScheme) -> State:
         "samples": samples,
         "scheme": _written(scheme, _SCHEME),
         "model": _written(scheme.model, _MODEL),
+        "subjects": _written(scheme.model.subjects, _SUBJECTS),
         "prior": _written(scheme.prior, _PRIOR),
         "draw_priors": _written(scheme.draw_priors, _PRIOR),
     }
@@ -61,11 +64,12 @@ def from_state(state: State) -> tuple[Any, PermutationScheme]:
     state = (
         _from_format_1(state) if stored == 1 else _from_format_2(state) if stored == 2 else state
     )
+    subjects = _read(Reduction, state.get("subjects"), _SUBJECTS)
     return state["samples"], _read(
         PermutationScheme,
         state["scheme"],
         _SCHEME,
-        model=_read(Model, state["model"], _MODEL),
+        model=_read(Model, state["model"], _MODEL, subjects=subjects),
         prior=_read(Prior, state["prior"], _PRIOR),
         draw_priors=_read(Prior, state["draw_priors"], _PRIOR),
     )

@@ -119,7 +119,7 @@ def test_a_column_of_rounding_error_is_no_confound():
         for at in (slice(None), known)
     )
     assert found["dof"] == dropped["dof"] == 3
-    assert found["t"] == pytest.approx(dropped["t"]) == pytest.approx(1.93, abs=0.005)
+    assert_allclose([found["t"], dropped["t"]], 1.930996, rtol=1e-6)
 
 
 def test_many_pairs_take_little_memory():
