@@ -58,6 +58,18 @@ class Column(NamedTuple):
             values = values / (86_400 * _DAYS_A_YEAR.get(calendar, 365.25))
         return np.append(values, np.nan)[self.codes]
 
+    def with_first(self, value: int) -> "Column":
+        """Move one of the distinct values to the front."""
+        order = np.array([value, *range(value), *range(value + 1, self.distinct.size)])
+        codes = np.append(np.argsort(order), -1)[self.codes]
+        return self._replace(codes=codes, distinct=self.distinct[order])
+
+    def varies_within(self, sets: Ints) -> bool:
+        """Whether some two samples of one set have different values."""
+        one_value = np.zeros(sets.max() + 1, np.intp)
+        one_value[sets] = self.codes
+        return bool(np.any(one_value[sets] != self.codes))
+
     def indicators(self) -> Floats:
         """A row for each distinct value, with 1 for its samples."""
         return (self.codes == np.arange(self.distinct.size)[:, None]).astype(float)
