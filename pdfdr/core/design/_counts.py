@@ -1,0 +1,209 @@
+"""`counts=True`: from sequencing counts to normalised log2 counts per million.
+
+Genes are filtered as by edgeR's `filterByExpr` (Chen, Lun and Smyth 2016), and the library sizes
+are normalised by the trimmed mean of M-values (TMM; Robinson and Oshlack 2010).
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._threads import parallel, slices
+from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.design import _matrix
+from pdfdr.core.design._columns import Column, column_of, combined
+from pdfdr.core.design._hypotheses import Groups
+from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._two_stage import varies_within_subjects
+from pdfdr.core.linear._centring import as_matrix
+from pdfdr.core.linear._projection import Projection, membership
+
+_LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
+_TRIM_M, _TRIM_A = 0.3, 0.05
+
+
+def log_counts(
+    values: Any, sheet: Sheet, genes: Bools | None, name_of_test: Callable[[int], str]
+) -> tuple[Floats, Sheet]:
+    """Return the log counts, with NaN for the genes that are filtered out, and their sheet.
+
+    `values` may be a SciPy sparse matrix. `genes` is False for the rows that are no genes.
+    """
+    counts = values.tocsc() if hasattr(values, "tocsc") else as_matrix(np.asarray(values))
+    if not np.array_equal(sheet.samples, np.arange(counts.shape[1])):
+        counts = counts[:, sheet.samples]
+    rows = np.arange(counts.shape[0]) if genes is None else np.flatnonzero(genes)
+    counts = counts if genes is None else counts[rows]
+    _check_counts(counts, sheet, lambda i: name_of_test(int(rows[i])))
+    labels = [sheet.labels[i] for i in sheet.samples.tolist()] if not sheet.subject else []
+    if sheet.subject:
+        counts, sheet = _pseudobulk(counts, sheet)
+        labels = Groups.of(sheet.subject, 0).labels
+        labels = [labels[i] for i in combined(sheet.subject)[0]]
+    sheet = sheet._replace(samples=np.arange(counts.shape[1]), labels=labels)
+    by_sample = np.ascontiguousarray(
+        (counts.toarray() if hasattr(counts, "toarray") else counts).T, float
+    )
+
+    _refuse_empty(by_sample, sheet, "no reads")
+    kept = _expressed(by_sample, _least_samples(sheet))
+    if not kept.any():
+        raise ValueError(
+            f"No gene passes the filter for counts: a total of {_LEAST_TOTAL}, and about "
+            f"{_LEAST_COUNT} reads in each sample of the smallest group. Pass raw counts, not "
+            "proportions or logs. For single cells, pass subject= to sum them."
+        )
+    by_sample = np.compress(kept, by_sample, axis=1)
+    _refuse_empty(by_sample, sheet, "no reads in the genes that pass the filter")
+    logs = np.full((len(by_sample), int(np.prod(values.shape[:-1]))), np.nan)
+    logs[:, rows[kept]] = _log_cpm(by_sample, normalised_library_sizes(by_sample))
+    return logs.T.reshape(*values.shape[:-1], len(logs)), sheet
+
+
+def _check_counts(counts: Any, sheet: Sheet, name_of_test: Callable[[int], str]) -> None:
+    entries = counts.data if hasattr(counts, "tocoo") else counts
+    low, high = entries.min(initial=0), entries.max(initial=0)
+    if not (low >= 0 and high < np.inf):
+        bad = ~((entries >= 0) & (entries < np.inf))
+        if hasattr(counts, "tocoo"):
+            stored = counts.tocoo()
+            first = int(np.argmax(~((stored.data >= 0) & (stored.data < np.inf))))
+            row, column, value = stored.row[first], stored.col[first], stored.data[first]
+        else:
+            row, column = np.argwhere(bad)[0]
+            value = counts[row, column]
+        remedy = (
+            "Drop empty rows. If a gene had no reads in a sample, fill in 0."
+            if np.isnan(value)
+            else 'Pass the raw counts. If the values are logs already, pass moderate="trend" '
+            "in place of counts=True."
+        )
+        raise ValueError(
+            f"counts=True cannot take negative, infinite or missing counts, but there are "
+            f"{bad.sum():,}. The first is {value:g}, for {name_of_test(row)} in the sample "
+            f"{check.show(sheet.labels[sheet.samples[column]])}. {remedy}"
+        )
+    if high < 30 and np.any(entries != np.rint(entries)):
+        warn(
+            "The values are fractional and all under 30, so they look like logs and not like "
+            'counts. Pass the raw counts; or for logs, moderate="trend" in place of counts=True.'
+        )
+
+
+def _refuse_empty(by_sample: Floats, sheet: Sheet, fault: str) -> None:
+    if (empty := np.flatnonzero(by_sample.sum(axis=1) == 0)).size:
+        noun = "subject" if sheet.subject else "sample"
+        names = check.listing((sheet.labels[i] for i in empty.tolist()), 5)
+        raise ValueError(f"The {noun} {names} has {fault}. Leave it out.")
+
+
+def _pseudobulk(counts: Any, sheet: Sheet) -> tuple[Any, Sheet]:
+    """Sum the samples that a subject has in each group, without making a sparse table dense."""
+    from scipy.sparse import csc_array
+
+    units, first = combined([*sheet.subject, *sheet.groups, *sheet.against])
+    members, sizes = membership(units), np.bincount(units)
+    if hasattr(counts, "tocsc"):
+        sums = counts @ csc_array(members, dtype=float)
+    else:
+        sums = np.vstack([counts[rows] @ members for rows in slices(len(counts), 1024)])
+
+    def averaged(confound: Column) -> Iterator[Column]:
+        if not confound.varies_within(units):
+            yield confound.take(first)
+            return
+        for column in _matrix.terms_of([confound], Groups.of((), units.size))[0].columns:
+            yield column_of(np.bincount(units, column) / sizes, confound.name, confound.label)
+
+    confounds = tuple(column for confound in sheet.confounds for column in averaged(confound))
+    return sums, sheet.take(first)._replace(confounds=confounds)
+
+
+def _least_samples(sheet: Sheet) -> float:
+    """1 / the design's greatest leverage, which for plain groups is the smallest group's size.
+
+    Of the samples beyond 10, only 70% are asked for.
+    """
+    size = sheet.samples.size
+    groups, strata = Groups.of(sheet.groups, size), Groups.of(sheet.within, size).codes
+    if sheet.subject and varies_within_subjects(sheet):
+        strata = combined(sheet.subject)[0]
+    projection, means = Projection(strata, np.ones((1, size))), groups.indicators()
+    slopes = [means * (x.numbers() - x.numbers().mean()) for x in sheet.against]
+    confounds = [
+        term.columns - term.columns[:, :1] for term in _matrix.terms_of(sheet.confounds, groups)
+    ]
+    for column in np.vstack([means, *slopes, *confounds]):
+        projection.add(column)
+    leverage = 1 / np.bincount(strata)[strata] + np.sum(np.square(projection.basis), axis=(0, 1))
+    least = 1 / leverage.max()
+    return float(least if least <= 10 else 10 + 0.7 * (least - 10))
+
+
+def _expressed(by_sample: Floats, least_samples: float) -> Bools:
+    """Enough samples must reach the count per million that 10 reads have in the median library."""
+    sizes = by_sample.sum(axis=1, keepdims=True)
+    reached = np.count_nonzero(
+        by_sample >= _LEAST_COUNT * sizes / np.median(sizes) * (1 - 1e-14), axis=0
+    )
+    return (reached >= least_samples - 1e-9) & (by_sample.sum(axis=0) >= _LEAST_TOTAL - 1e-9)
+
+
+def normalised_library_sizes(by_sample: Floats) -> Floats:
+    """The sum of each sample's counts, times its TMM factor. The factors' geometric mean is 1."""
+    sizes = by_sample.sum(axis=1)
+    quartiles = (
+        np.array(parallel(lambda counts: np.quantile(counts, 0.75), list(by_sample))) / sizes
+    )
+    if np.median(quartiles) > 0:  # the most typical sample is the reference
+        # Of two that are equally typical, the larger library is taken, whatever their order.
+        distances = np.round(np.abs(quartiles / quartiles.mean() - 1), 12)
+        reference = int(np.lexsort((-sizes, distances))[0])
+    else:
+        reference = int(np.argmax(np.count_nonzero(by_sample, axis=1)))
+
+    def log_factor(sample: int) -> float:
+        both = (by_sample[sample] > 0) & (by_sample[reference] > 0)
+        y, y0 = by_sample[sample][both], by_sample[reference][both]
+        share, share0 = y / sizes[sample], y0 / sizes[reference]
+        m, a = np.log2(share / share0), (np.log2(share) + np.log2(share0)) / 2
+        if not m.size or np.abs(m).max() < 1e-6:
+            return 0.0
+        kept = _untrimmed(m, _TRIM_M) & _untrimmed(a, _TRIM_A)
+        # The weights are the inverse variances of M, for binomial counts.
+        variances = 1 / y[kept] - 1 / sizes[sample] + 1 / y0[kept] - 1 / sizes[reference]
+        return float(np.average(m[kept], weights=1 / variances)) if kept.any() else 0.0
+
+    log_factors = np.array(parallel(log_factor, range(len(by_sample))))
+    return sizes * 2 ** (log_factors - log_factors.mean())
+
+
+def _untrimmed(values: Floats, trim: float) -> Bools:
+    """The values whose rank is from floor(n trim) + 1 to n - floor(n trim). Ties share a rank."""
+    n, cut = values.size, int(values.size * trim)
+    ranked = np.sort(values)
+
+    def is_inside(value: float) -> bool:
+        first, last = np.searchsorted(ranked, value) + 1, np.searchsorted(ranked, value, "right")
+        return bool(cut + 1 <= (first + last) / 2 <= n - cut)
+
+    low, high = ranked[cut], ranked[n - 1 - cut]
+    above = values >= low if is_inside(low) else values > low
+    return above & (values <= high if is_inside(high) else values < high)
+
+
+def _log_cpm(by_sample: Floats, sizes: Floats) -> Floats:
+    """log2((count + prior) / (N + 2 prior) * 1e6), with a prior count in proportion to N."""
+    priors = _PRIOR_COUNT * sizes / sizes.mean()
+
+    def convert(sample: int) -> None:
+        row = by_sample[sample]
+        row += priors[sample]
+        row *= 1e6 / (sizes[sample] + 2 * priors[sample])
+        np.log2(row, out=row)
+
+    parallel(convert, range(len(by_sample)))
+    return by_sample
