@@ -1,0 +1,58 @@
+"""Warnings that the residuals follow a factor that the model lacks."""
+
+import numpy as np
+
+from pdfdr.core.base._types import Ints
+from pdfdr.core.linear._context import Evidence, shared_noise
+from pdfdr.core.linear._projection import Projection, dots
+
+_MOST_STRATA = 200
+
+
+def undeclared_subjects(evidence: Evidence) -> str:
+    for name, codes in evidence.context.possible_subjects:
+        if _explains_residuals(evidence, codes):
+            what = f"the same {name!r}" if name else "the same label"
+            remedy = f"subject={name!r}" if name else "their labels as subject="
+            return (
+                f"Samples with {what} are more alike than the others in their group, but they "
+                "count as independent. If they are repeated measures of one subject, the p-values "
+                f"are far too small. Pass {remedy}."
+            )
+    return ""
+
+
+def numbered_categories(evidence: Evidence) -> str:
+    for name, codes in evidence.context.numbered_confounds:
+        if _explains_residuals(evidence, codes):
+            return (
+                f"{name} holds numbers, so it gets one slope. Its {codes.max() + 1} values fit "
+                "much better as categories, as those of batches or months do. Convert it to text "
+                "with "
+                '.astype(str), as in confounds=data["time.month"].astype(str).'
+            )
+    return ""
+
+
+def _explains_residuals(evidence: Evidence, codes: Ints) -> bool:
+    """Add the factor to the model, and average the z-value of its F test over the tests."""
+    from scipy.special import fdtrc, ndtri
+
+    model, residuals = evidence.model, evidence.residuals
+    if model.strata is not None and model.strata.max() >= _MOST_STRATA:
+        return False
+    strata = np.empty((0, model.size))
+    if model.strata is not None:
+        strata = np.eye(model.strata.max() + 1)[model.strata].T
+    dof_before = model.solver(evidence.present).full.dof
+    wider = Projection(codes, evidence.present, [*strata, *model.confounds, *model.tested])
+    left, extra_dof = wider.residuals(residuals.copy()), dof_before - wider.dof
+    with np.errstate(all="ignore"):
+        f = (dots(residuals, residuals) / dots(left, left) - 1) * wider.dof / extra_dof
+        z = -ndtri(fdtrc(extra_dof, wider.dof, f.clip(0, 1e12)))[:, 0]
+    usable = ~np.isnan(z) & (np.minimum(extra_dof, wider.dof) > 0)[:, 0]
+    if not usable.any() or np.mean(f[usable].clip(0, 100)) < 1.5:
+        return False
+    varying = left[usable & left.any(axis=1)]
+    share = 1 / usable.sum() + shared_noise(varying, float(np.median(wider.dof)))
+    return bool(z[usable].clip(-6, 6).mean() > max(0.3, 3.1 * np.sqrt(min(share, 1))))
