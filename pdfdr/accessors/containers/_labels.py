@@ -1,6 +1,6 @@
 """Labels: finding a column, matching two indexes, and naming families."""
 
-import unicodedata
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,10 +11,9 @@ from pdfdr.accessors.containers._columns import plain_dtype
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import Keys, scrambled
 from pdfdr.core.base._types import Array, Ints
-from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import hashed
-from pdfdr.core.inputs._labels import check_numbers_as_text
+from pdfdr.core.inputs._labels import check_spellings
 
 
 class UnknownName(KeyError):
@@ -31,10 +30,44 @@ def unknown(noun: str, wanted: object, available: Iterable[Hashable]) -> KeyErro
     for separator in ";", "\t", "|", ",", " ":
         if separator in header and str(wanted) in header.split(separator):
             hint = f" The header was not split: read the file with sep={separator!r}."
-    if not hint and any(str(name).startswith("Unnamed: ") for name in names[1:]):
-        hint = " If there are lines above the header, read the file with skiprows=."
+    hint = hint or reading_hint(names[:50])
     others = check.listing(names) or "none"
     return UnknownName(f"There is no {noun} {check.show(wanted)}.{hint} There are: {others}.")
+
+
+def reading_hint(header: Iterable[Hashable]) -> str:
+    """A sentence on how to read a file whose header shows that it was misread, or nothing."""
+    names = [name for name in header if isinstance(name, str)]
+    for separator in ";", "\t", "|":
+        if any(name.count(separator) > (len(names) > 2) for name in names):
+            return f" The header was not split: read the file with sep={separator!r}."
+    if any(name.startswith("Unnamed: ") and name != "Unnamed: 0" for name in names):
+        return " If there are lines above the header, read the file with skiprows=."
+    return ""
+
+
+def spelling_of(label: object) -> str:
+    """A label without what often differs between two files: type, case, spaces and punctuation."""
+    whole = isinstance(label, float) and label.is_integer()
+    text = re.sub(r"[\s._-]+", "", str(int(label) if whole else label)).casefold()  # type: ignore[call-overload]
+    return text.lstrip("0") if text.isdecimal() else text
+
+
+def likely_cure(ours: pd.Index, theirs: pd.Index) -> str:
+    """For labels that do not match: a sentence on how they differ, if that is plain."""
+    twins = {spelling_of(label): label for label in theirs[:100_000]}
+    for label in ours[:1000]:
+        if (twin := twins.get(spelling_of(label))) is None:
+            continue
+        pair = f" {check.show(label)} and {check.show(twin)} differ only in"
+        if isinstance(label, str) != isinstance(twin, str):
+            return f"{pair} their type. Make both text, with .astype(str) or dtype=str in read_csv."
+        if str(label).strip() == str(twin).strip():
+            return f"{pair} spaces. Remove those with .str.strip()."
+        if str(label).strip().casefold() == str(twin).strip().casefold():
+            return f"{pair} case. Make them alike with .str.strip().str.lower()."
+        return f"{pair} punctuation or leading zeros. Spell them alike."
+    return ""
 
 
 def match(
@@ -44,7 +77,7 @@ def match(
 
     Labels that repeat in `target` are looked up; with `spare`, `given` may then have others too.
     """
-    order = _level_order(target, given)
+    order, cure = _level_order(target, given), ""
     if order is not None and order != sorted(order):
         given = pd.MultiIndex.from_arrays([levels_of(given)[i] for i in order])
     if order is None:
@@ -60,14 +93,20 @@ def match(
         found = given.get_indexer(target)
         unused = np.bincount(found[found >= 0], minlength=len(given)) == 0
         if (found < 0).any():
-            problem = f"it lacks {check.listing(target[found < 0].unique(), 3)}"
+            ours, theirs = target[found < 0].unique(), given[unused]
+            problem = f"it lacks {check.listing(ours, 3)}"
+            problem += f", and has {check.listing(theirs, 3)}" * bool(len(theirs))
+            if isinstance(given, pd.RangeIndex) and target.dtype.kind not in "iu":
+                cure = " Those are row numbers. Make the ids its index with set_index."
+                cure += " Or pass the whole sheet as metadata=." * along.endswith("samples")
+            cure = cure or likely_cure(ours, theirs)
         elif unused.any() and (target.is_unique or not spare):
             problem = f"it also has {check.listing(given[unused], 3)}"
         else:
             return found
     raise ValueError(
-        f"{name} does not match the labels of the data{along}: {problem}. "
-        "Give both the same labels first, as with reindex."
+        f"{name} does not match the labels of the data{along}: {problem}."
+        + (cure or " Give both the same labels first, as with reindex.")
     )
 
 
@@ -106,7 +145,9 @@ def factorize(keys: Sequence[pd.Series | pd.Index], name: str = "by") -> Groupin
         example = np.zeros(codes.max(initial=-1) + 1, np.intp)
         example[codes] = np.arange(codes.size)
         groups = pd.MultiIndex.from_arrays([labels.take(each[example]) for each, labels in parts])
-    _check_twins(name, groups)
+    for level in levels_of(groups):
+        if level.dtype.kind not in "iufbmM":
+            check_spellings(f"{name}=", level.unique().tolist())
     return Grouping(codes, groups)
 
 
@@ -129,34 +170,6 @@ def factorize_arrays(keys: Sequence[Array], names: Sequence[Hashable]) -> Groupi
     flat = [pd.Series(array.ravel(), name=name) for array, name in zip(arrays, names, strict=True)]
     codes, labels = factorize(flat)
     return Grouping(codes.reshape(arrays[0].shape), labels)
-
-
-def _check_twins(name: str, groups: pd.Index) -> None:
-    """Refuse or warn of a label that is spelt in two ways, which would split its family."""
-    for level in levels_of(groups):
-        seen: dict[str, str] = {}
-        distinct = [] if level.dtype.kind in "iufbmM" else level.unique().tolist()
-        check_numbers_as_text(name, distinct)
-        for text in distinct:
-            if not isinstance(text, str):
-                continue
-            plain = _as_it_looks(text)
-            # Case is meant in short labels, such as the genotypes "AA" and "Aa".
-            key = plain.casefold().rstrip(".") if len(plain) > 4 else plain
-            if (twin := seen.setdefault(key, text)) == text:
-                continue
-            labels = f"{name}= has the labels {twin!a} and {text!a}, which differ only in"
-            if _as_it_looks(twin) == plain:
-                raise ValueError(
-                    f"{labels} spaces or encoding, and would be separate groups. Clean them "
-                    'first, as with .str.strip().str.normalize("NFKC").'
-                )
-            warn(f"{labels} case or a full stop, and are separate groups. If unmeant, unify them.")
-            break
-
-
-def _as_it_looks(text: str) -> str:
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip()
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
