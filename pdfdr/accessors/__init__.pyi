@@ -3420,46 +3420,70 @@ class FDRAccessor(Generic[T]):
 
     @overload
     def permute(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
-        groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
-        moderate: bool = False, serial: bool = False, flip: bool = False,
+        metadata: object = None, groups: object = None, reference: object = None,
+        contrast: object = None, against: object = None, within: object = None,
+        confounds: object = None, subject: object = None, where: object = None,
+        equal_var: bool = False, moderate: bool | Literal['trend'] = False,
+        counts: bool = False, serial: bool = False, flip: bool = False,
         block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
         alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        dim: Hashable | None = None, groups: object = None, against: object = None,
-        within: object = None, confounds: object = None,
-        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
+        dim: Hashable | None = None, metadata: object = None, groups: object = None,
+        reference: object = None, contrast: object = None, against: object = None,
+        within: object = None, confounds: object = None, subject: object = None,
+        where: object = None, equal_var: bool = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
+        flip: bool = False, block: int | None = None, n: int = 1000,
         rng: int | np.random.Generator | None = None, alpha: float = 0.05,
         progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
-    def permute(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
+    def permute(self: FDRAccessor[pd.Series], *, axis: int = 1, metadata: object = None,
+        groups: object = None, reference: object = None, contrast: object = None,
         against: object = None, within: object = None, confounds: object = None,
-        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-        serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
+        subject: object = None, where: object = None, equal_var: bool = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
+        flip: bool = False, block: int | None = None, n: int = 1000,
         rng: int | np.random.Generator | None = None, alpha: float = 0.05,
         progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        axis: int = 1, groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
-        moderate: bool = False, serial: bool = False, flip: bool = False,
+        axis: int = 1, metadata: object = None, groups: object = None, reference: object = None,
+        contrast: object = None, against: object = None, within: object = None,
+        confounds: object = None, subject: object = None, where: object = None,
+        equal_var: bool = False, moderate: bool | Literal['trend'] = False,
+        counts: bool = False, serial: bool = False, flip: bool = False,
         block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
         alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]:
-        """The t or F of `regress`, and a null from other arrangements of the samples.
+        """Compute the t or F of `regress`, and its permutation null distribution.
 
-        Groups and slopes are shuffled, within any strata and after any confounds are taken out of
-        them. The mean is tested by flipping signs.
+        Groups and slopes are permuted within any strata. With confounds, the tested columns are
+        residualised first (Smith's method). A mean, or a change within subjects, is tested by
+        flipping signs. Each permutation or set of flips is called a draw. It takes one contrast.
 
         Parameters
         ----------
-        groups : labels
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        groups : labels, or several factors
             The group of each sample. Two groups give a t-test of the second minus the first, in sorted
-            or categorical order. More groups give the F-test of a one-way ANOVA.
-        against : numbers or times
+            or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+            their combinations are the groups.
+        reference : label, or one for each factor
+            The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+            each other group is tested against it.
+        contrast : str or mapping
+            With "pairwise", each later group minus each earlier one. With "interaction", the
+            interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+            weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+            mappings. The groups of several factors are tuples. All contrasts come from one model of all
+            the samples, with a pooled variance.
+        against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
-            times, the slope is per year.
+            times, the slope is per year. Several columns are tested together by an F-test.
         within : labels, or several
             Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
             inside it.
@@ -3467,14 +3491,31 @@ class FDRAccessor(Generic[T]):
             Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
             Text and categories get a mean for each label, so convert numbered batches to text or
             categories.
-        equal_var : bool
+        subject : labels
+            The independent unit, if each has several samples: repeated measures, technical replicates
+            or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+            are tested across the subjects. A confound that is constant within subjects, such as age,
+            drops out of a change or a slope.
+        equal_var : bool or "estimate"
             True pools the variance of two groups, as all other designs do. With False, two groups and
-            nothing else give Welch's t-test.
-        moderate : bool
+            nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
+            variances from all the tests. Use that for small or unequal groups. Its error rate is shown
+            by simulation, and not by a theorem.
+        moderate : bool or "trend"
             Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
-            few samples.
+            few samples. With "trend", the prior variance follows the mean of each test, and `regress`
+            adds that as the column `mean`.
+        counts : bool
+            The values are sequencing counts. Genes with few reads are filtered out, the samples are
+            normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+            log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+            gives pseudobulk.
         serial : bool
-            The samples are a time series, and their noise is autocorrelated.
+            The samples are a time series with autocorrelated noise. Their order and spacing come from
+            their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
+            averages each test over the autocorrelations that all the tests make likely. Its error rate
+            is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
+            its t is not that of `regress`.
         flip : bool
             Flip the signs of the residuals in place of permuting the samples. That allows unequal
             variances, but assumes symmetric noise.
@@ -3482,16 +3523,16 @@ class FDRAccessor(Generic[T]):
             Move blocks of this many successive samples together, for a time series.
         check : bool
             False skips the data checks and their warnings. Errors are still raised.
-        column, dim, axis
-            Where the samples lie, as for `regress`.
+        column, dim, axis, where
+            Where the samples lie and which tests to use, as for `regress`.
         n : int
-            How many draws. If the design has no more arrangements, each is used once.
+            The number of draws. If the design has no more arrangements, each is used once.
         rng : int or Generator
             The seed.
         alpha : float
-            Warn if there are too few arrangements to reach this level.
+            Warn if there are too few draws to reach this level.
         progress : bool
-            Draw a progress bar, now and whenever the draws are made.
+            Show a progress bar, now and whenever the draws are made.
 
         Returns
         -------
@@ -3641,40 +3682,68 @@ class FDRAccessor(Generic[T]):
 
     @overload
     def regress(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
-        groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
-        moderate: bool = False, serial: bool = False, check: bool = True) -> Any: ...
+        metadata: object = None, groups: object = None, reference: object = None,
+        contrast: object = None, against: object = None, within: object = None,
+        confounds: object = None, subject: object = None, by: object = None,
+        where: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False,
+        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
     @overload
     def regress(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        dim: Hashable | None = None, groups: object = None, against: object = None,
-        within: object = None, confounds: object = None,
-        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-        serial: bool = False, check: bool = True) -> Any: ...
+        dim: Hashable | None = None, metadata: object = None, groups: object = None,
+        reference: object = None, contrast: object = None, against: object = None,
+        within: object = None, confounds: object = None, subject: object = None,
+        by: object = None, where: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False,
+        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
     @overload
-    def regress(self: FDRAccessor[pd.Series], *, axis: int = 1, groups: object = None,
+    def regress(self: FDRAccessor[pd.Series], *, axis: int = 1, metadata: object = None,
+        groups: object = None, reference: object = None, contrast: object = None,
         against: object = None, within: object = None, confounds: object = None,
-        equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-        serial: bool = False, check: bool = True) -> Any: ...
+        subject: object = None, by: object = None, where: object = None,
+        equal_var: bool | Literal['estimate'] = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False,
+        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
     @overload
     def regress(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        axis: int = 1, groups: object = None, against: object = None, within: object = None,
-        confounds: object = None, equal_var: bool | Literal['estimate'] = False,
-        moderate: bool = False, serial: bool = False, check: bool = True) -> Any:
-        """A linear model for each test, from its raw samples to its effect and its p-value.
+        axis: int = 1, metadata: object = None, groups: object = None, reference: object = None,
+        contrast: object = None, against: object = None, within: object = None,
+        confounds: object = None, subject: object = None, by: object = None,
+        where: object = None, equal_var: bool | Literal['estimate'] = False,
+        moderate: bool | Literal['trend'] = False, counts: bool = False,
+        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any:
+        """Fit a linear model to each test, from its raw samples to its effect and its p-value.
 
         With neither `groups` nor `against`, the mean is tested against 0. Each part of the design
-        is matched to the samples by label, or names a coordinate, a level of their index, or a row
-        or column beside the tests. Missing samples are left out test by test, and a test that is
-        constant, or whose samples cannot tell the effect from the confounds, is missing.
+        is matched to the samples by label. It may also be a name: of a column of `metadata`, a
+        coordinate, a level of the samples' index, or a row or column of the table.
+
+        Missing samples are left out test by test. The result is missing for a test that is
+        constant, or whose samples cannot separate the effect from the confounds.
 
         Parameters
         ----------
-        groups : labels
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        groups : labels, or several factors
             The group of each sample. Two groups give a t-test of the second minus the first, in sorted
-            or categorical order. More groups give the F-test of a one-way ANOVA.
-        against : numbers or times
+            or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+            their combinations are the groups.
+        reference : label, or one for each factor
+            The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+            each other group is tested against it.
+        contrast : str or mapping
+            With "pairwise", each later group minus each earlier one. With "interaction", the
+            interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+            weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+            mappings. The groups of several factors are tuples. All contrasts come from one model of all
+            the samples, with a pooled variance.
+        against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
-            times, the slope is per year.
+            times, the slope is per year. Several columns are tested together by an F-test.
         within : labels, or several
             Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
             inside it.
@@ -3682,28 +3751,54 @@ class FDRAccessor(Generic[T]):
             Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
             Text and categories get a mean for each label, so convert numbered batches to text or
             categories.
-        equal_var : bool
+        subject : labels
+            The independent unit, if each has several samples: repeated measures, technical replicates
+            or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+            are tested across the subjects. A confound that is constant within subjects, such as age,
+            drops out of a change or a slope.
+        equal_var : bool or "estimate"
             True pools the variance of two groups, as all other designs do. With False, two groups and
-            nothing else give Welch's t-test.
-        moderate : bool
+            nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
+            variances from all the tests. Use that for small or unequal groups. Its error rate is shown
+            by simulation, and not by a theorem.
+        moderate : bool or "trend"
             Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
-            few samples.
+            few samples. With "trend", the prior variance follows the mean of each test, and `regress`
+            adds that as the column `mean`.
+        counts : bool
+            The values are sequencing counts. Genes with few reads are filtered out, the samples are
+            normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+            log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+            gives pseudobulk.
+        min_effect : float
+            Test whether the absolute effect is larger than this, as limma's `treat` does. Only `p`
+            changes: `t` still tests an effect of 0.
         serial : bool
-            The samples are a time series, and their noise is autocorrelated.
+            The samples are a time series with autocorrelated noise. Their order and spacing come from
+            their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
+            averages each test over the autocorrelations that all the tests make likely. Its error rate
+            is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
+            its t is not that of `regress`.
         check : bool
             False skips the data checks and their warnings. Errors are still raised.
         column : label or list of labels
-            The variable of a Dataset; or the columns of a table to use, by default all.
+            The variable of a Dataset, or the columns of a table to use. The default is all columns.
         dim : name
-            The dim of the samples, such as subjects or years.
+            The dimension of the samples, such as subjects or years.
         axis : 0 or 1
-            In a table the rows are the tests and the columns the samples; 0 is the reverse.
+            With 1, the rows of a table are the tests and its columns are the samples. With 0, it
+            is the reverse. If the design names columns of the table, 0 is understood.
+        by : labels, or several
+            Fit each group of samples separately. If the samples are rows and `column` is one bare
+            label, the table is in long form: the groups are then the tests, and share one prior.
+        where : mask or name
+            Fit only the tests inside this mask. The others are missing, and stay out of the priors.
 
         Returns
         -------
         DataFrame or Dataset
-            `effect`, `se`, `t`, `dof` and `p`; for three groups or more, `F`, `dof_groups`,
-            `dof` and `p`. `attrs['contrast']` says what was tested.
+            `effect`, `se`, `t`, `dof` and `p`; or for an F, `F`, `dof_groups`, `dof` and `p`.
+            `by` and several contrasts add outer index levels or dims. The `attrs` record the model.
 
         References
         ----------
@@ -3717,8 +3812,8 @@ class FDRAccessor(Generic[T]):
            effect     se      t  dof    p
         0    5.75  0.804  7.155  6.0  0.0
         1    0.00  1.414  0.000  6.0  1.0
-        >>> fits.attrs
-        {'contrast': 'treated - control'}
+        >>> fits.attrs["contrast"]
+        'treated - control'
         """
 
     @overload

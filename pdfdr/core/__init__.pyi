@@ -1386,21 +1386,33 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
     """
 
 def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
-    against: object = None, within: object = None, confounds: object = None,
-    equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-    serial: bool = False, flip: bool = False, block: int | None = None, n: int = 1000,
+    reference: object = None, contrast: object = None, against: object = None,
+    within: object = None, confounds: object = None, subject: object = None,
+    where: object = None, equal_var: bool = False,
+    moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
+    flip: bool = False, block: int | None = None, n: int = 1000,
     rng: int | np.random.Generator | None = None, alpha: float = 0.05,
     progress: bool = False, check: bool = True) -> tuple[Floats, Permutations]:
-    """The t or F of each test, and the null of `n` other arrangements, as `.fdr.permute` describes.
+    """Compute each test's t or F and its permutation null, as `.fdr.permute` describes.
 
     Parameters
     ----------
-    groups : labels
+    groups : labels, or several factors
         The group of each sample. Two groups give a t-test of the second minus the first, in sorted
-        or categorical order. More groups give the F-test of a one-way ANOVA.
-    against : numbers or times
+        or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+        their combinations are the groups.
+    reference : label, or one for each factor
+        The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+        each other group is tested against it.
+    contrast : str or mapping
+        With "pairwise", each later group minus each earlier one. With "interaction", the
+        interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+        weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+        mappings. The groups of several factors are tuples. All contrasts come from one model of all
+        the samples, with a pooled variance.
+    against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
-        times, the slope is per year.
+        times, the slope is per year. Several columns are tested together by an F-test.
     within : labels, or several
         Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
         inside it.
@@ -1408,14 +1420,34 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
         Text and categories get a mean for each label, so convert numbered batches to text or
         categories.
-    equal_var : bool
+    subject : labels
+        The independent unit, if each has several samples: repeated measures, technical replicates
+        or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+        are tested across the subjects. A confound that is constant within subjects, such as age,
+        drops out of a change or a slope.
+    where : mask or name
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
+    equal_var : bool or "estimate"
         True pools the variance of two groups, as all other designs do. With False, two groups and
-        nothing else give Welch's t-test.
-    moderate : bool
+        nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
+        variances from all the tests. Use that for small or unequal groups. Its error rate is shown
+        by simulation, and not by a theorem.
+    moderate : bool or "trend"
         Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
-        few samples.
+        few samples. With "trend", the prior variance follows the mean of each test, and `regress`
+        adds that as the column `mean`.
+    counts : bool
+        The values are sequencing counts. Genes with few reads are filtered out, the samples are
+        normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+        log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+        gives pseudobulk.
     serial : bool
-        The samples are a time series, and their noise is autocorrelated.
+        The samples are a time series with autocorrelated noise. Their order and spacing come from
+        their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
+        averages each test over the autocorrelations that all the tests make likely. Its error rate
+        is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
+        its t is not that of `regress`.
     flip : bool
         Flip the signs of the residuals in place of permuting the samples. That allows unequal
         variances, but assumes symmetric noise.
@@ -1534,19 +1566,31 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
     """
 
 def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
-    against: object = None, within: object = None, confounds: object = None,
-    equal_var: bool | Literal['estimate'] = False, moderate: bool = False,
-    serial: bool = False, check: bool = True) -> Columns:
-    """A linear model for each test, as `.fdr.regress` describes.
+    reference: object = None, contrast: object = None, against: object = None,
+    within: object = None, confounds: object = None, subject: object = None,
+    by: object = None, where: object = None, equal_var: bool | Literal['estimate'] = False,
+    moderate: bool | Literal['trend'] = False, counts: bool = False,
+    min_effect: float | None = None, serial: bool = False, check: bool = True) -> Columns:
+    """Fit a linear model to each test, as `.fdr.regress` describes.
 
     Parameters
     ----------
-    groups : labels
+    groups : labels, or several factors
         The group of each sample. Two groups give a t-test of the second minus the first, in sorted
-        or categorical order. More groups give the F-test of a one-way ANOVA.
-    against : numbers or times
+        or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+        their combinations are the groups.
+    reference : label, or one for each factor
+        The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+        each other group is tested against it.
+    contrast : str or mapping
+        With "pairwise", each later group minus each earlier one. With "interaction", the
+        interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+        weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+        mappings. The groups of several factors are tuples. All contrasts come from one model of all
+        the samples, with a pooled variance.
+    against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
-        times, the slope is per year.
+        times, the slope is per year. Several columns are tested together by an F-test.
     within : labels, or several
         Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
         inside it.
@@ -1554,23 +1598,49 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
         Text and categories get a mean for each label, so convert numbered batches to text or
         categories.
-    equal_var : bool
+    subject : labels
+        The independent unit, if each has several samples: repeated measures, technical replicates
+        or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+        are tested across the subjects. A confound that is constant within subjects, such as age,
+        drops out of a change or a slope.
+    where : mask or name
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
+    equal_var : bool or "estimate"
         True pools the variance of two groups, as all other designs do. With False, two groups and
-        nothing else give Welch's t-test.
-    moderate : bool
+        nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
+        variances from all the tests. Use that for small or unequal groups. Its error rate is shown
+        by simulation, and not by a theorem.
+    moderate : bool or "trend"
         Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
-        few samples.
+        few samples. With "trend", the prior variance follows the mean of each test, and `regress`
+        adds that as the column `mean`.
+    counts : bool
+        The values are sequencing counts. Genes with few reads are filtered out, the samples are
+        normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+        log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+        gives pseudobulk.
+    min_effect : float
+        Test whether the absolute effect is larger than this, as limma's `treat` does. Only `p`
+        changes: `t` still tests an effect of 0.
     serial : bool
-        The samples are a time series, and their noise is autocorrelated.
+        The samples are a time series with autocorrelated noise. Their order and spacing come from
+        their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
+        averages each test over the autocorrelations that all the tests make likely. Its error rate
+        is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
+        its t is not that of `regress`.
     check : bool
         False skips the data checks and their warnings. Errors are still raised.
     axis : int
         The axis of the samples.
+    by : labels, or several
+        Fit each group of samples separately.
 
     Returns
     -------
     dict of ndarray
-        The columns of `.fdr.regress`.
+        The columns of `.fdr.regress`. `by` and several contrasts each add a first axis,
+        whose labels are under the keys "by" and "contrast".
 
     References
     ----------

@@ -59,16 +59,19 @@ def decoded_array(name: str, given: object) -> Any:
     return readable(given, f"{name}=", role.any_unit, labels=role.holds == "labels")
 
 
-def in_order(name: str, given: Any, index: pd.Index, along: str = "") -> Any:
+def in_order(name: str, given: Any, index: pd.Index, along: str = "", role: str = "") -> Any:
     """A Series or DataFrame with its rows in the order of the index."""
-    spare = ROLES[name].spare
+    spare = ROLES[role or name].spare
     if spare == "sheet" and len(given) > len(index) and given.index.nlevels == index.nlevels == 1:
-        given = given[given.index.isin(index)]
+        # If some are absent, the error is clearer with all the labels.
+        given = given[given.index.isin(index)] if index.isin(given.index).all() else given
     positions = match(index, given.index, f"{name}=", along, spare == "lookup")
     return given if positions is None else given.take(positions)
 
 
-def check_positions(name: str, labels: pd.Index, dim: Hashable, size: int, by_label: bool) -> None:
+def check_positions(
+    name: str, labels: pd.Index, dim: Hashable, size: int, by_label: bool, of_samples: bool = False
+) -> None:
     """Warn if an input's labels could overrule positions that are no labels of the data's own."""
     if labels.dtype.kind in "iu" and (by_label or set(labels) == set(range(size))):
         ambiguous = not labels.equals(pd.RangeIndex(size))
@@ -81,27 +84,30 @@ def check_positions(name: str, labels: pd.Index, dim: Hashable, size: int, by_la
         warn(
             f"{name}= has the labels {check.listing(labels, 6)}, but the data has none along "
             f"{check.show(dim)}, so {reading}. To go by order, pass its .to_numpy(); to match by "
-            "label, give the data labels, as with assign_coords."
+            "label, give the data labels, as with set_index or assign_coords."
+            + " Or pass the sheet as metadata=, which matches it by a column of ids."
+            * of_samples
         )
 
 
-def along(name: str, given: Any, index: pd.Index, noun: str = "rows") -> Any:
+def along(name: str, given: Any, index: pd.Index, noun: str = "rows", role: str = "") -> Any:
     """A value for each label of an index: as a Series or Index if it had a dtype of pandas'."""
-    given, role = decoded_array(name, given), ROLES[name]
+    role_name = role or name
+    given, rule = decoded_array(role_name, given), ROLES[role_name]
     if isinstance(given, xr.DataArray):
-        given = as_pandas(name, given)
+        given = as_pandas(role_name, given)
     if isinstance(given, pd.Series):
-        return in_order(name, given, index, "" if noun == "rows" else f" along its {noun}")
+        return in_order(name, given, index, "" if noun == "rows" else f" along its {noun}", role)
     if isinstance(given, pd.api.extensions.ExtensionArray) or (
-        isinstance(given, list) and role.holds == "labels"
+        isinstance(given, list) and rule.holds == "labels"
     ):
         given = pd.Series(given)
     elif not isinstance(given, pd.Index):
-        given = as_array(given, f"{name}=", role.any_unit)
-        if role.holds == "labels" and given.ndim == 1:
+        given = as_array(given, f"{name}=", rule.any_unit)
+        if rule.holds == "labels" and given.ndim == 1:
             given = pd.Series(unmasked(given))
-    if given.shape != index.shape and (given.ndim or not role.scalar):
-        each = "label" if role.holds == "labels" else "value"
+    if given.shape != index.shape and (given.ndim or not rule.scalar):
+        each = "label" if rule.holds == "labels" else "value"
         raise ValueError(
             f"{name}= must be a name, a Series, or a {each} for each of the {len(index):,} {noun}; "
             f"got the shape {given.shape}."

@@ -4,13 +4,16 @@ from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
-from pdfdr.accessors.containers._sheets import samples_of
+from pdfdr.accessors.samples._arrays import ArraySamples, of_array
+from pdfdr.accessors.samples._tables import TableSamples, of_table
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design import _analysis
-from pdfdr.core.design._sheet import Design
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.resampling._scheme import DrawOptions
 
 
@@ -21,30 +24,46 @@ class Modelling(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
+        metadata: object = None,
         groups: object = None,
+        reference: object = None,
+        contrast: object = None,
         against: object = None,
         within: object = None,
         confounds: object = None,
+        subject: object = None,
+        by: object = None,
+        where: object = None,
         equal_var: bool | Literal["estimate"] = False,
-        moderate: bool = False,
+        moderate: bool | Literal["trend"] = False,
+        counts: bool = False,
+        min_effect: float | None = None,
         serial: bool = False,
         check: bool = True,
     ) -> Any:
-        """A linear model for each test, from its raw samples to its effect and its p-value.
+        """Fit a linear model to each test, from its raw samples to its effect and its p-value.
 
         With neither `groups` nor `against`, the mean is tested against 0. Each part of the design
-        is matched to the samples by label, or names a coordinate, a level of their index, or a row
-        or column beside the tests. Missing samples are left out test by test, and a test that is
-        constant, or whose samples cannot tell the effect from the confounds, is missing.
+        is matched to the samples by label. It may also be a name: of a column of `metadata`, a
+        coordinate, a level of the samples' index, or a row or column of the table.
+
+        Missing samples are left out test by test. The result is missing for a test that is
+        constant, or whose samples cannot separate the effect from the confounds.
 
         Parameters
         ----------
         column : label or list of labels
-            The variable of a Dataset; or the columns of a table to use, by default all.
+            The variable of a Dataset, or the columns of a table to use. The default is all columns.
         dim : name
-            The dim of the samples, such as subjects or years.
+            The dimension of the samples, such as subjects or years.
         axis : 0 or 1
-            In a table the rows are the tests and the columns the samples; 0 is the reverse.
+            With 1, the rows of a table are the tests and its columns are the samples. With 0, it
+            is the reverse. If the design names columns of the table, 0 is understood.
+        by : labels, or several
+            Fit each group of samples separately. If the samples are rows and `column` is one bare
+            label, the table is in long form: the groups are then the tests, and share one prior.
+        where : mask or name
+            Fit only the tests inside this mask. The others are missing, and stay out of the priors.
 
         Examples
         --------
@@ -54,21 +73,27 @@ class Modelling(Base[T]):
            effect     se      t  dof    p
         0    5.75  0.804  7.155  6.0  0.0
         1    0.00  1.414  0.000  6.0  1.0
-        >>> fits.attrs
-        {'contrast': 'treated - control'}
+        >>> fits.attrs["contrast"]
+        'treated - control'
         """
         design = Design(
             groups=groups,
+            reference=reference,
+            contrast=contrast,
             against=against,
             within=within,
             confounds=confounds,
+            subject=subject,
+            by=by,
             equal_var=equal_var,
             moderate=moderate,
+            counts=counts,
+            min_effect=min_effect,
             serial=serial,
             check=check,
         )
         with one_warning():
-            samples = samples_of(self._obj, column, dim, axis, design)
+            samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
             return samples.table(_analysis.regress(samples.data, design))
 
     def permute(
@@ -77,12 +102,18 @@ class Modelling(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
+        metadata: object = None,
         groups: object = None,
+        reference: object = None,
+        contrast: object = None,
         against: object = None,
         within: object = None,
         confounds: object = None,
-        equal_var: bool | Literal["estimate"] = False,
-        moderate: bool = False,
+        subject: object = None,
+        where: object = None,
+        equal_var: bool = False,
+        moderate: bool | Literal["trend"] = False,
+        counts: bool = False,
         serial: bool = False,
         flip: bool = False,
         block: int | None = None,
@@ -92,23 +123,24 @@ class Modelling(Base[T]):
         progress: bool = False,
         check: bool = True,
     ) -> tuple[Any, Permutations]:
-        """The t or F of `regress`, and a null from other arrangements of the samples.
+        """Compute the t or F of `regress`, and its permutation null distribution.
 
-        Groups and slopes are shuffled, within any strata and after any confounds are taken out of
-        them. The mean is tested by flipping signs.
+        Groups and slopes are permuted within any strata. With confounds, the tested columns are
+        residualised first (Smith's method). A mean, or a change within subjects, is tested by
+        flipping signs. Each permutation or set of flips is called a draw. It takes one contrast.
 
         Parameters
         ----------
-        column, dim, axis
-            Where the samples lie, as for `regress`.
+        column, dim, axis, where
+            Where the samples lie and which tests to use, as for `regress`.
         n : int
-            How many draws. If the design has no more arrangements, each is used once.
+            The number of draws. If the design has no more arrangements, each is used once.
         rng : int or Generator
             The seed.
         alpha : float
-            Warn if there are too few arrangements to reach this level.
+            Warn if there are too few draws to reach this level.
         progress : bool
-            Draw a progress bar, now and whenever the draws are made.
+            Show a progress bar, now and whenever the draws are made.
 
         Examples
         --------
@@ -119,16 +151,35 @@ class Modelling(Base[T]):
         """
         design = Design(
             groups=groups,
+            reference=reference,
+            contrast=contrast,
             against=against,
             within=within,
             confounds=confounds,
+            subject=subject,
             equal_var=equal_var,
             moderate=moderate,
+            counts=counts,
             serial=serial,
             check=check,
         )
         options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
         with one_warning():
-            samples = samples_of(self._obj, column, dim, axis, design)
-            results, scheme = _analysis.permute(samples.data, design, options)
-        return samples.statistic(results), Permutations(samples.labelled(), scheme)
+            samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
+            results, values, scheme = _analysis.permute(samples.data, design, options)
+        return samples.statistic(results), Permutations(samples.labelled(values), scheme)
+
+
+def _samples_of(
+    obj: Any, column: Any, dim: Hashable, axis: Any, metadata: Any, where: Any, design: Design
+) -> TableSamples | ArraySamples:
+    if isinstance(obj, pd.DataFrame):
+        if dim is not None:
+            raise ValueError("dim= is for xarray. In a table, axis= says where the samples lie.")
+        return of_table(obj, column, axis, metadata, where, design)
+    if isinstance(obj, xr.DataArray | xr.Dataset):
+        return of_array(obj, column, dim, metadata, where, design)
+    raise TypeError(
+        "regress and permute need tests by samples: a pandas DataFrame, or a DataArray, which may "
+        f"be chunked; got a {type(obj).__name__}."
+    )

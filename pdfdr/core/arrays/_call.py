@@ -106,7 +106,7 @@ def call(
         auxiliaries["n_tests"] = auxiliary("n_tests", n_tests)
     inputs = Inputs(
         values,
-        Origin("the array", partial(_position, shape)),
+        Origin("the array", partial(position, shape)),
         axes,
         auxiliaries,
         null=null,
@@ -151,7 +151,7 @@ def axes_of(axis: object, ndim: int) -> tuple[int, ...]:
     return tuple(axes)
 
 
-def _position(shape: tuple[int, ...], flat: int) -> str:
+def position(shape: tuple[int, ...], flat: int) -> str:
     return f"position {check.show(np.unravel_index(flat, shape)) if len(shape) > 1 else flat}"
 
 

@@ -1,18 +1,21 @@
 """The core's public functions that start from raw samples."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.arrays._call import axes_of
+from pdfdr.core.arrays._call import axes_of, position
 from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design import _analysis
 from pdfdr.core.design._analysis import Data
-from pdfdr.core.design._sheet import Design
+from pdfdr.core.design._hypotheses import Groups
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._values import Origin, to_mask
 from pdfdr.core.resampling._permutations import Permutations
 from pdfdr.core.resampling._scheme import DrawOptions
 
@@ -22,20 +25,29 @@ def regress(
     axis: int = -1,
     *,
     groups: object = None,
+    reference: object = None,
+    contrast: object = None,
     against: object = None,
     within: object = None,
     confounds: object = None,
+    subject: object = None,
+    by: object = None,
+    where: object = None,
     equal_var: bool | Literal["estimate"] = False,
-    moderate: bool = False,
+    moderate: bool | Literal["trend"] = False,
+    counts: bool = False,
+    min_effect: float | None = None,
     serial: bool = False,
     check: bool = True,
 ) -> Columns:
-    """A linear model for each test, as `.fdr.regress` describes.
+    """Fit a linear model to each test, as `.fdr.regress` describes.
 
     Parameters
     ----------
     axis : int
         The axis of the samples.
+    by : labels, or several
+        Fit each group of samples separately.
 
     Examples
     --------
@@ -45,16 +57,30 @@ def regress(
     """
     design = Design(
         groups=groups,
+        reference=reference,
+        contrast=contrast,
         against=against,
         within=within,
         confounds=confounds,
+        subject=subject,
+        by=by,
         equal_var=equal_var,
         moderate=moderate,
+        counts=counts,
+        min_effect=min_effect,
         serial=serial,
         check=check,
     )
     with one_warning():
-        return _analysis.regress(_data(samples, axis), design).columns
+        results = _analysis.regress(_data(samples, axis, where, counts), design)
+    at = slice(None) if results.by else 0, 0 if results.contrasts is None else slice(None), ...
+    columns = {name: values[at] for name, values in results.columns.items()}
+    if results.by:
+        labels = Groups.of(results.by, 0).labels
+        columns["by"] = np.fromiter(labels, object, len(labels))
+    return columns | (
+        {} if results.contrasts is None else {"contrast": np.array(results.contrasts)}
+    )
 
 
 def permute(
@@ -62,11 +88,16 @@ def permute(
     axis: int = -1,
     *,
     groups: object = None,
+    reference: object = None,
+    contrast: object = None,
     against: object = None,
     within: object = None,
     confounds: object = None,
-    equal_var: bool | Literal["estimate"] = False,
-    moderate: bool = False,
+    subject: object = None,
+    where: object = None,
+    equal_var: bool = False,
+    moderate: bool | Literal["trend"] = False,
+    counts: bool = False,
     serial: bool = False,
     flip: bool = False,
     block: int | None = None,
@@ -76,7 +107,7 @@ def permute(
     progress: bool = False,
     check: bool = True,
 ) -> tuple[Floats, Permutations]:
-    """The t or F of each test, and the null of `n` other arrangements, as `.fdr.permute` describes.
+    """Compute each test's t or F and its permutation null, as `.fdr.permute` describes.
 
     Parameters
     ----------
@@ -91,20 +122,25 @@ def permute(
     """
     design = Design(
         groups=groups,
+        reference=reference,
+        contrast=contrast,
         against=against,
         within=within,
         confounds=confounds,
+        subject=subject,
         equal_var=equal_var,
         moderate=moderate,
+        counts=counts,
         serial=serial,
         check=check,
     )
     options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
     with one_warning():
-        data = _data(samples, axis)
-        results, scheme = _analysis.permute(data, design, options)
+        results, values, scheme = _analysis.permute(
+            _data(samples, axis, where, counts), design, options
+        )
     (statistic,) = results.columns.values()
-    return statistic, Permutations(data.values.copy(), scheme)
+    return statistic[0, 0, ...], Permutations(values.copy(), scheme)
 
 
 class _Positions(NamedTuple):
@@ -119,7 +155,14 @@ class _Positions(NamedTuple):
     def times(self, required: bool) -> None:
         return None
 
+    def possible_subjects(self) -> list[tuple[str | None, Any]]:
+        return []
+
     def aligned(self, keyword: str, given: Any) -> Any:
+        if isinstance(given, list) and given and isinstance(given[0], tuple):
+            given = np.fromiter(given, object, len(given))
+        elif isinstance(given, list) and len({isinstance(x, str) for x in given}) > 1:
+            given = np.array(given, object)  # or NumPy would turn a NaN into the text "nan"
         array = given if hasattr(given, "factorize") else as_array(given, f"{keyword}=", True)
         if (shape := np.shape(array)) != (len(self.labels),):
             raise ValueError(
@@ -129,7 +172,18 @@ class _Positions(NamedTuple):
         return array
 
 
-def _data(samples: ArrayLike, axis: int) -> Data:
-    values = unmasked(as_array(samples, "The first argument", any_unit=True))
-    values = np.moveaxis(values, axes_of(axis, values.ndim)[0], -1)
-    return Data(values, _Positions(range(values.shape[-1]), axis))
+def _data(samples: Any, axis: int, where: Any, counts: object) -> Data:
+    if counts is True and hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
+        values = samples if axes_of(axis, 2)[0] else samples.T
+    else:
+        values = unmasked(as_array(samples, "The first argument", any_unit=True))
+        values = np.moveaxis(values, axes_of(axis, values.ndim)[0], -1)
+    shape = values.shape[:-1]
+    name_of_test = partial(position, shape)
+    if where is not None:
+        if (where := as_array(where, "where=")).shape != shape:
+            raise ValueError(
+                f"where= must have the shape of the tests, {shape}; got {where.shape}."
+            )
+        where = to_mask(where, Origin("where=", name_of_test))
+    return Data(values, _Positions(range(values.shape[-1]), axis), name_of_test, where)

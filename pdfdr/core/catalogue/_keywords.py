@@ -91,12 +91,32 @@ COMMON = {option.name: option for option in (
            "The sets of tests. Pass a mask; or a column or map of labels, where 0 in a map means "
            "no set; or a mapping from each set's name to the labels of its tests, or to its mask. "
            "Sets in a mapping may overlap, and may list tests that are absent."),
-    Option("groups", None, "labels",
+    Option("metadata", None, "DataFrame",
+           "The sample sheet, with a row for each sample. The design may name its columns. It is "
+           "matched by its index, or by the column that holds the labels of the samples. Samples "
+           "in rows with a default index are matched by the id column that both tables have. It "
+           "may list more samples than the data have."),
+    Option("groups", None, "labels, or several factors",
            "The group of each sample. Two groups give a t-test of the second minus the first, in "
-           "sorted or categorical order. More groups give the F-test of a one-way ANOVA."),
-    Option("against", None, "numbers or times",
+           "sorted or categorical order. More groups give the F-test of a one-way ANOVA. With "
+           "several factors, their combinations are the groups."),
+    Option("reference", None, "label, or one for each factor",
+           "The baseline group. With two groups it sets the sign. With more groups and no "
+           "`contrast`, each other group is tested against it."),
+    Option("contrast", None, "str or mapping",
+           'With "pairwise", each later group minus each earlier one. With "interaction", the '
+           "interaction of several factors, or of `groups` with `against`. Or a mapping from "
+           'labels to weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from '
+           "names to such mappings. The groups of several factors are tuples. All contrasts come "
+           "from one model of all the samples, with a pooled variance."),
+    Option("against", None, "numbers or times, or several",
            "A predictor, with a value for each sample. The effect is the regression slope. Against "
-           "times, the slope is per year."),
+           "times, the slope is per year. Several columns are tested together by an F-test."),
+    Option("subject", None, "labels",
+           "The independent unit, if each has several samples: repeated measures, technical "
+           "replicates or cells. Each subject is reduced to its mean, its contrast or its slope, "
+           "and those numbers are tested across the subjects. A confound that is constant within "
+           "subjects, such as age, drops out of a change or a slope."),
     Option("within", None, "labels, or several",
            "Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations "
            "stay inside it."),
@@ -104,14 +124,30 @@ COMMON = {option.name: option for option in (
            "Nuisance covariates to adjust for, such as age and batch. Numbers and times get a "
            "slope. Text and categories get a mean for each label, so convert numbered batches to "
            "text or categories."),
-    Option("equal_var", False, "bool",
+    Option("equal_var", False, 'bool or "estimate"',
            "True pools the variance of two groups, as all other designs do. With False, two groups "
-           "and nothing else give Welch's t-test."),
-    Option("moderate", False, "bool",
+           'and nothing else give Welch\'s t-test. In `regress`, "estimate" learns the ratio of '
+           'the '
+           "two variances from all the tests. Use that for small or unequal groups. Its error rate "
+           "is shown by simulation, and not by a theorem."),
+    Option("moderate", False, 'bool or "trend"',
            "Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there "
-           "are few samples."),
+           'are few samples. With "trend", the prior variance follows the mean of each test, and '
+           "`regress` adds that as the column `mean`."),
+    Option("counts", False, "bool",
+           "The values are sequencing counts. Genes with few reads are filtered out, the samples "
+           "are normalised by TMM, and the log counts per million are fitted as in limma-trend. "
+           "Effects are log2 fold changes. With `subject`, each subject's samples in a group are "
+           "summed first, which gives pseudobulk."),
+    Option("min_effect", None, "float",
+           "Test whether the absolute effect is larger than this, as limma's `treat` does. Only "
+           "`p` changes: `t` still tests an effect of 0."),
     Option("serial", False, "bool",
-           "The samples are a time series, and their noise is autocorrelated."),
+           "The samples are a time series with autocorrelated noise. Their order and spacing come "
+           "from their time labels, or from dates in `against`; otherwise they are taken as "
+           "stored. `regress` averages each test over the autocorrelations that all the tests make "
+           "likely. Its error rate is shown by simulation, and not by a theorem. `permute` uses a "
+           "Prais-Winsten t instead, so its t is not that of `regress`."),
     Option("flip", False, "bool",
            "Flip the signs of the residuals in place of permuting the samples. That allows unequal "
            "variances, but assumes symmetric noise."),

@@ -40,9 +40,11 @@ _RETURNS = {  # on labelled objects, and in the core
             "fit or ndarray\n    With several families, an array of fits."),
     "null": ("t : Series or DataArray\nnull\n    For any `null=`. It keeps the samples and not the "
              "draws; `null.load()` gives those.", "t : ndarray\nnull\n    For any `null=`."),
-    "model": ("DataFrame or Dataset\n    `effect`, `se`, `t`, `dof` and `p`; for three groups or "
-              "more, `F`, `dof_groups`,\n    `dof` and `p`. `attrs['contrast']` says what was "
-              "tested.", "dict of ndarray\n    The columns of `.fdr.regress`."),
+    "model": ("DataFrame or Dataset\n    `effect`, `se`, `t`, `dof` and `p`; or for an F, `F`, "
+              "`dof_groups`, `dof` and `p`.\n    `by` and several contrasts add outer index levels "
+              "or dims. The `attrs` record the model.",
+              "dict of ndarray\n    The columns of `.fdr.regress`. `by` and several contrasts each "
+              'add a first axis,\n    whose labels are under the keys "by" and "contrast".'),
     "image": ("nibabel image", ""),
     "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),
 }
@@ -93,6 +95,7 @@ def documented(
             key = next(key for key in keywords if key not in explained)
             deciding = key in ("alpha", "rule") and (verb in METHODS or verb == "adjust")
             hint = _DECIDING.format(key=key) if deciding else check.suggestion(key, shown)
+            hint = f" {traits.lacks[key]}" if key in traits.lacks else hint
             raise TypeError(f"{verb} has no keyword {key!r}.{hint} It takes {', '.join(shown)}.")
         return function(*args, **keywords)
 

@@ -21,6 +21,16 @@ _PAIRS = ONE_MAP | {"by": "the pairs of a matrix are one family; choose them wit
 _COUNTS = dict.fromkeys(
     ("stat", "dof", "null", "pool", "check", "progress"), "it makes its own p-values from counts"
 )
+_NO_FORMULA = {
+    "formula": 'Write "~ batch + age + arm" as groups="arm", confounds=["batch", "age"]. Write '
+    '"~ arm * visit" as groups=["arm", "visit"], contrast="interaction". For "(1 | patient)", pass '
+    'subject="patient". A design matrix goes into against= and confounds=.'
+}
+_NOT_IN_PERMUTE = _NO_FORMULA | {
+    "by": "Each draw must rearrange the same samples in all tests. Select each group of samples "
+    "and call permute on it. For a long table, use pivot first.",
+    "min_effect": "Permutations test an effect of 0. Use regress(min_effect=).",
+}
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
 _MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
@@ -46,6 +56,8 @@ class Verb(NamedTuple):
     quiet: bool = False
     """Whether the findings are its result, and so no warning."""
     paper: str = ""
+    lacks: Mapping[str, str] = {}
+    """Keywords that users expect of it, each with what to write instead."""
 
 
 _PLAIN, _PICTURE = Verb(), Verb("axes", _REPORT)
@@ -80,8 +92,10 @@ _VERBS = {
     "tdp": Verb("table", _REPORT | ONE_MAP | _UNWEIGHTED, uses_draws="only", paper=_ARI),
     "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,), keywords=CLUSTERING,
                            uses_draws="too"),
-    "permute": Verb("null", paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
-    "regress": Verb("model", paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
+    "permute": Verb("null", lacks=_NOT_IN_PERMUTE,
+                    paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
+    "regress": Verb("model", lacks=_NO_FORMULA,
+                    paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
     "to_nifti": Verb("image"),
     "plot.hist": Verb("axes", _REPORT | _WHOLE),
     "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),

@@ -2,17 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from pdfdr.core.base import _checks as check
+import numpy as np
+
 from pdfdr.core.base._threads import NO_PROGRESS_ON_CHUNKS
-from pdfdr.core.design._building import estimates_variances, model_of
-from pdfdr.core.design._sheet import Design, SampleSource, Sheet, read_sheet
+from pdfdr.core.base._types import Bools, Ints
+from pdfdr.core.design import _counts, _long, _separate
+from pdfdr.core.design._building import Fitting, Plan, contrast_names, plan_of
+from pdfdr.core.design._columns import Column, combined
+from pdfdr.core.design._hypotheses import hypothesis_of
+from pdfdr.core.design._keywords import Design, Settings, settings_of
+from pdfdr.core.design._record import model_facts
+from pdfdr.core.design._separate import Fitted
+from pdfdr.core.design._sheet import SampleSource, Sheet, read_sheet
 from pdfdr.core.design._times import time_order
 from pdfdr.core.linear import _moderation
-from pdfdr.core.linear._assumptions import Checks
+from pdfdr.core.linear._checking import Checks
+from pdfdr.core.linear._context import Context, Factor
 from pdfdr.core.linear._covariances import Autocorrelations, Covariances, GroupVariances
-from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import Passes
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling._scheme import DrawOptions, PermutationScheme, scheme_of
@@ -23,64 +31,203 @@ class Data(NamedTuple):
     """The samples of a call, with what their container knows of them."""
 
     values: Any
-    """An array in memory or in chunks. The samples lie along its last axis."""
+    """An array in memory or in chunks, whose samples lie along the last axis. Counts may be a
+    SciPy sparse matrix."""
     source: SampleSource
+    name_of_test: Callable[[int], str]
+    where: Any = None
+    """A mask with the shape of the tests. For a long table, a function that makes it."""
+    genes: Bools | None = None
+    """False for the rows of a table of counts that are sums, and no genes."""
+    long: bool = False
+    """Whether `values` is one column, and by= tells the tests apart."""
     passes: Callable[[Any], Passes] = Passes
 
 
 class Results(NamedTuple):
     columns: dict[str, Any]
-    """Each has the shape of the tests."""
-    contrast: str
+    """Each has the shape (fits, contrasts, *tests)."""
+    facts: dict[str, Any]
+    contrasts: list[str] | None = None
+    """Their names, if they are a level of the result."""
+    by: tuple[Column, ...] = ()
+    """The labels of each fit; or in a long table, of each test."""
 
 
 def regress(data: Data, design: Design) -> Results:
-    sheet = read_sheet(design, data.source)
-    sheet = sheet.take(time_order(sheet)) if design.serial is True else sheet
-    model, contrast = model_of(sheet, design)
-    covariances: Covariances | None = None
-    if model.times is not None:
-        covariances = Autocorrelations.of(model.times)
-    elif estimates_variances(design):
-        covariances = GroupVariances.of(sheet.groups[0].codes > 0)
-    checks = _checks(model, sheet, design, "") if covariances is None else None
-    columns, _ = _run(Regression(model, checks, covariances), data.passes(data.values), data)
-    return Results(columns, contrast)
+    settings = settings_of(design)
+    sheet = read_sheet(design, data.source, settings)
+    if not sheet.by:
+        fitted = _fit(data, sheet, settings)
+        columns = {name: values[None] for name, values in fitted.columns.items()}
+        return _results(columns, fitted.plan, sheet, settings)
+
+    codes, first = combined(sheet.by)
+    by = tuple(column.take(first) for column in sheet.by)
+    hypothesis = hypothesis_of(sheet, settings)
+    names = contrast_names(sheet, hypothesis)
+    if data.long:
+        columns, plan = _fit_long(data, sheet, settings, codes, by, names)
+    else:
+        data = _in_memory(data) if settings.counts else data  # so that chunks are gathered once
+        # Contrasts pool the variance, also where a group of by= has only two of the groups.
+        pooled = settings._replace(pooled=settings.pooled or hypothesis.several)
+        fit = partial(_fit, data, settings=pooled)
+        columns, plan = _separate.fit_each(fit, sheet, codes, by, hypothesis, names)
+    plan = plan._replace(contrasts=names, several=hypothesis.several)
+    return _results(columns, plan, sheet, settings, data.long)._replace(by=by)
 
 
-def _checks(model: Model, sheet: Sheet, design: Design, draws: Any) -> Checks | None:
-    if not check.flag("check", design.check):
+def _fit_long(
+    data: Data,
+    sheet: Sheet,
+    settings: Settings,
+    tests: Ints,
+    by: tuple[Column, ...],
+    names: list[str],
+) -> tuple[dict[str, Any], Plan]:
+    where, start, parts = None if data.where is None else data.where(by), 0, []
+    for matrix, wide in _long.widened(data.values, sheet, tests, settings):
+        mask, start = (
+            None if where is None else where[start : start + len(matrix)],
+            start + len(matrix),
+        )
+        parts.append(_fit(data._replace(values=matrix, where=mask), wide, settings))
+        if parts[-1].plan.contrasts != names:
+            raise ValueError(
+                "The tests of this long table differ in both their covariates and their groups. "
+                "Fit the tests that share their groups in one call each."
+            )
+    columns = {name: np.hstack([x.columns[name] for x in parts])[None] for name in parts[0].columns}
+    return columns, parts[0].plan
+
+
+def _results(
+    columns: dict[str, Any], plan: Plan, sheet: Sheet, settings: Settings, long: bool = False
+) -> Results:
+    facts = model_facts(plan, sheet, settings, long)
+    values = next(iter(columns.values()))
+    facts["n_values"] = int(values.size)
+    if isinstance(values, np.ndarray):  # counting the tests of a lazy result would compute it
+        facts["n_tests"] = int(values.size - np.count_nonzero(np.isnan(values)))
+    return Results(columns, facts, plan.contrasts if plan.several else None)
+
+
+def _in_memory(data: Data) -> Data:
+    values = data.values.compute() if hasattr(data.values, "compute") else data.values
+    where = None if data.where is None else np.asarray(data.where)
+    return data._replace(values=values, where=where, passes=Passes)
+
+
+def _prepared(data: Data, sheet: Sheet, settings: Settings) -> tuple[Data, Sheet]:
+    """The values that the model sees: log counts in place of counts, and NaN outside the mask."""
+    if settings.counts:
+        data = _in_memory(data)
+        values, sheet = _counts.log_counts(data.values, sheet, data.genes, data.name_of_test)
+        data = data._replace(values=values)
+    if data.where is not None:
+        data = data._replace(values=np.where(data.where[..., None], data.values, np.nan))
+    return data, sheet
+
+
+def _fit(data: Data, sheet: Sheet, settings: Settings) -> Fitted:
+    data, sheet = _prepared(data, sheet, settings)
+    plan, passes, parts = plan_of(sheet, settings), data.passes(data.values), []
+    for fitting in plan.fittings:
+        checks = _checks(fitting, data, settings)
+        regression = Regression(
+            fitting.model, checks, _covariances(fitting, settings), settings.min_effect
+        )
+        parts.append(_run(regression, passes, data)[0])
+    columns = {
+        name: np.concatenate([part[name] for part in parts]) if parts[1:] else parts[0][name]
+        for name in parts[0]
+    }
+    return Fitted(columns, plan)
+
+
+def _covariances(fitting: Fitting, settings: Settings) -> Covariances | None:
+    if fitting.model.times is not None:
+        return Autocorrelations.of(fitting.model.times)
+    in_second = fitting.in_second
+    return GroupVariances.of(in_second) if settings.estimated and in_second is not None else None
+
+
+def _checks(
+    fitting: Fitting,
+    data: Data,
+    settings: Settings,
+    draws: Literal["", "shuffle", "flip", "blocks"] = "",
+) -> Checks | None:
+    if not settings.check:
         return None
-    two_groups = bool(sheet.groups) and sheet.groups[0].distinct.size == 2
-    in_second = sheet.groups[0].codes > 0 if two_groups else None
-    return Checks(model, time_order(sheet), bool(sheet.times), in_second, draws)
+    sheet, of_samples = fitting.sheet, fitting.model.subjects is None
+    possible_subjects = (
+        Factor(column.label, column.codes)
+        for column in sheet.unused
+        if fitting.groups.size < column.distinct.size < column.codes.size
+        and column.codes.min() >= 0
+        and not any(factor.varies_within(column.codes) for factor in sheet.groups)
+    )
+    numbered = (
+        Factor(column.name, column.codes)
+        for column in sheet.confounds
+        if of_samples and not column.is_factor and column.kind == "numbers"
+        if 3 <= column.distinct.size <= min(31, column.codes.size / 2)
+        if np.all(column.numbers() == np.rint(column.numbers()))
+    )
+    context = Context(
+        labels=sheet.labels,
+        time_order=time_order(sheet),
+        timed=of_samples and bool(sheet.times),
+        is_map=sum(size > 1 for size in data.values.shape[:-1]) > 1,
+        has_groups=bool(sheet.groups),
+        in_second=fitting.in_second,
+        counts=settings.counts,
+        averaged=settings.serial or settings.estimated,
+        draws=draws,
+        possible_subjects=tuple(possible_subjects),
+        numbered_confounds=tuple(numbered),
+    )
+    return Checks(fitting.model, context)
 
 
-def permute(data: Data, design: Design, options: DrawOptions) -> tuple[Results, PermutationScheme]:
-    if estimates_variances(design):
+def _run(regression: Regression, passes: Passes, data: Data) -> tuple[dict[str, Any], Any]:
+    """The columns of the result, each with shape (contrasts, *tests); and the moderation."""
+    (tables, moderation), count = regression.run(passes), regression.model.n_contrasts
+    array = passes.as_array(tables, len(regression.columns) * count, data.values.shape[:-1])
+    columns = {
+        name: array[i * count : (i + 1) * count] for i, name in enumerate(regression.columns)
+    }
+    return columns, moderation
+
+
+def permute(
+    data: Data, design: Design, options: DrawOptions
+) -> tuple[Results, Any, PermutationScheme]:
+    """Return the observed statistics, the values that the draws rearrange, and their scheme."""
+    settings = settings_of(design)._replace(permuted=True, blocks=options.block not in (None, 1))
+    if settings.estimated:
         raise ValueError(
             'equal_var="estimate" is for regress. In permute, flip=True allows unequal variances.'
         )
-    blocks = options.block not in (None, 1)
-    sheet = read_sheet(design, data.source, blocks)
-    sheet = sheet.take(time_order(sheet)) if design.serial is True or blocks else sheet
-    model, contrast = model_of(sheet, design)
-    scheme, passes = scheme_of(model, options), data.passes(data.values)
+    whole_sheet = read_sheet(design, data.source, settings)
+    data, sheet = _prepared(data, whole_sheet, settings)
+    plan, passes = plan_of(sheet, settings), data.passes(data.values)
+    (fitting,) = plan.fittings
+    scheme = scheme_of(fitting.model, options)
     if scheme.progress and not passes.shows_progress:
         raise ValueError(NO_PROGRESS_ON_CHUNKS)
-    checks = _checks(model, sheet, design, scheme.manner)
-    regression = Regression(model, checks, statistic_only=True, progress=scheme.progress)
+    checks = _checks(fitting, data, settings, scheme.manner)
+    regression = Regression(fitting.model, checks, statistic_only=True, progress=scheme.progress)
     columns, moderation = _run(regression, passes, data)
-    if model.moderate:  # each draw is moderated as the data were, with a prior of its own
+    if settings.moderate:  # each draw is moderated as the data were, with a prior of its own
         prior, baseline = passes.computed(moderation)
         work = partial(moments_of_draws, scheme=scheme, baseline=baseline)
         moments = passes.merged(passes.over_samples("moments", work), _moderation.added)
         draw_priors = _moderation.prior_of(passes.computed(moments), baseline)
         scheme = scheme._replace(prior=prior, draw_priors=draw_priors)
-    return Results(columns, contrast), scheme
-
-
-def _run(regression: Regression, passes: Passes, data: Data) -> tuple[dict[str, Any], Any]:
-    tables, moderation = regression.run(passes)
-    array = passes.as_array(tables, len(regression.columns), data.values.shape[:-1])
-    return {name: array[i, ...] for i, name in enumerate(regression.columns)}, moderation
+    results = _results({name: x[None] for name, x in columns.items()}, plan, whole_sheet, settings)
+    for key in "units", "model_per":  # they are the effect's, and a statistic has none
+        results.facts.pop(key, None)
+    return results._replace(contrasts=None), data.values, scheme

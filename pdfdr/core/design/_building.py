@@ -1,146 +1,187 @@
-"""From a sheet to the design matrix of its model. A design that cannot be fitted is refused."""
+"""From a sheet to its models. A design that cannot be fitted is refused with the reason."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Floats, Ints
-from pdfdr.core.design._columns import Column, combined
-from pdfdr.core.design._sheet import Design, Sheet
-from pdfdr.core.design._times import whole_steps
+from pdfdr.core.base._types import Bools
+from pdfdr.core.design import _matrix
+from pdfdr.core.design._columns import combined
+from pdfdr.core.design._hypotheses import Groups, Hypothesis, hypothesis_of, slope_name
+from pdfdr.core.design._keywords import Settings
+from pdfdr.core.design._matrix import Term, Tested
+from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._times import time_order, whole_steps
+from pdfdr.core.design._two_stage import SecondStage, second_stages
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import Projection
 
 
-class Tested(NamedTuple):
-    kind: Literal["mean", "groups", "slope"]
-    columns: Floats
-    names: list[str]
-    """What messages call each column."""
-    contrast: str
+class Fitting(NamedTuple):
+    """A model, with the sheet and the groups of its own samples, which may be subjects."""
+
+    model: Model
+    sheet: Sheet
+    groups: Groups
+    summary: str = ""
+    """What each subject is reduced to, if there are subjects."""
+
+    @property
+    def in_second(self) -> Bools | None:
+        """If two groups are compared: the samples of the second."""
+        return self.groups.codes > 0 if self.groups.size == 2 else None
 
 
-def model_of(sheet: Sheet, design: Design) -> tuple[Model, str]:
-    """Return the model, and its contrast in words."""
-    estimated = estimates_variances(design)
-    pooled = estimated or check.flag("equal_var", design.equal_var)
-    moderate, serial = check.flag("moderate", design.moderate), check.flag("serial", design.serial)
-    _refuse_unsupported(sheet, pooled, moderate, serial)
-    if estimated:
-        _refuse_unsupported_estimate(sheet, serial)
-        strata_as_confounds = (column._replace(categorical=True) for column in sheet.within)
-        sheet = sheet._replace(within=(), confounds=(*strata_as_confounds, *sheet.confounds))
-    tested, strata = _tested(sheet), None
-    if tested.kind != "mean":
-        strata = combined(sheet.within)[0] if sheet.within else np.zeros_like(sheet.samples)
-    bare = not (sheet.within or sheet.confounds or pooled or moderate or serial)
-    welch = tested.kind == "groups" and len(tested.columns) == 1 and bare
-    confounds = _confounds(sheet, tested, strata)
-    times = whole_steps(sheet) if serial else None
-    model = Model(
-        tested.kind, sheet.samples, tested.columns, confounds, strata, welch, moderate, times=times
-    )
-    if welch or estimated:
-        _refuse_lone_sample(sheet.groups[0])
-    if model.dof < 1 + (serial or estimated):
-        nuisance = [column.name for column in (*sheet.within, *sheet.confounds)]
-        raise ValueError(
-            f"{model.size} samples are too few: no degrees of freedom are left for the noise"
-            + (
-                f" after {', '.join(nuisance)}. Adjust for less"
-                if nuisance
-                else ". Use fewer groups"
-            )
-            + ", or add samples."
-        )
-    return model, tested.contrast
+class Plan(NamedTuple):
+    """Most designs need one model. Some need one for each contrast."""
+
+    fittings: list[Fitting]
+    contrasts: list[str]
+    several: bool
 
 
-def estimates_variances(design: Design) -> bool:
-    if not isinstance(design.equal_var, str):
-        return False
-    return bool(check.choice("equal_var, if not True or False,", design.equal_var, ["estimate"]))
+def plan_of(sheet: Sheet, settings: Settings) -> Plan:
+    sheet = sheet.take(time_order(sheet)) if settings.uses_time else sheet
+    hypothesis = hypothesis_of(sheet, settings)
+    _refuse_unsupported(sheet, hypothesis, settings)
+    if sheet.subject:
+        stages: list[SecondStage | None] = [*second_stages(sheet, hypothesis)]
+    else:
+        stages = [None]
+    fittings = [each for stage in stages for each in _fittings(sheet, hypothesis, settings, stage)]
+    return Plan(fittings, contrast_names(sheet, hypothesis), hypothesis.several)
 
 
-def _refuse_unsupported_estimate(sheet: Sheet, serial: bool) -> None:
-    if serial:
-        raise ValueError('serial=True cannot be combined with equal_var="estimate". Pass only one.')
-    if (count := sheet.groups[0].distinct.size) > 2:
-        raise ValueError(
-            f'equal_var="estimate" compares two groups; got {count}. Select the samples of two '
-            "groups, or use permute with flip=True."
-        )
+def contrast_names(sheet: Sheet, hypothesis: Hypothesis) -> list[str]:
+    if hypothesis.contrasts:
+        return [contrast.name for contrast in hypothesis.contrasts]
+    if len(sheet.against) > 1:
+        return ["any slope against " + ", ".join(x.label or x.name for x in sheet.against)]
+    return [slope_name(sheet.against[0]) if sheet.against else "mean - 0"]
 
 
-def _refuse_unsupported(sheet: Sheet, pooled: bool, moderate: bool, serial: bool) -> None:
-    if sheet.groups and sheet.against:
-        raise ValueError("Pass groups= or against=, not both. To adjust for one, use confounds=.")
-    if pooled and not sheet.groups:
+def _refuse_unsupported(sheet: Sheet, hypothesis: Hypothesis, settings: Settings) -> None:
+    if settings.pooled and not sheet.groups:
         raise ValueError("equal_var= goes with groups=.")
     if sheet.within and not (sheet.groups or sheet.against):
         raise ValueError(
             "within= goes with groups= or against=, because strata would remove the mean that is "
             "tested. To adjust for them, pass them in confounds=."
         )
-    if serial and moderate:
-        raise ValueError("serial=True cannot be combined with moderate=. Leave moderate= out.")
-    if serial and sheet.within:
+    if settings.serial and sheet.within:
         raise ValueError("serial=True cannot be combined with within=. Use confounds= instead.")
-    if serial and sheet.groups and sheet.groups[0].distinct.size > 2:
-        raise ValueError("serial=True has no F test. Compare two groups at a time.")
-
-
-def _tested(sheet: Sheet) -> Tested:
-    if sheet.against:
-        (column,) = sheet.against
-        values = column.numbers()
-        if values.min() == values.max():
-            raise ValueError("against= is the same for every sample, so there is no slope to test.")
-        slope = f"slope against {column.label}" if column.label else "slope"
-        slope = slope if column.kind == "numbers" else "slope per year"
-        return Tested("slope", (values - values[0])[None], ["against="], slope)
-    if not sheet.groups:
-        return Tested("mean", np.ones((1, sheet.samples.size)), ["the mean"], "mean - 0")
-    labels = sheet.groups[0].labels
-    if len(labels) < 2:
-        raise ValueError(f"groups= must have two labels or more; got only {check.listing(labels)}.")
-    words = [str(label) for label in labels]
-    contrast = "any difference among " + ", ".join(words) if words[2:] else " - ".join(words[::-1])
-    names = [f"the group {check.show(label)} of groups=" for label in labels[1:]]
-    return Tested("groups", sheet.groups[0].indicators()[1:], names, contrast)
-
-
-def _refuse_lone_sample(groups: Column) -> None:
-    if 1 in (sizes := np.bincount(groups.codes).tolist()):
+    if settings.blocks and sheet.subject:
         raise ValueError(
-            f"The group {check.show(groups.labels[sizes.index(1)])} has one sample, which is too "
-            "few to estimate its variance. Pass equal_var=True to pool the variance."
+            "block= cannot be combined with subject=, whose draws move whole subjects."
+        )
+    if settings.permuted and len(hypothesis.contrasts) > 1:
+        first = hypothesis.contrasts[0]
+        weights = dict(zip(hypothesis.groups.labels, first.weights[0].tolist(), strict=True))
+        example = {label: weight for label, weight in weights.items() if weight}
+        raise ValueError(
+            f"permute takes one contrast; got {len(hypothesis.contrasts)}. Call it once for each, "
+            f"as in contrast={example}. Or leave out contrast= and reference= for an F test."
         )
 
 
-def _confounds(sheet: Sheet, tested: Tested, strata: Ints | None) -> Floats:
-    """An orthonormal basis of the confounds. One that is collinear with the test is named."""
-    ones, basis = np.ones((1, sheet.samples.size)), list[Floats]()
-    nuisance = Projection(np.zeros_like(sheet.samples) if strata is None else strata, ones)
+def _fittings(
+    sheet: Sheet, hypothesis: Hypothesis, settings: Settings, stage: SecondStage | None
+) -> Iterator[Fitting]:
+    if stage is None:
+        terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
+    else:
+        sheet, hypothesis, terms = stage.sheet, stage.hypothesis, stage.terms
+    if settings.estimated:  # its covariances take no strata, so those become confounds
+        strata = [column._replace(categorical=True) for column in sheet.within]
+        terms = [*_matrix.terms_of(strata, hypothesis.groups), *terms]
+        sheet = sheet._replace(within=())
+    each = [hypothesis]
+    if (settings.serial or settings.estimated) and hypothesis.several:
+        each = [hypothesis._replace(contrasts=[contrast]) for contrast in hypothesis.contrasts]
+    for one in each:
+        model = _model(sheet, one, terms, settings, stage)
+        fitting = Fitting(model, sheet, one.groups, stage.summary if stage else "")
+        _refuse_unfit(fitting, [term.name for term in terms], settings)
+        yield fitting
 
-    def refuse_collinear(cause: str) -> None:
-        trial = Projection(strata, ones, basis)
-        for name, column in zip(tested.names, tested.columns, strict=True):
-            if not trial.add(column).all():
-                raise ValueError(
-                    f"{cause} is collinear with {name}, so their effects cannot be separated. "
-                    "Leave it out, or add samples in which the two differ."
-                )
 
-    refuse_collinear("within=")
-    for i, confound in enumerate(sheet.confounds):
-        if confound.is_factor:
-            columns = confound.indicators()[1:]
-        else:
-            numbers = confound.numbers()
-            columns = (numbers - numbers[0])[None]
-            columns /= np.abs(columns).max() or 1
-        basis += [nuisance.basis[-1][0] for column in columns if nuisance.add(column).all()]
-        refuse_collinear(confound.name + ", with the terms before it," * bool(i or sheet.within))
-    return np.reshape(basis, (len(basis), sheet.samples.size))
+def _tested(sheet: Sheet, hypothesis: Hypothesis) -> Tested:
+    groups = hypothesis.groups
+    if hypothesis.overall:
+        return _matrix.groups_tested(groups)
+    if hypothesis.contrasts:
+        x = _matrix.shifted(sheet.against[0]) if sheet.against else None
+        return _matrix.contrasts_tested(groups, hypothesis.contrasts, x)
+    if sheet.against:
+        return _matrix.slopes_tested(sheet.against)
+    return _matrix.mean_tested(sheet.samples.size)
+
+
+def _model(
+    sheet: Sheet,
+    hypothesis: Hypothesis,
+    terms: list[Term],
+    settings: Settings,
+    stage: SecondStage | None,
+) -> Model:
+    tested, strata, advice = _tested(sheet, hypothesis), None, ""
+    if tested.kind != "mean":
+        strata = combined(sheet.within)[0] if sheet.within else np.zeros_like(sheet.samples)
+        advice = _matrix.advice_for(sheet.within[0], hypothesis.groups) if sheet.within else ""
+    # In a change, a confound must stay as it is. Centring would leave a batch in the effect.
+    centre = stage is None or stage.summary == "mean"
+    confounds = _matrix.confound_basis(tested, terms, strata, centre, "" if stage else advice)
+    bare = not (sheet.within or terms or settings.pooled or settings.moderate or settings.serial)
+    return Model(
+        kind=tested.kind,
+        used=sheet.samples if stage is None else stage.used,
+        tested=tested.columns,
+        confounds=confounds,
+        strata=strata,
+        welch=bare and hypothesis.overall and hypothesis.groups.size == 2,
+        moderate=settings.moderate,
+        trend=settings.trend,
+        times=whole_steps(sheet) if settings.serial else None,
+        contrasts=tested.contrasts,
+        subjects=stage and stage.reduction,
+    )
+
+
+def _refuse_unfit(fitting: Fitting, confounds: list[str], settings: Settings) -> None:
+    model, groups = fitting.model, fitting.groups
+    noun = "subject" if model.subjects else "sample"
+    single = 'Pass a single contrast, as in contrast={"high": 1, "low": -1}.'
+    if model.responses > 1 and (
+        settings.has_prior or settings.permuted or model.dof < model.responses
+    ):
+        obstacle = "in permute" if settings.permuted else "with moderate=, counts= or equal_var="
+        obstacle = obstacle if model.dof >= model.responses else f"with only {model.size} subjects"
+        raise ValueError(f"An F test within subjects is not possible {obstacle}. {single}")
+    if model.stat == "f" and settings.serial:
+        raise ValueError(f"serial=True has no F test. {single}")
+    if model.stat == "f" and settings.min_effect is not None:
+        raise ValueError(f"min_effect= needs a single effect, and an F test has none. {single}")
+    if settings.estimated and groups.size != 2:
+        raise ValueError(
+            f'equal_var="estimate" compares two groups of {noun}s; got {groups.size}. '
+            + (
+                "Select the samples of two groups, or use permute with flip=True."
+                if groups.size > 2
+                else "Leave it out: differences within subjects need no equal variances."
+            )
+        )
+    if (model.welch or settings.estimated) and 1 in (sizes := np.bincount(groups.codes).tolist()):
+        raise ValueError(
+            f"The group {check.show(groups.labels[sizes.index(1)])} has one {noun}, which is too "
+            "few to estimate its variance. Pass equal_var=True to pool the variance."
+        )
+    if model.dof < 1 + (settings.serial or settings.estimated):
+        nuisance = [*(column.name for column in fitting.sheet.within), *confounds]
+        remedy = f" after {', '.join(nuisance)}. Adjust for less, or add {noun}s."
+        if not nuisance:
+            remedy = ". Each group needs replicates. To test a measurement, pass it as against=."
+        raise ValueError(
+            f"{model.size} {noun}s are too few: no degrees of freedom are left for the "
+            f"noise{remedy}"
+        )

@@ -3,7 +3,7 @@
 A container only says what a name stands for, and lines one column up with the samples.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,22 +11,11 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import warn
+from pdfdr.core.design import _column_checks
 from pdfdr.core.design._columns import Column, column_of
+from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design, Settings
 
-COLUMN_KEYWORDS = "groups", "against", "within", "confounds"
-
-
-class Design(NamedTuple):
-    """The keywords that `regress` and `permute` share, not yet checked."""
-
-    groups: object = None
-    against: object = None
-    within: object = None
-    confounds: object = None
-    equal_var: object = False
-    moderate: object = False
-    serial: object = False
-    check: object = True
+MOST_SAMPLES = 20_000_000
 
 
 class SampleSource(Protocol):
@@ -45,6 +34,9 @@ class SampleSource(Protocol):
     def times(self, required: bool) -> Any:
         """The labels of the samples that are times, or None. `required`: the model uses them."""
 
+    def possible_subjects(self) -> Iterable[tuple[str | None, Any]]:
+        """Other columns whose values repeat, by name. None stands for the labels of the samples."""
+
 
 class Sheet(NamedTuple):
     """What is known of some samples. Each keyword gives a tuple of columns, which may be empty."""
@@ -57,91 +49,114 @@ class Sheet(NamedTuple):
     against: tuple[Column, ...] = ()
     within: tuple[Column, ...] = ()
     confounds: tuple[Column, ...] = ()
+    subject: tuple[Column, ...] = ()
+    by: tuple[Column, ...] = ()
     times: tuple[Column, ...] = ()
     """The time labels of the samples, if they have any."""
+    unused: tuple[Column, ...] = ()
+    """Columns that are not in the design, but might name the subjects."""
+    shares_times: bool = False
+    """Whether samples of one time belong to different tests, as in a widened long table."""
 
     def columns(self) -> Iterator[tuple[str, Column]]:
         return ((keyword, each) for keyword in COLUMN_KEYWORDS for each in getattr(self, keyword))
 
     def take(self, some: Ints) -> "Sheet":
         taken: dict[str, Any] = {
-            keyword: tuple(column.take(some) for column in getattr(self, keyword))
-            for keyword in (*COLUMN_KEYWORDS, "times")
+            field: tuple(column.take(some) for column in getattr(self, field))
+            for field in (*COLUMN_KEYWORDS, "times", "unused")
         }
         return self._replace(samples=self.samples[some], **taken)
 
 
-def read_sheet(design: Design, source: SampleSource, blocks: bool = False) -> Sheet:
-    """Read the columns, and leave out the samples that lack a value in one of them."""
+def read_sheet(design: Design, source: SampleSource, settings: Settings) -> Sheet:
+    """Read and check the columns, and leave out the samples that lack a value in one of them."""
+    if (size := len(source.labels)) > MOST_SAMPLES:
+        raise ValueError(
+            f"There are {size:,} samples, and the limit is {MOST_SAMPLES:,}. Check that axis= or "
+            "dim= names the samples, and not the tests."
+        )
     columns: dict[str, Any] = {
-        keyword: tuple(_read(keyword, getattr(design, keyword), source))
+        keyword: tuple(_read(keyword, getattr(design, keyword), source, settings.check))
         for keyword in COLUMN_KEYWORDS
     }
-    if (times := source.times(design.serial is True)) is not None:
+    if (times := source.times(settings.serial)) is not None:
         column = column_of(times, "the time labels")
         if column.codes.min(initial=0) >= 0:
             columns["times"] = (column,)
-        elif blocks or design.serial is True:
+        elif settings.uses_time:
             raise ValueError(
                 "Some time labels are missing, so the order of the samples is not known. Correct "
                 "them, or drop those samples."
             )
-    return _complete(Sheet(np.arange(len(source.labels)), source.labels, **columns))
+    if settings.check and columns["groups"] and not columns["subject"]:
+        used = {column.label for keyword in COLUMN_KEYWORDS for column in columns[keyword]}
+        others = ((name, x) for name, x in source.possible_subjects() if name not in used)
+        columns["unused"] = tuple(column_of(x, "", name or "") for name, x in others)
+    return _complete(Sheet(np.arange(size), source.labels, **columns))
 
 
-def _read(keyword: str, given: object, source: SampleSource) -> Iterator[Column]:
+def names_in(design: Design, source: SampleSource) -> dict[str, list[str]]:
+    """For each keyword, the columns that it calls by name."""
+    return {
+        keyword: [
+            x for _, x in _parts(keyword, getattr(design, keyword), source) if isinstance(x, str)
+        ]
+        for keyword in COLUMN_KEYWORDS
+    }
+
+
+def _read(keyword: str, given: object, source: SampleSource, warns: bool) -> Iterator[Column]:
     parts = _parts(keyword, given, source)
+    _column_checks.refuse_too_many(keyword, len(parts))
     for i, (key, part) in enumerate(parts):
-        key = (
-            key
-            if key is not None
-            else part
-            if isinstance(part, str)
-            else getattr(part, "name", None)
-        )
+        if key is None:
+            key = part if isinstance(part, str) else getattr(part, "name", None)
         name = f"{keyword}[{check.show(i if key is None else key)}]"
         name = name if keyword == "confounds" or len(parts) > 1 else f"{keyword}="
         column = column_of(source.aligned(keyword, part), name, "" if key is None else str(key))
-        yield _as_slope(column) if keyword == "against" else column
+        yield _column_checks.checked(keyword, column, source.labels, warns)
 
 
 def _parts(keyword: str, given: Any, source: SampleSource) -> list[tuple[Any, Any]]:
     """Split an argument into its columns, each with its key or None."""
     if given is None:
         return []
-    if keyword in ("groups", "against"):
-        return [(None, given)]
-    if hasattr(given, "columns"):
+    if hasattr(type(given), "columns") or hasattr(given, "model_spec"):  # the second: formulaic
         return list(given.items())
     if isinstance(given, Mapping):
-        one_for_each_sample = given and all(_is_label(value) for value in given.values())
+        one_for_each_sample = given and _are_labels(keyword, list(given.values()), source)
         return [(None, given)] if one_for_each_sample else list(given.items())
     if isinstance(given, np.ndarray) and given.ndim == 2:
-        return [(None, column) for column in given.T]
-    if isinstance(given, list | tuple) and _lists_columns(given, source):
+        names = getattr(getattr(given, "design_info", None), "column_names", None)  # patsy's
+        return list(zip(names or [None] * given.shape[1], np.asarray(given).T, strict=True))
+    if isinstance(given, list | tuple) and _lists_columns(keyword, given, source):
         return [(None, part) for part in given]
     return [(None, given)]
 
 
-def _is_label(item: object) -> bool:
-    return not isinstance(item, list | tuple | range | Mapping) and not getattr(item, "ndim", 0)
+def _are_labels(keyword: str, items: Sequence[Any], source: SampleSource) -> bool:
+    """Whether each item is one sample's value. For groups, a tuple may be such a value."""
+    one_of_each_type = {type(item): item for item in items}.values()
+    tuples = keyword in ("groups", "subject", "by") and len(items) >= len(source.labels)
+    return all(
+        tuples
+        if isinstance(item, tuple)
+        else not isinstance(item, list | range | Mapping) and not getattr(item, "ndim", 0)
+        for item in one_of_each_type
+    )
 
 
-def _lists_columns(given: Sequence[Any], source: SampleSource) -> bool:
+def _lists_columns(keyword: str, given: Sequence[Any], source: SampleSource) -> bool:
     """Whether a list holds several columns or their names, and not a value for each sample."""
-    if not all(map(_is_label, given)) or all(map(source.has, given)):
-        return True
-    is_text = all(isinstance(item, str) for item in given)
-    return is_text and len(given) != len(source.labels) and len(set(given)) == len(given)
-
-
-def _as_slope(column: Column) -> Column:
-    """The columns of against= must be numbers or times."""
-    if column.ordered:
-        return column._replace(distinct=np.arange(column.distinct.size), kind="numbers")
-    if column.kind == "labels":
-        raise TypeError(f"{column.name} must hold numbers or times. For labels, pass groups=.")
-    return column
+    if not given or not _are_labels(keyword, given, source):
+        return bool(given) or keyword in ("within", "confounds")
+    one_for_each = len(given) == len(source.labels)
+    if (one_for_each and keyword != "confounds") or not all(isinstance(x, str) for x in given):
+        return False
+    known = [source.has(item) for item in given]
+    misspelt = not one_for_each and (any(known) or keyword != "groups")
+    return len(set(given)) == len(given) and (all(known) or misspelt)
 
 
 def _complete(sheet: Sheet) -> Sheet:
@@ -163,7 +178,7 @@ def _complete(sheet: Sheet) -> Sheet:
         raise ValueError(f"{complete.sum()} samples are too few for a test.{cause}")
     if not lacking:
         return sheet
-    left_out = check.listing((sheet.labels[i] for i in sheet.samples[~complete].tolist()), 5)
+    left_out = check.listing((sheet.labels[i] for i in sheet.samples[~complete][:6].tolist()), 5)
     warn(
         f"{np.sum(~complete)} of the {complete.size} samples lack a value in {lacking}, and are "
         f"left out: {left_out}. If that is intended, select the other samples first."

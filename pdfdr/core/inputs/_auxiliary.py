@@ -47,11 +47,7 @@ ROLES = {
     "null": Role("draws"),
     "test_dof": Role("numbers"),  # which loaded draws bring along
     "sets": Role("labels", True, spare="lookup"),
-    # For each sample.
-    "groups": Role("labels", True, spare="sheet"),
-    "within": Role("labels", True, several=True, spare="sheet"),
-    "confounds": Role("either", True, several=True, spare="sheet"),
-    "against": Role("either", True, spare="sheet"),
+    "groups": Role("labels", True, spare="sheet"),  # and every other column of a design
     # For pictures.
     **dict.fromkeys(("field", "background", "position"), Role("numbers", True)),
     **dict.fromkeys(("chromosome", "label"), Role("labels", True)),

@@ -8,8 +8,8 @@ import numpy as np
 from pdfdr.core.base._types import Floats
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.linear import _averaging, _fitting, _moderation, _student
-from pdfdr.core.linear._assumptions import Checks
 from pdfdr.core.linear._averaging import Mixture
+from pdfdr.core.linear._checking import Checks
 from pdfdr.core.linear._covariances import Covariances
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
@@ -45,16 +45,8 @@ class Regression(NamedTuple):
         means = passes.over_samples("means", self.model.means) if self.model.trend else None
         if self.covariances is not None:
             return self._run_averaged(passes, means), None
-        fits = passes.over_samples("fit", self.fit)
+        fits = passes.over_samples("fit", _fitting.fit, self.model, self.progress)
         warned = self.checks.run(passes, fits) if self.checks else None
-        return self.from_fits(passes, fits, means, warned)
-
-    def fit(self, samples: Floats) -> Fits:
-        return _fitting.fit(samples, self.model, self.progress)
-
-    def from_fits(
-        self, passes: Passes, fits: Any, means: Any, warned: Any = None
-    ) -> tuple[Any, Any]:
         moderation = self._learn_moderation(passes, fits, means) if self.model.moderate else None
         return passes.each(
             "table", self._moderated_table, fits, moderation, means, warned
@@ -113,7 +105,7 @@ class Regression(NamedTuple):
     def table(
         self, fits: Fits, prior: Prior | None, means: Floats | None, p: Floats | None = None
     ) -> Floats:
-        """The results, with shape (columns * contrasts, tests). `p` is computed unless it is given."""
+        """The results, with shape (columns * contrasts, tests). `p` is computed if it is None."""
         with np.errstate(all="ignore"):
             if prior is not None:
                 sd = prior.moderated_sd(fits.residual_sd, fits.dof, means)

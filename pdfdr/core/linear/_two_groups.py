@@ -8,18 +8,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.linear._context import Evidence, leverage, shared_noise
 
 _LEVEL = 0.05
 _ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'
 
 
-def welch_warning(sizes: tuple[int, int], n_tests: int) -> str:
+def far_tail_of_welch(evidence: Evidence) -> str:
+    in_second, n_tests, gaps = evidence.context.in_second, evidence.n_tests, 1 - evidence.present
+    assert in_second is not None
+    sizes = [int(group.sum() - np.median(gaps @ group)) for group in (~in_second, in_second)]
     level = _LEVEL / max(n_tests, 1)
     if (
         min(sizes) < 2
         or sizes[0] == sizes[1]
-        or (excess := welch_size(*sizes, level) / level) < 2.2
+        or (excess := welch_size(sizes[0], sizes[1], level) / level) < 2.2
     ):
         return ""
     return (
@@ -51,15 +54,17 @@ def welch_size(n1: int, n2: int, level: float) -> float:
     return float(np.average(sizes, weights=np.exp(log_density - log_density.max())))
 
 
-def pooling_warning(residuals: Floats, in_second: Bools, residual_share: Floats) -> str:
+def pooled_variance(evidence: Evidence) -> str:
     """Warn if the smaller group has the larger variance, which pooling underestimates.
 
-    The evidence is the median over the tests of the ratio of the two variances, divided by the
-    median of its F distribution. `residual_share` is 1 minus the leverage of each sample, and 0 for
-    a gap. It has a row for each test, or one for all.
+    The measure is the median over the tests of the ratio of the two variances, divided by the
+    median of its F distribution.
     """
     from scipy.special import fdtri, polygamma
 
+    residuals, in_second = evidence.residuals, evidence.context.in_second
+    residual_share = evidence.present * (1 - leverage(evidence.model))
+    assert in_second is not None
     small = in_second if 2 * in_second.sum() < in_second.size else ~in_second
     groups = np.column_stack([small, ~small]) * 1.0
     squares = residuals**2 @ groups  # (tests, 2)
@@ -75,23 +80,10 @@ def pooling_warning(residuals: Floats, in_second: Bools, residual_share: Floats)
     if ratio < 1.6 or inflation < 1.1:
         return ""
     sd_of_one_test = np.sqrt(polygamma(1, d1 / 2) + polygamma(1, d2 / 2))  # of its log ratio
-    share = np.pi / 2 / usable.sum() + _shared_noise(residuals[usable][:, ~small], d2)
+    share = np.pi / 2 / usable.sum() + shared_noise(residuals[usable][:, ~small], d2)
     if np.log(ratio) < 3.1 * sd_of_one_test * np.sqrt(min(share, 1)):
         return ""
     return (
         f"The variance of the smaller group is about {ratio:.1f} times that of the larger. A "
         f"pooled variance then gives p-values that are too small. {_ADVICE}"
     )
-
-
-def _shared_noise(residuals: Floats, dof: float) -> float:
-    """The mean squared correlation between tests, beyond the 1 / dof that chance gives.
-
-    The median of the tests varies at least this share as much as one test does.
-    """
-    if (m := len(residuals)) < 2 or dof < 2:
-        return 1.0
-    unit = residuals / np.linalg.norm(residuals, axis=1, keepdims=True)
-    gram = unit @ unit.T if m < unit.shape[1] else unit.T @ unit
-    mean_square = (np.sum(gram**2) - m) / (m * (m - 1))
-    return max(float((mean_square - 1 / dof) / (1 - 1 / dof)), 0.0)

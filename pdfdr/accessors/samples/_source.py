@@ -1,0 +1,99 @@
+"""The labelled samples of a table or an array, as the reader of designs sees them."""
+
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors.containers._auxiliary import along, check_positions
+from pdfdr.accessors.containers._columns import plain_dtype
+from pdfdr.accessors.containers._labels import levels_of, unknown
+from pdfdr.accessors.containers._variables import index_of, indexes_of
+from pdfdr.accessors.samples._times import time_labels
+
+_MOST_SEARCHED = 200_000
+"""With more samples, no other columns are searched for the subjects."""
+
+
+class Beside(NamedTuple):
+    """What the data hold beside their values: rows or columns of a table, or coordinates."""
+
+    noun: str
+    names: Collection[Hashable]
+    get: Callable[[Any], Any]
+    descriptive: Callable[[], list[pd.Index]] = list
+    """Those of them that describe the samples."""
+
+
+class LabelledSource(NamedTuple):
+    labels: Any
+    """A pandas Index."""
+    beside: Beside
+    unlabelled: bool
+    """Whether the labels are mere positions, which the data did not bring along."""
+    metadata: pd.DataFrame | None = None
+    """With a row for each sample, in their order."""
+    dim: Hashable = None
+
+    def in_metadata(self, name: object) -> bool:
+        return self.metadata is not None and name in self.metadata.columns
+
+    def has(self, name: object) -> bool:
+        return isinstance(name, str) and (
+            self.in_metadata(name) or name in self.labels.names or name in self.beside.names
+        )
+
+    def _named(self, name: str) -> Any:
+        if self.metadata is not None and self.in_metadata(name):
+            if (column := self.metadata[name]).ndim > 1:
+                raise ValueError(f"metadata= has several columns named {name!r}. Rename them.")
+            return column
+        if name in self.labels.names:
+            return levels_of(self.labels)[self.labels.names.index(name)]
+        if name in self.beside.names or (self.dim and name.partition(".")[0] in self.beside.names):
+            return self.beside.get(name)
+        if self.metadata is not None:
+            raise unknown("column of metadata= named", name, self.metadata.columns)
+        error = unknown(
+            self.beside.noun, name, [*filter(None, self.labels.names), *self.beside.names]
+        )
+        raise type(error)(f"{error} If it is a column of a sample sheet, pass that as metadata=.")
+
+    def aligned(self, keyword: str, given: Any) -> Any:
+        given = self._named(given) if isinstance(given, str) else given
+        given = pd.Series(given) if isinstance(given, Mapping) else given
+        size = len(self.labels)
+        if isinstance(given, xr.DataArray) and self.dim is not None:
+            if given.dims != (self.dim,):
+                raise ValueError(
+                    f"{keyword}= must lie along {self.dim!r} alone; got the dims {given.dims}."
+                    + " To correct groups of tests separately, pass by= to bh." * (keyword == "by")
+                )
+            if self.unlabelled and self.dim in indexes_of(given):
+                check_positions(keyword, index_of(given, self.dim), self.dim, size, False)
+                given = given.drop_vars(list(given.coords))
+        # Every column of a design is matched as groups= is: it may list more samples.
+        found = along(keyword, given, self.labels, "samples", role="groups")
+        if self.unlabelled and isinstance(given, pd.Series):
+            check_positions(
+                keyword, given.index, self.labels.name or "its samples", size, True, True
+            )
+        if hasattr(found.dtype, "units"):  # Pint's
+            return found.array.quantity.magnitude
+        return plain_dtype(found) if isinstance(found, pd.Series | pd.Index) else found
+
+    def times(self, required: bool) -> pd.Index | None:
+        if self.labels.nlevels == 1 and (own := time_labels([self.labels], required)) is not None:
+            return own
+        coordinates = self.beside.descriptive() if self.dim is not None else []
+        return time_labels([*levels_of(self.labels), *coordinates], False)
+
+    def possible_subjects(self) -> Iterator[tuple[str | None, Any]]:
+        if len(self.labels) > _MOST_SEARCHED:
+            return
+        columns: list[Any] = [] if self.metadata is None else [x for _, x in self.metadata.items()]
+        for column in columns + levels_of(self.labels) + self.beside.descriptive():
+            hashable = all(map(pd.api.types.is_hashable, column.array[:1]))
+            if hashable and not column.is_unique and column.nunique() > 2:
+                yield column.name if isinstance(column.name, str) else None, plain_dtype(column)
