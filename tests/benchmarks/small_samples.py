@@ -153,7 +153,7 @@ def unequal_groups(runs):
 def is_warned_of(samples, **design):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FDRWarning)
-        core.regress(samples, **design)
+        pd.DataFrame(samples).fdr.regress(**design)
     return bool(caught)
 
 

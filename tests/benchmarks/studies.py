@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal, stats
 
 from pdfdr import FDRWarning, core, methods
-from tests.benchmarks import designs, fields, side_information, small_samples
+from tests.benchmarks import designs, fields, repeated, sequencing, side_information, small_samples
 from tests.benchmarks.calibration import ALPHA, balls, scored, smooth_noise
 
 
@@ -219,4 +219,6 @@ STUDIES = (
     small_samples.short_series,
     small_samples.unequal_groups,
     small_samples.pooling_warnings,
+    repeated.repeated_measures,
+    sequencing.yeast,
 )

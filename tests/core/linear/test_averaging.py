@@ -76,10 +76,11 @@ def test_equals_dense_matrices(kind, gaps):
     tested = {"slope": [TIME], "mean": [], "groups": [SMALL]}[kind]
     matrix = np.column_stack([*tested, np.ones(N), AGE - AGE.mean()])
     covariances = group_covariances() if kind == "groups" else time_covariances(TIME)
-    effect, p, _ = np.transpose([*literal(data, matrix, covariances, 0.1)])
+    effect, p, treat = np.transpose([*literal(data, matrix, covariances, 0.1)])
     found = core.regress(data, confounds=AGE, **design)
     assert_allclose(found["p"], p, rtol=1e-6)
     assert_allclose(found["effect"], effect, rtol=1e-6)
+    assert_allclose(core.regress(data, confounds=AGE, min_effect=0.1, **design)["p"], treat, 1e-6)
 
 
 @pytest.mark.parametrize("design", [SERIAL, ESTIMATE, ESTIMATE | {"moderate": True}])
