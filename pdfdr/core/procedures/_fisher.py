@@ -2,14 +2,18 @@
 
 Given its margins, a table's first cell is hypergeometric. Each distinct set of margins is worked
 once, on the part of its support where a chance does not underflow.
+
+A wide table, whose first cell has a large standard deviation, has too long a support for that. Its
+p-value comes from the distribution's two tails. It can attain nearly any p-value, so the discrete
+BH treats it as continuous, which is slightly conservative.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._counts import CELLS
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._tests import Tests
@@ -18,6 +22,7 @@ RESULT = np.dtype([(name, float) for name in ("odds_ratio", "p", "p_dbh")])
 
 _EQUALLY_LIKELY, _EQUAL_P = 1 + 1e-7, 1 + 1e-9
 _LOG_TINY = 760
+_WIDE_SD = 100
 _BATCH, _CACHED = 1 << 16, 1 << 22
 
 
@@ -40,30 +45,74 @@ def fisher(tests: Tests) -> Array:
     with np.errstate(all="ignore"):
         out["odds_ratio"][at] = a * d / (b * c)
     family, side = tests.families.of(at), tests.statistic.alternative
-    margins, order, starts = _distinct(family, a + b, c + d, a + c)
+    top, bottom, left, p = a + b, c + d, a + c, np.empty(at.size)
+    wide = _moments(top, bottom, left)[1] > _WIDE_SD**2
+    if wide.any():
+        p[wide] = _from_tails(a[wide], top[wide], bottom[wide], left[wide], side)
+
+    # A wide table takes the place of an empty one, which can attain only p = 1.
+    margins, order, starts = _distinct(family, *(np.where(wide, 0, x) for x in (top, bottom, left)))
     of = np.arange(starts.size - 1).repeat(np.diff(starts))
     cached = list(_attainable(margins, side)) if margins.width.sum() < _CACHED else []
-
-    p = np.empty(at.size)
     for rows, table in cached or _attainable(margins, side):
         own = slice(starts[rows.start], starts[rows.stop])
         # Past either end of a row, p has underflowed or is 1, as it is at that end.
-        column = np.clip(a[order[own]] - margins.low[of[own]], 0, margins.width[of[own]] - 1)
-        p[order[own]] = table[of[own] - rows.start, column.astype(np.intp)]
+        tables = order[own]
+        column = np.clip(a[tables] - margins.low[of[own]], 0, margins.width[of[own]] - 1)
+        listed = table[of[own] - rows.start, column.astype(np.intp)]
+        p[tables] = np.where(wide[tables], p[tables], listed)
     out["p"][at] = p
     supports = iter(cached) if cached else _attainable(margins, side)
-    out["p_dbh"][at] = _step_down(p, family, margins, np.diff(starts), supports)
+    out["p_dbh"][at] = _step_down(p, family, wide, margins, np.diff(starts), supports)
     return out
+
+
+def _moments(top: Floats, bottom: Floats, left: Floats) -> tuple[Floats, Floats, Floats]:
+    """The first cell's mean and variance, and how far from the mean its chance underflows."""
+    n = np.maximum(top + bottom, 2)
+    mean = top * left / n
+    variance = mean * bottom / n * (n - left) / (n - 1)
+    reach = _LOG_TINY / 3 + np.sqrt((_LOG_TINY / 3) ** 2 + 2 * _LOG_TINY * variance)  # Bernstein
+    return mean, variance, reach
+
+
+def _from_tails(a: Floats, top: Floats, bottom: Floats, left: Floats, side: str) -> Floats:
+    """The p-values of wide tables. Bisection finds where each tail of no larger chances begins."""
+    from scipy.stats import hypergeom
+
+    tables, (mean, _, reach) = hypergeom(top + bottom, top, left), _moments(top, bottom, left)
+    a = np.clip(a, np.floor(mean - reach), np.ceil(mean + reach))
+    if side != "two-sided":
+        return tables.cdf(a) if side == "less" else tables.sf(a - 1)
+    expected = np.array([mean, top - mean, left - mean, bottom - left + mean])
+
+    def log_chance(x: Floats) -> Floats:
+        """Up to a constant, by Stirling's series in a form that does not cancel (Loader 2000)."""
+        excess = np.array([[1], [-1], [-1], [1]]) * (x - mean)
+        cells, log_ratios = expected + excess, np.log1p(excess / expected)
+        return -np.sum((cells + 0.5) * log_ratios - excess + 1 / (12 * cells), axis=0)
+
+    limit, mode = (
+        log_chance(a) + np.log(_EQUALLY_LIKELY),
+        np.floor((top + 1) * (left + 1) / (top + bottom + 2)),
+    )
+    ends = []
+    for outside in np.floor(mean - reach), np.ceil(mean + reach):
+        inside = mode
+        while np.any(np.abs(inside - outside) > 1):
+            middle = np.rint((inside + outside) / 2)
+            in_tail = log_chance(middle) <= limit
+            inside, outside = np.where(in_tail, inside, middle), np.where(in_tail, middle, outside)
+        ends.append(outside)
+    p = np.minimum(tables.cdf(ends[0]) + tables.sf(ends[1] - 1), 1)
+    return np.where(log_chance(mode) <= limit, 1, p)
 
 
 def _distinct(
     family: Ints, top: Floats, bottom: Floats, left: Floats
 ) -> tuple[_Margins, Ints, Ints]:
     """The margins, the tests in their order, and where each one's tests start in that."""
-    n = np.maximum(top + bottom, 2)
-    mean = top * left / n
-    variance = mean * bottom / n * (n - left) / (n - 1)
-    reach = _LOG_TINY / 3 + np.sqrt((_LOG_TINY / 3) ** 2 + 2 * _LOG_TINY * variance)  # Bernstein
+    mean, _, reach = _moments(top, bottom, left)
     low = np.maximum(np.maximum(left - bottom, 0), np.floor(mean - reach))
     width = (np.minimum(np.minimum(top, left), np.ceil(mean + reach)) - low + 1).astype(np.intp)
     keys = np.array([width, family, top, bottom, left], np.int64)
@@ -103,7 +152,7 @@ def _p_values(chances: Floats, side: str) -> Floats:
     if side == "less":
         sums = np.cumsum(chances, axis=1)
         return sums / sums[:, -1:]
-    order = np.argsort(chances, axis=1)
+    order = np.argsort(chances, axis=1, kind=_sort_for(chances))
     ranked = np.take_along_axis(chances, order, 1)
     sums = _p_values(ranked, "less")
     p, bound = sums.copy(), ranked * _EQUALLY_LIKELY
@@ -116,8 +165,18 @@ def _p_values(chances: Floats, side: str) -> Floats:
     return sums
 
 
+def _sort_for(rows: Floats) -> Literal["stable", "quicksort"]:
+    """A row rises and then falls, and the stable sort merges two long runs in one pass."""
+    return "stable" if rows.shape[1] > 500 else "quicksort"
+
+
 def _step_down(
-    p: Floats, family: Ints, m: _Margins, repeats: Ints, supports: Iterator[tuple[slice, Floats]]
+    p: Floats,
+    family: Ints,
+    wide: Bools,
+    m: _Margins,
+    repeats: Ints,
+    supports: Iterator[tuple[slice, Floats]],
 ) -> Floats:
     """With F the largest p that a table can attain up to t, sum F / (1 - F) at each observed t."""
     levels, ranks = np.unique(p, return_inverse=True)
@@ -125,7 +184,7 @@ def _step_down(
     order = np.argsort(keys)
     keys, rises = keys[order], np.zeros(p.size)
     for rows, table in supports:
-        support = np.sort(table, axis=1)
+        support = np.sort(table, axis=1, kind=_sort_for(table))
         jumps = np.diff(support / np.maximum(1 - support, 1e-18), prepend=0) * repeats[rows, None]
         row, column = np.nonzero(jumps)
         owner = m.family[rows][row]
@@ -134,7 +193,9 @@ def _step_down(
         inside = (first < p.size) & (keys.take(first, mode="clip") // room == owner)
         np.add.at(rises, first[inside], jumps[row, column][inside])
     out, families = np.empty(p.size), Families(p.size, family.max() + 1, family[order])
+    of_wide = np.bincount(family, wide)[family[order]] * (p / np.maximum(1 - p, 1e-18))[order]
     for block in families.blocks(None):
-        means = np.cumsum(block.take(rises), axis=1) / np.arange(1, block.width + 1)
+        sums = np.cumsum(block.take(rises), axis=1) + block.take(of_wide)
+        means = sums / np.arange(1, block.width + 1)
         block.put(out, np.minimum(np.maximum.accumulate(means, axis=1), 1), None)
     return out[np.argsort(order)]

@@ -128,3 +128,19 @@ def test_the_result_chains(tmp_path):
     for result in found, xr.load_dataset(tmp_path / "sites.nc"):
         with pytest.warns(FDRWarning, match="corrected twice"):
             result.fdr.bh("p_dbh")
+
+
+@pytest.mark.parametrize("side", ["two-sided", "less", "greater"])
+def test_wide_tables_agree_with_their_whole_support(side, monkeypatch):
+    rng = np.random.default_rng(0)
+    means = np.array([[5e4] * 4, [2e4, 1e6, 3e4, 1.5e6], [1e6] * 4]).repeat(20, axis=0)
+    tables = rng.normal(means, np.sqrt(means) * np.resize([1, 1, 3, 30], (60, 1))).round()
+    tables[0], tables[1], tables[2] = 5e4, [5e4, 50_100, 50_100, 5e4], [1e5, 0, 0, 1e5]
+    tables = np.vstack([tables, rng.integers(0, 30, (40, 4))])
+    found = core.fisher(list(tables.T), alternative=side)
+    monkeypatch.setattr("pdfdr.core.procedures._fisher._WIDE_SD", np.inf)
+    exact = core.fisher(list(tables.T), alternative=side)
+    np.testing.assert_allclose(found["p"], exact["p"], rtol=1e-7, atol=1e-290)
+    usual = exact["p"] > 1e-12
+    ratio = (found["p_dbh"] / np.maximum(exact["p_dbh"], 1e-300))[usual]
+    assert ratio.min() > 1 - 1e-7 and ratio.max() < 1.04
