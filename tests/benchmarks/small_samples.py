@@ -52,19 +52,21 @@ def autoregressive(n, phi, m=M, gaps=0.0, smooth=False):
 
 
 @cache
-def real_spectra(n):
+def real_spectra(n, degree):
     """Each cell's amplitudes, and the true se of a slope in n years of noise with that spectrum."""
     values = fields.field("air, A1B", trend=False)
-    years, values = np.arange(len(values)), values.reshape(len(values), -1)
-    values = values - np.vander(years, 4) @ np.polyfit(years, values, 3)  # the forced warming
+    years, values = np.linspace(-1, 1, len(values)), values.reshape(len(values), -1)
+    values = values - np.vander(years, degree + 1) @ np.polyfit(years, values, degree)
     amplitudes = np.abs(np.fft.rfft(values.T))
     autocovariances = np.fft.irfft(amplitudes**2) / len(years)
     return amplitudes, np.array([slope_se(each[lags(n)]) for each in autocovariances])
 
 
-def real_field(n):
+def real_field(n, degree):
+    """The forced warming is removed by a polynomial. A cubic leaves some of it, as slow swings."""
+
     def make(rng):
-        amplitudes, errors = real_spectra(n)
+        amplitudes, errors = real_spectra(n, degree)
         white = np.fft.rfft(rng.standard_normal((len(errors), 240))) / np.sqrt(240)
         noise = np.fft.irfft(amplitudes * white)[:, :n]
         return noise, np.outer(errors, np.arange(n)), {"against": np.arange(n), "serial": True}
@@ -125,9 +127,14 @@ def short_series(runs):
     for n in 20, 40:
         settings[f"{n} samples, phi 0.5, a smooth map", M] = autoregressive(n, 0.5, smooth=True)
         settings[f"{n} samples, phi 0.5, a tenth missing", M] = autoregressive(n, 0.5, gaps=0.1)
-        settings[f"{n} samples, the spectra of the A1B field", M] = real_field(n)
     for (name, _), make in settings.items():
         yield from rows("regress, serial", f"time: {name}", make, 2 * runs // 3)
+
+
+def real_series(runs):
+    for n, degree in itertools.product((20, 40), (5, 3)):
+        name = f"time: {n} samples, A1B spectra, detrended to degree {degree}"
+        yield from rows("regress, serial", name, real_field(n, degree), 2 * runs // 3)
 
 
 def unequal_groups(runs):

@@ -217,6 +217,7 @@ STUDIES = (
     designs.shrinkage,
     designs.clusters,
     small_samples.short_series,
+    small_samples.real_series,
     small_samples.unequal_groups,
     small_samples.pooling_warnings,
     repeated.repeated_measures,

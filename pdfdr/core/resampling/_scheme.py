@@ -4,11 +4,8 @@ One rearrangement is a draw. It is stored as a row with a number for each sample
 sample's sign, and for permutations the row of `PermutationScheme.values` that the sample gets.
 """
 
-import itertools
 import math
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,12 +14,11 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
+from pdfdr.core.resampling._enumeration import MOST_COUNTED, Orders, SignFlips
 
 BATCH = 250
 """Draws are made in batches of this size. Changing it would change the draws of a seed."""
 _MOST_DRAWS, _MOST_LISTED = 10**8, 200_000
-
-Runs: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 class DrawOptions(NamedTuple):
@@ -51,12 +47,14 @@ class PermutationScheme(NamedTuple):
     """The number of draws."""
     seed: int
     listed: Floats | None
-    """The draws, if there are so few arrangements that they are drawn without replacement."""
+    """The draws, if they are few and cannot be found by their ranks."""
     progress: bool
     prior: Prior | None = None
     """The prior of the data's variances, if they are moderated."""
     draw_priors: Prior | None = None
     """The prior of each draw."""
+    ranks: Ints | range | None = None
+    """If the draws are made without replacement: their ranks among the other arrangements."""
 
     @property
     def manner(self) -> Literal["blocks", "flip", "shuffle"]:
@@ -75,64 +73,36 @@ class PermutationScheme(NamedTuple):
         start, stop = number * BATCH, min((number + 1) * BATCH, self.n)
         if self.listed is not None:
             return self.listed[start:stop]
+        if self.ranks is not None:
+            arrangements, ranks = self.arrangements(), np.asarray(self.ranks[start:stop])
+            return arrangements.at(ranks + (ranks >= arrangements.observed_rank))
         rng, rows = np.random.default_rng([self.seed, number]), np.empty((0, self.observed.size))
         while len(rows) < stop - start:  # p-values count the observed arrangement by themselves
-            drawn = self._random_batch(rng)
-            rows = np.vstack([rows, drawn[np.any(drawn != self.observed, axis=1)]])
+            # The strata share one stream of random numbers, so their draws depend on the count.
+            drawn = self._random_draws(rng, BATCH if self.strata[1:] else stop - start - len(rows))
+            new = np.any(drawn != self.observed, axis=1)
+            rows = drawn if new.all() and not len(rows) else np.vstack([rows, drawn[new]])
         return rows[: stop - start]
 
-    def _random_batch(self, rng: np.random.Generator) -> Floats:
+    def _random_draws(self, rng: np.random.Generator, count: int) -> Floats:
         if self.model.serial:  # the keys of `_prais_winsten.draws`
-            return rng.uniform(-1, 1, (BATCH, self.observed.size))
-        drawn = np.empty((BATCH, self.observed.size))
+            return rng.uniform(-1, 1, (count, self.observed.size))
+        drawn = np.empty((count, self.observed.size))
         for members in self.strata:
-            block = np.arange(members.size) // self.block
-            keys = rng.random((BATCH, block[-1] + 1))[:, block]
+            keys = rng.random((count, math.ceil(members.size / self.block)))
+            if self.block > 1:
+                keys = keys[:, np.arange(members.size) // self.block]
             if self.flips:
                 drawn[:, members] = np.where(keys < 0.5, -1, 1)
             else:
-                drawn[:, members] = self.observed[members][np.argsort(keys, axis=1, kind="stable")]
+                order = np.argsort(keys, axis=1, kind="stable" if self.block > 1 else None)
+                drawn[:, members] = self.observed[members][order]
         return drawn
 
-    def runs(self) -> list[Runs]:
-        """The blocks of each stratum."""
-        values = (self.observed[members].tolist() for members in self.strata)
-        return [
-            tuple(tuple(own[i : i + self.block]) for i in range(0, len(own), self.block))
-            for own in values
-        ]
-
-    def number(self) -> int:
-        """How many distinct arrangements there are, the observed one among them."""
+    def arrangements(self) -> SignFlips | Orders:
         if self.flips:
-            return 2 ** len(self.runs()[0])
-        return math.prod(
-            math.factorial(len(runs)) // math.prod(map(math.factorial, Counter(runs).values()))
-            for runs in self.runs()
-        )
-
-    def every(self) -> Floats:
-        """All the arrangements but the observed one."""
-        if self.flips:
-            signs = np.array(list(itertools.product((1.0, -1.0), repeat=len(self.runs()[0]))))
-            return signs[1:, np.arange(self.observed.size) // self.block]
-        parts = [[sum(order, ()) for order in _orders(runs)] for runs in self.runs()]
-        rows = np.array([sum(each, ()) for each in itertools.product(*parts)])
-        rows = np.unique(rows[:, np.argsort(np.concatenate(self.strata))], axis=0)
-        return rows[np.any(rows != self.observed, axis=1)]
-
-
-def _orders(runs: Runs) -> Iterator[Runs]:
-    """The distinct orders of a sequence, from the least up."""
-    items = sorted(runs)
-    while True:
-        yield tuple(items)
-        i = next((i for i in range(len(items) - 2, -1, -1) if items[i] < items[i + 1]), None)
-        if i is None:
-            return
-        j = next(j for j in range(len(items) - 1, i, -1) if items[j] > items[i])
-        items[i], items[j] = items[j], items[i]
-        items[i + 1 :] = items[:i:-1]
+            return SignFlips(self.observed.size, self.block)
+        return Orders(self.observed, self.strata, self.block)
 
 
 def scheme_of(model: Model, options: DrawOptions) -> PermutationScheme:
@@ -149,24 +119,38 @@ def scheme_of(model: Model, options: DrawOptions) -> PermutationScheme:
     if not flips:
         assert model.strata is not None
         (values, observed), codes = values_to_permute(model), model.strata
-    strata = tuple(np.flatnonzero(codes == code) for code in np.unique(codes))
+    strata = tuple(np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]))
     seed = int(np.random.default_rng(options.rng).integers(2**63))
     progress = check.flag("progress", options.progress)
     scheme = PermutationScheme(
         model, flips, values, observed, strata, block, n, seed, None, progress
     )
-    if not model.serial and scheme.number() <= max(n + 1, min(4 * n, _MOST_LISTED)):
-        listed = scheme.every()
-        if not len(listed):
-            raise ValueError(
-                "The samples cannot be permuted: each stratum has a single label, or is a single "
-                "block. The labels must vary within a stratum, and block= must be shorter than it."
-            )
-        if len(listed) > n:
-            listed = np.random.default_rng(seed).permutation(listed)[:n]
-        scheme = scheme._replace(listed=listed, n=len(listed))
-    _warn_if_too_few(scheme, alpha)
+    count = MOST_COUNTED if model.serial else scheme.arrangements().count
+    if count <= max(n + 1, min(4 * n, _MOST_LISTED)):
+        scheme = _without_replacement(scheme, count)
+    _warn_if_too_few(scheme, alpha, exhaustive=count <= scheme.n + 1)
     return scheme
+
+
+def _without_replacement(scheme: PermutationScheme, count: int) -> PermutationScheme:
+    """Use each of the other arrangements once, or a random choice of them."""
+    listed, others = None, count - 1
+    if scheme.block > 1 and not scheme.flips and count <= _MOST_LISTED:
+        # With a short last block, two orders of the blocks can be one order of the samples.
+        listed = np.unique(scheme.arrangements().at(np.arange(count)), axis=0)
+        listed = listed[np.any(listed != scheme.observed, axis=1)]
+        others = len(listed)
+    if not others:
+        raise ValueError(
+            "The samples cannot be permuted: each stratum has a single label, or is a single "
+            "block. The labels must vary within a stratum, and block= must be shorter than it."
+        )
+    ranks: Ints | range = range(others)
+    if others > scheme.n:
+        ranks = np.random.default_rng(scheme.seed).permutation(others)[: scheme.n]
+    if listed is None:
+        return scheme._replace(ranks=ranks, n=len(ranks))
+    return scheme._replace(listed=listed[np.asarray(ranks)], n=len(ranks))
 
 
 def values_to_permute(model: Model) -> tuple[Floats, Floats]:
@@ -179,7 +163,8 @@ def values_to_permute(model: Model) -> tuple[Floats, Floats]:
     if len(model.confounds):
         columns = model.nuisance().residuals(model.tested.copy()).T
         keys = np.round(columns / np.abs(columns).max(), 11) + 0.0  # equal but for rounding
-    _, first, codes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    axis = 0 if keys.shape[1] > 1 else None  # one column is sorted much faster as plain numbers
+    _, first, codes = np.unique(keys, axis=axis, return_index=True, return_inverse=True)
     return columns[first], codes.ravel().astype(float)
 
 
@@ -198,16 +183,16 @@ def directions(scheme: PermutationScheme, arrangements: Floats) -> list[Floats]:
     return model.directions(scheme.columns(arrangements))
 
 
-def _warn_if_too_few(scheme: PermutationScheme, alpha: float) -> None:
+def _warn_if_too_few(scheme: PermutationScheme, alpha: float, exhaustive: bool) -> None:
     """The smallest p-value is (1 + the draws that always tie with the data) / (1 + the draws)."""
-    exhaustive, ties = not scheme.model.serial and scheme.n + 1 >= scheme.number(), 0
+    ties = 0
     if exhaustive and scheme.flips:
         ties = 1  # flipping every sign
-    elif exhaustive and scheme.listed is not None:
+    elif exhaustive and scheme.n * scheme.observed.size < 10**6:
         # A permutation that only renames the groups spans the same space as the data's columns.
         of_data, of_draws = (
             scheme.model.directions(scheme.columns(each))
-            for each in (scheme.observed[None], scheme.listed)
+            for each in (scheme.observed[None], np.vstack([*map(scheme.batch, scheme.batches)]))
         )
         overlap = sum((drawn @ observed.T) ** 2 for observed in of_data for drawn in of_draws)
         ties = int(np.sum(overlap > len(of_data) - 1e-9))

@@ -28,6 +28,7 @@ _SCHEME = {
     "seed": "seed",
     "listed": "listed",
     "progress": "progress",
+    "ranks": "ranks",
 }
 _MODEL = {
     "kind": "kind",

@@ -117,6 +117,28 @@ def test_a_small_design_uses_each_arrangement_once():
     assert core.maxt(t, null=null, alternative="greater") == pytest.approx(exact.pvalue)
 
 
+def test_all_arrangements_come_in_order_without_a_list():
+    labels, strata = np.array([0, 1, 2, 1, 0, 1, 0, 2]), np.arange(8) % 2
+    found = arrangements(8, groups=labels, within=strata)
+    every = {x for x in itertools.permutations(labels) if sorted(x[::2]) == [0, 0, 0, 2]}
+    codes = np.array([0, 2, 1])  # the order of the groups' rows of indicators
+    assert list(map(tuple, found[1:])) == sorted(
+        tuple(codes[list(x)]) for x in every - {tuple(labels)}
+    )
+    tracemalloc.start()
+    t, null = core.permute(DATA[:1].repeat(2, 1)[:, :20], n=1_100_000, check=False)
+    p, peak = core.maxt(t, null=null), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(null) == 2**20 - 1 and peak < 5e6
+    assert p * 2**20 % 2 == 0
+
+
+def test_a_huge_study_is_permuted_without_counting_its_arrangements():
+    y, groups = RNG.standard_normal(300_000), np.arange(300_000) % 2
+    t, null = core.permute(y + 0.1 * groups, groups=groups, n=19, rng=0)
+    assert core.maxt(t, null=null) == 1 / 20
+
+
 def test_random_arrangements_keep_strata_and_blocks():
     drawn = arrangements(14, against=np.arange(14), within=np.arange(14) < 6, block=2, n=30)
     assert (drawn[:, :6] < 6).all() and (np.diff(drawn)[:, ::2] == 1).all()
