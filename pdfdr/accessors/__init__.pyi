@@ -3523,8 +3523,14 @@ class FDRAccessor(Generic[T]):
             Move blocks of this many successive samples together, for a time series.
         check : bool
             False skips the data checks and their warnings. Errors are still raised.
-        column, dim, axis, where
-            Where the samples lie and which tests to use, as for `regress`.
+        column : label or list of labels
+            The variable or the columns to use, as for `regress`.
+        dim : name
+            The dimension of the samples.
+        axis : 0 or 1
+            Where the samples of a table lie, as for `regress`.
+        where : mask or name
+            Use only the tests inside this mask.
         n : int
             The number of draws. If the design has no more arrangements, each is used once.
         rng : int or Generator

@@ -19,7 +19,7 @@ from pdfdr.core.design._analysis import Data, Results
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._values import Origin, to_mask
-from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._passes import SamplePasses
 
 
 class ArraySamples(NamedTuple):
@@ -112,7 +112,7 @@ def of_array(
         labels, beside, unlabelled, None if sheet is None else sheet.set_axis(labels), dim
     )
 
-    passes = Passes
+    passes = SamplePasses
     if array.chunks:
         from pdfdr.dask.algorithms._regression import ChunkedPasses
 

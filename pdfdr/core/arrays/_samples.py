@@ -12,7 +12,7 @@ from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design import _analysis
 from pdfdr.core.design._analysis import Data
-from pdfdr.core.design._hypotheses import Groups
+from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._values import Origin, to_mask
@@ -76,7 +76,7 @@ def regress(
     at = slice(None) if results.by else 0, 0 if results.contrasts is None else slice(None), ...
     columns = {name: values[at] for name, values in results.columns.items()}
     if results.by:
-        labels = Groups.of(results.by, 0).labels
+        labels = SampleGroups.of(results.by, 0).labels
         columns["by"] = np.fromiter(labels, object, len(labels))
     return columns | (
         {} if results.contrasts is None else {"contrast": np.array(results.contrasts)}

@@ -30,7 +30,7 @@ class Cells(NamedTuple):
     """The penalty on their coefficients, as a quadratic form."""
 
 
-class _Term(NamedTuple):
+class _CovariateBasis(NamedTuple):
     codes: Ints
     design: Floats
     roughness: Floats
@@ -74,16 +74,16 @@ def cells(covariates: list[tuple[str, Floats]]) -> Cells:
     return Cells(of, design, block_diag(0.0, *(term.roughness for term in terms)))
 
 
-def _categories(x: Floats) -> _Term:
+def _categories(x: Floats) -> _CovariateBasis:
     """The term of a categorical covariate. The rarest share a level, and so do the missing."""
     _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
     least = np.sort(counts)[-MOST_CATEGORIES - 1] if counts.size > MOST_CATEGORIES else 0
     levels = np.where(counts > least, np.cumsum(counts > least), 0)
     n = levels.max() + 1
-    return _Term(levels[codes], np.eye(n), 0.5 * np.eye(n))
+    return _CovariateBasis(levels[codes], np.eye(n), 0.5 * np.eye(n))
 
 
-def _smooth(x: Floats, bins: int) -> _Term:
+def _smooth(x: Floats, bins: int) -> _CovariateBasis:
     """Bins of equal count, finer at the ends. Ties stay together, and NaN is the last bin."""
     from scipy.interpolate import BSpline
 
@@ -91,7 +91,7 @@ def _smooth(x: Floats, bins: int) -> _Term:
     ranked = ranked[: np.searchsorted(ranked, np.nan)]
     n = ranked.size
     if not n:
-        return _Term(np.zeros(x.size, np.intp), np.zeros((1, 1)), np.ones((1, 1)))
+        return _CovariateBasis(np.zeros(x.size, np.intp), np.zeros((1, 1)), np.ones((1, 1)))
     even = np.arange(1, bins) / bins
     edges = np.unique(ranked[(n * (even + np.sin(even * np.pi / 2) ** 2) / 2).astype(np.intp)])
     # Each edge that is a heavy tie gets a bin to itself.
@@ -111,4 +111,4 @@ def _smooth(x: Floats, bins: int) -> _Term:
     if len(design) < k:  # the same model with fewer coefficients: its values in the bins
         roughness = np.linalg.pinv(design @ np.linalg.solve(roughness, design.T), hermitian=True)
         design = np.eye(len(design))
-    return _Term(codes.astype(np.intp), design, roughness)
+    return _CovariateBasis(codes.astype(np.intp), design, roughness)

@@ -9,19 +9,19 @@ import numpy as np
 from pdfdr.core.base._threads import NO_PROGRESS_ON_CHUNKS
 from pdfdr.core.base._types import Bools, Ints
 from pdfdr.core.design import _counts, _long, _separate
-from pdfdr.core.design._building import Fitting, Plan, contrast_names, plan_of
+from pdfdr.core.design._building import Fitting, Models, contrast_names, models_of
 from pdfdr.core.design._columns import Column, combined
 from pdfdr.core.design._hypotheses import hypothesis_of
-from pdfdr.core.design._keywords import Design, Settings, settings_of
+from pdfdr.core.design._keywords import Design, ModelOptions, options_of
 from pdfdr.core.design._record import model_facts
-from pdfdr.core.design._separate import Fitted
+from pdfdr.core.design._separate import FitResults
 from pdfdr.core.design._sheet import SampleSource, Sheet, read_sheet
 from pdfdr.core.design._times import time_order
 from pdfdr.core.linear import _moderation
 from pdfdr.core.linear._checking import Checks
 from pdfdr.core.linear._context import Context, Factor
 from pdfdr.core.linear._covariances import Autocorrelations, Covariances, GroupVariances
-from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._regression import Regression
 from pdfdr.core.resampling._scheme import DrawOptions, PermutationScheme, scheme_of
 from pdfdr.core.resampling._statistics import moments_of_draws
@@ -41,7 +41,7 @@ class Data(NamedTuple):
     """False for the rows of a table of counts that are sums, and no genes."""
     long: bool = False
     """Whether `values` is one column, and by= tells the tests apart."""
-    passes: Callable[[Any], Passes] = Passes
+    passes: Callable[[Any], SamplePasses] = SamplePasses
 
 
 class Results(NamedTuple):
@@ -55,37 +55,37 @@ class Results(NamedTuple):
 
 
 def regress(data: Data, design: Design) -> Results:
-    settings = settings_of(design)
+    settings = options_of(design)
     sheet = read_sheet(design, data.source, settings)
     if not sheet.by:
         fitted = _fit(data, sheet, settings)
         columns = {name: values[None] for name, values in fitted.columns.items()}
-        return _results(columns, fitted.plan, sheet, settings)
+        return _results(columns, fitted.models, sheet, settings)
 
     codes, first = combined(sheet.by)
     by = tuple(column.take(first) for column in sheet.by)
     hypothesis = hypothesis_of(sheet, settings)
     names = contrast_names(sheet, hypothesis)
     if data.long:
-        columns, plan = _fit_long(data, sheet, settings, codes, by, names)
+        columns, models = _fit_long(data, sheet, settings, codes, by, names)
     else:
         data = _in_memory(data) if settings.counts else data  # so that chunks are gathered once
         # Contrasts pool the variance, also where a group of by= has only two of the groups.
         pooled = settings._replace(pooled=settings.pooled or hypothesis.several)
         fit = partial(_fit, data, settings=pooled)
-        columns, plan = _separate.fit_each(fit, sheet, codes, by, hypothesis, names)
-    plan = plan._replace(contrasts=names, several=hypothesis.several)
-    return _results(columns, plan, sheet, settings, data.long)._replace(by=by)
+        columns, models = _separate.fit_each(fit, sheet, codes, by, hypothesis, names)
+    models = models._replace(contrasts=names, several=hypothesis.several)
+    return _results(columns, models, sheet, settings, data.long)._replace(by=by)
 
 
 def _fit_long(
     data: Data,
     sheet: Sheet,
-    settings: Settings,
+    settings: ModelOptions,
     tests: Ints,
     by: tuple[Column, ...],
     names: list[str],
-) -> tuple[dict[str, Any], Plan]:
+) -> tuple[dict[str, Any], Models]:
     where, start, parts = None if data.where is None else data.where(by), 0, []
     for matrix, wide in _long.widened(data.values, sheet, tests, settings):
         mask, start = (
@@ -93,33 +93,37 @@ def _fit_long(
             start + len(matrix),
         )
         parts.append(_fit(data._replace(values=matrix, where=mask), wide, settings))
-        if parts[-1].plan.contrasts != names:
+        if parts[-1].models.contrasts != names:
             raise ValueError(
                 "The tests of this long table differ in both their covariates and their groups. "
                 "Fit the tests that share their groups in one call each."
             )
     columns = {name: np.hstack([x.columns[name] for x in parts])[None] for name in parts[0].columns}
-    return columns, parts[0].plan
+    return columns, parts[0].models
 
 
 def _results(
-    columns: dict[str, Any], plan: Plan, sheet: Sheet, settings: Settings, long: bool = False
+    columns: dict[str, Any],
+    models: Models,
+    sheet: Sheet,
+    settings: ModelOptions,
+    long: bool = False,
 ) -> Results:
-    facts = model_facts(plan, sheet, settings, long)
+    facts = model_facts(models, sheet, settings, long)
     values = next(iter(columns.values()))
     facts["n_values"] = int(values.size)
     if isinstance(values, np.ndarray):  # counting the tests of a lazy result would compute it
         facts["n_tests"] = int(values.size - np.count_nonzero(np.isnan(values)))
-    return Results(columns, facts, plan.contrasts if plan.several else None)
+    return Results(columns, facts, models.contrasts if models.several else None)
 
 
 def _in_memory(data: Data) -> Data:
     values = data.values.compute() if hasattr(data.values, "compute") else data.values
     where = None if data.where is None else np.asarray(data.where)
-    return data._replace(values=values, where=where, passes=Passes)
+    return data._replace(values=values, where=where, passes=SamplePasses)
 
 
-def _prepared(data: Data, sheet: Sheet, settings: Settings) -> tuple[Data, Sheet]:
+def _prepared(data: Data, sheet: Sheet, settings: ModelOptions) -> tuple[Data, Sheet]:
     """The values that the model sees: log counts in place of counts, and NaN outside the mask."""
     if settings.counts:
         data = _in_memory(data)
@@ -130,10 +134,10 @@ def _prepared(data: Data, sheet: Sheet, settings: Settings) -> tuple[Data, Sheet
     return data, sheet
 
 
-def _fit(data: Data, sheet: Sheet, settings: Settings) -> Fitted:
+def _fit(data: Data, sheet: Sheet, settings: ModelOptions) -> FitResults:
     data, sheet = _prepared(data, sheet, settings)
-    plan, passes, parts = plan_of(sheet, settings), data.passes(data.values), []
-    for fitting in plan.fittings:
+    models, passes, parts = models_of(sheet, settings), data.passes(data.values), []
+    for fitting in models.fittings:
         checks = _checks(fitting, data, settings)
         regression = Regression(
             fitting.model, checks, _covariances(fitting, settings), settings.min_effect
@@ -143,10 +147,10 @@ def _fit(data: Data, sheet: Sheet, settings: Settings) -> Fitted:
         name: np.concatenate([part[name] for part in parts]) if parts[1:] else parts[0][name]
         for name in parts[0]
     }
-    return Fitted(columns, plan)
+    return FitResults(columns, models)
 
 
-def _covariances(fitting: Fitting, settings: Settings) -> Covariances | None:
+def _covariances(fitting: Fitting, settings: ModelOptions) -> Covariances | None:
     if fitting.model.times is not None:
         return Autocorrelations.of(fitting.model.times)
     in_second = fitting.in_second
@@ -156,7 +160,7 @@ def _covariances(fitting: Fitting, settings: Settings) -> Covariances | None:
 def _checks(
     fitting: Fitting,
     data: Data,
-    settings: Settings,
+    settings: ModelOptions,
     draws: Literal["", "shuffle", "flip", "blocks"] = "",
 ) -> Checks | None:
     if not settings.check:
@@ -192,7 +196,7 @@ def _checks(
     return Checks(fitting.model, context)
 
 
-def _run(regression: Regression, passes: Passes, data: Data) -> tuple[dict[str, Any], Any]:
+def _run(regression: Regression, passes: SamplePasses, data: Data) -> tuple[dict[str, Any], Any]:
     """The columns of the result, each with shape (contrasts, *tests); and the moderation."""
     (tables, moderation), count = regression.run(passes), regression.model.n_contrasts
     array = passes.as_array(tables, len(regression.columns) * count, data.values.shape[:-1])
@@ -206,15 +210,15 @@ def permute(
     data: Data, design: Design, options: DrawOptions
 ) -> tuple[Results, Any, PermutationScheme]:
     """Return the observed statistics, the values that the draws rearrange, and their scheme."""
-    settings = settings_of(design)._replace(permuted=True, blocks=options.block not in (None, 1))
+    settings = options_of(design)._replace(permuted=True, blocks=options.block not in (None, 1))
     if settings.estimated:
         raise ValueError(
             'equal_var="estimate" is for regress. In permute, flip=True allows unequal variances.'
         )
     whole_sheet = read_sheet(design, data.source, settings)
     data, sheet = _prepared(data, whole_sheet, settings)
-    plan, passes = plan_of(sheet, settings), data.passes(data.values)
-    (fitting,) = plan.fittings
+    models, passes = models_of(sheet, settings), data.passes(data.values)
+    (fitting,) = models.fittings
     scheme = scheme_of(fitting.model, options)
     if scheme.progress and not passes.shows_progress:
         raise ValueError(NO_PROGRESS_ON_CHUNKS)
@@ -227,7 +231,9 @@ def permute(
         moments = passes.merged(passes.over_samples("moments", work), _moderation.added)
         draw_priors = _moderation.prior_of(passes.computed(moments), baseline)
         scheme = scheme._replace(prior=prior, draw_priors=draw_priors)
-    results = _results({name: x[None] for name, x in columns.items()}, plan, whole_sheet, settings)
+    results = _results(
+        {name: x[None] for name, x in columns.items()}, models, whole_sheet, settings
+    )
     for key in "units", "model_per":  # they are the effect's, and a statistic has none
         results.facts.pop(key, None)
     return results._replace(contrasts=None), data.values, scheme

@@ -9,8 +9,8 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools
 from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import combined
-from pdfdr.core.design._hypotheses import Groups, Hypothesis, hypothesis_of, slope_name
-from pdfdr.core.design._keywords import Settings
+from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups, hypothesis_of, slope_name
+from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._matrix import Term, Tested
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._times import time_order, whole_steps
@@ -23,7 +23,7 @@ class Fitting(NamedTuple):
 
     model: Model
     sheet: Sheet
-    groups: Groups
+    groups: SampleGroups
     summary: str = ""
     """What each subject is reduced to, if there are subjects."""
 
@@ -33,7 +33,7 @@ class Fitting(NamedTuple):
         return self.groups.codes > 0 if self.groups.size == 2 else None
 
 
-class Plan(NamedTuple):
+class Models(NamedTuple):
     """Most designs need one model. Some need one for each contrast."""
 
     fittings: list[Fitting]
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     several: bool
 
 
-def plan_of(sheet: Sheet, settings: Settings) -> Plan:
+def models_of(sheet: Sheet, settings: ModelOptions) -> Models:
     sheet = sheet.take(time_order(sheet)) if settings.uses_time else sheet
     hypothesis = hypothesis_of(sheet, settings)
     _refuse_unsupported(sheet, hypothesis, settings)
@@ -50,7 +50,7 @@ def plan_of(sheet: Sheet, settings: Settings) -> Plan:
     else:
         stages = [None]
     fittings = [each for stage in stages for each in _fittings(sheet, hypothesis, settings, stage)]
-    return Plan(fittings, contrast_names(sheet, hypothesis), hypothesis.several)
+    return Models(fittings, contrast_names(sheet, hypothesis), hypothesis.several)
 
 
 def contrast_names(sheet: Sheet, hypothesis: Hypothesis) -> list[str]:
@@ -61,7 +61,7 @@ def contrast_names(sheet: Sheet, hypothesis: Hypothesis) -> list[str]:
     return [slope_name(sheet.against[0]) if sheet.against else "mean - 0"]
 
 
-def _refuse_unsupported(sheet: Sheet, hypothesis: Hypothesis, settings: Settings) -> None:
+def _refuse_unsupported(sheet: Sheet, hypothesis: Hypothesis, settings: ModelOptions) -> None:
     if settings.pooled and not sheet.groups:
         raise ValueError("equal_var= goes with groups=.")
     if sheet.within and not (sheet.groups or sheet.against):
@@ -86,7 +86,7 @@ def _refuse_unsupported(sheet: Sheet, hypothesis: Hypothesis, settings: Settings
 
 
 def _fittings(
-    sheet: Sheet, hypothesis: Hypothesis, settings: Settings, stage: SecondStage | None
+    sheet: Sheet, hypothesis: Hypothesis, settings: ModelOptions, stage: SecondStage | None
 ) -> Iterator[Fitting]:
     if stage is None:
         terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
@@ -122,7 +122,7 @@ def _model(
     sheet: Sheet,
     hypothesis: Hypothesis,
     terms: list[Term],
-    settings: Settings,
+    settings: ModelOptions,
     stage: SecondStage | None,
 ) -> Model:
     tested, strata, advice = _tested(sheet, hypothesis), None, ""
@@ -148,7 +148,7 @@ def _model(
     )
 
 
-def _refuse_unfit(fitting: Fitting, confounds: list[str], settings: Settings) -> None:
+def _refuse_unfit(fitting: Fitting, confounds: list[str], settings: ModelOptions) -> None:
     model, groups = fitting.model, fitting.groups
     noun = "subject" if model.subjects else "sample"
     single = 'Pass a single contrast, as in contrast={"high": 1, "low": -1}.'

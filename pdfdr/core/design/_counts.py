@@ -15,7 +15,7 @@ from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import Column, column_of, combined
-from pdfdr.core.design._hypotheses import Groups
+from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._two_stage import varies_within_subjects
 from pdfdr.core.linear._centring import as_matrix
@@ -41,7 +41,7 @@ def log_counts(
     labels = [sheet.labels[i] for i in sheet.samples.tolist()] if not sheet.subject else []
     if sheet.subject:
         counts, sheet = _pseudobulk(counts, sheet)
-        labels = Groups.of(sheet.subject, 0).labels
+        labels = SampleGroups.of(sheet.subject, 0).labels
         labels = [labels[i] for i in combined(sheet.subject)[0]]
     sheet = sheet._replace(samples=np.arange(counts.shape[1]), labels=labels)
     by_sample = np.ascontiguousarray(
@@ -115,7 +115,7 @@ def _pseudobulk(counts: Any, sheet: Sheet) -> tuple[Any, Sheet]:
         if not confound.varies_within(units):
             yield confound.take(first)
             return
-        for column in _matrix.terms_of([confound], Groups.of((), units.size))[0].columns:
+        for column in _matrix.terms_of([confound], SampleGroups.of((), units.size))[0].columns:
             yield column_of(np.bincount(units, column) / sizes, confound.name, confound.label)
 
     confounds = tuple(column for confound in sheet.confounds for column in averaged(confound))
@@ -128,7 +128,7 @@ def _least_samples(sheet: Sheet) -> float:
     Of the samples beyond 10, only 70% are asked for.
     """
     size = sheet.samples.size
-    groups, strata = Groups.of(sheet.groups, size), Groups.of(sheet.within, size).codes
+    groups, strata = SampleGroups.of(sheet.groups, size), SampleGroups.of(sheet.within, size).codes
     if sheet.subject and varies_within_subjects(sheet):
         strata = combined(sheet.subject)[0]
     projection, means = Projection(strata, np.ones((1, size))), groups.indicators()

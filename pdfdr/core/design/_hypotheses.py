@@ -12,13 +12,13 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import MOST_GROUPS
 from pdfdr.core.design._columns import Column, combined
-from pdfdr.core.design._keywords import Settings
+from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._sheet import Sheet
 
 MOST_CONTRASTS = 5000
 
 
-class Groups(NamedTuple):
+class SampleGroups(NamedTuple):
     """The combinations of the factors that occur, in sorted order."""
 
     factors: tuple[Column, ...]
@@ -28,7 +28,7 @@ class Groups(NamedTuple):
     """The first sample of each group."""
 
     @classmethod
-    def of(cls, factors: Sequence[Column], size: int) -> "Groups":
+    def of(cls, factors: Sequence[Column], size: int) -> "SampleGroups":
         """Without factors, all the samples form one group."""
         if not factors:
             return cls((), np.zeros(size, np.intp), np.zeros(1, np.intp))
@@ -61,7 +61,7 @@ class Contrast(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
-    groups: Groups
+    groups: SampleGroups
     contrasts: list[Contrast]
     """Empty if there are no groups."""
     several: bool = False
@@ -70,19 +70,19 @@ class Hypothesis(NamedTuple):
     """Whether it is the default: that all the groups have one mean."""
 
 
-def hypothesis_of(sheet: Sheet, settings: Settings) -> Hypothesis:
+def hypothesis_of(sheet: Sheet, settings: ModelOptions) -> Hypothesis:
     contrast, reference = settings.contrast, settings.reference
     is_interaction = isinstance(contrast, str) and contrast == "interaction"
     if not sheet.groups:
         if contrast is not None or reference is not None:
             raise ValueError("contrast= and reference= compare groups. Pass groups= too.")
-        return Hypothesis(Groups.of((), sheet.samples.size), [])
+        return Hypothesis(SampleGroups.of((), sheet.samples.size), [])
     if sheet.against and not is_interaction:
         raise ValueError(
             "Pass groups= or against=, not both. To adjust for one of them, pass it in confounds=. "
             'To test whether the slope differs between the groups, pass contrast="interaction".'
         )
-    groups = Groups.of(_with_reference_first(sheet.groups, reference), sheet.samples.size)
+    groups = SampleGroups.of(_with_reference_first(sheet.groups, reference), sheet.samples.size)
     if groups.size < 2:
         raise ValueError(
             f"groups= must have two labels or more; got only {check.listing(groups.labels)}."
@@ -134,7 +134,7 @@ def _place(keyword: str, label: Any, labels: list[Any], where: str = "groups=") 
     )
 
 
-def _differences(groups: Groups, pairs: list[tuple[int, int]]) -> Hypothesis:
+def _differences(groups: SampleGroups, pairs: list[tuple[int, int]]) -> Hypothesis:
     if len(pairs) > MOST_CONTRASTS:
         raise ValueError(
             f"{groups.size:,} groups have {len(pairs):,} pairs, and the limit is "
@@ -145,7 +145,7 @@ def _differences(groups: Groups, pairs: list[tuple[int, int]]) -> Hypothesis:
     return Hypothesis(groups, each, several=True)
 
 
-def _interaction(groups: Groups, against: tuple[Column, ...]) -> Contrast:
+def _interaction(groups: SampleGroups, against: tuple[Column, ...]) -> Contrast:
     """Every product of one difference from each factor: each later label minus the first."""
     factors = groups.factors
     if len(factors) + len(against) < 2 or len(against) > 1:
@@ -183,7 +183,7 @@ def slope_name(column: Column) -> str:
     return f"slope against {column.label}" if column.label else "slope"
 
 
-def _from_weights(groups: Groups, given: Any) -> Hypothesis:
+def _from_weights(groups: SampleGroups, given: Any) -> Hypothesis:
     """`given` maps labels to weights, or names to such mappings. A DataFrame's columns do too."""
     given = given if isinstance(given, Mapping) else given.to_dict()
     nested = [isinstance(x, Mapping) or hasattr(x, "to_dict") for x in given.values()]
@@ -197,7 +197,7 @@ def _from_weights(groups: Groups, given: Any) -> Hypothesis:
     return Hypothesis(groups, [_weighted(groups, *each) for each in given.items()], several=True)
 
 
-def _weighted(groups: Groups, name: object, given: Any) -> Contrast:
+def _weighted(groups: SampleGroups, name: object, given: Any) -> Contrast:
     keyword = "contrast=" if name is None else f"contrast[{check.show(name)}]"
     weights, labels = np.zeros(groups.size), groups.labels
     for label, weight in given.items():

@@ -29,7 +29,7 @@ class Design(NamedTuple):
     check: object = True
 
 
-class Settings(NamedTuple):
+class ModelOptions(NamedTuple):
     reference: object
     contrast: object
     pooled: bool
@@ -55,7 +55,7 @@ class Settings(NamedTuple):
         return self.moderate or self.serial or self.estimated
 
 
-def settings_of(design: Design) -> Settings:
+def options_of(design: Design) -> ModelOptions:
     pooled, estimated = _flag_or_word("equal_var", design.equal_var, "estimate")
     moderate, trend = _flag_or_word("moderate", design.moderate, "trend")
     serial, counts = check.flag("serial", design.serial), check.flag("counts", design.counts)
@@ -71,7 +71,7 @@ def settings_of(design: Design) -> Settings:
             "each test. Pass only one of the two."
         )
     least = design.min_effect
-    return Settings(
+    return ModelOptions(
         reference=design.reference,
         contrast=design.contrast,
         pooled=pooled,

@@ -11,14 +11,14 @@ import numpy as np
 from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._columns import combined
-from pdfdr.core.design._keywords import Settings
+from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._sheet import Sheet
 
 _EASY_CELLS, _MOST_CELLS = 4_000_000, 400_000_000
 
 
 def widened(
-    values: Floats, sheet: Sheet, tests: Ints, settings: Settings
+    values: Floats, sheet: Sheet, tests: Ints, settings: ModelOptions
 ) -> Iterator[tuple[Floats, Sheet]]:
     """Matrices of tests by samples, each with the sheet of its columns. `tests` numbers the rows.
 

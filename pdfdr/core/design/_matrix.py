@@ -9,7 +9,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import refuse_too_many
 from pdfdr.core.design._columns import Column
-from pdfdr.core.design._hypotheses import Contrast, Groups, independent_rows
+from pdfdr.core.design._hypotheses import Contrast, SampleGroups, independent_rows
 from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._projection import Projection
 
@@ -51,13 +51,15 @@ def shifted(column: Column) -> Floats:
     return values - values[0]
 
 
-def groups_tested(groups: Groups) -> Tested:
+def groups_tested(groups: SampleGroups) -> Tested:
     _refuse_huge(groups.size, groups.codes.size)
     names = [f"the group {check.show(label)} of groups=" for label in groups.labels[1:]]
     return Tested("groups", groups.indicators()[1:], names)
 
 
-def contrasts_tested(groups: Groups, contrasts: list[Contrast], x: Floats | None = None) -> Tested:
+def contrasts_tested(
+    groups: SampleGroups, contrasts: list[Contrast], x: Floats | None = None
+) -> Tested:
     """Write the group means b in new coordinates, of which the contrasts C b are the first.
 
     With the indicators G of the groups, the pseudoinverse C+ and a basis N of the null space of C,
@@ -92,7 +94,7 @@ def _refuse_huge(columns: int, size: int) -> None:
         )
 
 
-def terms_of(confounds: Sequence[Column], groups: Groups) -> list[Term]:
+def terms_of(confounds: Sequence[Column], groups: SampleGroups) -> list[Term]:
     """A factor gets an indicator for each label after the first. Numbers get one column."""
     count = sum(max(x.distinct.size - 1, 1) if x.is_factor else 1 for x in confounds)
     refuse_too_many("confounds", count, "Pass a factor with many labels as within=.")
@@ -108,7 +110,7 @@ def terms_of(confounds: Sequence[Column], groups: Groups) -> list[Term]:
     return terms
 
 
-def advice_for(factor: Column, groups: Groups) -> str:
+def advice_for(factor: Column, groups: SampleGroups) -> str:
     """A factor with several labels in each group probably names the subjects."""
     if factor.distinct.size <= groups.size or factor.distinct.size == factor.codes.size:
         return ""

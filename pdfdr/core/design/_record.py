@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core.design._building import Plan
+from pdfdr.core.design._building import Models
 from pdfdr.core.design._columns import Column, combined
-from pdfdr.core.design._hypotheses import Groups
-from pdfdr.core.design._keywords import Settings
+from pdfdr.core.design._hypotheses import SampleGroups
+from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._sheet import Sheet
 
 
-def model_facts(plan: Plan, sheet: Sheet, settings: Settings, long: bool) -> dict[str, Any]:
-    """`sheet` has all the samples of the call. With by=, `plan` is that of one of the fits."""
-    model, summaries = plan.fittings[0].model, {each.summary for each in plan.fittings}
+def model_facts(models: Models, sheet: Sheet, settings: ModelOptions, long: bool) -> dict[str, Any]:
+    """`sheet` has all the samples of the call. With by=, `models` is that of one of the fits."""
+    model, summaries = models.fittings[0].model, {each.summary for each in models.fittings}
     if model.responses > 1:
         name = "hotelling" if len(model.tested) == 1 else "wilks"
     else:
@@ -22,10 +22,10 @@ def model_facts(plan: Plan, sheet: Sheet, settings: Settings, long: bool) -> dic
     moderation = "trend" if settings.trend else "constant" if settings.moderate else ""
     noise = "serial" if settings.serial else "estimate" if settings.estimated else ""
     facts: dict[str, Any] = {
-        "contrast": "; ".join(plan.contrasts),
+        "contrast": "; ".join(models.contrasts),
         "model": name,
         "model_statistic": "t" if model.stat == "t" else "F",
-        "model_contrasts": len(plan.contrasts),
+        "model_contrasts": len(models.contrasts),
         "model_rows" if long else "model_samples": int(sheet.samples.size),
         "model_groups": "" if long else _group_sizes(sheet),
         "model_confounds": _names(sheet.confounds),
@@ -33,7 +33,7 @@ def model_facts(plan: Plan, sheet: Sheet, settings: Settings, long: bool) -> dic
         "model_by": "" if long else _names(sheet.by),
         "model_subjects": int(combined(sheet.subject)[1].size) if sheet.subject else 0,
         "model_subjects_used": model.size
-        if sheet.subject and len(plan.fittings) == 1 and not sheet.by
+        if sheet.subject and len(models.fittings) == 1 and not sheet.by
         else 0,
         "model_subject_summary": ", ".join(sorted(summaries)),
         "model_moderation": moderation,
@@ -64,7 +64,7 @@ def _names(columns: Sequence[Column]) -> str:
 def _group_sizes(sheet: Sheet) -> str:
     if not sheet.groups:
         return ""
-    groups = Groups.of(sheet.groups, sheet.samples.size)
+    groups = SampleGroups.of(sheet.groups, sheet.samples.size)
     if groups.size > 12:
         return f"{groups.size:,} groups"
     sizes = zip(groups.names, np.bincount(groups.codes).tolist(), strict=True)

@@ -9,41 +9,41 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import one_warning, warn
-from pdfdr.core.design._building import Plan
+from pdfdr.core.design._building import Models
 from pdfdr.core.design._columns import Column
-from pdfdr.core.design._hypotheses import Groups, Hypothesis
+from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._sheet import Sheet
 
 _MOST_MESSAGES = 3
 
 
-class Fitted(NamedTuple):
+class FitResults(NamedTuple):
     columns: dict[str, Any]
     """Each has the shape (contrasts, *tests)."""
-    plan: Plan
+    models: Models
 
 
 def fit_each(
-    fit: Callable[[Sheet], Fitted],
+    fit: Callable[[Sheet], FitResults],
     sheet: Sheet,
     codes: Ints,
     by: tuple[Column, ...],
     hypothesis: Hypothesis,
     contrasts: list[str],
-) -> tuple[dict[str, Any], Plan]:
+) -> tuple[dict[str, Any], Models]:
     """Return columns of shape (fits, contrasts, *tests), and the plan of one of the fits.
 
     `hypothesis` is that of all the samples. What a group cannot estimate is missing, with a
     warning.
     """
-    labels = Groups.of(by, 0).labels
+    labels = SampleGroups.of(by, 0).labels
     members = np.split(group_order(codes, len(labels)), np.cumsum(np.bincount(codes))[:-1])
     is_f = hypothesis.overall and hypothesis.groups.size > 2
-    fits, messages, errors = list[Fitted | None](), list[str](), list[ValueError]()
+    fits, messages, errors = list[FitResults | None](), list[str](), list[ValueError]()
     for label, samples in zip(labels, members, strict=True):
         with one_warning() as pending:
             try:
-                fitted: Fitted | None = fit(sheet._replace(by=()).take(samples))
+                fitted: FitResults | None = fit(sheet._replace(by=()).take(samples))
             except ValueError as error:
                 fitted = None
                 errors.append(error)
@@ -63,18 +63,18 @@ def fit_each(
     if len(messages) > _MOST_MESSAGES:
         warn(f"Other groups of by= have {len(messages) - _MOST_MESSAGES:,} more warnings.")
 
-    def aligned(fitted: Fitted | None, name: str) -> Any:
+    def aligned(fitted: FitResults | None, name: str) -> Any:
         blank = np.full_like(example.columns[name][0], np.nan)
-        own = [] if fitted is None else contrasts if is_f else fitted.plan.contrasts
+        own = [] if fitted is None else contrasts if is_f else fitted.models.contrasts
         rows = dict(zip(own, fitted.columns[name] if fitted else (), strict=True))
         return np.stack([rows.get(contrast, blank) for contrast in contrasts])
 
     columns = {name: np.stack([aligned(each, name) for each in fits]) for name in example.columns}
-    return columns, example.plan
+    return columns, example.models
 
 
-def _absent(fitted: Fitted, contrasts: list[str], is_f: bool) -> list[str]:
+def _absent(fitted: FitResults, contrasts: list[str], is_f: bool) -> list[str]:
     """An F test of fewer groups still answers the question, but a t does not fit its columns."""
     if is_f:
         return [] if "F" in fitted.columns else contrasts
-    return [name for name in contrasts if name not in fitted.plan.contrasts]
+    return [name for name in contrasts if name not in fitted.models.contrasts]

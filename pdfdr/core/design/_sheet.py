@@ -13,7 +13,7 @@ from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _column_checks
 from pdfdr.core.design._columns import Column, column_of
-from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design, Settings
+from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design, ModelOptions
 
 MOST_SAMPLES = 20_000_000
 
@@ -69,7 +69,7 @@ class Sheet(NamedTuple):
         return self._replace(samples=self.samples[some], **taken)
 
 
-def read_sheet(design: Design, source: SampleSource, settings: Settings) -> Sheet:
+def read_sheet(design: Design, source: SampleSource, settings: ModelOptions) -> Sheet:
     """Read and check the columns, and leave out the samples that lack a value in one of them."""
     if (size := len(source.labels)) > MOST_SAMPLES:
         raise ValueError(

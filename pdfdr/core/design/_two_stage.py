@@ -15,7 +15,7 @@ from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import combined
-from pdfdr.core.design._hypotheses import Contrast, Groups, Hypothesis, independent_rows
+from pdfdr.core.design._hypotheses import Contrast, Hypothesis, SampleGroups, independent_rows
 from pdfdr.core.design._matrix import Term
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._subjects import Reduction
@@ -49,7 +49,9 @@ def second_stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[SecondStage]
             "in confounds=."
         )
     if not varies_within_subjects(sheet):
-        groups = Groups.of([factor.take(first) for factor in hypothesis.groups.factors], first.size)
+        groups = SampleGroups.of(
+            [factor.take(first) for factor in hypothesis.groups.factors], first.size
+        )
         reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
         across = hypothesis._replace(groups=groups)
         yield SecondStage(sheet.samples, reduction, sheet.take(first), across, terms, "mean")
@@ -69,7 +71,7 @@ def _within_subjects(
     groups, size = hypothesis.groups, subjects.size
     varying = [factor.varies_within(subjects) for factor in groups.factors]
     arms, conditions = (
-        Groups.of(
+        SampleGroups.of(
             [f for f, varies in zip(groups.factors, varying, strict=True) if varies == side], size
         )
         for side in (False, True)
@@ -96,7 +98,7 @@ def _within_subjects(
             f"{check.show(arms.labels[lost[0]])} has all the samples that it needs."
         )
     across = Hypothesis(
-        Groups.of([factor.take(one_each) for factor in arms.factors], one_each.size),
+        SampleGroups.of([factor.take(one_each) for factor in arms.factors], one_each.size),
         [Contrast(contrast.name, between[:, left])],
     )
     across_sheet = sheet._replace(against=() if by_slope else sheet.against).take(one_each)
@@ -140,7 +142,7 @@ def _of_complete_subjects(
             "its own."
         )
     if not complete.all():
-        labels = Groups.of(sheet.subject, subjects.size).labels
+        labels = SampleGroups.of(sheet.subject, subjects.size).labels
         warn(
             f"{np.sum(~complete):,} of the {complete.size:,} subjects {lack}, and are left out: "
             f"{check.listing((labels[i] for i in np.flatnonzero(~complete)), 5)}. If that is "
@@ -151,7 +153,7 @@ def _of_complete_subjects(
 
 def _with_confounds(reduction: Reduction, sheet: Sheet) -> tuple[Reduction, list[Term]]:
     """Reduce the confounds as the data are reduced. In a change, age reduces to 0 and drops out."""
-    groups = Groups.of((), sheet.samples.size)
+    groups = SampleGroups.of((), sheet.samples.size)
     terms = []
     for term in _matrix.terms_of(sheet.confounds, groups):
         reduced = reduction.apply(term.columns - term.columns[:, :1])

@@ -13,7 +13,7 @@ from pdfdr.core.linear._context import Context, Evidence, evidence_of, tested_di
 from pdfdr.core.linear._excerpt import Excerpt
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import membership
 
 
@@ -27,7 +27,7 @@ class Checks(NamedTuple):
     model: Model
     context: Context
 
-    def run(self, passes: Passes, fits: Any) -> Any:
+    def run(self, passes: SamplePasses, fits: Any) -> Any:
         """`fits` are the `Fits` of the chunks, or any number that is finite for a usable test."""
         summary = passes.merged(passes.over_samples("excerpt", self._summary, fits), _merged)
         return passes.each("checks", self._warn, summary)

@@ -7,7 +7,7 @@ from pdfdr.core.base._types import Array
 from pdfdr.core.linear._centring import as_matrix
 
 
-class Passes:
+class SamplePasses:
     """Runs each step at once, on one chunk that holds all the tests.
 
     The subclass for dask returns lazy results, with one value for each chunk or one for all. So a

@@ -14,7 +14,7 @@ from pdfdr.core.linear._covariances import Covariances
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Baseline, Moments, Prior, Survey
-from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._passes import SamplePasses
 
 
 class Moderation(NamedTuple):
@@ -40,7 +40,7 @@ class Regression(NamedTuple):
         names = ("effect", "se", "t", "dof", "p") if is_t else ("F", "dof_groups", "dof", "p")
         return (*names, "mean") if self.model.trend else names
 
-    def run(self, passes: Passes) -> tuple[Any, Any]:
+    def run(self, passes: SamplePasses) -> tuple[Any, Any]:
         """Return the tables of the chunks, and the `Moderation` or None."""
         means = passes.over_samples("means", self.model.means) if self.model.trend else None
         if self.covariances is not None:
@@ -52,7 +52,7 @@ class Regression(NamedTuple):
             "table", self._moderated_table, fits, moderation, means, warned
         ), moderation
 
-    def _learn_moderation(self, passes: Passes, fits: Any, means: Any) -> Any:
+    def _learn_moderation(self, passes: SamplePasses, fits: Any, means: Any) -> Any:
         surveys = passes.each("survey", _survey, fits, means)
         whole = passes.merged(surveys, _moderation.merged_surveys)
         baseline = passes.each("baseline", _moderation.baseline_of, whole, self.model.trend)
@@ -67,7 +67,7 @@ class Regression(NamedTuple):
         """Lazy checks run only if a result depends on them, which is what `_warned` is for."""
         return self.table(fits, moderation and moderation.prior, means)
 
-    def _run_averaged(self, passes: Passes, means: Any) -> Any:
+    def _run_averaged(self, passes: SamplePasses, means: Any) -> Any:
         model, covariances, moderation = self.model, self.covariances, None
         values = passes.over_samples("ranking", _averaging.ranking, model, covariances)
         warned = self.checks.run(passes, values) if self.checks else None

@@ -33,7 +33,7 @@ class Estimation(NamedTuple):
     """Every family starts from this seed, so its result does not depend on the others."""
 
 
-class _Evidence(NamedTuple):
+class _RegionCounts(NamedTuple):
     """A row a family. Columns are cutoffs for the first three, and pi0 regions for the rest."""
 
     rejected: Ints
@@ -130,7 +130,7 @@ def estimate(tests: Tests, asked: Estimation) -> Columns:
     return {key: column.ravel() for key, column in (table | {"note": notes}).items()}
 
 
-def _from_p(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evidence:
+def _from_p(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _RegionCounts:
     past = np.nextafter(asked.cutoffs, 2)
     edges = np.unique(np.append(past, lambdas))
     under = np.cumsum(count_between(tests.p(), edges, tests.families), axis=1)
@@ -139,12 +139,14 @@ def _from_p(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evi
     with np.errstate(divide="ignore", invalid="ignore"):
         null_any = -np.expm1(m[:, None] * np.log1p(-asked.cutoffs))
     null_share = np.broadcast_to(asked.cutoffs, rejected.shape)
-    return _Evidence(rejected, null_share, null_any, weak, np.broadcast_to(1 - lambdas, weak.shape))
+    return _RegionCounts(
+        rejected, null_share, null_any, weak, np.broadcast_to(1 - lambdas, weak.shape)
+    )
 
 
-def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _Evidence:
+def _from_draws(tests: Tests, asked: Estimation, lambdas: Floats, m: Floats) -> _RegionCounts:
     by_cutoff, by_region = (m.size, asked.cutoffs.size), (m.size, lambdas.size)
-    seen = _Evidence(
+    seen = _RegionCounts(
         np.zeros(by_cutoff, np.intp), np.zeros(by_cutoff), np.zeros(by_cutoff),
         np.zeros(by_region, np.intp), np.zeros(by_region),
     )  # fmt: skip

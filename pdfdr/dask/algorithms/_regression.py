@@ -8,13 +8,13 @@ import dask.array as da
 import numpy as np
 
 from pdfdr.core.linear._centring import as_matrix
-from pdfdr.core.linear._passes import Passes
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.dask.algorithms._passes import warning_once
 from pdfdr.dask.graph import _rereading, _tasks
 from pdfdr.dask.graph._tasks import Tasks
 
 
-class ChunkedPasses(Passes):
+class ChunkedPasses(SamplePasses):
     """Each step adds tasks to a graph, and computes nothing."""
 
     shows_progress = False

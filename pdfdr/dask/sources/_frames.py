@@ -85,7 +85,7 @@ class _FrameSource(Source):
         return self
 
 
-class _Column(NamedTuple):
+class _FrameColumn(NamedTuple):
     """A value for each row, to be asked for when the partitions are known."""
 
     unit: tuple[Hashable, ...]
@@ -181,20 +181,20 @@ class DaskFrameContainer(Container):
         settings: Settings,
         null: object,
         ask: Callable[[Study, Hashable], Any],
-    ) -> list[_Column]:
+    ) -> list[_FrameColumn]:
         refuse_progress(settings)
         empties = ask(LoadedStudy(read(self.inputs(keys, null), settings)), keys[0])
         later = partial(_asked, ask, keys, settings, null)
-        return [_Column(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
+        return [_FrameColumn(tuple(keys), k, later, empty) for k, empty in enumerate(empties)]
 
-    def part(self, values: _Column, field: str) -> _Column:
+    def part(self, values: _FrameColumn, field: str) -> _FrameColumn:
         return values._replace(empty=values.empty[field], field=field)
 
-    def at_most(self, name: Hashable, values: _Column, alpha: float) -> _Column:
+    def at_most(self, name: Hashable, values: _FrameColumn, alpha: float) -> _FrameColumn:
         def ask(parts: _Partitions) -> list[Tasks]:
             return [parts.each("reject", partial(_at_most, name, alpha), last=True)]
 
-        return _Column((name,), 0, ask, values.empty <= alpha)
+        return _FrameColumn((name,), 0, ask, values.empty <= alpha)
 
     def in_memory(self, keys: Sequence[Hashable], null: Any) -> Container:
         self.inputs(keys, null)
@@ -258,7 +258,7 @@ def _asked(
 def _built(
     options: Mapping[str, object],
     work: Callable[..., Any],
-    columns: Sequence[_Column],
+    columns: Sequence[_FrameColumn],
     chunks: Tasks,
     _: object,
 ) -> Tasks:
