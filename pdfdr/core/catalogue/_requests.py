@@ -129,6 +129,8 @@ def request(
         null, how = _with_draws(verb, null, given, simulated, used, isinstance(method, Fitted))
         if traits.uses_draws == "only" or (by_height and traits.gives != "table"):
             how = how._replace(prepare=None)
+        elif verb == "clusters" and how.prepare is _empirical.with_empirical_p:
+            how = how._replace(prepare=_empirical.with_pending_p)
     if method and method.error is Error.GIVEN:
         how = how._replace(adjusted=True)
     return Checked(given, how._replace(quiet=True) if traits.quiet else how, null)

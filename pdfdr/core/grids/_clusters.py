@@ -11,11 +11,11 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Columns, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.grids import _neighbours
-from pdfdr.core.grids._cluster_null import heights_of, mass_of, p_values
+from pdfdr.core.grids._cluster_null import LargestClusters, family_graph, heights_of, mass_of
 from pdfdr.core.grids._places import Located
 from pdfdr.core.grids._tdp import checked_shift, true_effects
 from pdfdr.core.inputs._families import warn_of
-from pdfdr.core.inputs._statistic import SIGNED
+from pdfdr.core.inputs._statistic import DOF_COUNT, SIGNED
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures import _study
@@ -23,16 +23,17 @@ from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
 from pdfdr.core.procedures._steps import as_ranked
 from pdfdr.core.procedures._study import ADJUSTED_AND_REJECTED, Study
-from pdfdr.core.resampling._draws import tie_threshold, to_common_dof
+from pdfdr.core.resampling._draws import Collector, Draws, tie_threshold, to_common_dof
+from pdfdr.core.resampling._empirical import PooledCounts
+from pdfdr.core.resampling._envelope import Envelope
 
 
 class Clustering(NamedTuple):
     procedure: Procedure
     rule: Rule
     threshold: float | None
-    structure: Bools
+    """The cluster-forming threshold. None: the rejected cells form the clusters."""
     min_size: int
-    adjacency: Any
     shift: int | None
 
 
@@ -54,14 +55,16 @@ def clustering(
 ) -> Clustering:
     if not ndim:
         raise ValueError("Clusters need a grid with at least one dimension.")
-    threshold = options.get("cluster_threshold")
+    if (threshold := options.get("cluster_threshold")) is not None:
+        threshold = check.number("cluster_threshold", threshold)
+        # A one-sided test says which tail is meant, whichever sign the threshold has.
+        one_sided = {"greater": abs(threshold), "less": -abs(threshold)}
+        threshold = one_sided.get(options.get("alternative", ""), threshold)
     return Clustering(
         procedure,
         rule,
-        None if threshold is None else check.number("cluster_threshold", threshold),
-        _neighbours.structure(options.get("connectivity", 1), ndim),
+        threshold,
         check.integer("min_size", options.get("min_size", 1), 1, check.MAX_N_TESTS),
-        options.get("adjacency"),
         checked_shift(options.get("tdp_shift")),
     )
 
@@ -73,11 +76,12 @@ def in_clusters(tests: Tests, asked: Clustering) -> Bools:
         return labels > 0
     if tests.null is None:
         warn(
-            f"cluster_threshold={asked.threshold:g} is a height that is not corrected, so these "
-            "clusters hold no error rate. Pass the draws of permute as null=, or leave it out."
+            f"cluster_threshold={asked.threshold:g} is an uncorrected threshold, so no error rate "
+            "is controlled for these clusters. Pass the draws of permute as null=, or leave it out."
         )
         return labels > 0
-    return np.append(False, _masses(tests, asked, labels)["p_mass"] <= asked.rule.alpha)[labels]
+    nulls = _one_pass(tests, asked, for_table=False).nulls
+    return np.append(False, _masses(tests, labels, nulls)["p_mass"] <= asked.rule.alpha)[labels]
 
 
 def discoveries(
@@ -109,28 +113,61 @@ def _adjust_and_reject(asked: Clustering, tests: Tests) -> Array:
     return out
 
 
-def _masses(tests: Tests, asked: Clustering, labels: Ints) -> Columns:
-    """Each cluster's mass; and with a threshold and draws, the p-values of that and of its size."""
+class FromDraws(NamedTuple):
+    tests: Tests
+    """With their empirical p-values, if those were pending."""
+    ranks: Floats | None
+    """For the bounds on the true discovery proportion."""
+    nulls: dict[int, LargestClusters] | None
+    """For each family, if there is a cluster-forming threshold."""
+
+
+def _one_pass(tests: Tests, asked: Clustering, for_table: bool) -> FromDraws:
+    """Gather all that the clusters need from the draws, which are costly to make."""
+    converted, p, ranks = to_common_dof(tests), tests.blank(), tests.blank()
+    heights = None if asked.threshold is None else heights_of(tests, asked.threshold)
+    nulls = {}
+    for family, at in tests.families.members(tests.valid):
+        draws, collectors = Draws(converted, family, at), list[Collector]()
+        if heights is not None:
+            nulls[family] = LargestClusters(draws, heights[at], family_graph(tests, at))
+            collectors.append(nulls[family])
+        if for_table:
+            collectors.append(
+                envelope := Envelope(converted, draws, at, asked.rule.alpha, asked.shift)
+            )
+        if tests.empirical_p_pending:
+            collectors.append(counts := PooledCounts(draws, tie_threshold(converted, at)))
+        draws.scan(*collectors)
+        if for_table:
+            ranks[at] = envelope.first_ranks()
+        if tests.empirical_p_pending:
+            p[at] = counts.p_values()
+    if tests.empirical_p_pending:
+        tests = tests._replace(empirical_p_values=p, empirical_p_pending=False)
+    return FromDraws(tests, ranks, None if heights is None else nulls)
+
+
+def _masses(tests: Tests, labels: Ints, nulls: dict[int, LargestClusters] | None) -> Columns:
+    """Each cluster's mass; and with `nulls`, the p-values of its mass and of its size."""
     cells = np.flatnonzero(labels)
-    cluster, even = labels[cells] - 1, to_common_dof(tests)
-    mass = np.bincount(cluster, mass_of(tests.statistic, even.values[cells])).astype(float)
-    found = {"mass": mass}
-    if asked.threshold is None or tests.null is None:
-        return found
+    cluster, converted = labels[cells] - 1, to_common_dof(tests)
+    mass = np.bincount(cluster, mass_of(tests.statistic, converted.values[cells])).astype(float)
+    if nulls is None:
+        return {"mass": mass}
     family = np.zeros(mass.size, np.intp)
     family[cluster] = tests.families.of(cells)
-    join = partial(
-        _neighbours.components,
-        touching=asked.structure,
-        topology=_topology(tests),
-        adjacency=asked.adjacency,
-    )
+    # Rounding must not keep a draw with the same cluster from reaching its mass.
     least = (
-        mass if tests.scale is None else np.bincount(cluster, np.abs(tie_threshold(even)[cells]))
+        mass
+        if tests.scale is None
+        else np.bincount(cluster, np.abs(tie_threshold(converted, cells)))
     )
-    heights = heights_of(tests, asked.threshold)
-    p = p_values(even, heights, join, family, np.array([least, np.bincount(cluster)]))
-    return found | {"p_mass": p[0], "p_size": p[1]}
+    size, p_mass, p_size = np.bincount(cluster), np.ones(mass.size), np.ones(mass.size)
+    for number in np.unique(family).tolist():
+        own = family == number
+        p_mass[own], p_size[own] = nulls[number].p_values(least[own], size[own])
+    return {"mass": mass, "p_mass": p_mass, "p_size": p_size}
 
 
 def cluster_labels(tests: Tests, asked: Clustering) -> Ints:
@@ -167,10 +204,9 @@ def _label(tests: Tests, asked: Clustering, rejected: Bools | None = None) -> In
     if not cells.size:
         return labels
     family, inner = tests.families.of(cells), tests.layouts[0].inner
-    shape, kinds = (labels.size // math.prod(inner), *inner), 3 * family + _signs(tests, cells)
-    component = _neighbours.components(
-        shape, cells, kinds, asked.structure, _topology(tests), asked.adjacency
-    )
+    shape = (labels.size // math.prod(inner), *inner)
+    kinds = 3 * family + _signs(tests, cells)  # one for each family and sign, which is -1, 0 or 1
+    component = _neighbours.components(shape, cells, kinds, _topology(tests))
     if asked.min_size > 1:
         large = np.bincount(component) >= asked.min_size
         kept = large[component]
@@ -190,8 +226,11 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
     """A row for each cluster.
 
     The columns that end in "_at" are flat positions in the cluster's map: of the peak, of the cell
-    at the centroid, and of the two corners of the box around it.
+    at the centroid, and of the two corners of the box around it. Along an axis without neighbours,
+    "members_<axis>" lists the cluster's indices.
     """
+    found = FromDraws(tests, None, None) if tests.null is None else _one_pass(tests, asked, True)
+    tests = found.tests
     adjusted, _, notes = adjust(tests, asked.procedure)
     warn_of(notes, tests.families.label)
     labels = _label(tests, asked, passing(tests, adjusted, asked.rule))
@@ -212,7 +251,7 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
         "family": tests.families.of(peaks),
         "cluster": _within_maps(labels, tests)[peaks],
         "size": size,
-        "sign": _signs(tests, peaks),
+        "sign": _common_signs(tests, cells, cluster),
         "peak": tests.values[peaks],
         "peak_at": peaks % area,
         "middle_at": np.ravel_multi_index(located.middle, shape),
@@ -221,13 +260,15 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
             for name, values in geometry.coordinates.items()
         },
         "min_adjusted": least,
-        "tdp": true_effects(ranked, cells, cluster, asked.rule.alpha, asked.shift) / size,
+        "tdp": true_effects(ranked, cells, cluster, asked.rule.alpha, asked.shift, found.ranks)
+        / size,
         "extent": np.bincount(cluster, np.broadcast_to(geometry.extent, shape)[located.at]).astype(
             float
         ),
         **({"peak_effect": tests.extras["effect"][peaks]} if "effect" in tests.extras else {}),
-        **_masses(tests, asked, labels),
+        **_masses(tests, labels, found.nulls),
         **{f"{end}_at": np.ravel_multi_index(at, shape) for end, at in located.spans().items()},
+        **{f"members_{axis}": located.members(axis) for axis in _topology(tests).apart},
     }
 
 
@@ -248,14 +289,55 @@ def _chosen(tests: Tests, asked: Clustering, strength: Floats, rejected: Bools |
             and asked.threshold > np.fmax.reduce(np.abs(tests.values), initial=np.nan)
         ):
             warn(
-                f"cluster_threshold={asked.threshold:g} is above every value. It is a height, on "
-                "the scale of the values; for a least number of cells pass min_size=."
+                f"cluster_threshold={asked.threshold:g} is above every value. It is the "
+                "cluster-forming threshold, on the scale of the values. For a minimum number of "
+                "cells, pass min_size=."
             )
+        if tests.check:
+            _warn_if_meant_as_p(tests, abs(asked.threshold), chosen)
         return chosen
     if rejected is None:
         rejected, _, notes, _ = decide(tests, asked.procedure, asked.rule)
         warn_of(notes, tests.families.label)
     return rejected
+
+
+def _warn_if_meant_as_p(tests: Tests, threshold: float, chosen: Bools) -> None:
+    """A small threshold that a large part of the map passes was probably meant as a p-value."""
+    from scipy.optimize import brentq
+
+    statistic, valid = tests.statistic, tests.families.sizes(tests.valid).sum()
+    if (
+        statistic.kind in ("p", "logp", "e")
+        or not 0 < threshold <= 0.1
+        or chosen.sum() <= 0.3 * valid
+    ):
+        return
+    dof = tests.scale.dofs() if tests.scale and not statistic.dof else statistic.dof
+    statistic = statistic._replace(dof=tuple(np.asarray(np.nanmedian(each)) for each in dof))
+    if statistic.kind in DOF_COUNT and not dof:
+        statistic = statistic._replace(kind="z")
+    top = 1.0 if statistic.kind in ("r", "1-p") else 1e12
+
+    def excess(height: float) -> float:
+        return float(statistic.p(statistic.orient(np.array([height])))[0] - threshold)
+
+    if excess(threshold) < 0.2:
+        return
+    height = statistic.orient(np.array(brentq(excess, 0, top, maxiter=500)))
+    warn(
+        f"cluster_threshold={threshold:g} is on the scale of the values, so "
+        f"{chosen.sum() / valid:.0%} of the cells pass it. For a p-value of {threshold:g}, pass "
+        f"cluster_threshold={height:.3g}."
+    )
+
+
+def _common_signs(tests: Tests, cells: Ints, cluster: Ints) -> Array:
+    """The sign that all the cells of each cluster have, or 0."""
+    signs = _signs(tests, cells)
+    if not signs.any() and "signs" in tests.extras:
+        signs = np.nan_to_num(np.sign(tests.extras["signs"][cells]))
+    return np.trunc(np.bincount(cluster, signs) / np.bincount(cluster)).astype(np.int64)
 
 
 def _signs(tests: Tests, cells: Ints) -> Array:

@@ -9,19 +9,60 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Ints
+from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._topology import Topology
 
 _BY_NEIGHBOURS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
 
 
 class Adjacency(NamedTuple):
-    """A matrix that is known to relate the cells along one axis."""
-
     matrix: Any
-    axis: int
+    axis: int | None
+    """The axis whose cells the matrix relates. None if only its size tells."""
 
 
-def structure(connectivity: Any, ndim: int) -> Bools:
+class Graph(NamedTuple):
+    """The pairs of neighbours among some cells of one map. Each pair comes once."""
+
+    one: Ints
+    """It is sorted."""
+    other: Ints
+    starts: Ints
+    """Where each cell's pairs begin in `one`. The last entry is their number."""
+
+
+def with_neighbours(topology: Topology, connectivity: Any, adjacency: Any) -> Topology:
+    """Check the two keywords, and add them to the topology."""
+    if isinstance(adjacency, tuple) and np.ndim(adjacency[0]) == 2:
+        axis = adjacency.axis if isinstance(adjacency, Adjacency) else None
+        adjacency = Adjacency(_links_of(adjacency[0]), axis)  # plain arrays have no names to match
+    elif adjacency is not None:
+        adjacency = Adjacency(_links_of(adjacency), None)
+    connectivity = 1 if connectivity is None else connectivity
+    structure = _structure(connectivity, topology.ndim) if topology.ndim else None
+    return topology._replace(structure=structure, adjacency=adjacency)
+
+
+def _links_of(matrix: Any) -> Any:
+    """A sparse matrix of the entries that are neither 0 nor missing."""
+    from scipy.sparse import csr_array
+
+    if np.ndim(matrix) != 2:
+        raise ValueError(f"adjacency= must be a square matrix; got the shape {np.shape(matrix)}.")
+    links = csr_array(matrix if hasattr(matrix, "tocsr") else np.asarray(matrix, float), copy=True)
+    links.data = np.nan_to_num(links.data) != 0
+    links.eliminate_zeros()
+    n = links.shape[0]
+    if n > 3 and links.nnz - np.count_nonzero(links.diagonal()) == n * (n - 1):
+        warn(
+            f"adjacency= links each of its {n:,} cells with all the others, so any two form a "
+            "cluster. It must be 0 for the pairs that are no neighbours. If it holds distances, "
+            "pass a comparison, such as distances < 0.04."
+        )
+    return links
+
+
+def _structure(connectivity: Any, ndim: int) -> Bools:
     if np.ndim(connectivity):
         given = np.asarray(connectivity, dtype=bool)
         if given.shape != (3,) * ndim or np.any(given != np.flip(given)):
@@ -35,60 +76,61 @@ def structure(connectivity: Any, ndim: int) -> Bools:
     return np.abs(np.indices((3,) * ndim) - 1).sum(axis=0) <= reach
 
 
-def components(
-    shape: tuple[int, ...],
-    cells: Ints,
-    kinds: Array,
-    touching: Bools,
-    topology: Topology,
-    adjacency: Any,
-) -> Ints:
+def graph_of(cells: Ints, shape: tuple[int, ...], topology: Topology) -> Graph:
+    """`cells` are flat positions in one map of this shape. The graph numbers them from 0."""
+    one, other = np.hstack([np.zeros((2, 0), np.intp), *_links((1, *shape), cells, topology)])
+    size = max(cells.size, 1)
+    pairs = np.sort((np.minimum(one, other) * size + np.maximum(one, other))[one != other])
+    one, other = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], size)
+    return Graph(one, other, np.searchsorted(one, np.arange(cells.size + 1)))
+
+
+def connected(size: int, one: Ints, other: Ints) -> Ints:
+    """Number the connected components of `size` nodes with these edges."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    edges = coo_array((np.ones(one.size, bool), (one, other)), shape=(size, size))
+    return connected_components(edges.tocsr(), directed=False)[1]
+
+
+def components(shape: tuple[int, ...], cells: Ints, kinds: Array, topology: Topology) -> Ints:
     """Number the connected groups of some cells, in which all are of one kind.
 
     `shape` has a map in each row of its first axis, and `cells` are flat positions in it.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    node, component = (
-        np.full(shape, -1, np.int32 if cells.size < 2**31 else np.intp),
-        np.arange(cells.size),
-    )
-    node.reshape(-1)[cells] = component
-    for one, other in _links(node, cells, touching, topology, adjacency) if cells.size else ():
+    component = np.arange(cells.size)
+    for one, other in _links(shape, cells, topology) if cells.size else ():
         alike = kinds[one] == kinds[other]
         # Merging one direction at a time keeps the graph no larger than the cells.
-        pairs, n = (component[one[alike]], component[other[alike]]), component.max() + 1
-        graph = coo_array((np.ones(pairs[0].size, bool), pairs), shape=(n, n))
-        component = connected_components(graph.tocsr(), directed=False)[1][component]
+        merged = connected(component.max() + 1, component[one[alike]], component[other[alike]])
+        component = merged[component]
     return component
 
 
-def _links(
-    node: Array, cells: Ints, touching: Bools, topology: Topology, adjacency: Any
-) -> Iterator[tuple[Ints, Ints]]:
-    """Pairs of neighbours among the cells, a direction at a time. `node` numbers those cells."""
-    shape, apart = node.shape, list(topology.apart)
-    place, flat = np.unravel_index(cells, shape), node.ravel()
-    if adjacency is not None:
-        axes = [adjacency.axis] if isinstance(adjacency, Adjacency) else []
-        if axes or (isinstance(adjacency, tuple) and np.ndim(adjacency[0]) == 2):
-            adjacency = adjacency[0]  # of MNE's pair too: plain arrays have no names to match
-        axes = axes or _spanned(adjacency, shape[1:], topology)
+def _links(shape: tuple[int, ...], cells: Ints, topology: Topology) -> Iterator[tuple[Ints, Ints]]:
+    """Pairs of neighbours, as positions in `cells`, for one direction at a time."""
+    node: Array = np.full(math.prod(shape), -1, np.int32 if cells.size < 2**31 else np.intp)
+    node[cells] = np.arange(cells.size)
+    place, apart = np.unravel_index(cells, shape), list(topology.apart)
+    if topology.adjacency is not None:
+        matrix, axis = topology.adjacency
+        axes = _spanned(matrix, shape[1:], topology) if axis is None else [axis]
         apart += axes
-        yield _by_matrix(flat, cells, shape, axes, adjacency)
-    touching = touching & np.all(np.indices(touching.shape)[apart] == 1, axis=0)
+        yield _by_matrix(node, cells, shape, axes, matrix)
+    structure = topology.structure
+    touching = structure & np.all(np.indices(structure.shape)[apart] == 1, axis=0)
     for offset in itertools.product((-1, 0, 1), repeat=len(shape) - 1):
         if offset <= (0,) * len(offset) or not touching[tuple(d + 1 for d in offset)]:
-            continue
-        there, linked = cells.copy(), np.ones(cells.size, bool)
+            continue  # of two opposite directions, one is enough
+        there, inside = cells.copy(), np.ones(cells.size, bool)
         for axis in np.flatnonzero(offset).tolist():
             to = topology.moved(axis, shape[axis + 1], offset[axis])[place[axis + 1]]
             there += (to - place[axis + 1]) * math.prod(shape[axis + 2 :])
-            linked &= to >= 0
-        mine = np.flatnonzero(linked)
-        other = flat[there[mine]]
-        yield mine[other >= 0], other[other >= 0]
+            inside &= to >= 0
+        one = np.flatnonzero(inside)
+        other = node[there[one]]
+        yield one[other >= 0], other[other >= 0]
 
 
 def _spanned(adjacency: Any, shape: tuple[int, ...], topology: Topology) -> list[int]:
@@ -107,12 +149,10 @@ def _spanned(adjacency: Any, shape: tuple[int, ...], topology: Topology) -> list
 
 
 def _by_matrix(
-    flat: Ints, cells: Ints, shape: tuple[int, ...], axes: list[int], adjacency: object
+    node: Array, cells: Ints, shape: tuple[int, ...], axes: list[int], matrix: Any
 ) -> tuple[Ints, Ints]:
-    from scipy.sparse import csr_array
-
-    matrix, stride = csr_array(adjacency), math.prod(shape[axes[-1] + 2 :])
-    own = cells // stride % matrix.shape[0]
-    mine, theirs = matrix[own].nonzero()
-    other = flat[cells[mine] + (theirs - own[mine]) * stride]
-    return mine[other >= 0], other[other >= 0]
+    stride = math.prod(shape[axes[-1] + 2 :])
+    row = cells // stride % matrix.shape[0]
+    one, column = matrix[row].nonzero()
+    other = node[cells[one] + (column - row[one]) * stride]
+    return one[other >= 0], other[other >= 0]

@@ -37,6 +37,7 @@ ROLES = {
     "dof": Role("numbers", scalar=True, rule="a positive number", allowed=lambda d: d > 0),
     "se": Role("numbers", scalar=True),
     "effect": Role("numbers", True),
+    "signs": Role("numbers", True),  # an effect that names the signs of clusters, but parts none
     "covariate": Role("either", True, several=True),
     "folds": Role("either", True),
     "counts": Role("numbers", several=True),
@@ -59,6 +60,7 @@ _WITH_TESTS = (
     "dof",
     "se",
     "effect",
+    "signs",
     "covariate",
     "folds",
     "counts",

@@ -80,6 +80,8 @@ class Tests(NamedTuple):
     """What must be learnt from the draws of whole families, before any work."""
     empirical_p_values: Floats | None = None
     """P-values that do not come from the statistic's distribution."""
+    empirical_p_pending: bool = False
+    """Whether those are wanted, but are left to the work to find."""
     logs: Floats | None = None
     """The logarithms of p-values too small for float64, and NaN for the others."""
     topology: Topology | None = None

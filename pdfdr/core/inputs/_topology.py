@@ -1,7 +1,7 @@
 """Which cells of a map are neighbours."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Topology(NamedTuple):
     """The axes along which no cell has a neighbour."""
     lattices: Mapping[int, tuple[Ints, int]] = {}
     """For axes with gaps or out of order: each cell's place, and how many places there are."""
+    structure: Any = None
+    """Which of the 3 x 3 x ... cells around a cell touch it, as in scipy.ndimage."""
+    adjacency: Any = None
+    """A matrix of neighbours, which takes the place of the structure along its axes."""
 
     def lattice(self, axis: int, size: int) -> tuple[Ints, int]:
         """Cells touch if their places differ by 1. A wrapped axis closes after its last place."""

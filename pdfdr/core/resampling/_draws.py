@@ -1,7 +1,7 @@
 """One family's null statistics, a few draws at a time, whether they are stored or made anew."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -54,21 +54,30 @@ def to_common_dof(tests: Tests) -> Tests:
     return converted._replace(values=values, null=null, extras=extras)
 
 
-def tie_threshold(tests: Tests) -> Floats:
+def tie_threshold(tests: Tests, at: slice | Ints = slice(None)) -> Floats:
     """The smallest extremity that counts as reaching each test's. Rounding must not break a tie.
 
     A draw's statistic comes from 1 - r^2, whose relative error grows with t^2 or F. So the
     tolerance grows too, and is set before `to_common_dof` shrinks the statistic.
     """
     if "tie_threshold" in tests.extras:
-        return tests.extras["tie_threshold"]
-    observed = tests.statistic.extremity(tests.values)
+        return tests.extras["tie_threshold"][at]
+    observed = tests.statistic.extremity(tests.values[at])
     if tests.scale is None:
         return observed * np.where(observed > 0, 1 - _TIE, 1 + _TIE)
     power = 2 if tests.scale.stat == "t" else 1
     observed = np.minimum(observed, _PERFECT ** (1 / power))
     tolerance = np.minimum(_TIE + 4e-15 * np.minimum(np.abs(observed), 1e15) ** power, 0.5)
     return observed - np.abs(observed) * tolerance - 1e-13
+
+
+class Collector(Protocol):
+    """Gathers an answer from the draws, a few at a time."""
+
+    def of(self, scores: Floats) -> Any:
+        """What these signed scores, with shape (tests, draws), contribute. It runs on a thread."""
+
+    def add(self, result: Any) -> None: ...
 
 
 class Draws:
@@ -161,20 +170,21 @@ class Draws:
         """The extremities of all the tests under a few draws."""
         return self.each(lambda part: self.as_statistics(self._extremity(part)))
 
-    def _ranked(self, part: Floats) -> Floats:
-        ranked = self._extremity(part)
-        ranked = (ranked.copy() if ranked is part else ranked).ravel()
+    def scan(self, *collectors: Collector) -> None:
+        """Answer several questions in one pass over the draws."""
+        for results in self.each(lambda scores: [each.of(scores) for each in collectors]):
+            for collector, result in zip(collectors, results, strict=True):
+                collector.add(result)
+
+    def ranked(self, scores: Floats) -> Floats:
+        """The extremities of some scores, flat and sorted, without the missing ones."""
+        ranked = self._extremity(scores)
+        ranked = (ranked.copy() if ranked is scores else ranked).ravel()
         ranked.sort()
         return ranked[: np.searchsorted(ranked, np.nan)]
 
     def _pooled(self) -> Iterator[Floats]:
-        return self.each(lambda part: self.as_statistics(self._ranked(part)))
-
-    def under(self, points: Floats) -> tuple[Ints, int]:
-        """How many of all the values lie under each point, and how many there are."""
-        ends = np.append(self.as_scores(points), np.nan)
-        counts = sum(self.each(lambda part: np.searchsorted(self._ranked(part), ends)))
-        return np.asarray(counts)[:-1], int(np.asarray(counts)[-1])
+        return self.each(lambda part: self.as_statistics(self.ranked(part)))
 
     def quantiles(self, levels: Floats) -> Floats:
         """The quantiles of all the values, equal to NumPy's, without holding all of them.

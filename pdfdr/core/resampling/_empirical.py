@@ -14,7 +14,7 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import search_rows, sort_rows
 from pdfdr.core.base._threads import watched
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._families import add_note
 from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
@@ -57,11 +57,32 @@ def region_ends(draws: Draws, lambdas: Floats, where: Region, statistic: Statist
     return np.where(lambdas > 0, draws.quantiles(1 - lambdas), np.inf)
 
 
+class PooledCounts:
+    """Counts how many of all the null values lie under each of some extremities."""
+
+    def __init__(self, draws: Draws, points: Floats) -> None:
+        distinct, self._place = np.unique(points, return_inverse=True)
+        self._draws, self._ends = draws, np.append(draws.as_scores(distinct), np.nan)
+        self._counts = np.zeros(self._ends.size, np.int64)
+
+    def of(self, scores: Floats) -> Ints:
+        return np.searchsorted(self._draws.ranked(scores), self._ends)
+
+    def add(self, result: Ints) -> None:
+        self._counts += result
+
+    def shares_under(self) -> Floats:
+        if not self._counts[-1]:
+            raise self._draws.all_missing()
+        return self._counts[self._place] / self._counts[-1]
+
+    def p_values(self) -> Floats:
+        return (1 + self._counts[-1] - self._counts[self._place]) / (1 + self._counts[-1])
+
+
 def shares_under(draws: Draws, points: Floats) -> Floats:
-    counts, total = draws.under(points)
-    if not total:
-        raise draws.all_missing()
-    return counts / total
+    draws.scan(counts := PooledCounts(draws, points))
+    return counts.shares_under()
 
 
 def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) -> Floats:
@@ -73,6 +94,11 @@ def empirical_p(tests: Tests, pooled: bool = True, as_neglog10: bool = False) ->
 
 def with_empirical_p(tests: Tests) -> Tests:
     return tests._replace(empirical_p_values=empirical_p(tests))
+
+
+def with_pending_p(tests: Tests) -> Tests:
+    """For work that finds the empirical p-values in a pass of its own over the draws."""
+    return tests._replace(empirical_p_pending=True)
 
 
 def with_per_test_dof(tests: Tests) -> Tests:
@@ -87,9 +113,8 @@ def _from_scheme(tests: Tests, observed: Floats, pooled: bool) -> Floats:
     for family, at in tests.families.members(tests.valid):
         draws, mine = Draws(tests, family, at), observed[at]
         if pooled:
-            points, place = np.unique(mine, return_inverse=True)
-            under, total = draws.under(points)
-            out[at] = (1 + total - under[place]) / (1 + total)
+            draws.scan(pooled_counts := PooledCounts(draws, mine))
+            out[at] = pooled_counts.p_values()
         else:
             counts = sum(np.sum([x >= mine[:, None], ~np.isnan(x)], axis=2) for x in draws)
             out[at] = np.divide(*np.add(counts, 1))

@@ -26,16 +26,55 @@ def default_shift(m: int) -> int:
 def first_ranks(tests: Tests, alpha: float, shift: int | None) -> Floats:
     """For each test, the least k whose critical value c(k) is over its p-value."""
     out, tests = tests.blank(), to_common_dof(tests)
-    every = tests.statistic.extremity(tests.values) if tests.scale is None else tie_threshold(tests)
     for family, at in tests.families.members(tests.valid):
-        statistic, observed = _scale(tests, at), every[at]
-        m = observed.size
-        d = min(default_shift(m) if shift is None else shift, m - 1)
-        slope = _quantile(Draws(tests, family, at), observed, statistic, d, alpha * (1 + 1e-12))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ranks = np.floor(_p(statistic, observed) / slope * (1 + 1e-9)) + d + 1
-        out[at] = np.where(ranks <= m, ranks, np.inf)
+        draws = Draws(tests, family, at)
+        draws.scan(envelope := Envelope(tests, draws, at, alpha, shift))
+        out[at] = envelope.first_ranks()
     return out
+
+
+class Envelope:
+    """Collects as many of the smallest slopes of data and draws as the quantile needs."""
+
+    def __init__(
+        self, tests: Tests, draws: Draws, at: slice | Ints, alpha: float, shift: int | None
+    ) -> None:
+        self._observed = tests.statistic.extremity(tests.values[at])
+        if tests.scale is not None:
+            self._observed = tie_threshold(tests, at)
+        self._draws, self._statistic, m = draws, _scale(tests, at), self._observed.size
+        self._shift = min(default_shift(m) if shift is None else shift, m - 1)
+        self._level = alpha * (1 + 1e-12)
+        self._lowest = _slopes(
+            self._observed[None].copy(), self._statistic, self._shift, np.asarray
+        )
+        self._count, self._needed = 1, int(self._level * (draws.n + 1)) + 1
+        self._screens = m > 8 * _BINS and not any(dof.ndim for dof in self._statistic.dof)
+
+    def of(self, scores: Floats) -> tuple[Floats, int]:
+        """The slopes of some draws, and how many draws there are that are not missing."""
+        how, number = (self._statistic, self._shift, self._draws.as_statistics), scores.shape[1]
+        by_draw = np.empty(scores.shape[::-1])
+        for rows in slices(len(scores), max(PIECE // 2 // number, 64)):  # within the cache
+            by_draw[:, rows] = self._statistic.extremity(scores[rows]).T
+        # A draw whose lower bound exceeds all the kept slopes is only counted. The largest of
+        # those only falls, so its value at any moment is safe to use.
+        if self._screens and (lowest := self._lowest).size == self._needed:
+            by_draw = by_draw[~(_lower_bounds(by_draw, *how) > lowest[-1])]
+        slopes = _slopes(by_draw, *how)
+        return slopes, slopes.size + number - len(by_draw)
+
+    def add(self, result: tuple[Floats, int]) -> None:
+        self._lowest = np.sort(np.append(self._lowest, result[0]))[: self._needed]
+        self._count += result[1]
+
+    def first_ranks(self) -> Floats:
+        slope = self._lowest[int(self._level * self._count)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ranks = (
+                np.floor(_p(self._statistic, self._observed) / slope * (1 + 1e-9)) + self._shift + 1
+            )
+        return np.where(ranks <= self._observed.size, ranks, np.inf)
 
 
 def _scale(tests: Tests, at: slice | Ints) -> Statistic:
@@ -50,28 +89,6 @@ def _scale(tests: Tests, at: slice | Ints) -> Statistic:
 
 def _p(statistic: Statistic, extremities: Floats) -> Floats:
     return np.nan_to_num(statistic.p(statistic.orient(extremities)), nan=1.0)
-
-
-def _quantile(draws: Draws, observed: Floats, statistic: Statistic, d: int, level: float) -> float:
-    """The quantile of the slopes. A draw whose lower bound exceeds it is only counted."""
-    lowest, count = _slopes(observed[None].copy(), statistic, d, np.asarray), 1
-    enough = int(level * (draws.n + 1)) + 1
-    binned = observed.size > 8 * _BINS and not any(dof.ndim for dof in statistic.dof)
-
-    def work(part: Floats) -> tuple[Floats, int]:
-        scores, number = np.empty(part.shape[::-1]), part.shape[1]
-        for rows in slices(len(part), max(PIECE // 2 // number, 64)):  # turned within the cache
-            scores[:, rows] = statistic.extremity(part[rows]).T
-        if binned and lowest.size == enough:  # its last only falls, so any moment's will do
-            scores = scores[
-                ~(_lower_bounds(scores, statistic, d, draws.as_statistics) > lowest[-1])
-            ]
-        found = _slopes(scores, statistic, d, draws.as_statistics)
-        return found, found.size + number - len(scores)
-
-    for found, number in draws.each(work):
-        lowest, count = np.sort(np.append(lowest, found))[:enough], count + number
-    return lowest[int(level * count)]
 
 
 def _lower_bounds(scores: Floats, statistic: Statistic, d: int, as_statistics: Finish) -> Floats:
