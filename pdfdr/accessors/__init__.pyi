@@ -2038,9 +2038,11 @@ class FDRAccessor(Generic[T]):
         `cluster_labels`. The columns are:
 
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
-        - `sign`, which is 0 if it is not known.
+        - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
+          the sign of the effect.
         - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
         - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
+        - `members_<dim>`, for a dim of names such as channels. The centroid is then one of them.
         - `min_adjusted`, the smallest adjusted value in the cluster.
         - `mass`, the sum of the absolute statistics, or of -log10 p.
         - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters

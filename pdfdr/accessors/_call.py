@@ -11,7 +11,6 @@ import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
 from pdfdr.accessors.containers._draws import dof_of_loaded_draws
-from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
@@ -96,9 +95,7 @@ class Call:
             yield unit, tests.prepared()
 
     def clustering(self, chosen: Procedure, rule: Rule, key: Hashable) -> Clustering:
-        array, dims = self.container.grid(key)
-        adjacency = in_line(self.options.get("adjacency"), array, dims)
-        return clustering(chosen, rule, {**self.options, "adjacency": adjacency}, len(dims))
+        return clustering(chosen, rule, self.options, len(self.container.grid(key)[1]))
 
     def attach(
         self, suffix: str, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]
@@ -242,3 +239,10 @@ class Call:
                 parts = value if isinstance(value, list | tuple) and len(value) < 9 else [value]
                 known[key] = value if all(map(np.isscalar, parts)) else "array"
         return {key: value for key, value in known.items() if value is not None}
+
+
+def with_signs_of_effect(obj: Any, column: Column, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The p-values of `regress` have no sign, but the effect beside them has."""
+    is_fit = isinstance(obj, xr.Dataset) and "contrast" in obj.attrs and "effect" in obj
+    of_p = isinstance(column, str) and column.partition("_")[0] == "p"
+    return {**options, **({"signs": "effect"} if is_fit and of_p else {})}

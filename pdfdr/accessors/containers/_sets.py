@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
@@ -13,7 +14,8 @@ from pdfdr.accessors.containers._base import Container
 from pdfdr.accessors.containers._labels import factorize, levels_of
 from pdfdr.accessors.grids._nifti import is_image, is_image_path
 from pdfdr.core.base._types import Array, Ints
-from pdfdr.core.grids._tdp import Sets, labelled_sets
+from pdfdr.core.base._warnings import warn
+from pdfdr.core.grids._tdp import Sets, is_mask, labelled_sets
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._values import Origin, to_mask
 
@@ -43,7 +45,10 @@ def sets_of(container: Container, key: Hashable) -> Sets:
     masks = {i: each for i, each in enumerate(given.values()) if _is_mask(each)}
     listed = [() if i in masks else _members(each) for i, each in enumerate(given.values())]
     owners = np.repeat(np.arange(len(listed)), list(map(len, listed)))
-    members, positions = _looked_up(list(itertools.chain.from_iterable(listed)), indexes)
+    wanted = list(itertools.chain.from_iterable(listed))
+    members, positions = _looked_up(wanted, indexes)
+    if container.is_table and wanted and container.options.get("check", True):
+        _warn_if_row_numbers(container.obj, wanted)
     parts = [(owners[members], positions)]
     for i, mask in masks.items():
         at = np.flatnonzero(to_mask(flat(mask), Origin("sets=", container.tests(key).describe)))
@@ -52,13 +57,32 @@ def sets_of(container: Container, key: Hashable) -> Sets:
     return Sets(list(given), numbers, positions)
 
 
+def _warn_if_row_numbers(table: Any, wanted: list[Any]) -> None:
+    """Numeric ids match the default index too, but then they name the wrong tests."""
+    index, members = table.index, pd.Index(wanted).unique()
+    if index.name is not None or index.dtype.kind not in "iu" or members.dtype.kind not in "iuf":
+        return
+    in_index = members.isin(index).mean()
+    for name, column in table.items() if table.ndim == 2 else ():
+        if column.dtype.kind not in "iuf" or np.array_equal(column, index):
+            continue
+        in_column = members.isin(column.dropna()).mean()
+        named_as_ids = re.search(r"(^|[\W_])ids?$|gene|entrez", str(name), re.IGNORECASE)
+        if in_column > in_index or (named_as_ids and in_column >= in_index > 0):
+            warn(
+                f"The members of sets= were matched to the row numbers, but they look like the "
+                f"values of the column {name!r}. Call set_index({name!r}) first."
+            )
+            return
+
+
 def _is_mask(given: Any) -> bool:
     image = (
         is_image(given)
         or is_image_path(given)
         or (isinstance(given, xr.DataArray) and given.ndim > 1)
     )
-    return image or getattr(getattr(given, "dtype", None), "kind", "") == "b"
+    return image or is_mask(given)
 
 
 def _members(given: Any) -> Collection[Any]:

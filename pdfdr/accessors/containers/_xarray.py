@@ -19,12 +19,14 @@ from pdfdr.accessors.containers._variables import (
     indexes_of,
     readable,
 )
+from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.accessors.grids._geometry import topology
 from pdfdr.accessors.grids._nifti import declared, is_image_path
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._verbs import verb_of
+from pdfdr.core.grids._neighbours import with_neighbours
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._reading import Inputs, Settings
 from pdfdr.core.inputs._tests import Layout
@@ -171,7 +173,9 @@ class _XarrayContainer(Container):
     def _topology(self, array: xr.DataArray, dims: list[Hashable]) -> Topology:
         wrap = self.options.get("wrap")
         wrapped = [] if wrap is None else dims_of(wrap, dims, "wrap")
-        return topology(array, dims, wrapped)
+        adjacency = in_line(self.options.get("adjacency"), array, dims)
+        grid = topology(array, dims, wrapped)
+        return with_neighbours(grid, self.options.get("connectivity"), adjacency)
 
     def _load(self, data: Any, array: xr.DataArray) -> Any:
         lazy = array.chunks is not None and not self._compute

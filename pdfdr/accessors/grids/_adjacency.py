@@ -20,7 +20,10 @@ def in_line(given: Any, array: xr.DataArray, dims: Sequence[Hashable]) -> Any:
     if isinstance(given, xr.DataArray) and given.ndim == 2 and len(indexes_of(given)) == 2:
         given = given.to_pandas()
     if isinstance(given, pd.DataFrame):
-        matrix, sides = csr_array(given.to_numpy(float)), given.axes
+        if set(given.index) != set(given.columns) and given.index.isin(given.columns).any():
+            names = given.index.union(given.columns)  # a pivoted list of edges, each in it once
+            given = given.reindex(index=names, columns=names)
+        matrix, sides = csr_array(given.to_numpy(float, na_value=np.nan)), given.axes
     elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) == 2:
         matrix, sides = csr_array(given[0]), [pd.Index(given[1])] * 2
         if matrix.shape != (len(sides[0]),) * 2:

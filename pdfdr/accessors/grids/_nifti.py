@@ -103,8 +103,8 @@ def _opened(image: Any) -> xr.DataArray:
     data, header = np.asarray(image.dataobj).copy(), image.header
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
     data = data.reshape(*(*data.shape, 1, 1)[:3], *(n for n in data.shape[3:] if n > 1))
-    if getattr(image.dataobj, "slope", 1) != 1 and np.abs(data - np.rint(data)).max() < 1e-4:
-        data = np.rint(data) + 0.0  # whole numbers that were saved scaled, as masks and atlases are
+    if getattr(image.dataobj, "slope", 1) != 1 and _are_scaled_labels(data):
+        data = np.rint(data) + 0.0
     if data.ndim > 4:
         raise ValueError(f"The image has the shape {data.shape}; select one or a series of maps.")
     # As a header holds it, so that an image lies in one place before and after it is saved.
@@ -131,6 +131,16 @@ def _opened(image: Any) -> xr.DataArray:
         dims, coords["volume"] = [*dims, "volume"], np.arange(data.shape[3])
         facts["step"] = float(header.get_zooms()[3])
     return xr.DataArray(data, coords | {SPACE: ((), code, facts)}, dims, attrs=_statistic(header))
+
+
+def _are_scaled_labels(data: Floats) -> bool:
+    """Whether the values are whole numbers that were saved scaled, as masks and atlases are.
+
+    Rounding must merge no values, or it would erase a map of small ones.
+    """
+    rounded = np.rint(data)
+    close = np.abs(data - rounded).max() < 1e-4 and rounded.any()
+    return bool(close and np.unique(rounded).size == np.unique(data).size)
 
 
 def _statistic(header: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdfdr.accessors._call import Base, Call, Column, T
+from pdfdr.accessors._call import Base, Call, Column, T, with_signs_of_effect
 from pdfdr.accessors.containers._base import stack_tables
 from pdfdr.accessors.containers._labels import combine
 from pdfdr.accessors.containers._sets import sets_of
@@ -44,9 +44,11 @@ class Locating(Base[T]):
         `cluster_labels`. The columns are:
 
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
-        - `sign`, which is 0 if it is not known.
+        - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
+          the sign of the effect.
         - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
         - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
+        - `members_<dim>`, for a dim of names such as channels. The centroid is then one of them.
         - `min_adjusted`, the smallest adjusted value in the cluster.
         - `mass`, the sum of the absolute statistics, or of -log10 p.
         - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters
@@ -66,6 +68,7 @@ class Locating(Base[T]):
         2          84    -1    18.0  0.32
         3          77     1    34.0  0.23
         """
+        options = with_signs_of_effect(self._obj, column, options)
         call, chosen = self._method_call("clusters", column, method, options)
         asked = partial(call.clustering, chosen, decision_rule(chosen, alpha, rule))
         table = call.table(lambda study, key: _located(study, call, key, asked(key)))
@@ -227,6 +230,14 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clusterin
         falling = line is not None and line.centres[-1] < line.centres[0]
         start, end = ends[::-1] if falling else ends
         spans |= {f"from_{dim}": at(dim, start), f"to_{dim}": at(dim, end)}
+    members = {}
+    for axis, dim in enumerate(dims):
+        if (covered := table.get(f"members_{axis}")) is not None and array[
+            dim
+        ].dtype.kind not in "fiu":
+            labels = index_of(array, dim)
+            each = (tuple(labels[indices].tolist()) for indices in covered)
+            members[f"members_{dim}"] = np.fromiter(each, object, len(covered))
     return {
         **{name: table[name] for name in ("family", "cluster", "size", "sign", "peak")},
         **{f"peak_{name}": at(name, peak) for name in names},
@@ -237,4 +248,5 @@ def _located(study: Study, call: Call, key: Hashable, asked: _clusters.Clusterin
             if name in table
         },
         **spans,
+        **members,
     }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from pdfdr.accessors._call import Column
+from pdfdr.accessors._call import Column, with_signs_of_effect
 from pdfdr.accessors.containers._auxiliary import decoded_array
 from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
@@ -29,7 +29,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.grids._clusters import peak_ranks
-from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._statistic import SIGNED, neglog10
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Need
 
@@ -79,8 +79,13 @@ class MapPictures(Pictures):
         n = check.integer("n", n, 1, 400)
         peaks = isinstance(cuts, str) and cuts == "peaks"
         needs = [Need.GRID] * peaks
+        options = with_signs_of_effect(self._fdr._obj, column, options)
         made = self._decided("plot.slices", column, method, alpha, rule, options, needs)
         field = _evidence(made, "plot.slices", 3)
+        signs = made.tests.extras.get("effect", made.tests.extras.get("signs"))
+        if signs is not None and made.tests.statistic.kind not in SIGNED:
+            signed = np.where(made.shaped(signs) < 0, -field, field)
+            field = field.copy(data=signed).rename(f"{field.name}, with the sign of the effect")
         found, brain = field.copy(data=made.shaped(made.rejected)), _nifti.SPACE in field.coords
         labels = field.copy(data=made.shaped(_cluster_peaks(made))) if peaks else None
         if brain:

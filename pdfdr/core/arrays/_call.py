@@ -12,6 +12,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns, T
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._requests import procedure, request
+from pdfdr.core.grids._neighbours import with_neighbours
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._auxiliary import ROLES, per_family, read_auxiliaries
@@ -113,7 +114,7 @@ def call(
         codes=codes,
         groups=1 if labels is None else len(labels),
         label=partial(_family, outer, labels) if outer or labels is not None else None,
-        topology=_topology(options.get("wrap"), axes, len(shape)) if on_grid else None,
+        topology=_topology(options, axes, len(shape)) if on_grid else None,
     )
     return ArrayCall(inputs, settings)
 
@@ -134,11 +135,13 @@ def _covariates(given: Any, shape: tuple[int, ...]) -> list[Any]:
     return [given]
 
 
-def _topology(wrap: Axis, spanned: tuple[int, ...], ndim: int) -> Topology:
+def _topology(options: Mapping[str, Any], spanned: tuple[int, ...], ndim: int) -> Topology:
+    wrap = options.get("wrap")
     wrapped = () if wrap is None else axes_of(wrap, ndim)
     if not set(wrapped) <= set(spanned):
         raise ValueError(f"wrap={wrap!r} must be among the axes that a map spans, {spanned}.")
-    return Topology(len(spanned), tuple(map(spanned.index, wrapped)))
+    topology = Topology(len(spanned), tuple(map(spanned.index, wrapped)))
+    return with_neighbours(topology, options.get("connectivity"), options.get("adjacency"))
 
 
 def axes_of(axis: object, ndim: int) -> tuple[int, ...]:

@@ -115,7 +115,7 @@ def _sets(given: object, shape: tuple[int, ...]) -> _tdp.Sets:
         labels, codes = groups_of("sets", spread(as_array(given, "sets=", True)))
         return _tdp.labelled_sets(labels.tolist(), codes.ravel(), True)
     each = [as_array(list(x) if isinstance(x, Set) else x, "sets=") for x in given.values()]
-    each = [np.flatnonzero(spread(x)) if x.dtype == bool else x.ravel() for x in each]
+    each = [np.flatnonzero(spread(x) == 1) if _tdp.is_mask(x) else x.ravel() for x in each]
     if any(x.size and x.dtype.kind not in "iu" for x in each):
         raise TypeError("On plain arrays, sets= maps each name to positions or to a mask.")
     each = [x[(x >= 0) & (x < np.prod(shape))] if x.size else x for x in each]

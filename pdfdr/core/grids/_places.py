@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._topology import Topology
 
 
@@ -25,8 +25,28 @@ class Located:
                 place = place + length * self._turns[axis]
             self._unrolled.append(place)
         self._means = [self._mean(place) for place in self._unrolled]
-        self.middle = tuple(self._cell(*each) for each in enumerate(self._means))
-        """The indices of the cell at each centroid."""
+        self.middle = tuple(
+            self._commonest(axis) if axis in topology.apart else self._cell(axis, mean)
+            for axis, mean in enumerate(self._means)
+        )
+        """The cell at each centroid. Names have no mean, so the commonest stands in."""
+
+    def _memberships(self, axis: int) -> tuple[Ints, Ints, Ints]:
+        """The distinct pairs of a cluster and an index along the axis, and their cell counts."""
+        size = max(self._shape[axis], 1)
+        pairs, cells = np.unique(self._cluster * size + self.at[axis], return_counts=True)
+        return pairs // size, pairs % size, cells
+
+    def _commonest(self, axis: int) -> Ints:
+        cluster, index, cells = self._memberships(axis)
+        first = np.searchsorted(cluster, np.arange(self._size.size))
+        return index[np.lexsort((-cells, cluster))[first]]
+
+    def members(self, axis: int) -> Array:
+        """For each cluster, an array of the indices that it covers along the axis."""
+        cluster, index, _ = self._memberships(axis)
+        each = np.split(index, np.searchsorted(cluster, np.arange(1, self._size.size)))
+        return np.fromiter(each, object, self._size.size)
 
     def squared_distances(self, spacing: Sequence[float]) -> Floats:
         """Of each cell from its cluster's centroid."""

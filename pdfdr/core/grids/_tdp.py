@@ -50,6 +50,22 @@ def labelled_sets(labels: Sequence[Any], codes: Ints, is_map: bool) -> Sets:
     return Sets(names, (np.cumsum(kept) - 1)[codes[positions]], positions)
 
 
+def is_mask(given: Any) -> bool:
+    """Booleans; or zeros and ones with repeats, which a list of members would not have."""
+    if getattr(getattr(given, "dtype", None), "kind", "") == "b":
+        return True
+    if not (isinstance(given, list | tuple) or hasattr(given, "dtype")):
+        return False
+    if isinstance(given, list | tuple) and not (given and given[0] in (0, 1)):
+        return False  # as nearly all lists of members are, so they are not converted
+    values = np.asarray(given)
+    if values.dtype.kind not in "fiub":
+        return False
+    return values.dtype.kind == "b" or (
+        values.size > 2 and bool(np.isin(np.nan_to_num(values), (0, 1)).all())
+    )
+
+
 def checked_shift(shift: object) -> int | None:
     return None if shift is None else check.integer("tdp_shift", shift, 0, check.MAX_N_TESTS)
 
@@ -93,14 +109,24 @@ def _warn_of_hopeless_sets(
             )
 
 
-def true_effects(tests: Tests, cells: Ints, sets: Ints, alpha: float, shift: int | None) -> Floats:
-    """The bound for each set. `cells` and `sets` have an entry for each membership."""
+def true_effects(
+    tests: Tests,
+    cells: Ints,
+    sets: Ints,
+    alpha: float,
+    shift: int | None,
+    ranks: Floats | None = None,
+) -> Floats:
+    """The bound for each set. `cells` and `sets` have an entry for each membership.
+
+    `ranks` are the tests' `first_ranks` under the draws, if those are known already.
+    """
     if not cells.size:
         return np.zeros(0)
     if tests.null is None:
         k = _simes_ranks(tests, cells, alpha)
     else:
-        k = _envelope.first_ranks(tests, alpha, shift)[cells]
+        k = (_envelope.first_ranks(tests, alpha, shift) if ranks is None else ranks)[cells]
     order = np.lexsort((k, sets))
     sets, bound = sets[order], np.zeros(sets.max() + 1)
     rank_in_set = np.arange(1, sets.size + 1) - np.searchsorted(sets, sets)

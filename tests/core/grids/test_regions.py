@@ -121,7 +121,7 @@ def test_a_decision_keeps_the_clusters_of_the_table():
         == t.fdr.clusters(min_size=5, **plain)["size"].sum()
         < t.fdr.reject(**plain).sum()
     )
-    with pytest.warns(FDRWarning, match="height that is not corrected"):
+    with pytest.warns(FDRWarning, match="is an uncorrected threshold"):
         t.expand_dims(x=2).fdr.plot.slices(cluster_threshold=2.3, **plain)
     with pytest.raises(ValueError, match="connectivity= shapes clusters"):
         t.fdr.significant(connectivity=8, **plain)
