@@ -94,8 +94,8 @@ def combined(columns: Sequence[Column]) -> tuple[Ints, Ints]:
 
     Return the number of each sample's combination, and the first sample of each combination.
     """
-    codes, count = np.zeros(columns[0].codes.size, np.int64), 1
-    for column in columns:
+    codes, count = np.add(columns[0].codes, 1, dtype=np.int64), columns[0].distinct.size + 1
+    for column in columns[1:]:
         size = column.distinct.size + 1
         if count * size > max(4 * codes.size, 1 << 16):
             kept, codes = np.unique(codes, return_inverse=True)
@@ -104,9 +104,10 @@ def combined(columns: Sequence[Column]) -> tuple[Ints, Ints]:
     if count > max(4 * codes.size, 1 << 16):
         _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         return codes, first
-    first = np.full(count, -1)  # counting is several times faster than sorting
-    first[codes[::-1]] = np.arange(codes.size)[::-1]
-    return (np.cumsum(first >= 0) - 1)[codes], first[first >= 0]
+    first = np.full(count, codes.size)  # counting is several times faster than sorting
+    np.minimum.at(first, codes, np.arange(codes.size))
+    occurs = first < codes.size
+    return np.take(np.cumsum(occurs) - 1, codes, out=codes, mode="clip"), first[occurs]
 
 
 def _factorized(given: Any, name: str) -> tuple[Ints, Array]:

@@ -165,17 +165,23 @@ def normalised_library_sizes(by_sample: Floats) -> Floats:
     else:
         reference = int(np.argmax(np.count_nonzero(by_sample, axis=1)))
 
+    seen = np.flatnonzero(by_sample[reference])
+    shares0 = by_sample[reference, seen] / sizes[reference]
+    logs0 = np.log2(shares0)
+
     def log_factor(sample: int) -> float:
-        both = (by_sample[sample] > 0) & (by_sample[reference] > 0)
-        y, y0 = by_sample[sample][both], by_sample[reference][both]
-        share, share0 = y / sizes[sample], y0 / sizes[reference]
-        m, a = np.log2(share / share0), (np.log2(share) + np.log2(share0)) / 2
+        shares = by_sample[sample].take(seen) / sizes[sample]
+        both = slice(None) if shares.all() else np.flatnonzero(shares)
+        share, share0 = shares[both], shares0[both]
+        m, a = np.log2(share / share0), (np.log2(share) + logs0[both]) / 2
         if not m.size or np.abs(m).max() < 1e-6:
             return 0.0
-        kept = _untrimmed(m, _TRIM_M) & _untrimmed(a, _TRIM_A)
+        kept = np.flatnonzero(_untrimmed(m, _TRIM_M) & _untrimmed(a, _TRIM_A))
         # The weights are the inverse variances of M, for binomial counts.
-        variances = 1 / y[kept] - 1 / sizes[sample] + 1 / y0[kept] - 1 / sizes[reference]
-        return float(np.average(m[kept], weights=1 / variances)) if kept.any() else 0.0
+        variances = (1 / share[kept] - 1) / sizes[sample] + (1 / share0[kept] - 1) / sizes[
+            reference
+        ]
+        return float(np.average(m[kept], weights=1 / variances)) if kept.size else 0.0
 
     log_factors = np.array(parallel(log_factor, range(len(by_sample))))
     return sizes * 2 ** (log_factors - log_factors.mean())

@@ -81,15 +81,17 @@ def _columns(sheet: Sheet, tests: Ints, serial: bool) -> tuple[Ints, Ints]:
             "serial=True needs one row for each test and time, but some times repeat. Average "
             "those rows first, or add what tells them apart to by=."
         )
-    # Count the earlier rows of the same test and kind.
+    # A run is the rows of one test and kind. They take that kind's columns, one after another.
     key = tests * example.size + kinds
-    if n_tests * example.size <= 4 * tests.size:
-        order = group_order(key, n_tests * example.size)
-    else:
-        order = np.argsort(key, kind="stable")
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    lengths, earlier = np.diff(starts, append=key.size), np.empty_like(key)
-    earlier[order] = np.arange(key.size) - np.repeat(starts, lengths)
-    widths = np.zeros(example.size, np.intp)
-    np.maximum.at(widths, kinds[order[starts]], lengths)
-    return (np.cumsum(widths) - widths)[kinds] + earlier, np.repeat(example, widths)
+    if n_tests * example.size > 4 * tests.size:
+        key = np.unique(key, return_inverse=True)[1]
+    order = group_order(key, int(key.max()) + 1)
+    lengths = np.bincount(key)
+    starts, lengths = (np.cumsum(lengths) - lengths)[lengths > 0], lengths[lengths > 0]
+    kind_of_run, widths = kinds[order[starts]], np.zeros(example.size, np.intp)
+    np.maximum.at(widths, kind_of_run, lengths)
+    in_order = np.repeat((np.cumsum(widths) - widths)[kind_of_run] - starts, lengths)
+    in_order += np.arange(key.size)
+    columns = np.empty_like(key)
+    columns[order] = in_order
+    return columns, np.repeat(example, widths)
