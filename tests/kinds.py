@@ -18,7 +18,7 @@ def ask(kind, verb, values, **options):
     if kind == "array":
         return getattr(core, verb)(values, **options)
     labels = pd.Index([f"t{i}" for i in range(len(values))], name="test", dtype=object)
-    if verb.startswith("cluster") or "spatial" in (verb, options.get("method")):
+    if verb.startswith("cluster") or {"spatial", "tfce"} & {verb, options.get("method")}:
         labels = pd.Index(np.arange(len(values)) * 2.5, name="test")  # names have no neighbours
     on_pandas, named = kind in ("DataFrame", "Series"), {}
     for key, value in options.items():

@@ -46,12 +46,13 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'ihw',
         alpha: float = 0.05, rule: RuleName = 'each', ax: Axes | None = None,
@@ -59,12 +60,14 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[pd.Series], *, method: str = 'ihw', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Axes | None = None,
@@ -135,10 +138,11 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -149,10 +153,11 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -396,12 +401,13 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
         position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -410,12 +416,14 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Axes: ...
     @overload
     def manhattan(self: PlotAccessor[pd.Series], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -490,11 +498,13 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def matrix(self: PlotAccessor[xr.Dataset], column: Column = None, *,
         method: str | None = None, alpha: float = 0.05, ax: Axes | None = None,
@@ -502,10 +512,11 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -744,7 +755,8 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -760,24 +772,25 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def slices(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', along: Hashable | None = None, n: int = 20, cuts: Any = None,
         background: Any = None, ax: Axes | None = None, cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
-        effect: object = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        min_size: int | None = 1, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -785,14 +798,14 @@ class PlotAccessor(Generic[T]):
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         along: Hashable | None = None, n: int = 20, cuts: Any = None, background: Any = None,
         ax: Axes | None = None, cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
-        effect: object = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        min_size: int | None = 1, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes:
         """A montage of a 3-D map: the discoveries coloured by sign, over the rest in grey.
@@ -871,10 +884,11 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -884,12 +898,14 @@ class PlotAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Any: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any: ...
     @overload
     def steps(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Any = None, pi0: float | Pi0Estimator | None = None,
@@ -962,10 +978,11 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -981,10 +998,11 @@ class PlotAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -994,14 +1012,13 @@ class PlotAccessor(Generic[T]):
         cmap: Any = None, vmin: float | None = None, vmax: float | None = None,
         robust: bool = False, levels: Any = None, hatch: str = '....', transform: Any = None,
         ax: Any = None, cluster_threshold: float | None = None, min_size: int | None = 1,
-        connectivity: object = 1, adjacency: object = None, effect: object = None,
-        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
-        offset: int | None = None, pfdr: object = None, base: str | None = None,
-        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
-        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -1011,8 +1028,7 @@ class PlotAccessor(Generic[T]):
         col_wrap: int | None = None, cmap: Any = None, vmin: float | None = None,
         vmax: float | None = None, robust: bool = False, levels: Any = None,
         hatch: str = '....', transform: Any = None, ax: Any = None,
-        cluster_threshold: float | None = None, min_size: int | None = 1,
-        connectivity: object = 1, adjacency: object = None, effect: object = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1104,10 +1120,11 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -1119,10 +1136,11 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -1334,11 +1352,13 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1347,11 +1367,13 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1867,7 +1889,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -1882,30 +1905,30 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cluster_labels(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
-        effect: object = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        min_size: int | None = 1, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def cluster_labels(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        cluster_threshold: float | None = None, min_size: int | None = 1,
-        connectivity: object = 1, adjacency: object = None, effect: object = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1, effect: object = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -1983,7 +2006,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -1998,7 +2022,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -2007,8 +2032,7 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', cluster_threshold: float | None = None,
-        min_size: int | None = 1, connectivity: object = 1, adjacency: object = None,
-        effect: object = None, tdp_shift: int | None = None,
+        min_size: int | None = 1, effect: object = None, tdp_shift: int | None = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -2021,8 +2045,7 @@ class FDRAccessor(Generic[T]):
     @overload
     def clusters(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        cluster_threshold: float | None = None, min_size: int | None = 1,
-        connectivity: object = 1, adjacency: object = None, effect: object = None,
+        cluster_threshold: float | None = None, min_size: int | None = 1, effect: object = None,
         tdp_shift: int | None = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
@@ -3271,10 +3294,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
@@ -3284,10 +3308,11 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
@@ -3831,10 +3856,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3844,10 +3870,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -4038,7 +4065,8 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
         rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -4053,10 +4081,11 @@ class FDRAccessor(Generic[T]):
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -4220,10 +4249,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
@@ -4234,10 +4264,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
@@ -4371,10 +4402,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -4384,12 +4416,14 @@ class FDRAccessor(Generic[T]):
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-        gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> pd.DataFrame: ...
     @overload
     def summary(self: FDRAccessor[pd.Series], *, method: str | Sequence[str] = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
@@ -4525,16 +4559,96 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def tfce(self: FDRAccessor[xr.DataArray], *, null: object = None, connectivity: object = 1,
+        wrap: object = None, adjacency: object = None, extent_power: object = 0.5,
+        height_power: object = 2, stat: _Stat | None = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit',
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    @overload
+    def tfce(self: FDRAccessor[xr.Dataset], column: Column = None, *, null: object = None,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        extent_power: object = 0.5, height_power: object = 2, stat: _Stat | None = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    @overload
+    def tfce(self: FDRAccessor[pd.Series], *, null: object = None, stat: _Stat | None = None,
+        alternative: _Side = 'two-sided', by: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit',
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+    @overload
+    def tfce(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        null: object = None, stat: _Stat | None = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        output: Literal["probability", "neglog10"] = 'probability', name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T:
+        """Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.
+
+        A cell scores high if it is high, or lies in a large cluster. No cluster-forming threshold is
+        needed. A small p-value shows an effect in or near the cell, not at the cell itself. `tdp` tells
+        how much of a region has an effect.
+
+        `output="score"` gives the signed scores, and needs no `null`.
+
+        Parameters
+        ----------
+        column : label or list of labels
+            The column or variable that holds the tests, or a list of them.
+        null : draws
+            What `permute` gave, or simulated null statistics. For a table those are a frame with a
+            column for each draw, or a list of its own columns; for an array, one with one more dim,
+            which in NumPy is the last. Missing draws are left out.
+        connectivity : int or array
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
+        wrap : dim or list
+            A periodic dimension or axis, such as longitude, or a list of them.
+        adjacency : sparse matrix
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
+        extent_power : float
+            The exponent E of the cluster's extent. 0.5 is usual for volumes, and 1 for surfaces.
+        height_power : float
+            The exponent H of the height.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        like the input
+            A table or Dataset gains a column for each one that was named. A Series or
+            DataArray holds the results, under the same labels.
+
+        References
+        ----------
+        Smith and Nichols 2009, doi:10.1016/j.neuroimage.2008.03.061
+
+        Examples
+        --------
+        >>> np.asarray(xr.DataArray([1.0, 3.4, -1.0]).fdr.tfce(output="score")).round(1).tolist()
+        [0.5, 13.0, -0.3]
+        """
+
+    @overload
     def threshold(self: FDRAccessor[xr.DataArray], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -4544,10 +4658,11 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload

@@ -25,7 +25,7 @@ _JOBS = {
     "decide": "significant reject threshold adjust none pairwise",
     "report": "summary diagnose steps pi0 estimate",
     "effects": "intervals ash",
-    "maps, sets": "clusters cluster_labels tdp spatial field_significance to_nifti",
+    "maps, sets": "clusters cluster_labels tfce tdp spatial field_significance to_nifti",
     "pictures": "plot",
 }
 """A method of the table that is not named here goes by its error rate."""

@@ -30,7 +30,7 @@ __all__ = ['LoadedDraws', 'LocfdrFit', 'MixtureFit', 'Permutations', 'abh', 'ada
     'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise',
     'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'regress', 'reject', 'rfdr',
     'rough_level', 'sidak', 'sidak_level', 'significant', 'spatial', 'steps', 'storey', 'summary',
-    'tdp', 'threshold', 'two_group_fdr', 'two_group_lfdr']
+    'tdp', 'tfce', 'threshold', 'two_group_fdr', 'two_group_lfdr']
 
 def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
@@ -106,10 +106,11 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+    adjacency: object = None, extent_power: object = None, height_power: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
@@ -441,7 +442,8 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    pi0_cutoff: float | None = None, extent_power: object = None,
+    height_power: object = None, covariate: object = None, folds: object = None,
     rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
@@ -509,7 +511,8 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    pi0_cutoff: float | None = None, extent_power: object = None,
+    height_power: object = None, covariate: object = None, folds: object = None,
     rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
@@ -1304,11 +1307,12 @@ def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
-    gap: float | None = None, pi0_cutoff: float | None = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None,
+    gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+    adjacency: object = None, extent_power: object = None, height_power: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Adjust a symmetric matrix with each pair counted once. The diagonal comes back missing.
@@ -1659,11 +1663,13 @@ def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Bools:
+    pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+    extent_power: object = None, height_power: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Bools:
     """True where the adjusted value is at most `alpha`, and False where it is missing.
 
     Parameters
@@ -1800,7 +1806,8 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
     offset: int | None = None, pfdr: object = None, base: str | None = None,
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
+    pi0_cutoff: float | None = None, extent_power: object = None,
+    height_power: object = None, covariate: object = None, folds: object = None,
     rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
     nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
@@ -1909,11 +1916,12 @@ def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float =
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None,
+    pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+    extent_power: object = None, height_power: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Columns:
     """The ranked table that explains a decision. "position" indexes the flattened input.
@@ -1990,11 +1998,13 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
+    pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+    extent_power: object = None, height_power: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Columns:
     """A table with a row for each family: its counts, pi0, threshold and any fallback.
 
     Parameters
@@ -2072,17 +2082,76 @@ def tdp(p: ArrayLike, axis: Axis = None, *, sets: object, alpha: float = 0.05,
     array([2, 1])
     """
 
+def tfce(statistics: ArrayLike, axis: Axis = None, *, null: object = None,
+    connectivity: object = 1, wrap: object = None, adjacency: object = None,
+    extent_power: object = 0.5, height_power: object = 2, stat: _Stat | None = None,
+    alternative: _Side = 'two-sided', by: object = None, where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit',
+    output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
+    check: bool = True) -> Floats:
+    """Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.
+
+    A cell scores high if it is high, or lies in a large cluster. No cluster-forming threshold is
+    needed. A small p-value shows an effect in or near the cell, not at the cell itself. `tdp` tells
+    how much of a region has an effect.
+
+    `output="score"` gives the signed scores, and needs no `null`.
+
+    Parameters
+    ----------
+    axis : int or tuple
+        The axes that one family spans. By default, the whole array is one family.
+    null : draws
+        What `permute` gave, or simulated null statistics. For a table those are a frame with a
+        column for each draw, or a list of its own columns; for an array, one with one more dim,
+        which in NumPy is the last. Missing draws are left out.
+    connectivity : int or array
+        Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+        scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+        cells that touch, and an array is a structuring element.
+    wrap : dim or list
+        A periodic dimension or axis, such as longitude, or a list of them.
+    adjacency : sparse matrix
+        Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+        map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+        matched by name. A bare matrix is matched by position.
+    extent_power : float
+        The exponent E of the cluster's extent. 0.5 is usual for volumes, and 1 for surfaces.
+    height_power : float
+        The exponent H of the height.
+
+    Other Parameters
+    ----------------
+    The keywords that most calls share are explained in `bh`.
+
+    Returns
+    -------
+    ndarray
+        A result for each test, in the shape of the input.
+
+    References
+    ----------
+    Smith and Nichols 2009, doi:10.1016/j.neuroimage.2008.03.061
+
+    Examples
+    --------
+    >>> np.asarray(core.tfce(xr.DataArray([1.0, 3.4, -1.0]), output="score")).round(1).tolist()
+    [0.5, 13.0, -0.3]
+    """
+
 def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,
     rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
     lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
     base: str | None = None, estimator: str | None = None, bins: int | None = None,
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
-    pi0_cutoff: float | None = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any:
+    pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+    extent_power: object = None, height_power: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Any:
     """The least extreme rejected value, or NaN: a float, or an array with one for each family.
 
     Parameters

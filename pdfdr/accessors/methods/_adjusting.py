@@ -15,7 +15,7 @@ from pdfdr.core.procedures._decisions import wants_neglog10
 class Adjusting(Base[T]):
     def _adjust(self, verb: str, column: Column, method: str, options: Mapping[str, object]) -> T:
         call, chosen = self._method_call(verb, column, method, options)
-        log = wants_neglog10(options)
+        log = wants_neglog10(options, chosen)
         return call.attach(
             chosen.method.name, lambda s, _: s.adjust(chosen, log), chosen.describe()
         )

@@ -27,7 +27,13 @@ _NAMES = (
         name: name.title()
         for name in ("bonferroni", "sidak", "holm", "hochberg", "hommel", "storey")
     }
-    | {"holm_sidak": "Holm-Sidak", "abh": "adaptive BH", "adapt": "AdaPT", "maxt": "maxT"}
+    | {
+        "holm_sidak": "Holm-Sidak",
+        "abh": "adaptive BH",
+        "adapt": "AdaPT",
+        "maxt": "maxT",
+        "tfce": "TFCE",
+    }
 )
 
 

@@ -21,7 +21,7 @@ def _adjust(
     verb: str, values: ArrayLike, axis: Axis, method: str, options: Mapping[str, object]
 ) -> Floats:
     made, chosen = method_call(verb, values, axis, method, options)
-    return made.run(lambda study: study.adjust(chosen, wants_neglog10(options)))[0]
+    return made.run(lambda study: study.adjust(chosen, wants_neglog10(options, chosen)))[0]
 
 
 def by_name(name: str) -> Callable[..., Floats]:

@@ -143,3 +143,20 @@ NEIGHBOURS = (
         partial(check.number, low=0, high=MAX_REACH, ends="[]"),
     ),
 )
+TOUCHING = COMMON["connectivity"], WRAP, COMMON["adjacency"]
+POWERS = (
+    Option(
+        "extent_power",
+        0.5,
+        "float",
+        "The exponent E of the cluster's extent. 0.5 is usual for volumes, and 1 for surfaces.",
+        partial(check.number, low=0, high=10, ends="[]"),
+    ),
+    Option(
+        "height_power",
+        2,
+        "float",
+        "The exponent H of the height.",
+        partial(check.number, low=0, high=10, ends="[]"),
+    ),
+)

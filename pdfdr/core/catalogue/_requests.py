@@ -55,6 +55,8 @@ def refusals(method: Method) -> dict[str, str]:
 def procedure(name: object, options: Keywords, verb: str = "") -> Procedure:
     """Check the options that concern the method: its own, and the shared ones it may refuse."""
     method = find(name)
+    if method.scores is not None and options.get("output") == "score":
+        method = method.scores
     own = method.keywords.keys() | verb_of(verb).keywords
     for key in options:
         named = key == "null" and _is_named_null(options[key])
@@ -121,10 +123,12 @@ def request(
         return Checked(given, how, None)
     if Need.COUNTS in wanted:
         return Checked(given, _reading.settings(given, "z")._replace(check=False), None)
+    scored = method is not None and method.error is Error.SCORE
     if null is None:
-        how = _reading.settings(given, method.default_stat if method else "p", True, _SUFFIXES)
+        default = method.default_stat if method else "p"
+        how = _reading.settings(given, default, not scored, _SUFFIXES)
     else:
-        by_height = given.get("cluster_threshold") is not None
+        by_height, simulated = given.get("cluster_threshold") is not None, simulated or scored
         used = simulated or bool(traits.uses_draws) or by_height
         null, how = _with_draws(verb, null, given, simulated, used, isinstance(method, Fitted))
         if traits.uses_draws == "only" or (by_height and traits.gives != "table"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pdfdr.core.catalogue import _method_options as own
 from pdfdr.core.catalogue._verbs import ESTIMATES, ONE_MAP
 from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
-from pdfdr.core.grids import _spatial
+from pdfdr.core.grids import _spatial, _tfce
 from pdfdr.core.local import _efron, _from_p
 from pdfdr.core.procedures import _effects
 from pdfdr.core.procedures._methods import BH, Error, Fitted, Informed, Method, Need, Stepwise
@@ -47,6 +47,14 @@ _familywise = partial(_plain, error=Error.FWER)
 _linear = partial(_plain, step=step_up, linear=True)
 _found = partial(Example, use="int(({} <= 0.05).sum())")
 _likely = partial(Example, use="int(({} < 0.2).sum())")
+_enhanced = partial(
+    Informed,
+    default_stat="z",
+    inputs=(own.DRAWS._replace(default=None), *own.TOUCHING),
+    options=own.POWERS,
+    refuses=tuple(ONE_MAP.items()),
+    settle=_tfce.settle,
+)
 
 # fmt: off
 ENTRIES = {entry.method.name: entry for entry in (
@@ -170,6 +178,19 @@ ENTRIES = {entry.method.name: entry for entry in (
           "A test's value is the proportion of the draws in which it, or a weaker test, is at "
           "least as extreme as it is in the data.",
           Example("[0.333, 0.667]", "pd.Series([5, 1])", "null=[[0.5, 2], [3, 0.1]]")),
+    Entry(_enhanced(name="tfce", error=Error.FWER, work=_tfce.tfce, p=_empirical.empirical_p,
+                    needs=frozenset({Need.DRAWS, Need.GRID}),
+                    scores=_enhanced(name="tfce_score", error=Error.SCORE, work=_tfce.signed_scores,
+                                     needs=frozenset({Need.GRID}))),
+          _FWER, "draws from the null; any dependence",
+          "Smith and Nichols 2009, doi:10.1016/j.neuroimage.2008.03.061",
+          "Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.\n"
+          "A cell scores high if it is high, or lies in a large cluster. No cluster-forming "
+          "threshold is needed. A small p-value shows an effect in or near the cell, not at the "
+          "cell itself. `tdp` tells how much of a region has an effect.\n"
+          '`output="score"` gives the signed scores, and needs no `null`.',
+          Example("[0.5, 13.0, -0.3]", "xr.DataArray([1.0, 3.4, -1.0])", 'output="score"',
+                  "np.asarray({}).round(1).tolist()")),
     Entry(Informed(name="ihw", work=_ihw.ihw, needs=frozenset({Need.LABELS}),
                    inputs=(own.COVARIATE, own.FOLDS), options=(own.SPLIT,), adaptive=True,
                    histogram=True,

@@ -35,7 +35,7 @@ _P = r"p ?(?:vals?|values?)?"
 _ADJUSTED = re.compile(
     rf"\b(?:{_P} ?(?:adj|adjust|adjusted|corr|corrected)|(?:adj|adjusted|corrected) ?{_P}"
     r"|corrp|q ?(?:vals?|values?)|s ?values?|[lncr]?fdrp?|locfdr|lfsr|fwer?p?|bh|abh|dbh|bky|gbs"
-    r"|ihw|bonf|bonferroni|holm|sidak|hochberg|hommel|storey|benjamini|maxt)\b"
+    r"|ihw|bonf|bonferroni|holm|sidak|hochberg|hommel|storey|benjamini|maxt|tfce)\b"
     r"|^(?:(?:neg|minus|m)? ?log ?(?:10)? ?)?(?:q|padj)$"
     r"|^(?:[zt] )?permutation$"
 )

@@ -46,7 +46,10 @@ def decision_rule(procedure: Procedure, alpha: object, rule: object = "each") ->
     return Rule(check.level(alpha), mean)
 
 
-def wants_neglog10(options: Mapping[str, object]) -> bool:
+def wants_neglog10(options: Mapping[str, object], procedure: Procedure | None = None) -> bool:
+    """Pass `procedure` where its scores may be asked for."""
+    if procedure is not None and procedure.method.error is Error.SCORE:
+        return False
     output = options.get("output", "probability")
     return check.choice("output", output, ("probability", "neglog10")) == "neglog10"
 

@@ -27,6 +27,8 @@ class Error(Enum):
     """The FDR of groups, and the mean FDR within those selected."""
     GIVEN = auto()
     """Whatever they measured when they came."""
+    SCORE = auto()
+    """No error rate: they are test statistics."""
 
 
 class Need(Enum):
@@ -75,6 +77,8 @@ class Method:
     default_stat: str = "p"
     settle: Callable[[dict[str, Any], Keywords], dict[str, Any]] | None = None
     """Checks its own options together, and against the shared ones."""
+    scores: "Method | None" = None
+    """What output="score" runs in its place."""
 
     @cached_property
     def keywords(self) -> dict[str, Option]:

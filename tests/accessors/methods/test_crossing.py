@@ -32,6 +32,7 @@ PER_TEST = {
     "empirical_p": ("empirical_p", {"null": NULL}, None),
     "permutation": ("permutation", {"null": NULL}, None),
     "maxt": ("maxt", {"null": NULL}, None),
+    "tfce": ("tfce", {"null": NULL}, None),
     "spatial": ("spatial", {"gap": 1}, None),
     "cluster_labels": ("cluster_labels", {}, None),
 }
@@ -50,11 +51,13 @@ SECOND = {
     "spatial": {"gap": 1},
     "permutation": {"null": NULL},
     "maxt": {"null": NULL},
+    "tfce": {"null": NULL},
     "ihw": {"covariate": WEIGHTS},
     "adapt": {"covariate": WEIGHTS},
     "hierarchical": {"by": np.arange(N) // 10},
 }
-GRIDS, SIMULATED = {"spatial", "clusters", "cluster_labels"}, {"empirical_p", "permutation", "maxt"}
+GRIDS = {"spatial", "tfce", "clusters", "cluster_labels"}
+SIMULATED = {"empirical_p", "permutation", "maxt", "tfce"}
 LOCFDR = {"locfdr", "fit_locfdr"}
 DECISIONS = {
     "reject",
@@ -133,6 +136,13 @@ KEYWORDS = {
 
 def special(name, keyword, kind):
     """The pairs whose right number is on another scale, or needs the draws changed too."""
+    if name == "tfce" and keyword == "stat":  # it enhances the statistic as given, without signs
+        return run(kind, name, abs(Z), stat="chi2", null=abs(NULL)), plain(
+            name, abs(Z), null=abs(NULL)
+        )
+    if name == "tfce" and keyword == "alternative":
+        positive = plain(name, Z.clip(0), null=NULL.clip(0))
+        return run(kind, name, -Z, alternative="less", null=-NULL), positive
     if name in SIMULATED and keyword == "stat":
         return run(kind, name, Z**2, stat="chi2", null=NULL**2), plain(name)
     if name in SIMULATED and keyword == "alternative":
