@@ -78,6 +78,21 @@ def model(samples=500, confounds=3):
     return partial(table.fdr.regress, groups=np.arange(samples) % 2, confounds=sheet)
 
 
+def enhanced_draws(n):
+    t, null = xr.DataArray(RNG.standard_normal((100, 100, 30))).fdr.permute(dim="dim_2", n=n)
+    return partial(t.fdr.tfce, null=null)
+
+
+def design(keywords, n_tests=300):
+    """`keywords` makes the design from the numbers of the samples."""
+
+    def make(n):
+        table = pd.DataFrame(RNG.standard_normal((n_tests, n)))
+        return partial(table.fdr.regress, **keywords(np.arange(n)))
+
+    return make
+
+
 def sets(n):
     members = {i: RNG.integers(20_000, size=100).tolist() for i in range(n)}
     return partial(pd.Series(p_values(20_000, RNG)).fdr.tdp, sets=members)
@@ -96,6 +111,12 @@ AXES = {
     **{f"covariates, `{name}`": (covariates(name), 1) for name in ("ihw", "adapt")},
     "samples": (model, 100),
     "confounds": (lambda n: model(confounds=n), 10),
+    "draws, `tfce`": (enhanced_draws, 300),
+    "samples, few tests": (design(lambda i: {"groups": i % 2, "confounds": np.sin(i)}, 20), 10**5),
+    "samples, `serial`": (design(lambda i: {"against": i, "serial": True}), 1000),
+    "pairs, `within`": (design(lambda i: {"groups": i % 2, "within": i // 2}), 4000),
+    "subjects": (design(lambda i: {"groups": i // 4 % 2, "subject": i // 4}), 4000),
+    "groups of ten samples": (design(lambda i: {"groups": i // 10}), 500),
     "sets": (sets, 2000),
 }
 

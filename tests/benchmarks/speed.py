@@ -146,6 +146,11 @@ def counts(rng):
     yield ("`fisher`, 300,000 tables", 1, tables.values, ours,
            {"SciPy's loop over 3,000": lambda: [fisher_exact(table)[1] for table in few]},
            lambda ours, theirs: np.testing.assert_allclose(ours["p"][:3000], theirs, rtol=1e-6))
+    large = pd.DataFrame(rng.poisson(10**6, (300, 4)), columns=[*"abcd"])
+    squares = large.to_numpy().reshape(-1, 2, 2)
+    yield ("`fisher`, 300 tables of millions", 1, None, partial(large.fdr.fisher, [*"abcd"]),
+           {"SciPy's loop": lambda: [fisher_exact(table)[1] for table in squares]},
+           lambda ours, theirs: np.testing.assert_allclose(ours["p"], theirs, rtol=1e-3))
     huge = tables.copy()
     huge.iloc[:5] = rng.integers(10**7, 10**7 + 10**4, (5, 4))
     yield ("`fisher`, five of them huge", 0.8, tables.values, partial(huge.fdr.fisher, [*"abcd"]),
@@ -194,6 +199,60 @@ def models(rng):
            {"nilearn": peer, "nilearn, two jobs": partial(peer, n_jobs=2)}, None)
 
 
+def studies(rng):
+    noise, groups = rng.standard_normal((10**5, 40)), np.arange(40) % 2
+    regress = pd.DataFrame(noise).fdr.regress
+    scipy = {"SciPy's `ttest_ind`": lambda: ttest_ind(noise[:, ::2], noise[:, 1::2], axis=1)}
+    yield ('`regress(equal_var="estimate")`, 100,000 x 40', 1 / 15, noise,
+           partial(regress, groups=groups, equal_var="estimate"), scipy, None)
+    five = partial(regress, groups=np.arange(40) % 5)
+    yield ("`regress`, ten contrasts", 1 / 3, noise, partial(five, contrast="pairwise"),
+           {"one contrast": partial(five, contrast={1: 1, 0: -1})}, None)
+    series = partial(pd.DataFrame(noise[:65_000]).fdr.regress, against=np.arange(40))
+    yield ("`regress(serial=True)`, 65,000 x 40", None, noise[:65_000],
+           partial(series, serial=True), {"without `serial`": series}, None)
+    reads = rng.poisson(rng.gamma(5, rng.lognormal(3, 1, (60_000, 1)) / 5, (60_000, 100)))
+    yield ("`regress(counts=True)`, 60,000 x 100", 1 / 6, reads,
+           partial(pd.DataFrame(reads).fdr.regress, groups=np.arange(100) % 2, counts=True),
+           {"SciPy's `ttest_ind`": lambda: ttest_ind(reads[:, ::2], reads[:, 1::2], axis=1)}, None)
+    test, sample = np.divmod(np.arange(10**6), 200)
+    long = pd.DataFrame({"test": test, "sample": sample, "arm": sample % 2, "y": rng.random(10**6)})
+    named = long.assign(test=long["test"].map("assay {}".format).astype(str),
+                        sample=long["sample"].map("s{:03}".format).astype(str))
+    for ids, rows in ("numbers", long), ("text", named):
+        pivot = partial(rows.pivot, index="test", columns="sample", values="y")
+        yield (f"`regress(by=)`, a long table of 5,000 x 200, ids as {ids}", 1, long["y"].values,
+               partial(rows.fdr.regress, "y", by="test", groups="arm"), {"`pivot` alone": pivot},
+               lambda ours, wide: same(ours["p"], wide.fdr.regress(groups=sample[:200] % 2)["p"]))
+
+
+def enhancement(rng):
+    import nibabel
+    from mne.stats import combine_adjacency, permutation_cluster_1samp_test
+    from nilearn.maskers import NiftiMasker
+    from nilearn.mass_univariate import permuted_ols
+
+    shape, draws = (44, 52, 44), 40
+    brain = sum(x**2 for x in np.ogrid[-1:1:44j, -1:1:52j, -1:1:44j]) < 1.04
+    scans = smooth_noise(rng, 24, shape, 1.5)
+    scans[:, 16:24, 16:24, 16:24] += 0.8
+    inside, masked = scans[:, brain], xr.DataArray(np.where(brain, scans, np.nan))
+    links = combine_adjacency(*shape).tocsr()[brain.ravel()][:, brain.ravel()].tocoo()
+    masker = NiftiMasker(nibabel.Nifti1Image(brain.astype("int8"), np.eye(4))).fit()
+
+    def ours():
+        t, null = masked.fdr.permute(dim="dim_0", n=draws, rng=0)
+        return t.fdr.tfce(null=null)
+
+    name = f"`tfce`, 24 x {brain.sum():,}, {draws} draws"
+    mne = partial(permutation_cluster_1samp_test, inside, {"start": 0, "step": 0.2}, draws,
+                  adjacency=links, verbose=False)
+    yield name, 8, inside, ours, {"MNE, step 0.2": mne}, None
+    nilearn = partial(permuted_ols, np.ones((24, 1)), inside, n_perm=draws, tfce=True,
+                      masker=masker)
+    yield name, 20, inside, ours, {"nilearn": nilearn}, None
+
+
 def regions(rng):
     from mne.stats import permutation_cluster_1samp_test
 
@@ -208,7 +267,7 @@ def regions(rng):
         same(sorted(ours["mass"]), sorted(abs(theirs[0][cells].sum()) for cells in theirs[1]))
 
     peers = {"MNE": partial(permutation_cluster_1samp_test, scans, 3, 500, verbose=False)}
-    yield "`clusters`, 24 x 76,800, 500 draws", 2, scans, ours, peers, same_masses
+    yield "`clusters`, 24 x 76,800, 500 draws", 3, scans, ours, peers, same_masses
     genes = pdfdr.datasets.genes(20_000)
     sets = {i: rng.choice(genes.index.to_numpy(), rng.integers(15, 200)).tolist()
             for i in range(10_000)}
@@ -229,7 +288,7 @@ def imports(rng):
 
 def cases(words):
     groups = long_columns, many_families, other_methods, covariates, counts, permutations, models
-    for group in *groups, regions, imports:
+    for group in *groups, studies, enhancement, regions, imports:
         if not words or any(word in inspect.getsource(group) for word in words):
             yield from group(np.random.default_rng(0))
 

@@ -47,7 +47,7 @@ def climate(runs):
     for name, form in itertools.product(fields.FIELDS, forms):
         rng = np.random.default_rng(0)
         maps = [fields.null_map(name, rng, **forms[form]) for _ in range(runs)]
-        for method in table.index[claims].drop("maxt"):
+        for method in table.index[claims].drop(["maxt", "tfce"]):
             some = maps[: runs // 10] if method in ("ihw", "adapt") else maps
             found = [(fields.silent_discovery(method, z), np.nan) for z in some]
             yield method, f"silent discovery: {name}, {form}", np.isfinite(maps[0]).sum(), 1, found
@@ -187,6 +187,38 @@ def subjects(runs, settings=("equicorrelated", "smooth"), blobs=BLOBS, draws=199
                 yield name, f"subjects: {setting}", real.size, round(1 - real.mean(), 2), pairs
 
 
+def _maps_of_two_groups(setting, rng):
+    """20 maps in random order, so the groups are exchangeable. Each cell has an sd of about 1."""
+    if setting in fields.FIELDS:
+        values = fields.field(setting)
+        values = values[:, :, :: values.shape[2] // 49]
+        return values[rng.choice(len(values), 20, replace=False)]
+    return smooth_noise(rng, 20, (40, 40), 2 * (setting == "smooth"))
+
+
+def enhancement(runs, settings=("white", "smooth", "sea surface", "air, A1B"), draws=99):
+    """10 against 10. The error is any discovery in a null map; the power, true cells found."""
+    groups, effects = np.arange(20) % 2, {"none": (0, 0), "wide": (8, 1.2), "narrow": (1.5, 2.5)}
+    for setting, (shape, (radius, height)) in itertools.product(settings, effects.items()):
+        rng, found = np.random.default_rng(0), {}
+        for _ in range(runs // 3 if height else 3 * runs):
+            maps = _maps_of_two_groups(setting, rng)
+            real = balls(maps.shape[1:], [(9, 24)], radius) & np.isfinite(maps[0]) & bool(height)
+            maps[groups == 1] += height * real
+            t, null = core.permute(maps, 0, groups=groups, n=draws, rng=rng, check=False)
+            kept = core.significant(t, null=null, cluster_threshold=2.88)  # a p-value of 0.01
+            for name, rejected in (
+                ("tfce", core.tfce(t, null=null) <= ALPHA),
+                ("maxt", core.maxt(t, null=null) <= ALPHA),
+                ("clusters, p_mass", np.isfinite(kept)),
+            ):
+                outcome = (np.nan, rejected[real].mean()) if height else (rejected.any(), np.nan)
+                found.setdefault(name, []).append(outcome)
+        labels = f"maps: {setting}, effect {shape}", np.isfinite(t).sum(), round(1 - real.mean(), 2)
+        for name, pairs in found.items():
+            yield name, *labels, pairs
+
+
 def years(runs):
     """Trends in 60 years of noise whose correlation from year to year is 0.6."""
     for block in None, 10:
@@ -212,6 +244,7 @@ STUDIES = (
     many_effects,
     alarms,
     subjects,
+    enhancement,
     years,
     designs.designs,
     designs.shrinkage,

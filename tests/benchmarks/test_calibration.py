@@ -95,6 +95,22 @@ def test_draws_hold_their_level():
     assert all(holds(error) for error, _ in rates(small, 450).values())
 
 
+def test_draws_hold_their_level_on_equicorrelated_tests():
+    blobs = c.balls((8, 8), [(3, 3)], 2)
+    small = partial(studies.subjects, settings=["equicorrelated"], blobs=blobs, draws=39)
+    assert all(holds(error) for error, _ in rates(small, 450).values())
+
+
+def test_tfce_holds_its_level():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(500):
+        t, null = core.permute(
+            c.smooth_noise(rng, 10, (10, 10), 1.5), 0, n=19, rng=rng, check=False
+        )
+        found.append(core.tfce(t, null=null).min() <= c.ALPHA)
+    assert holds(c.Rate.of(found)) and np.mean(found) > c.ALPHA / 2
+
+
 def test_draws_certify_more():
     found = rates(partial(studies.subjects, settings=["smooth"]), 6)
     plain, drawn = (found[name, "subjects: smooth", 0.82][1] for name in ("tdp", "tdp, with draws"))
