@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from pdfdr import _registration, _stored
+from pdfdr._version import __version__
 
 if _TYPE_CHECKING:
     from pdfdr import core, datasets
@@ -38,7 +39,6 @@ else:
 _registration.install()
 _stored.install()
 
-__version__ = "0.1.0"
 __all__ = [
     "FDRWarning",
     "LocfdrFit",
