@@ -115,8 +115,8 @@ class Call:
         names = [self._unused(stems, field, overwrite, True) for field in fields]
         records = self.results(stems, lambda study, _: study.per_test(work, dtype))
         results = [
-            Result(source, named[i], self.container.part(values, field))
-            for i, (source, _, values) in enumerate(records)
+            record._replace(name=named[i], values=self.container.part(record.values, field))
+            for i, record in enumerate(records)
             for field, named in zip(fields, names, strict=True)
         ]
         return self.container.gather(results, self._facts(facts), self._inplace)
@@ -139,15 +139,19 @@ class Call:
         adjusted = self.results(names, ask or (lambda study, _: study.adjust(chosen, False)))
         rejected, part = None, self.container.part
         if ask is not None:
-            rejected = [Result(key, key, part(both, "rejected")) for key, _, both in adjusted]
-            adjusted = [Result(key, name, part(both, "adjusted")) for key, name, both in adjusted]
+            rejected = [
+                both._replace(name=both.source, values=part(both.values, "rejected"))
+                for both in adjusted
+            ]
+            adjusted = [both._replace(values=part(both.values, "adjusted")) for both in adjusted]
         facts = self._facts(chosen.describe())
         wider = self.container.attach(adjusted, facts, False)
         container = type(self.container)(wider, {**self.options, "name": None})
         if rejected is None:
             under = container.at_most
             rejected = [
-                Result(key, key, under(name, values, rule.alpha)) for key, name, values in adjusted
+                each._replace(name=each.source, values=under(each.name, each.values, rule.alpha))
+                for each in adjusted
             ]
         if self.container.noun is None:  # the adjusted values have replaced the others
             rejected, facts = [rejected[0]._replace(name=names[0])], facts | {"adjusted": True}
@@ -157,16 +161,25 @@ class Call:
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
     ) -> list[Result]:
         # The block ends before anything is changed, since its warning may be set to raise.
-        arrays, batch = [], None
+        arrays, batch, counts = [], None, dict[Hashable, int]()
+
+        def counting(study: Study, key: Hashable) -> list[Any]:
+            if found := study.count_tests():
+                counts.update(dict.fromkeys([key] if self.units[1:] else self.keys, found[0]))
+            return ask(study, key)
+
         if len(self.units) > _BATCH_FROM and not self.container.needs and self._null is None:
             by_column = isinstance(self.options.get("n_tests"), Mapping | pd.Series)
             batch = None if by_column else self.container.batch(self.keys)
         with one_warning():
             if batch is not None:
-                arrays += list(ask(batch.study([None], self.settings, None), None)[0])
+                study = batch.study([None], self.settings, None)
+                arrays += list(ask(study, None)[0])
+                counts.update(zip(self.keys, study.count_tests(len(self.keys)) or (), strict=False))
             for unit in self.units if batch is None else ():
-                arrays += self.container.per_test(unit, self.settings, self._null, ask)
-        return [Result(*parts) for parts in zip(self.keys, names, arrays, strict=True)]
+                arrays += self.container.per_test(unit, self.settings, self._null, counting)
+        parts = zip(self.keys, names, arrays, strict=True)
+        return [Result(key, name, values, counts.get(key)) for key, name, values in parts]
 
     def tables(self, ask: Callable[[Study, Hashable], Columns]) -> list[tuple[Hashable, Columns]]:
         with one_warning():

@@ -40,6 +40,11 @@ class Result(NamedTuple):
     source: Hashable
     name: Hashable
     values: Any
+    n_tests: int | None = None
+    """How many tests were corrected with it. None for chunked data."""
+
+    def recorded(self) -> dict[str, int]:
+        return {} if self.n_tests is None else {"fdr_n_tests": self.n_tests}
 
 
 class Container(ABC):

@@ -80,7 +80,8 @@ class PandasContainer(Container):
         self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool
     ) -> pd.DataFrame | pd.Series:
         _refuse_column_keywords(self.options)
-        return self.obj.take(np.flatnonzero(np.any([each.values for each in rejected], axis=0)))
+        kept = self.obj.take(np.flatnonzero(np.any([each.values for each in rejected], axis=0)))
+        return _with_record(kept, rejected, facts)
 
     def _what(self, key: Hashable) -> str:
         return "the Series" if key is None else f"{self.noun or 'Series'} {check.show(key)}"
@@ -168,18 +169,18 @@ class SeriesContainer(PandasContainer):
     def attach(
         self, results: Sequence[Result], facts: Mapping[str, object], inplace: bool
     ) -> pd.Series:
-        ((_, name, values),) = results
+        ((_, name, values, _),) = results
         obj = self.obj
         series = obj._constructor(like(values, obj.dtype), index=obj.index, copy=False)
         if not inplace:
             series = series.__finalize__(obj)
             series.name, series.attrs = name, {}
-            return series
+            return _with_record(series, results, facts)
         # pandas has no public way to change a dtype in place; this is what its own `+=` calls.
         obj._update_inplace(series)
         if is_set(self.options, "name"):
             obj.name = name
-        return obj
+        return _with_record(obj, results, facts)
 
 
 class FrameContainer(PandasContainer):
@@ -212,7 +213,7 @@ class FrameContainer(PandasContainer):
         new: list[Hashable] = []
         if len(results) > 9 and levels == 1:
             known = set(known.tolist())
-        for source, name, values in results:
+        for source, name, values, _ in results:
             if name in known:
                 self.column(name)
             elif levels > 1 and isinstance(name, tuple) and len(name) != levels:
@@ -232,7 +233,7 @@ class FrameContainer(PandasContainer):
                 frame[name] = values
         if inplace and frame is not self.obj:
             self.obj._update_inplace(frame)
-        return self.obj if inplace else frame
+        return _with_record(self.obj if inplace else frame, results, facts)
 
     def _widened(
         self, columns: Mapping[Hashable, Array | pd.api.extensions.ExtensionArray]
@@ -254,3 +255,15 @@ class FrameContainer(PandasContainer):
         added.columns = pd.Index(names, tupleize_cols=levels > 1).set_names(obj.columns.names)
         wider: Any = pd.concat([obj, added], axis=1)
         return wider.__finalize__(obj)
+
+
+def _with_record(table: Any, results: Sequence[Result], facts: Mapping[str, object]) -> Any:
+    """Record the latest correction. The columns share the attrs, and so do the user's own keys."""
+    if "method" in facts:
+        record = {"fdr_method": facts["method"], "fdr_alpha": facts.get("alpha")}
+        record["fdr_input"] = str(results[0].source) if len(results) == 1 else None
+        same_size = len({result.n_tests for result in results}) == 1
+        record["fdr_n_tests"] = results[0].n_tests if same_size else None
+        others = {key: value for key, value in table.attrs.items() if key not in record}
+        table.attrs = others | {key: value for key, value in record.items() if value is not None}
+    return table

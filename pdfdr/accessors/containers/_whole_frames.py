@@ -125,6 +125,7 @@ class _Whole(PandasContainer):
         # No column's name says what has been done to these values, so the attrs do.
         others = {key: value for key, value in obj.attrs.items() if key not in _RECORDED}
         frame.attrs = others | {key: facts[key] for key in _RECORDED if key in facts}
+        frame.attrs |= results[0].recorded()
         return frame
 
     def keep(self, rejected: Sequence[Result], facts: Mapping[str, object], inplace: bool) -> Any:

@@ -224,7 +224,7 @@ class _XarrayContainer(Container):
 
     def _values(self, result: Result, facts: Mapping[str, object]) -> xr.Variable:
         """A result as a variable on the source's dims, without its attrs or encoding."""
-        attrs = {key: _flat(value) for key, value in facts.items()}
+        attrs = {key: _flat(value) for key, value in {**facts, **result.recorded()}.items()}
         variable = xr.Variable(self.variable(result.source).dims, result.values, attrs)
         dims = self.stored(result.source).dims
         return variable if variable.dims == dims else variable.transpose(*dims)

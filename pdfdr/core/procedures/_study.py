@@ -39,6 +39,10 @@ class Study(ABC):
     def refuse_large_grids(self) -> None:  # noqa: B027
         """Fail now if work with `grid` would, before anything of a grid's size is made."""
 
+    def count_tests(self, parts: int = 1) -> list[int] | None:
+        """How many tests each of so many equal parts holds. None if that needs a computation."""
+        return None
+
     def adjust(self, procedure: Procedure, as_neglog10: bool) -> list[Any]:
         return self.per_test(partial(_adjusted, procedure, as_neglog10), float, procedure.whole)
 
@@ -66,6 +70,11 @@ class LoadedStudy(Study):
     def __init__(self, tests: Tests) -> None:
         tests.warn()
         self._tests = tests.prepared()
+
+    def count_tests(self, parts: int = 1) -> list[int]:
+        if (valid := self._tests.valid) is None:
+            return [self._tests.values.size // parts] * parts
+        return [int(np.count_nonzero(part)) for part in valid.reshape(parts, -1)]
 
     def per_test(
         self, work: Callable[[Tests], Array], dtype: DTypeLike, grid: bool = False
