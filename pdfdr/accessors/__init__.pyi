@@ -3943,6 +3943,126 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def report(self: FDRAccessor[xr.DataArray], *, method: str | Sequence[str] = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', cluster_threshold: float | None = None,
+        min_size: int | None = 1, connectivity: object = 1, wrap: object = None,
+        adjacency: object = None, effect: object = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> str: ...
+    @overload
+    def report(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        cluster_threshold: float | None = None, min_size: int | None = 1,
+        connectivity: object = 1, wrap: object = None, adjacency: object = None,
+        effect: object = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
+        height_power: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> str: ...
+    @overload
+    def report(self: FDRAccessor[pd.Series], *, method: str | Sequence[str] = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> str: ...
+    @overload
+    def report(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> str:
+        """Run a correction, and describe it in a paragraph for a methods section.
+
+        Pass the uncorrected values, with the same keywords as in your analysis. The text gives the
+        family, the method and its assumption, the level, the number of discoveries, the version
+        and the references. For the p-values or statistics of `regress` and `permute`, it gives the
+        model too. It warns if the number of tests differs from the one that the `attrs` record.
+
+        Parameters
+        ----------
+        column : label or list of labels
+            The column or variable that holds the tests, or a list of them.
+        method : str
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
+        alpha : float
+            The significance level, between 0 and 1.
+        rule : str
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
+        cluster_threshold : float
+            The cluster-forming threshold, on the scale of the values. Cells at or beyond it form the
+            clusters, in place of the rejected cells. With draws in `null`, each cluster gets a p-value,
+            and a decision keeps the clusters whose `p_mass` is at most `alpha`. In nilearn, this name
+            means a number of cells, which is `min_size` here.
+        min_size : int
+            Leave out clusters with fewer cells. The FDR of the remaining cells is then no longer
+            controlled, but each `tdp` is still valid.
+        connectivity : int or array
+            Which cells are neighbours: 4 or 8 in 2-D, and 6, 18 or 26 in 3-D. The forms of
+            scipy.ndimage work too: 1 joins cells that share a face, the number of dimensions joins all
+            cells that touch, and an array is a structuring element.
+        wrap : dim or list
+            A periodic dimension or axis, such as longitude, or a list of them.
+        adjacency : sparse matrix
+            Which cells are neighbours, for sensors and surfaces. The matrix covers all the cells of a
+            map, or one dimension, such as the sensors. A DataFrame, or MNE's pair (matrix, names), is
+            matched by name. A bare matrix is matched by position.
+        effect : name or array
+            The effect sizes. If the values have no sign, as p-values have none, their signs keep
+            increases and decreases in separate clusters.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        str
+            A paragraph, and then its references.
+
+        References
+        ----------
+        `pdfdr.methods()` gives the paper of each method.
+
+        Examples
+        --------
+        >>> print(tests.fdr.report("p"))
+        The family had 4 tests. We applied the Benjamini-Hochberg procedure (Benjamini and Hochberg
+        1995) at a level of 0.05. This method controls the false discovery rate if the tests are
+        independent or positively dependent. There was 1 discovery. The analysis used pdfdr ...
+        <BLANKLINE>
+        References
+        Benjamini and Hochberg (1995). https://doi.org/10.1111/j.2517-6161.1995.tb02031.x
+        """
+
+    @overload
     def rfdr(self: FDRAccessor[xr.DataArray], *, base: str | None = 'nfdr',
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,

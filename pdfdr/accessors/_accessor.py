@@ -9,6 +9,7 @@ from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.accessors.methods._clusters import Locating
 from pdfdr.accessors.methods._deciding import Deciding
 from pdfdr.accessors.methods._estimating import Estimating
+from pdfdr.accessors.methods._reporting import Reporting
 from pdfdr.accessors.methods._samples import Modelling
 from pdfdr.accessors.plotting._distributions import PlotAccessor
 from pdfdr.core.base import _checks as check
@@ -23,7 +24,7 @@ _JOBS = {
     "local fdr": "locfdr lfdr fit_locfdr",
     "covariates": "ihw adapt hierarchical",
     "decide": "significant reject threshold adjust none pairwise",
-    "report": "summary diagnose steps pi0 estimate",
+    "report": "report summary diagnose steps pi0 estimate",
     "effects": "intervals ash",
     "maps, sets": "clusters cluster_labels tfce tdp spatial field_significance to_nifti",
     "pictures": "plot",
@@ -32,7 +33,9 @@ _JOBS = {
 _JOB_OF = {Error.FWER: "family-wise", Error.LOCAL: "local fdr"}
 
 
-class FDRAccessor(Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelling[T]):
+class FDRAccessor(
+    Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelling[T], Reporting[T]
+):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 
         genes.fdr.bh("p")                     the table, with a new column p_bh

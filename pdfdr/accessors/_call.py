@@ -70,7 +70,7 @@ class Base(Generic[T]):
 
 class Call:
     def __init__(self, container: Container, column: Column, asked: Checked) -> None:
-        self.container, self.settings, self._null = container, asked.settings, asked.null
+        self.container, self.settings, self.null = container, asked.settings, asked.null
         self.options = container.options
         self._inplace = check.flag("inplace", self.options.get("inplace", False))
         pool = check.flag("pool", self.options.get("pool", False))
@@ -84,13 +84,13 @@ class Call:
         self.listed = listed and not pool
 
     def study(self, unit: Sequence[Hashable]) -> Study:
-        return self.container.study(unit, self.settings, self._null)
+        return self.container.study(unit, self.settings, self.null)
 
     def loaded(self) -> Iterator[tuple[Sequence[Hashable], Tests]]:
         """The tests of each unit, in memory."""
-        self.container = self.container.in_memory(self.keys, self._null)
+        self.container = self.container.in_memory(self.keys, self.null)
         for unit in self.units:
-            tests = _reading.read(self.container.inputs(unit, self._null), self.settings)
+            tests = _reading.read(self.container.inputs(unit, self.null), self.settings)
             tests.warn()
             yield unit, tests.prepared()
 
@@ -168,7 +168,7 @@ class Call:
                 counts.update(dict.fromkeys([key] if self.units[1:] else self.keys, found[0]))
             return ask(study, key)
 
-        if len(self.units) > _BATCH_FROM and not self.container.needs and self._null is None:
+        if len(self.units) > _BATCH_FROM and not self.container.needs and self.null is None:
             by_column = isinstance(self.options.get("n_tests"), Mapping | pd.Series)
             batch = None if by_column else self.container.batch(self.keys)
         with one_warning():
@@ -177,7 +177,7 @@ class Call:
                 arrays += list(ask(study, None)[0])
                 counts.update(zip(self.keys, study.count_tests(len(self.keys)) or (), strict=False))
             for unit in self.units if batch is None else ():
-                arrays += self.container.per_test(unit, self.settings, self._null, counting)
+                arrays += self.container.per_test(unit, self.settings, self.null, counting)
         parts = zip(self.keys, names, arrays, strict=True)
         return [Result(key, name, values, counts.get(key)) for key, name, values in parts]
 

@@ -13,8 +13,8 @@ _HOMES = {
     "arrays._adjusting": "adjust empirical_p pairwise",
     "arrays._clusters": "cluster_labels clusters field_significance tdp",
     "arrays._effects": "ash fisher intervals",
-    "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject significant steps "
-    "summary threshold",
+    "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject report significant "
+    "steps summary threshold",
     "arrays._samples": "permute regress",
     "arrays._formulas": "bonferroni_level fwer likelihood_ratio posterior_odds rough_level "
     "sidak_level two_group_fdr two_group_lfdr",

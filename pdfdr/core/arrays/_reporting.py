@@ -29,6 +29,7 @@ from pdfdr.core.procedures import _diagnosis, _steps
 from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import Study, fit_table
+from pdfdr.core.reporting import _report
 from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _beta_mixture, _pi0
 
@@ -104,6 +105,33 @@ def threshold(
     made, chosen = method_call("threshold", p, axis, method, options)
     asked = decision_rule(chosen, alpha, rule)
     return made.each_family(lambda study: study.summary(chosen, asked), "threshold")
+
+
+def report(
+    p: ArrayLike,
+    axis: Axis = None,
+    *,
+    method: str = "bh",
+    alpha: float = 0.05,
+    rule: RuleName = "each",
+    **options: Any,
+) -> str:
+    """Run a correction, and describe it for a methods section. Arrays record no model.
+
+    Examples
+    --------
+    >>> core.report([0.001, 0.5, 0.9], method="holm")
+    "The family had 3 tests. We applied Holm's step-down procedure (Holm 1979) at a level of ..."
+    """
+    made, chosen = method_call("report", p, axis, method, options)
+    asked, clustering = decision_rule(chosen, alpha, rule), None
+    if is_clustered(options):
+        clustering = _clusters.clustering(chosen, asked, options, len(made.inputs.axes))
+    found = made.run(lambda study: _report.count_discoveries(study, chosen, asked, clustering))
+    analysis = _report.Analysis(
+        chosen, asked, options, made.settings, clustering, found, made.inputs.null
+    )
+    return _report.report([analysis], _report.History())
 
 
 def summary(

@@ -45,6 +45,7 @@ _RETURNS = {  # on labelled objects, and in the core
               "or dims. The `attrs` record the model.",
               "dict of ndarray\n    The columns of `.fdr.regress`. `by` and several contrasts each "
               'add a first axis,\n    whose labels are under the keys "by" and "contrast".'),
+    "text": ("str\n    A paragraph, and then its references.",) * 2,
     "image": ("nibabel image", ""),
     "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),
 }

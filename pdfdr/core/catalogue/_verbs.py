@@ -32,7 +32,7 @@ _NOT_IN_PERMUTE = _NO_FORMULA | {
     "min_effect": "Permutations test an effect of 0. Use regress(min_effect=).",
 }
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
-_MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
+MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
 
 
@@ -69,6 +69,7 @@ _VERBS = {
     "threshold": Verb("number",
                       _NO_COLUMN | {"output": "the threshold is on the scale of the input"}),
     "summary": Verb("table", _REPORT),
+    "report": Verb("text", _REPORT, keywords=CLUSTERING, not_on_tables=CLUSTERING),
     "steps": Verb("table", _NO_COLUMN),
     "diagnose": Verb("table", _REPORT | _UNWEIGHTED | {"check": "checking is all that it does"},
                      quiet=True),
@@ -88,7 +89,7 @@ _VERBS = {
     "field_significance": Verb("table", _REPORT, paper="Wilks 2016, doi:10.1175/BAMS-D-15-00267.1"),
     "clusters": Verb("table", _REPORT | ONE_MAP, (Need.GRID,),
                      keywords=(*CLUSTERING, "tdp_shift"), uses_draws="too",
-                     paper=f"{_ARI}\n{_MARIS}"),
+                     paper=f"{_ARI}\n{MARIS}"),
     "tdp": Verb("table", _REPORT | ONE_MAP | _UNWEIGHTED, uses_draws="only", paper=_ARI),
     "cluster_labels": Verb("values", _NO_SCALE | ONE_MAP, (Need.GRID,), keywords=CLUSTERING,
                            uses_draws="too"),

@@ -236,4 +236,5 @@ def permute(
     )
     for key in "units", "model_per":  # they are the effect's, and a statistic has none
         results.facts.pop(key, None)
+    results.facts["model_permuted"] = scheme.manner
     return results._replace(contrasts=None), data.values, scheme

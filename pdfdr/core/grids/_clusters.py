@@ -21,6 +21,7 @@ from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures import _study
 from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
 from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._reports import tally
 from pdfdr.core.procedures._steps import as_ranked
 from pdfdr.core.procedures._study import ADJUSTED_AND_REJECTED, Study
 from pdfdr.core.resampling._draws import Collector, Draws, tie_threshold, to_common_dof
@@ -71,17 +72,38 @@ def clustering(
 
 def in_clusters(tests: Tests, asked: Clustering) -> Bools:
     """The cells of the clusters that count as discoveries."""
+    return _discovered_labels(tests, asked) > 0
+
+
+def _discovered_labels(tests: Tests, asked: Clustering) -> Ints:
     labels = _label(tests, asked)
     if asked.threshold is None:
-        return labels > 0
+        return labels
     if tests.null is None:
         warn(
             f"cluster_threshold={asked.threshold:g} is an uncorrected threshold, so no error rate "
             "is controlled for these clusters. Pass the draws of permute as null=, or leave it out."
         )
-        return labels > 0
+        return labels
     nulls = _one_pass(tests, asked, for_table=False).nulls
-    return np.append(False, _masses(tests, labels, nulls)["p_mass"] <= asked.rule.alpha)[labels]
+    passing = np.append(False, _masses(tests, labels, nulls)["p_mass"] <= asked.rule.alpha)
+    return np.where(passing[labels], labels, 0)
+
+
+def summary(study: Study, asked: Clustering) -> Columns:
+    """For each family, the numbers of tests, and of discovered cells and clusters."""
+    return study.per_family(partial(_summary, asked), grid=True)
+
+
+def _summary(asked: Clustering, tests: Tests) -> Columns:
+    labels, one_cell_each = _discovered_labels(tests, asked), np.zeros(tests.values.size, bool)
+    cells = np.flatnonzero(labels)
+    one_cell_each[cells[np.unique(labels[cells], return_index=True)[1]]] = True
+    return tally(tests, labels > 0, tests.blank()) | {
+        "family": np.arange(tests.families.number),
+        "n_tests": tests.m().astype(np.int64),
+        "n_clusters": tests.families.sizes(one_cell_each),
+    }
 
 
 def discoveries(

@@ -28,7 +28,10 @@ def test_coordinates_are_kept_and_attrs_are_replaced(grid):
     assert_allclose(result, Q)
     assert_allclose(grid.fdr.bonferroni(), [[0.04, 0.16], [0.12, 1]])
     xr.testing.assert_identical(result.coords.to_dataset(), grid.coords.to_dataset())
-    assert (result.name, result.attrs) == ("p_bh", {"method": "bh", "stat": "p", "fdr_n_tests": int(grid.count())})
+    assert (result.name, result.attrs) == (
+        "p_bh",
+        {"method": "bh", "stat": "p", "fdr_n_tests": int(grid.count())},
+    )
     assert grid.attrs == {"units": "1"}
     xr.testing.assert_identical(grid.T.fdr.bh(), result.T)
     xr.testing.assert_identical(grid.to_dataset().fdr.bh("p")["p_bh"], result)

@@ -183,6 +183,7 @@ def test_nothing_is_left_out():
         "permute",
         "fisher",
         "regress",
+        "report",
         "tdp",
         "to_nifti",
     }  # they have tests of their own
