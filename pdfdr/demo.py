@@ -14,6 +14,8 @@ from pdfdr import datasets, fdr
 
 __all__ = ["main"]
 
+_DOF = 19
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Print the report and, if Matplotlib is installed, save one figure."""
@@ -25,11 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     genes, scan = datasets.expression(), datasets.voxels()
     _genes(genes)
-    _scan(scan)
+    t = _scan(scan)
     if find_spec("matplotlib") is None:
         print('\nFor a figure too, install the plot extra: pip install ".[plot]"')
     else:
-        _draw(genes, scan["z"], path)
+        _draw(genes, t, path)
         print(f"\nSaved {path}")
 
 
@@ -45,24 +47,25 @@ def _genes(genes: pd.DataFrame) -> None:
     print(advice["advice"])
 
 
-def _scan(scan: xr.Dataset) -> None:
+def _scan(scan: xr.Dataset) -> xr.DataArray:
     truth = scan["is_signal"]
-    noise = np.random.default_rng(0).standard_normal((20, *truth.shape))
+    noise = np.random.default_rng(0).standard_normal((_DOF + 1, *truth.shape))
     subjects = scan["effect"] / 3 + xr.DataArray(noise, dims=("subject", *truth.dims))
     t, null = subjects.where(scan["brain"]).fdr.permute(dim="subject", n=199, rng=0)
     print(
         f"\n20 subjects by {int(t.count()):,} voxels, {int(truth.sum()):,} active; 199 sign flips"
     )
-    plain: dict[str, Any] = {"stat": "t", "dof": 19}
+    plain: dict[str, Any] = {"stat": "t", "dof": _DOF}
     found = {
         "maxt at 0.05": t.fdr.reject(method="maxt", null=null),
-        "bh of t": t.fdr.reject(**plain),
+        "bh at 0.05": t.fdr.reject(**plain),
         "mixture locfdr": t.fdr.reject(method="locfdr", estimator="mixture", rule="mean", **plain),
     }
     _score(found, truth)
     table = t.fdr.clusters(null=null, min_size=20, tdp_shift=2)
     print("\nThe clusters of bh: extent is in mm3, and tdp bounds the true discovery proportion")
     print(table.filter(regex="^(extent|sign|peak_.*|tdp)$").round(2).to_string())
+    return t
 
 
 def _score(found: dict[str, Any], truth: Any) -> None:
@@ -76,15 +79,15 @@ def _score(found: dict[str, Any], truth: Any) -> None:
     print(table.round(3).to_string())
 
 
-def _draw(genes: pd.DataFrame, z: xr.DataArray, path: Path) -> None:
+def _draw(genes: pd.DataFrame, t: xr.DataArray, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((12, 8), layout="constrained")
     (volcano, boundary), (fit, montage) = figure.subplots(2, 2)
     fdr(genes).plot.volcano("p", effect="log2fc", top=5, ax=volcano)
     fdr(genes).plot.boundary("p", covariate="base_mean", method="adapt", ax=boundary)
-    z.fdr.plot.locfdr(estimator="mixture", ax=fit)
-    z.fdr.plot.slices(stat="z", n=8, ax=montage)
+    t.fdr.plot.locfdr(stat="t", dof=_DOF, estimator="mixture", ax=fit)
+    t.fdr.plot.slices(stat="t", dof=_DOF, n=8, ax=montage)
     figure.savefig(path, dpi=100)
 
 

@@ -266,28 +266,28 @@ class PlotAccessor(Generic[T]):
 
     @overload
     def intervals(self: PlotAccessor[xr.DataArray], *, se: object, alpha: float = 0.05,
-        top: int | Sequence[Hashable] = 20, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 20, label: object = None, ax: Any = None,
         dof: object = None, by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def intervals(self: PlotAccessor[xr.Dataset], column: Column = None, *, se: object,
         alpha: float = 0.05, top: int | Sequence[Hashable] = 20, label: object = None,
-        ax: Axes | None = None, dof: object = None, by: object = None, dim: object = None,
+        ax: Any = None, dof: object = None, by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes: ...
+        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def intervals(self: PlotAccessor[pd.Series], *, se: object, alpha: float = 0.05,
-        top: int | Sequence[Hashable] = 20, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 20, label: object = None, ax: Any = None,
         dof: object = None, by: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def intervals(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         se: object, alpha: float = 0.05, top: int | Sequence[Hashable] = 20,
-        label: object = None, ax: Axes | None = None, dof: object = None, by: object = None,
+        label: object = None, ax: Any = None, dof: object = None, by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Axes:
+        n_tests: object = None, pool: bool = False, progress: bool = False, check: bool = True) -> Any:
         """A forest plot: the strongest discoveries of BH, with the intervals of `intervals`.
 
         Parameters
@@ -396,7 +396,7 @@ class PlotAccessor(Generic[T]):
     @overload
     def manhattan(self: PlotAccessor[xr.DataArray], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -407,11 +407,11 @@ class PlotAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
         position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -423,11 +423,11 @@ class PlotAccessor(Generic[T]):
         by: object = None, dim: object = None, where: object = None,
         nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
         weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        check: bool = True) -> Any: ...
     @overload
     def manhattan(self: PlotAccessor[pd.Series], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
-        top: int | Sequence[Hashable] = 10, label: object = None, ax: Axes | None = None,
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Any = None,
         pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
         offset: int | None = None, pfdr: object = None, base: str | None = None,
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
@@ -436,21 +436,23 @@ class PlotAccessor(Generic[T]):
         dof: object = None, alternative: _Side = 'two-sided', by: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def manhattan(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         chromosome: object, position: object, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
-        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        ax: Any = None, pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes:
+        progress: bool = False, check: bool = True) -> Any:
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
+
+        The cutoff and the panels are as in `volcano`.
 
         Parameters
         ----------
@@ -931,7 +933,7 @@ class PlotAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> Any:
         """The sorted p-values against the critical line, zoomed to where they part.
 
-        Up to 30 tests are named.
+        Up to 64 tests are named.
 
         Parameters
         ----------
@@ -1083,7 +1085,8 @@ class PlotAccessor(Generic[T]):
             or 2-D longitude and latitude if the dims have no labels.
         col, col_wrap
             A third dim, to give a panel each, and how many go in a row. The panels are one family
-            unless `dim` says otherwise; `ax` and the result are then arrays of axes.
+            unless `dim` says otherwise; `ax` and the result are then arrays of axes. The
+            contrasts of `regress` get panels by default.
         cmap, vmin, vmax, robust, levels
             The colours, as in xarray; `levels` is a number of steps, or their edges.
             All panels share them.
@@ -1115,52 +1118,51 @@ class PlotAccessor(Generic[T]):
     def volcano(self: PlotAccessor[xr.DataArray], *, effect: object,
         min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
-        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        ax: Any = None, pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def volcano(self: PlotAccessor[xr.Dataset], column: Column = None, *, effect: object,
         min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
-        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
-        bandwidth: float | None = None, gap: float | None = None,
-        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        ax: Any = None, pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
+        gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
+        adjacency: object = None, extent_power: object = None, height_power: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any: ...
     @overload
     def volcano(self: PlotAccessor[pd.Series], *, effect: object,
         min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
-        ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
-        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
-        base: str | None = None, estimator: str | None = None, bins: int | None = None,
-        spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        ax: Any = None, pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def volcano(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
         effect: object, min_effect: float | None = None, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', top: int | Sequence[Hashable] = 10,
-        label: object = None, ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
+        label: object = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
         lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, pi0_cutoff: float | None = None,
@@ -1168,8 +1170,11 @@ class PlotAccessor(Generic[T]):
         stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
         by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes:
+        progress: bool = False, check: bool = True) -> Any:
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
+
+        The dashed line is the cutoff. It is left out if no single p-value parts the discoveries
+        from the other tests. Each contrast of `regress` gets a panel.
 
         Parameters
         ----------
@@ -1186,7 +1191,8 @@ class PlotAccessor(Generic[T]):
         ax : Axes
             The axes to draw on. By default, a new figure is made.
         effect : name or array
-            The size of each effect, such as a log fold change.
+            The size of each effect, such as a log fold change. One that is named `odds_ratio` or
+            `OR` lies on a log scale, and `min_effect` is then a ratio.
         min_effect : float, optional
             Lines at this size on either side. Discoveries between them are pale, and not named.
             The error rate still holds for all the discoveries, and not for those outside alone.

@@ -54,8 +54,8 @@ def locfdr(fit: LocfdrFit, level: float, curves: bool, name: str, ax: Axes | Non
         frameon=False,
         fontsize="small",
     )
-    title = f"{fit.null} null: delta {fit.delta:.3f}, sigma {fit.sigma:.3f}, pi0 {fit.pi0:.3f}"
-    title += " (mixture)" * (fit.estimator == "mixture")
+    kind = "Theoretical" if fit.null == "theoretical" else "Empirical"
+    title = f"{kind} null: mean {fit.delta:z.2f}, sd {fit.sigma:.2f}, {fit.pi0:.0%} of the tests"
     return finish(ax, title, name, "tests")
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.dates import date2num, get_epoch
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
@@ -19,7 +19,17 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Floats
 from pdfdr.plot._cells import corners, is_torn, outlines
 from pdfdr.plot._grids import limits, tidied
-from pdfdr.plot._style import LITERAL, colourbar, describe, finish, one_or_all, panels
+from pdfdr.plot._style import (
+    LITERAL,
+    colourbar,
+    describe,
+    finish,
+    headline,
+    named_ticks,
+    one_or_all,
+    panels,
+    slanted,
+)
 
 _MISSING = "#BDBDBD"
 _THINNEST = 1 / 7
@@ -90,10 +100,12 @@ def stipple(
     ratio = 0.7 if aspect is None else float(np.clip(aspect * _span(y) / _span(x), 0.1, 1.5))
     wide = 8 if ratio < 0.3 else 4.2
     wrap = wrap or (1 if ratio < 0.3 else None)
-    drawn = panels(ax, len(maps), (wide + 1, wide * ratio + 0.6), wrap)
+    size = np.maximum((wide + 1, wide * ratio + 1.2), [_room_for_names(x), _room_for_names(y)])
+    single = np.maximum((6.4, 4.8), size)
+    drawn = panels(ax, len(maps), tuple(size), wrap, tuple(single))
     if ax is None and len(maps) == 1 and aspect is not None:
         wide = min(7.5, 5 / ratio)
-        drawn[0].figure.set_size_inches(wide + 1.7, wide * ratio + 1)  # type: ignore[union-attr]
+        drawn[0].figure.set_size_inches(wide + 1.7, wide * ratio + 1.2)  # type: ignore[union-attr]
     meshes = [_panel(*parts, look, aspect, each) for parts, each in zip(maps, drawn, strict=True)]
     if look.colours is not None:
         low, high = look.colours["norm"].vmin, look.colours["norm"].vmax
@@ -160,7 +172,12 @@ def _panel(
                 ax.pcolormesh(*edges, gaps, cmap=grey, rasterized=True, zorder=0.9, **style)
         if aspect is not None and not projected:
             ax.set_aspect(aspect)
-        finish(ax, title, *(describe(field[name]) for name in names))
+        finish(ax, "", *(describe(field[name]) for name in names))
+        hatched = Patch(fill=False, hatch=look.hatch, lw=0.5, label="rejected")
+        blank = [Patch(fc=look.colours["cmap"].get_bad(), label="no value")] * bool(
+            np.isnan(values[inside]).any()
+        )
+        headline(ax, title, [hatched, *blank])
 
     marked = Path.make_compound_path_from_polys(cells[found & placed])
     marks = PathPatch(
@@ -173,6 +190,13 @@ def _panel(
         ax.update_datalim(cells[placed].reshape(-1, 2))
         ax.autoscale_view()
     return mesh
+
+
+def _room_for_names(coordinate: xr.DataArray) -> float:
+    """The inches that an axis needs for its names, if it has names."""
+    return 1.6 + 0.11 * len(named_ticks(range(coordinate.size))[0]) * (
+        coordinate.dtype.kind in "OUS"
+    )
 
 
 def _span(coordinate: xr.DataArray) -> float:
@@ -195,8 +219,9 @@ def _positions(coordinate: xr.DataArray, axis: Any) -> xr.DataArray:
         axis.update_units(values)
         values = date2num(values)
     elif values.dtype.kind not in "fiu":
-        ticks = np.arange(0, values.size, math.ceil(values.size / 12))
-        axis.set_ticks(ticks, [str(label) for label in values[ticks]], **LITERAL)
+        ticks, labels, font = named_ticks(values.tolist())
+        turned = slanted(len(ticks)) if axis.axis_name == "x" and len(ticks) > 6 else {}
+        axis.set_ticks(ticks, labels, **turned, **font)
         values = np.arange(values.size)
     return xr.DataArray(np.asarray(values, float), dims=coordinate.dims)
 

@@ -1,6 +1,5 @@
 """A matrix of pairs, with its discoveries marked."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,13 +7,23 @@ from matplotlib.axes import Axes
 
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.plot._maps import colours
-from pdfdr.plot._style import DARK, LITERAL, axes, colourbar, finish
+from pdfdr.plot._style import (
+    DARK,
+    MOST_NAMES,
+    axes,
+    colourbar,
+    headline,
+    named_ticks,
+    slanted,
+)
 
 
 def matrix(
     values: Floats, rejected: Bools, names: Sequence[str], scale: str, title: str, ax: Axes | None
 ) -> Axes:
-    ax, n = axes(ax, (6.6, 5.6)), len(names)
+    n = len(names)
+    side = 5.6 + 0.08 * (n - 30) * (30 < n <= MOST_NAMES)
+    ax = axes(ax, (side + 1, side))
     look = colours(values, None, None, None, False, None)
     image = ax.imshow(
         values.clip(look["norm"].vmin, look["norm"].vmax), interpolation="nearest", **look
@@ -22,11 +31,9 @@ def matrix(
     rows, columns = np.nonzero(rejected)
     dots = {"color": DARK, "ms": min(6, 110 / n), "mew": 0, "rasterized": n > 100}
     ax.plot(columns, rows, "o", label="rejected", **dots)  # type: ignore[arg-type]
-    ticks = np.arange(0, n, math.ceil(n / 30))
-    labels, size = [names[i] for i in ticks.tolist()], "small" if n > 12 else "medium"
-    ax.set_xticks(
-        ticks, labels, rotation=45, ha="right", rotation_mode="anchor", size=size, **LITERAL
-    )
-    ax.set_yticks(ticks, labels, size=size, **LITERAL)
+    ticks, labels, font = named_ticks(names)
+    ax.set_xticks(ticks, labels, **slanted(len(ticks)), **font)
+    ax.set_yticks(ticks, labels, **font)
     colourbar(ax, image, scale)
-    return finish(ax, title, "", "")
+    headline(ax, title)
+    return ax

@@ -20,7 +20,10 @@ def name_points(ax: Axes, names: Sequence[str], points: Floats) -> None:
     if figure and engine and len(names):  # so that the axes have their final size
         engine.execute(figure.figure)
     size = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
-    places, font = ax.transLimits.transform(points) * size, FontProperties(size=_SIZE)
+    places, font = (
+        (ax.transScale + ax.transLimits).transform(points) * size,
+        FontProperties(size=_SIZE),
+    )
     taken = [(place, np.full(2, 2.0)) for place in places if np.isfinite(place).all()]
     line = {"arrowstyle": "-", "lw": 0.5, "color": DARK, "shrinkA": 0, "shrinkB": 2}
     for name, point, place in zip(names, points, places, strict=True):

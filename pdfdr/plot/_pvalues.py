@@ -8,7 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pdfdr.core.base._types import Array, Columns, Floats
-from pdfdr.plot._style import BLUE, COLOURS, DARK, DASHES, GREY, LITERAL, RED, axes, finish
+from pdfdr.plot._style import (
+    BLUE,
+    COLOURS,
+    DARK,
+    DASHES,
+    GREY,
+    RED,
+    axes,
+    finish,
+    named_ticks,
+    slanted,
+)
 
 
 def hist(
@@ -59,7 +70,7 @@ def steps(
         ax.plot(above, np.full(above.size, top), "^", color="#999999", ms=size, label="_above")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if names:
-        ax.set_xticks(rank, names, rotation=45, ha="right", rotation_mode="anchor", **LITERAL)
+        ax.set_xticks(rank, names, **slanted(len(names)), **named_ticks(names)[2])
     return finish(ax, title, "" if names else "rank", y, "best" if above.size else "upper left")
 
 

@@ -1,17 +1,33 @@
 """Pictures with a point for each test. Points that would cover each other are drawn once."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.plot._names import name_points
-from pdfdr.plot._style import BLUE, DARK, GREY, LITERAL, RED, axes, finish
+from pdfdr.plot._style import BLUE, DARK, GREY, LITERAL, RED, axes, finish, headline, inches_across
 
 _PIXELS = 700, 400
 _PALE, _FAINT = "#9A9A9A", "#E3C08A"
+
+
+class Line(NamedTuple):
+    height: float
+    label: str
+
+
+class Effects(NamedTuple):
+    x: Floats
+    least: float
+    """The smallest size that is of interest."""
+    label: str
+    ratios: bool
+    """Whether `x` and `least` are the logarithms of ratios, which go on a log axis."""
 
 
 class Points(NamedTuple):
@@ -22,36 +38,41 @@ class Points(NamedTuple):
     """The tests to name, the strongest first."""
     names: Sequence[str]
     title: str
-    line: float | None
-    """The height of a given threshold. Otherwise it is drawn at the weakest discovery."""
+    contrast: str
+    line: Line | None
 
 
-def volcano(points: Points, effect: Floats, least: float, label: str, ax: Axes | None) -> Axes:
-    ax, y, found = axes(ax, (6.4, 5)), _capped(points.y), points.rejected
-    known = np.isfinite(effect) & ~np.isnan(y)
-    reach = 1.12 * (np.fmax.reduce(np.abs(effect), where=known, initial=least) or 1)
-    effect = effect.clip(-0.97 * reach, 0.97 * reach)  # an infinite effect goes to the edge
-    _dots(ax, effect, y, ~found, color=GREY, label="not rejected")
+def volcano(points: Points, effects: Effects, ax: Axes) -> Axes:
+    (x, least, label, ratios), y, found = effects, _capped(points.y), points.rejected
+    known = np.isfinite(x) & ~np.isnan(y)
+    reach = 1.12 * (np.fmax.reduce(np.abs(x), where=known, initial=least) or 1)
+    x = x.clip(-0.97 * reach, 0.97 * reach)  # an infinite effect goes to the edge
+    on_axis: Any = np.exp if ratios else np.asarray
+    if ratios:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < 2.4 else (1,)))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(
+            StrMethodFormatter("{x:g}") if reach < 0.7 else NullFormatter()
+        )
+    dots = partial(_dots, ax, x, y, ratios=ratios)
+    dots(~found, GREY, "not rejected")
     if least:
-        small = found & (np.abs(effect) < least)
-        _dots(ax, effect, y, small, color=_FAINT, label=f"{small.sum():,} under {least:g}")
+        small = found & (np.abs(x) < least)
+        dots(small, _FAINT, f"{small.sum():,} under {on_axis(least):g}")
         found = found & ~small
         for place in -least, least:
-            ax.axvline(place, color=DARK, ls="--", lw=0.7, label="_least effect")
-    for side, colour, name in (effect < 0, BLUE, "down"), (effect >= 0, RED, "up"):
-        _dots(ax, effect, y, found & side, color=colour, label=f"{np.sum(found & side):,} {name}")
-    ax.set_xlim(-reach, reach)
-    # Above the axes, where no point or name can be.
-    tight: dict[str, Any] = {"handletextpad": 0, "columnspacing": 1, "borderaxespad": 0}
-    tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "borderpad": 0.2}
-    ax.legend(frameon=False, fontsize="small", markerscale=2, **tight)
-    return _finished(ax, points, effect, y, label, pad=18)
+            ax.axvline(float(on_axis(place)), color=DARK, ls=":", lw=0.7, label="_least effect")
+    for side, colour, name in (x < 0, BLUE, "down"), (x >= 0, RED, "up"):
+        dots(found & side, colour, f"{np.sum(found & side):,} {name}")
+    ax.set_xlim(on_axis(-reach), on_axis(reach))
+    return _finished(ax, points, on_axis(x), y, label)
 
 
 def manhattan(
-    points: Points, chromosome: Ints, names: Sequence[str], position: Floats, ax: Axes | None
+    points: Points, chromosome: Ints, names: Sequence[str], position: Floats, ax: Axes
 ) -> Axes:
-    ax, y = axes(ax, (10, 4)), _capped(points.y)
+    y = _capped(points.y)
     starts, ends = np.full((2, len(names)), np.nan)
     with np.errstate(invalid="ignore"):
         np.fmin.at(starts, chromosome, position)
@@ -61,16 +82,21 @@ def manhattan(
     before = np.cumsum(lengths) - lengths
     x, odd = position + (before - starts)[chromosome], chromosome % 2 > 0
     for rows, colour in (~odd, _PALE), (odd, GREY):
-        _dots(ax, x, y, rows & ~points.rejected, color=colour, label="_not rejected")
+        label = "_not rejected" if colour == GREY else "not rejected"
+        _dots(ax, x, y, rows & ~points.rejected, color=colour, label=label)
     _dots(ax, x, y, points.rejected, color=RED, label="rejected")
-    middles, room = before + np.nan_to_num(ends - starts) / 2, lengths.sum() / 110
+    middles, room = (
+        before + np.nan_to_num(ends - starts) / 2,
+        lengths.sum() / (11 * inches_across(ax)),
+    )
     ticks: list[int] = []
     for i, name in enumerate(names):
         if not ticks or middles[i] - middles[ticks[-1]] > room * max(len(name), 1.5):
             ticks.append(i)
     ax.set_xticks(middles[ticks], [names[i] for i in ticks], **LITERAL)
     ax.set_xlim(-room, lengths.sum() + room)
-    return _finished(ax, points, x, y, "chromosome")
+    title = ": ".join(filter(None, [points.contrast, points.title]))
+    return _finished(ax, points._replace(title=title), x, y, "chromosome")
 
 
 def boundary(
@@ -91,7 +117,7 @@ def boundary(
     top = 2.2 * np.fmax.reduce([np.fmin.reduce(weakest), level, 2]).clip(max=150)
     y = np.minimum(points.y, top)
     _dots(ax, x, y, ~found & ~by_bh, color=GREY, label="_not rejected")
-    _dots(ax, x, y, found & by_bh, color=_PALE, label="_by both")
+    _dots(ax, x, y, found & by_bh, color=_PALE, label="found by both")
     for rows, colour, name in (found & ~by_bh, RED, "gained"), (by_bh & ~found, BLUE, "lost"):
         _dots(ax, x, y, rows, color=colour, label=f"{rows.sum():,} {name}")
     ax.stairs(
@@ -103,12 +129,11 @@ def boundary(
         zorder=3,
         label="weakest rejected",
     )
-    ax.axhline(level, color=BLUE, ls="--", lw=1.2, label=f"bh, {by_bh.sum():,} rejected")
-    ax.set(xlim=(0, 1), ylim=(0, 1.14 * top))
+    ax.axhline(level, color=BLUE, ls="--", lw=1.2, label=f"BH, {by_bh.sum():,} rejected")
+    ax.set(xlim=(0, 1), ylim=(0, 1.03 * top))
     ax.set_xticks(*ticks, **LITERAL)
-    tight = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.5}
-    ax.legend(loc="upper center", ncols=4, frameon=False, fontsize="small", markerscale=2, **tight)
-    return finish(ax, points.title, label, f"-log10 p, up to {top:.2g}")
+    headline(finish(ax, "", label, f"-log10 p, up to {top:.2g}"), points.title)
+    return ax
 
 
 def _capped(y: Floats) -> Floats:
@@ -116,7 +141,9 @@ def _capped(y: Floats) -> Floats:
     return np.minimum(y, 1.04 * np.fmax.reduce(y, where=y < np.inf, initial=1))
 
 
-def _dots(ax: Axes, x: Floats, y: Floats, rows: Bools, color: str, label: str) -> None:
+def _dots(
+    ax: Axes, x: Floats, y: Floats, rows: Bools, color: str, label: str, ratios: bool = False
+) -> None:
     x, y = x[rows], y[rows]
     known = ~np.isnan(x + y)
     x, y = (x, y) if known.all() else (x[known], y[known])
@@ -128,17 +155,25 @@ def _dots(ax: Axes, x: Floats, y: Floats, rows: Bools, color: str, label: str) -
         one = np.full(_PIXELS, -1)
         one[i, j] = np.arange(x.size)
         x, y = x[one[one >= 0]], y[one[one >= 0]]
+    x = np.exp(x) if ratios else x
     ax.plot(x, y, "o", ms=3, mew=0, color=color, label=label, rasterized=x.size > 5000)
 
 
-def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str, pad: float = 6) -> Axes:
+def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str) -> Axes:
     line = points.line
-    if line is None and points.rejected.any():
-        line = y[points.rejected].min()
-    ax.set_ylim(0, 1.1 * np.fmax.reduce(y, initial=max(line or 0, 1)))
+    ax.set_ylim(
+        0,
+        1.1
+        * np.fmax.reduce(y, initial=line.height if line and line.height < np.inf else 1).clip(1),
+    )
     if line is not None:
-        ax.axhline(line, color=DARK, ls="--", lw=0.7, label="_threshold")
+        ax.axhline(
+            min(line.height, ax.get_ylim()[1] / 1.1), color=DARK, ls="--", lw=0.7, label=line.label
+        )
+    named, found = int(points.rejected[points.top].sum()), int(points.rejected.sum())
+    if 0 < named < found:
+        ax.plot([], [], " ", label=f"{named:,} of {found:,} named")
     ax.spines[["top", "right"]].set_visible(False)
-    finish(ax, points.title, label, "-log10 p").set_title(points.title, pad=pad, **LITERAL)
+    headline(finish(ax, "", label, "-log10 p"), points.title)
     name_points(ax, points.names, np.column_stack([x[points.top], y[points.top]]))
     return ax

@@ -19,6 +19,8 @@ GREY, DARK = "#C4C4C4", "#333333"
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY, DARK
 DASHES = "-", "--", "-.", ":"
 
+MOST_NAMES = 64
+
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For text that holds the user's names, in which a dollar sign is not mathematics."""
 
@@ -34,9 +36,13 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
 
 
 def panels(
-    ax: Any, n: int, size: tuple[float, float] = (4.2, 3.2), wrap: int | None = None
+    ax: Any,
+    n: int,
+    size: tuple[float, float] = (4.2, 3.2),
+    wrap: int | None = None,
+    single: tuple[float, float] | None = None,
 ) -> list[Axes]:
-    """Axes for n pictures: those given, or a new figure of them."""
+    """Axes for n pictures: those given, or a new figure. `single` is the size of one alone."""
     if ax is None and n > 1:
         from matplotlib import pyplot
 
@@ -47,7 +53,7 @@ def panels(
     given = np.ravel(np.array(ax, object)).tolist()
     if len(given) < n:
         raise ValueError(f"There are {n} panels, so ax= must hold {n} axes, or be left out.")
-    return [axes(each) for each in given[:n]]
+    return [axes(each, single) for each in given[:n]]
 
 
 def one_or_all(drawn: Sequence[Axes]) -> Any:
@@ -57,12 +63,49 @@ def one_or_all(drawn: Sequence[Axes]) -> Any:
 def colourbar(ax: Any, image: Any, label: str, **options: Any) -> Colorbar:
     """Put a colour bar beside the axes, as tall as they are whatever their proportions."""
     if isinstance(ax, Axes) and ax.get_aspect() != "auto":
+        if ax.figure.figure.get_layout_engine() is None:  # nothing else will make room for the bar
+            left, bottom, width, height = ax.get_position(original=True).bounds
+            ax.set_position((left, bottom, 0.86 * width, height))
+            ax.set_in_layout(True)
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.025, 0.05, 0.028, 0.9)), **options)
     else:
         figure = np.ravel(np.array(ax, object))[0].figure
         bar = figure.colorbar(image, ax=ax, shrink=0.85, pad=0.02, aspect=30, **options)
     bar.set_label(label, **LITERAL)
     return bar
+
+
+def inches_across(ax: Axes) -> float:
+    return float(ax.bbox.width / ax.figure.dpi)
+
+
+def headline(ax: Axes, title: str, handles: Any = None) -> None:
+    """Put the title and under it the legend above the axes, where no data can be."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    columns = max(2, int(inches_across(ax) / 1.2))
+    if handles:
+        tight: dict[str, Any] = {"handletextpad": 0.3, "handlelength": 1.4, "columnspacing": 0.8}
+        tight |= {"borderaxespad": 0, "borderpad": 0.2, "labelspacing": 0.2, "ncols": columns}
+        tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
+        ax.legend(handles=handles, frameon=False, markerscale=1.5, **tight).set_in_layout(False)
+    size = "medium" if inches_across(ax) < 4 else "large"
+    ax.set_title(title, pad=7 + 11 * -(-len(handles) // columns), size=size, wrap=True, **LITERAL)
+
+
+def named_ticks(names: Sequence[object]) -> tuple[list[int], list[str], dict[str, Any]]:
+    """Places, labels and a font for an axis of names. All are shown if they are few enough."""
+    step = 1 if len(names) <= MOST_NAMES else -(-len(names) // 30)
+    places = list(range(0, len(names), step))
+    size = "medium" if len(places) <= 12 else "small" if len(places) <= 30 else "x-small"
+    return places, [str(names[i]) for i in places], {"size": size, **LITERAL}
+
+
+def slanted(count: int) -> dict[str, Any]:
+    """How to turn so many names under an axis."""
+    upright = count > 30
+    return (
+        {"rotation": 90} if upright else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    )
 
 
 def describe(array: Any) -> str:
@@ -73,7 +116,7 @@ def describe(array: Any) -> str:
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = None) -> Axes:
     ax.set_title(title, **LITERAL)
-    ax.set_xlabel(x, **LITERAL)
+    ax.set_xlabel(x, wrap=True, **LITERAL)
     ax.set_ylabel(y, **LITERAL)
     if legend:
         ax.legend(loc=legend, frameon=False, fontsize="small")  # type: ignore[call-overload]

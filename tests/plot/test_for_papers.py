@@ -37,7 +37,7 @@ def test_a_least_effect(ax):
     GENES.fdr.plot.volcano("p", effect="z", min_effect=4, top=200, ax=ax)
     assert [line.get_xdata()[0] for line in lines(ax, "_least effect")] == [-4, 4]
     z = GENES.fdr.significant("p")["z"]
-    counts = [int(text.get_text().split()[0]) for text in ax.get_legend().texts[1:]]
+    counts = [int(text.get_text().split()[0]) for text in ax.get_legend().texts[1:4]]
     assert counts == [np.sum(z.abs() < 4), np.sum(z <= -4), np.sum(z >= 4)]
     assert all(abs(text.xy[0]) >= 4 for text in ax.texts)
 
@@ -63,7 +63,7 @@ def test_a_given_threshold_is_drawn_where_it_was_given(ax, method, alpha, line, 
     p.fdr.plot.manhattan(
         chromosome=[1, 1, 2], position=[1, 2, 3], method=method, alpha=alpha, ax=ax
     )
-    (drawn,) = lines(ax, "_threshold")
+    (drawn,) = lines(ax, f"cutoff, p = {line:g}")
     assert drawn.get_ydata()[0] == pytest.approx(-np.log10(line))
     assert drawn.get_ydata()[0] < ax.get_ylim()[1] and ax.get_title() == title
 

@@ -1,6 +1,5 @@
 """What the pictures share before anything is drawn: families, decisions and titles."""
 
-import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -33,6 +32,11 @@ _NAMES = (
         "adapt": "AdaPT",
         "maxt": "maxT",
         "tfce": "TFCE",
+        "qvalue": "q-values",
+        "locfdr": "Efron",
+        "lfdr": "from p-values",
+        "spatial": "spatial BH",
+        "ash": "adaptive shrinkage",
     }
 )
 
@@ -61,14 +65,10 @@ class Decided(NamedTuple):
             re.sub("at (local fdr|p \u2264)", "at mean local fdr", said) if self.by_mean else said
         )
 
-    def given_line(self) -> float | None:
-        """The threshold as -log10 p, if it is set before the p-values are seen."""
-        name, sizes = self.chosen.method.name, self.tests.m()
-        if name == "none" and not self.by_mean:
-            return -math.log10(self.alpha)
-        if name == "bonferroni" and sizes.size == 1 and self.tests.weights is None:
-            return -math.log10(self.alpha / sizes[0])
-        return None
+    def contrast(self) -> str:
+        """What was tested, if the object is a model's result with one contrast."""
+        facts = self.call.container.obj.attrs
+        return str(facts["contrast"]) if facts.get("model_contrasts") == 1 else ""
 
 
 class Pictures:
@@ -134,5 +134,7 @@ def outcome(found: int, method: Method, alpha: float, noun: str = "") -> str:
     things = counted(found, noun) if noun else f"{found:,} discover{'y' if found == 1 else 'ies'}"
     if method.error is Error.GIVEN:
         return f"{things} at p \u2264 {alpha:g}"
-    name = _NAMES.get(method.name, method.name)
-    return f"{things} at {_RATES.get(method.error, 'FDR')} {alpha:g} ({name})"
+    rate = (
+        "local false sign rate" if Need.ERRORS in method.needs else _RATES.get(method.error, "FDR")
+    )
+    return f"{things} at {rate} {alpha:g} ({_NAMES.get(method.name, method.name)})"

@@ -24,7 +24,6 @@ from pdfdr.core.stepwise import _pi0
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMES = 30
 _ONE_FAMILY = (
     "This picture shows one family. Select it first, or choose it with where=, and leave out "
     "by= and dim=. For several columns as one family pass pool=True."
@@ -98,13 +97,13 @@ class PlotAccessor(MapPictures, TablePictures):
     ) -> Any:
         """The sorted p-values against the critical line, zoomed to where they part.
 
-        Up to 30 tests are named.
+        Up to 64 tests are named.
 
         Examples
         --------
         >>> ax = genes.fdr.plot.steps("p", alpha=0.1)
         """
-        from pdfdr.plot import _pvalues
+        from pdfdr.plot import _pvalues, _style
 
         call, chosen = self._fdr._method_call("plot.steps", column, method, options)
         asked, each = decision_rule(chosen, alpha, rule), []
@@ -113,7 +112,7 @@ class PlotAccessor(MapPictures, TablePictures):
                 y = "p-value" if tests.weights is None else "p-value / weight"
                 for i, (table, found, view) in _curves.ranked(tests, chosen, asked).items():
                     names = []
-                    if table["rank"][-1] <= _MOST_NAMES and len(unit) == 1:
+                    if table["rank"][-1] <= _style.MOST_NAMES and len(unit) == 1:
                         at = tests.original_positions()[table["position"]]
                         labels = call.container.tests(unit[0]).at(at)
                         names = list(map(str, labels))

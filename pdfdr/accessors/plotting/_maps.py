@@ -151,7 +151,8 @@ class MapPictures(Pictures):
             or 2-D longitude and latitude if the dims have no labels.
         col, col_wrap
             A third dim, to give a panel each, and how many go in a row. The panels are one family
-            unless `dim` says otherwise; `ax` and the result are then arrays of axes.
+            unless `dim` says otherwise; `ax` and the result are then arrays of axes. The
+            contrasts of `regress` get panels by default.
         cmap, vmin, vmax, robust, levels
             The colours, as in xarray; `levels` is a number of steps, or their edges.
             All panels share them.
@@ -168,6 +169,8 @@ class MapPictures(Pictures):
         from pdfdr.plot import _maps
 
         made = self._decided("plot.stipple", column, method, alpha, rule, options)
+        dims = made.call.container.grid(made.key)[0].dims
+        col = "contrast" if col is None and len(dims) == 3 and "contrast" in dims else col
         shown = _evidence(made, "plot.stipple", 2 + (col is not None))
         found = shown.copy(data=made.shaped(made.rejected))
         if not isinstance(field, bool):
@@ -215,6 +218,7 @@ def _evidence(made: Decided, verb: str, ndim: int) -> xr.DataArray:
     values, name = made.tests.values, titled([made.key]) or statistic.kind
     if statistic.kind in ("p", "logp"):
         values, name = neglog10(values, statistic.kind == "logp"), "-log10 p"
+    name += f", {made.contrast()}" if made.contrast() else ""
     return xr.DataArray(made.shaped(values), array.coords, array.dims, name)
 
 

@@ -1,13 +1,13 @@
 """The pictures that show each test: gathers their numbers for `pdfdr.plot`."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pdfdr.accessors._call import Column
-from pdfdr.accessors.containers._labels import unknown
 from pdfdr.accessors.plotting._chromosomes import natural_order
 from pdfdr.accessors.plotting._decided import (
     Decided,
@@ -16,27 +16,29 @@ from pdfdr.accessors.plotting._decided import (
     refuse_empty,
     warn_of_undrawn,
 )
+from pdfdr.accessors.plotting._points import (
+    AllPoints,
+    Panel,
+    beside,
+    called,
+    effect_label,
+    is_odds_ratio,
+    numbers,
+    panels_of,
+)
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._table import METHODS
-from pdfdr.core.inputs._arrays import as_array, unmasked
-from pdfdr.core.inputs._auxiliary import ROLES
 from pdfdr.core.inputs._covariates import NUMERIC, read_covariate
 from pdfdr.core.inputs._statistic import SIGNED, neglog10
-from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.procedures import _effects, _pairwise
 from pdfdr.core.procedures._decisions import Rule, decide
 from pdfdr.core.procedures._methods import BH
-from pdfdr.core.procedures._steps import as_ranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pdfdr.plot._scatter import Points
-
-_MOST_NAMES = 200
 
 
 class TablePictures(Pictures):
@@ -51,15 +53,19 @@ class TablePictures(Pictures):
         rule: RuleName = "each",
         top: int | Sequence[Hashable] = 10,
         label: object = None,
-        ax: "Axes | None" = None,
+        ax: Any = None,
         **options: Any,
-    ) -> "Axes":
+    ) -> Any:
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
+
+        The dashed line is the cutoff. It is left out if no single p-value parts the discoveries
+        from the other tests. Each contrast of `regress` gets a panel.
 
         Parameters
         ----------
         effect : name or array
-            The size of each effect, such as a log fold change.
+            The size of each effect, such as a log fold change. One that is named `odds_ratio` or
+            `OR` lies on a log scale, and `min_effect` is then a ratio.
         min_effect : float, optional
             Lines at this size on either side. Discoveries between them are pale, and not named.
             The error rate still holds for all the discoveries, and not for those outside alone.
@@ -71,16 +77,28 @@ class TablePictures(Pictures):
         --------
         >>> ax = genes.fdr.plot.volcano("p", effect="z")
         """
-        from pdfdr.plot import _scatter
+        from pdfdr.plot import _scatter, _style
 
         made = self._decided(
             "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
         )
-        x, name = _numbers(made, "effect"), _called(effect, "effect")
+        x, name = numbers(made, "effect"), called(effect, "effect")
         warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
         least = 0 if min_effect is None else check.number("min_effect", min_effect, 0, np.inf, "[)")
-        points = _points(made, top, label, worthy=np.abs(x) >= least)
-        return _scatter.volcano(points, x, least, name, ax)
+        if ratios := is_odds_ratio(name) and not np.any(x < 0):
+            with np.errstate(divide="ignore"):
+                x, least = np.log(x), abs(np.log(least or 1))
+        points, panels, drawn = AllPoints(made, top, label), panels_of(made), []
+        for panel, axes in zip(
+            panels, _style.panels(ax, len(panels), (4.8, 4.4), single=(6.4, 5)), strict=True
+        ):
+            effects = _scatter.Effects(
+                x[panel.at], least, effect_label(made, effect, "effect", panel.contrast), ratios
+            )
+            drawn.append(
+                _scatter.volcano(points.of(panel, worthy=np.abs(effects.x) >= least), effects, axes)
+            )
+        return _style.one_or_all(drawn)
 
     def intervals(
         self,
@@ -90,9 +108,9 @@ class TablePictures(Pictures):
         alpha: float = 0.05,
         top: int | Sequence[Hashable] = 20,
         label: object = None,
-        ax: "Axes | None" = None,
+        ax: Any = None,
         **options: Any,
-    ) -> "Axes":
+    ) -> Any:
         """A forest plot: the strongest discoveries of BH, with the intervals of `intervals`.
 
         Parameters
@@ -107,7 +125,7 @@ class TablePictures(Pictures):
         --------
         >>> ax = genes.fdr.plot.intervals("z", se=1, top=8)
         """
-        from pdfdr.plot import _forest
+        from pdfdr.plot import _forest, _style
 
         call = self._fdr._call("plot.intervals", column, options, se=se, label=label)
         if len(call.keys) > 1:
@@ -117,15 +135,21 @@ class TablePictures(Pictures):
             refuse_empty(tests)
             ends = _effects.intervals(tests, check.level(alpha))
         made = Decided(call, call.keys[0], BH, tests.standardised(), ~np.isnan(ends["low"]), alpha)
-        points = _points(made, top, label)
-        rows = [
-            made.shaped(x).ravel()[points.top] for x in (tests.values, ends["low"], ends["high"])
-        ]
-        shown, title = np.count_nonzero(~np.isnan(rows[1])), points.title
-        title = f"{shown:,} of {title}" if shown < made.rejected.sum() else title
-        name = _called(made.key, "estimate")
-        scale = f"{name}, with selection-adjusted {100 * (1 - alpha):g}% intervals"
-        return _forest.forest(np.array(rows), points.names, title, scale, ax)
+        columns = np.array(
+            [made.shaped(x).ravel() for x in (tests.values, ends["low"], ends["high"])]
+        )
+        points, panels = AllPoints(made, top, label), panels_of(made)
+        each, drawn = [points.of(panel) for panel in panels], []
+        height = 1.8 + 0.2 * max(4, *(len(own.names) for own in each))
+        grid = _style.panels(ax, len(panels), (4.8, height), single=(6.4, height))
+        for panel, own, axes in zip(panels, each, grid, strict=True):
+            rows = columns[:, panel.at][:, own.top]
+            shown = np.count_nonzero(~np.isnan(rows[1]))
+            title = f"{shown:,} of {own.title}" if shown < own.rejected.sum() else own.title
+            name = effect_label(made, made.key, "estimate", panel.contrast)
+            scale = f"{name}, with selection-adjusted {100 * (1 - alpha):g}% intervals"
+            drawn.append(_forest.forest(rows, own.names, title, scale, axes))
+        return _style.one_or_all(drawn)
 
     def manhattan(
         self,
@@ -138,10 +162,12 @@ class TablePictures(Pictures):
         rule: RuleName = "each",
         top: int | Sequence[Hashable] = 10,
         label: object = None,
-        ax: "Axes | None" = None,
+        ax: Any = None,
         **options: Any,
-    ) -> "Axes":
+    ) -> Any:
         """-log10 p along the genome, with the discoveries coloured and the strongest peaks named.
+
+        The cutoff and the panels are as in `volcano`.
 
         Parameters
         ----------
@@ -156,11 +182,11 @@ class TablePictures(Pictures):
         --------
         >>> ax = genes.fdr.plot.manhattan("p", chromosome="tissue", position=np.arange(10_000))
         """
-        from pdfdr.plot import _scatter
+        from pdfdr.plot import _scatter, _style
 
-        beside: dict[str, Any] = {"chromosome": chromosome, "position": position, "label": label}
-        made = self._decided("plot.manhattan", column, method, alpha, rule, options, **beside)
-        codes, found = pd.factorize(_beside(made, "chromosome"))
+        places: dict[str, Any] = {"chromosome": chromosome, "position": position, "label": label}
+        made = self._decided("plot.manhattan", column, method, alpha, rule, options, **places)
+        codes, found = pd.factorize(beside(made, "chromosome"))
         names = [f"{name:g}" if isinstance(name, float) else str(name) for name in found]
         dtype = getattr(
             made.call.container.named(made.call.container.options["chromosome"]), "dtype", None
@@ -169,7 +195,7 @@ class TablePictures(Pictures):
             order = np.argsort(dtype.categories.get_indexer(pd.Index(found))).tolist()
         else:
             order = natural_order(names)
-        x = np.where(codes < 0, np.nan, _numbers(made, "position"))
+        x = np.where(codes < 0, np.nan, numbers(made, "position"))
         if np.isnan(x).all():
             raise ValueError("There is nothing to draw: no test has a chromosome and a position.")
         x[np.isinf(x)] = np.nan
@@ -179,10 +205,16 @@ class TablePictures(Pictures):
         codes = np.argsort(order)[codes]
         # A peak is named once, and not at each of its tests.
         near = (np.nanmax(x) - np.nanmin(x)) / 10
-        points = _points(
-            made, top, label, lambda i, at: (codes[at] == codes[i]) & (abs(x[at] - x[i]) <= near)
+        points, panels, drawn = AllPoints(made, top, label), panels_of(made), []
+        names, grid = (
+            [names[i] for i in order],
+            _style.panels(ax, len(panels), (10, 3.2), 1, (10, 4)),
         )
-        return _scatter.manhattan(points, codes, [names[i] for i in order], x, ax)
+        for panel, axes in zip(panels, grid, strict=True):
+            own = codes[panel.at], x[panel.at]
+            peaks = points.of(panel, partial(_on_one_peak, *own, near))
+            drawn.append(_scatter.manhattan(peaks, own[0], names, own[1], axes))
+        return _style.one_or_all(drawn)
 
     def boundary(
         self,
@@ -208,7 +240,7 @@ class TablePictures(Pictures):
         made = self._decided("plot.boundary", column, method, alpha, rule, options)
         if (given := options.get("covariate")) is None:
             raise TypeError('plot.boundary needs covariate=, with method="ihw" or "adapt".')
-        raw = pd.Series(_beside(made, "covariate"))
+        raw = pd.Series(beside(made, "covariate"))
         kind, values = read_covariate(raw.to_numpy())
         keys = pd.Series(values) if kind == NUMERIC else raw.astype(str).where(raw.notna())
         x = np.asarray(keys.rank(method="first", pct=True), float)
@@ -222,8 +254,10 @@ class TablePictures(Pictures):
         warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no covariate")
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
         first = made.call.container.parts("covariate", given, made.key)[0]
-        name = f"{_called(first, 'covariate')}, by rank"
-        return _scatter.boundary(_points(made, 0, None), x, ticks, by_bh, name, ax)
+        name = f"{called(first, 'covariate')}, by rank"
+        return _scatter.boundary(
+            AllPoints(made, 0, None).of(Panel("", slice(None))), x, ticks, by_bh, name, ax
+        )
 
     def matrix(
         self,
@@ -281,64 +315,5 @@ class TablePictures(Pictures):
         return _matrix.matrix(shown, found, names, scale, title, ax)
 
 
-def _beside(made: Decided, name: str) -> Array:
-    """An auxiliary input, flat and in the data's order; of several, the first."""
-    container = made.call.container
-    if (given := container.options.get(name)) is None:
-        raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
-    given = container.parts(name, given, made.key)[0] if ROLES[name].several else given
-    array = unmasked(as_array(container.auxiliary(name, given, made.key), f"{name}=", True))
-    return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
-
-
-def _numbers(made: Decided, name: str) -> Floats:
-    origin = Origin(f"{name}=", made.call.container.tests(made.key).describe)
-    return to_floats(_beside(made, name), origin).values
-
-
-def _called(given: object, default: str) -> str:
-    return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
-
-
-def _points(
-    made: Decided,
-    top: Any,
-    label: object,
-    shadowed: Callable[[int, Ints], Array] | None = None,
-    worthy: Bools | bool = True,
-) -> "Points":
-    """Gather the points. `shadowed` says which tests need no name once another has one."""
-    from pdfdr.plot._scatter import Points
-
-    y = made.shaped(neglog10(as_ranked(made.tests, made.chosen).logp(), True)).ravel()
-    rejected, named = made.shaped(made.rejected).ravel(), list[int]()
-
-    def names_at(at: Ints) -> pd.Index:
-        if label is None:
-            return made.call.container.tests(made.key).at(at)
-        return pd.Index(_beside(made, "label")[at])
-
-    if isinstance(top, str) or pd.api.types.is_list_like(top):
-        tested = np.flatnonzero(~np.isnan(y))
-        named = _found([top] if isinstance(top, str) else list(top), names_at(tested), tested, y)
-    else:
-        left = np.flatnonzero(rejected & worthy)
-        for _ in range(min(check.integer("top", top, 0, _MOST_NAMES), left.size)):
-            if left.size:
-                named.append(int(left[y[left].argmax()]))
-                left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
-    at = np.array(named, np.intp)
-    texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names_at(at)]
-    return Points(y, rejected, at, texts, made.title(), made.given_line())
-
-
-def _found(wanted: list[Hashable], names: pd.Index, tested: Ints, y: Floats) -> list[int]:
-    """The tests of these names; of several with one name, the strongest."""
-    check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
-    matches = np.flatnonzero(names.isin(wanted))
-    matches = matches[np.argsort(y[tested[matches]])]
-    places = dict(zip(names[matches], tested[matches].tolist(), strict=True))
-    for name in wanted:
-        if name not in places:
-            raise unknown("test with a value that is named", name, names[:20_000])
-    return [places[name] for name in dict.fromkeys(wanted)]
+def _on_one_peak(chromosome: Ints, x: Floats, near: float, one: int, others: Ints) -> Bools:
+    return (chromosome[others] == chromosome[one]) & (abs(x[others] - x[one]) <= near)

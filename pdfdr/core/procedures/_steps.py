@@ -4,7 +4,7 @@ import numpy as np
 
 from pdfdr.core.base._sort import group_order, sort_rows
 from pdfdr.core.base._threads import PIECE, fill
-from pdfdr.core.base._types import Columns, Floats, Ints
+from pdfdr.core.base._types import Bools, Columns, Floats, Ints
 from pdfdr.core.inputs._families import warn_of
 from pdfdr.core.inputs._statistic import Statistic, neglog10
 from pdfdr.core.inputs._tests import Tests
@@ -69,6 +69,21 @@ def steps(tests: Tests, procedure: Procedure, rule: Rule, as_neglog10: bool) -> 
         "adjusted": adjusted[position],
         "rejected": rejected[position],
     }
+
+
+def cutoffs(tests: Tests, procedure: Procedure, rule: Rule, rejected: Bools) -> Floats | None:
+    """For each family, the critical p-value that decided: that of the last rejected rank, or of 1.
+
+    None if the method has no critical values that all the tests of a family share.
+    """
+    method = procedure.method
+    has_line = isinstance(method, Stepwise) and method.pointwise
+    if not has_line or rule.mean or tests.weights is not None:
+        return None
+    sweep, rank = prepare(tests, procedure), np.maximum(tests.families.sizes(rejected), 1.0)
+    m, pi0 = np.maximum(sweep.m, 1)[:, None], sweep.pi0[:, None]
+    last = Ranked(np.zeros((rank.size, 1)), False, m, pi0, rank[:, None])
+    return critical_values(procedure, last, rule.alpha)[:, 0]
 
 
 def as_ranked(tests: Tests, procedure: Procedure) -> Tests:

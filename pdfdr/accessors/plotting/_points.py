@@ -1,0 +1,179 @@
+"""The points of a volcano, Manhattan or forest plot: their panels, names, cutoff and axis label."""
+
+import math
+import re
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdfdr.accessors.containers._labels import unknown
+from pdfdr.accessors.plotting._decided import Decided, refuse_many
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.inputs._arrays import as_array, unmasked
+from pdfdr.core.inputs._auxiliary import ROLES
+from pdfdr.core.inputs._statistic import neglog10
+from pdfdr.core.inputs._values import Origin, to_floats
+from pdfdr.core.procedures._decisions import Rule
+from pdfdr.core.procedures._steps import as_ranked, cutoffs
+
+if TYPE_CHECKING:
+    from pdfdr.plot._scatter import Line, Points
+
+_MOST_NAMES = 200
+
+
+def beside(made: Decided, name: str) -> Array:
+    """An auxiliary input, flat and in the data's order; of several, the first."""
+    container = made.call.container
+    if (given := container.options.get(name)) is None:
+        raise TypeError(f"{name}= must name a column, or hold a value for each test; got None.")
+    given = container.parts(name, given, made.key)[0] if ROLES[name].several else given
+    array = unmasked(as_array(container.auxiliary(name, given, made.key), f"{name}=", True))
+    return np.broadcast_to(array, made.tests.layouts[0].shape).ravel()
+
+
+def numbers(made: Decided, name: str) -> Floats:
+    origin = Origin(f"{name}=", made.call.container.tests(made.key).describe)
+    return to_floats(beside(made, name), origin).values
+
+
+def called(given: object, default: str) -> str:
+    return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
+
+
+def _found(wanted: list[Hashable], names: pd.Index, tested: Ints, y: Floats) -> list[int]:
+    """The tests of these names; of several with one name, the strongest."""
+    check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
+    matches = np.flatnonzero(names.isin(wanted))
+    matches = matches[np.argsort(y[tested[matches]])]
+    places = dict(zip(names[matches], tested[matches].tolist(), strict=True))
+    for name in wanted:
+        if name not in places:
+            raise unknown("test with a value that is named", name, names[:20_000])
+    return [places[name] for name in dict.fromkeys(wanted)]
+
+
+def is_odds_ratio(name: str) -> bool:
+    words = re.split(r"[^a-z]+", name.lower())
+    on_log_scale = any(word.startswith("log") or word == "ln" for word in words)
+    return not on_log_scale and (name == "OR" or "oddsratio" in "".join(words))
+
+
+def effect_label(made: Decided, given: object, default: str, contrast: str) -> str:
+    """Name the effect and its units, from its own attrs or from those of the model."""
+    obj, name = made.call.container.obj, called(given, default)
+    if name == "effect" and "model_contrasts" in obj.attrs and "contrast" in obj.attrs:
+        units = getattr(given, "attrs", obj.attrs).get("units")
+        return (contrast or made.contrast() or name) + (f" [{units}]" if units else "")
+    source = given
+    if isinstance(obj, xr.Dataset | xr.DataArray) and isinstance(given, str):
+        is_itself = isinstance(obj, xr.DataArray) and given == obj.name
+        source = obj if is_itself else made.call.container.named(given)
+    attrs = source.attrs if isinstance(source, xr.DataArray) else {}
+    name = attrs.get("long_name", "odds ratio" if is_odds_ratio(name) else name)
+    return f"{name} [{attrs['units']}]" if attrs.get("units") else str(name)
+
+
+class Panel(NamedTuple):
+    contrast: str
+    """Empty if the tests have no level or dim "contrast"."""
+    at: slice | Ints
+    """Its tests, in the data's flat order."""
+
+
+def panels_of(made: Decided) -> list[Panel]:
+    indexes = made.call.container.tests(made.key).indexes
+    for axis, index in enumerate(indexes):
+        if "contrast" in index.names:
+            codes, names = pd.factorize(index.get_level_values("contrast"))
+            refuse_many(len(names))
+            shape = [-1 if i == axis else 1 for i in range(len(indexes))]
+            codes = np.broadcast_to(codes.reshape(shape), [len(each) for each in indexes]).ravel()
+            return [Panel(str(name), np.flatnonzero(codes == i)) for i, name in enumerate(names)]
+    return [Panel("", slice(None))]
+
+
+class AllPoints:
+    """The heights, decisions and cutoffs of all the panels."""
+
+    def __init__(self, made: Decided, top: Any, label: object) -> None:
+        self._made, self._top, self._label = made, top, label
+        self._y = made.shaped(neglog10(as_ranked(made.tests, made.chosen).logp(), True)).ravel()
+        self._rejected = made.shaped(made.rejected).ravel()
+        self._cutoffs = cutoffs(
+            made.tests, made.chosen, Rule(made.alpha, made.by_mean), made.rejected
+        )
+
+    def of(
+        self,
+        panel: Panel,
+        shadowed: Callable[[int, Ints], Array] | None = None,
+        worthy: Bools | bool = True,
+    ) -> "Points":
+        """`shadowed` says which tests of the panel need no name once another has one."""
+        from pdfdr.plot._scatter import Points
+
+        y, rejected, top, named = (
+            self._y[panel.at],
+            self._rejected[panel.at],
+            self._top,
+            list[int](),
+        )
+        if isinstance(top, str) or pd.api.types.is_list_like(top):
+            tested, wanted = (
+                np.flatnonzero(~np.isnan(y)),
+                [top] if isinstance(top, str) else list(top),
+            )
+            named = _found(wanted, self._names(panel, tested, wanted), tested, y)
+        else:
+            left = np.flatnonzero(rejected & worthy)
+            for _ in range(min(check.integer("top", top, 0, _MOST_NAMES), left.size)):
+                if left.size:
+                    named.append(int(left[y[left].argmax()]))
+                    left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
+        at = np.array(named, np.intp)
+        names = self._names(panel, at, [])
+        texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names]
+        title = self._made.title(rejected.sum())
+        return Points(
+            y,
+            rejected,
+            at,
+            texts,
+            title,
+            panel.contrast or self._made.contrast(),
+            self._line(panel),
+        )
+
+    def _names(self, panel: Panel, at: Ints, wanted: list[Hashable]) -> pd.Index:
+        """Without the contrast, unless the wanted names have one."""
+        made, at = self._made, at if isinstance(panel.at, slice) else panel.at[at]
+        if self._label is not None:
+            return pd.Index(beside(made, "label")[at])
+        names: Any = made.call.container.tests(made.key).at(at)
+        whole = any(isinstance(name, tuple) and len(name) == names.nlevels for name in wanted)
+        return (
+            names.droplevel("contrast")
+            if panel.contrast and names.nlevels > 1 and not whole
+            else names
+        )
+
+    def _line(self, panel: Panel) -> "Line | None":
+        """None if no one height parts the discoveries from the other tests."""
+        from pdfdr.plot._scatter import Line
+
+        made, y, rejected = self._made, self._y[panel.at], self._rejected[panel.at]
+        if self._cutoffs is not None:
+            own = self._cutoffs
+            if own.size > 1:
+                own = made.shaped(made.tests.families.spread(own)).ravel()[panel.at][~np.isnan(y)]
+            if not own.size or np.ptp(own) or not own[0] > 0:
+                return None
+            return Line(-math.log10(own[0]), f"cutoff, p = {own[0]:.2g}")
+        if not rejected.any() or np.any(y[~rejected] >= (weakest := y[rejected].min())):
+            return None
+        return Line(weakest, "weakest discovery")
