@@ -1,7 +1,9 @@
 """Remake the pictures of the README and the manual: python docs/make_pictures.py [folder]"""
 
 import contextlib
+import doctest
 import re
+import runpy
 import sys
 import tempfile
 from pathlib import Path
@@ -28,10 +30,6 @@ genes, scan = pdfdr.datasets.genes(), pdfdr.datasets.voxels()
 for kind, ax in zip(("hist", "pi0", "steps", "qq"), panels("tables", (10, 7), 2, 2), strict=True):
     getattr(genes.fdr.plot, kind)("p", ax=ax)
 
-left, right = panels("maps", (11, 5), 1, 2)
-scan["z"].fdr.plot.slices(stat="z", n=12, ax=left)
-scan.sel(height=10).fdr.plot.stipple("p", field="z", ax=right)
-
 left, right = panels("local-fdr", (12, 4.3), 1, 2)
 scan["z"].fdr.plot.locfdr(ax=left)
 scan["z"].fdr.plot.power(ax=right)
@@ -41,13 +39,15 @@ learnt = {"covariate": "base_mean", "ax": panels("boundary", (7, 4.3), 1, 1)[0]}
 expression.fdr.plot.boundary("p", method="adapt", **learnt)
 
 # The pictures of the worked examples are made by their pages' own code.
-for page in "examples", "samples":
+for page in "experiments", "rna-seq", "maps", "climate", "paper":
     text = (HERE / f"{page}.md").read_text("utf-8")
     names, scope = iter(re.findall(r"images/(\w+)", text)), {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for line in re.findall(r"^>>> (.*)", text, re.MULTILINE):
-            exec(line, scope)
-            if ".plot." in line:
+        runpy.run_path(str(HERE / "examples/make_data.py"))
+        for example in doctest.DocTestParser().get_examples(text):
+            if not example.source.startswith("print"):
+                exec(example.source, scope)
+            if ".plot." in example.source:
                 figures[next(names)] = pyplot.gcf()
 
 rates = pd.read_csv(HERE / "calibration.csv").query("runs >= 30")

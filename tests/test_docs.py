@@ -27,6 +27,8 @@ def run_script(monkeypatch, script, *arguments):
 @pages
 def test_the_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "read_csv" in page.read_text("utf-8"):
+        run_script(monkeypatch, "docs/examples/make_data.py")
     blocks = re.findall(r"^ *```(\w*)\n(.*?)^ *```$", page.read_text("utf-8"), re.M | re.S)
     others = [language for language, _ in blocks if language != "pycon"]
     assert others == (["sh", "sh"] if page.parent == ROOT else [])  # .ci/run runs those two

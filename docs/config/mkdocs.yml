@@ -34,19 +34,24 @@ plugins:
 nav:
   - README.md
   - tables.md
+  - experiments.md
+  - rna-seq.md
   - maps.md
+  - climate.md
+  - large-data.md
+  - recipes.md
+  - paper.md
   - samples.md
-  - examples.md
   - methods.md
   - mistakes.md
   - calibration.md
   - local-fdr.md
   - effects.md
   - covariates.md
-  - large-data.md
   - coming-from.md
   - questions.md
   - performance.md
+  - upgrading.md
   - reference.md
   - architecture.md
   - contributing.md
