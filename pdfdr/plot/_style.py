@@ -76,7 +76,12 @@ def colourbar(ax: Any, image: Any, label: str, **options: Any) -> Colorbar:
 
 
 def inches_across(ax: Axes) -> float:
-    return float(ax.bbox.width / ax.figure.dpi)
+    """About how wide the axes will be. Panels of one grid get one answer, before any layout."""
+    cell = ax.get_subplotspec()
+    if cell is None:
+        return float(ax.bbox.width / ax.figure.dpi)
+    share = len(cell.colspan) / cell.get_gridspec().ncols
+    return float(0.82 * share * ax.figure.bbox.width / ax.figure.dpi)
 
 
 def headline(ax: Axes, title: str, handles: Any = None) -> None:
@@ -88,7 +93,7 @@ def headline(ax: Axes, title: str, handles: Any = None) -> None:
         tight |= {"borderaxespad": 0, "borderpad": 0.2, "labelspacing": 0.2, "ncols": columns}
         tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
         ax.legend(handles=handles, frameon=False, markerscale=1.5, **tight).set_in_layout(False)
-    size = "medium" if inches_across(ax) < 4 else "large"
+    size = "medium" if inches_across(ax) < 4.5 else "large"
     ax.set_title(title, pad=7 + 11 * -(-len(handles) // columns), size=size, wrap=True, **LITERAL)
 
 
