@@ -181,7 +181,9 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(_enhanced(name="tfce", error=Error.FWER, work=_tfce.tfce, p=_empirical.empirical_p,
                     needs=frozenset({Need.DRAWS, Need.GRID}),
                     scores=_enhanced(name="tfce_score", error=Error.SCORE, work=_tfce.signed_scores,
-                                     needs=frozenset({Need.GRID}))),
+                                     needs=frozenset({Need.GRID}),
+                                     refuses=(*ONE_MAP.items(),
+                                              ("dof", "the scores need no distribution")))),
           _FWER, "draws from the null; any dependence",
           "Smith and Nichols 2009, doi:10.1016/j.neuroimage.2008.03.061",
           "Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.\n"

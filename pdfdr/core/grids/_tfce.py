@@ -37,7 +37,7 @@ def settle(own: dict[str, Any], shared: Keywords) -> dict[str, Any]:
 
 
 def tfce(tests: Tests, as_neglog10: bool, extent_power: float, height_power: float) -> Adjusted:
-    powers, tests = Powers(extent_power, height_power), to_common_dof(tests)
+    powers, tests = Powers(extent_power, height_power), _prepared(tests)
     families, out = tests.families, tests.blank()
     for family, at in families.members(tests.valid):
         draws, graph = Draws(tests, family, at), family_graph(tests, at)
@@ -50,13 +50,19 @@ def tfce(tests: Tests, as_neglog10: bool, extent_power: float, height_power: flo
 
 
 def signed_scores(tests: Tests, _: bool, extent_power: float, height_power: float) -> Adjusted:
-    powers, tests = Powers(extent_power, height_power), to_common_dof(tests)
+    powers, tests = Powers(extent_power, height_power), _prepared(tests)
     families, out = tests.families, tests.blank()
     for _family, at in families.members(tests.valid):
         heights = _heights(tests.statistic, tests.values[at])
         scores = _scores(heights, family_graph(tests, at), powers)
         out[at] = np.where(np.isinf(heights), np.inf, scores) * np.sign(tests.values[at]) + 0.0
     return Adjusted(out, np.ones(families.number), families.no_notes())
+
+
+def _prepared(tests: Tests) -> Tests:
+    if tests.topology is None or not tests.topology.ndim:
+        raise ValueError("tfce needs a grid with at least one dimension.")
+    return to_common_dof(tests)
 
 
 def _heights(statistic: Statistic, values: Floats) -> Floats:

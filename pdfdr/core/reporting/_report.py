@@ -8,7 +8,8 @@ import numpy as np
 from pdfdr._version import __version__
 from pdfdr.core.base._types import Columns
 from pdfdr.core.base._warnings import warn
-from pdfdr.core.catalogue._verbs import MARIS
+from pdfdr.core.catalogue._table import ENTRIES
+from pdfdr.core.catalogue._verbs import MARIS, verb_of
 from pdfdr.core.grids import _clusters
 from pdfdr.core.inputs._reading import Settings
 from pdfdr.core.inputs._statistic import SIGNED
@@ -16,7 +17,7 @@ from pdfdr.core.inputs._values import counted
 from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._methods import Keywords, Need, Procedure
 from pdfdr.core.procedures._study import Study
-from pdfdr.core.reporting._methods import method_sentence
+from pdfdr.core.reporting._methods import DESCRIPTIONS, method_sentence
 from pdfdr.core.reporting._model import draws_phrase, model_sentences
 from pdfdr.core.reporting._papers import Citations
 
@@ -56,6 +57,8 @@ class History(NamedTuple):
     n_tests: int | None = None
     n_values: int | None = None
     """The missing tests included. It is known for lazy results too."""
+    method: str | None = None
+    """The correction, or "fisher", that made the values."""
 
 
 def count_discoveries(
@@ -83,14 +86,19 @@ def report(analyses: Sequence[Analysis], history: History) -> str:
 
 def _evidence(analysis: Analysis, history: History, citations: Citations) -> Iterator[str]:
     settings, needs = analysis.settings, analysis.chosen.method.needs
+    if history.method == "fisher" and history.column in ("p", "p_dbh"):
+        yield "The p-values came from Fisher's exact test."
+        if history.column == "p_dbh":
+            paper = citations.cite(verb_of("fisher").paper)
+            yield f"They had been adjusted by the discrete Benjamini-Hochberg procedure {paper}."
+    elif history.method in DESCRIPTIONS:
+        title, paper = DESCRIPTIONS[history.method][0], ENTRIES[history.method].paper
+        yield f"The values had been adjusted by {title} {citations.cite(paper)}."
     if analysis.null is not None:
         cells = sum(analysis.families[key].sum() for key in ("n_tests", "n_missing", "n_masked"))
         count = analysis.null.size // max(cells, 1) if hasattr(analysis.null, "size") else None
         draws = draws_phrase(settings.scheme, count, citations)
         yield f"The statistics were compared with {draws}."
-        by_threshold = analysis.clustering is not None and analysis.clustering.threshold is not None
-        if Need.DRAWS not in needs and not by_threshold:
-            yield "The draws of all the tests in a family were pooled to give the p-values."
     elif (
         settings.stat in _DISTRIBUTIONS
         and Need.ERRORS not in needs
@@ -145,6 +153,9 @@ def _changes(analysis: Analysis, history: History) -> Iterator[str]:
 def _correction(analysis: Analysis, citations: Citations) -> Iterator[str]:
     chosen, rule, options, _, clustering, table, null = analysis
     found = int(table["n_rejected"].sum())
+    by_threshold = clustering is not None and clustering.threshold is not None
+    if null is not None and Need.DRAWS not in chosen.method.needs and not by_threshold:
+        yield "The draws of all the tests in a family were pooled to give the p-values."
     if clustering is None:
         yield method_sentence(chosen, rule, options, citations)
         if chosen.method.name == "tfce":

@@ -166,6 +166,8 @@ def test_errors_show_the_way():
         t.fdr.tfce()
     with pytest.raises(ValueError, match="not p-values"):
         t.fdr.tfce(output="score", stat="p")
+    with pytest.raises(ValueError, match="at least one dimension"):
+        core.tfce(3.0, output="score")
     with pytest.raises(ValueError, match="height_power"):
         t.fdr.tfce(null=null, height_power=-1)
     with pytest.raises(ValueError, match="output"):

@@ -132,6 +132,30 @@ def test_the_model_is_told_only_of_its_own_results():
     assert "Welch" in of_t and "at most 0.5" not in of_t
 
 
+def test_replaced_p_values_lose_the_model():
+    for groups in "arm", "visit":
+        fits = DATA.fdr.regress(metadata=SHEET, groups=groups)
+        assert "We tested" not in fits.assign(p=RNG.random(300)).fdr.report("p")
+
+
+def test_adjusted_values_tell_their_method():
+    earlier = "had been adjusted by Holm's"
+    assert earlier in GENES.fdr.holm("p").fdr.report("p_holm", method="none")
+    assert earlier in GENES["p"].to_xarray().fdr.holm().fdr.report(method="none")
+    assert earlier not in GENES.fdr.holm("p").fdr.report("p")
+    tables = pd.DataFrame([[1, 9, 9, 1], [3, 4, 5, 6]], columns=[*"abcd"]).fdr.fisher([*"abcd"])
+    assert "discrete Benjamini" in tables.fdr.report("p_dbh", method="none")
+    assert "Fisher's exact" in tables.fdr.report("p") and "discrete" not in tables.fdr.report("p")
+
+
+def test_a_dask_frame_gives_the_same_text():
+    import dask.dataframe as dd
+
+    import pdfdr.dask  # noqa: F401
+
+    assert dd.from_pandas(GENES, 3).fdr.report("p") == GENES.fdr.report("p")
+
+
 def test_filtering_is_noticed_and_both_numbers_are_stated():
     fits = DATA.fdr.regress(metadata=SHEET, groups="arm")
     for part in fits.iloc[:100], GENES[:300].fdr.bh("p").iloc[:100]:
