@@ -4,6 +4,8 @@ A keyword's right number comes from the same call without it, on data prepared b
 calls are held to outside numbers elsewhere.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -353,3 +355,70 @@ def test_methods_with_a_second_input_decide_like_the_others(method, kind):
         plot = xr.DataArray(Z).fdr.plot
         assert f"{rejected.sum():,} discoveries at" in plot.steps(**options).get_title()
         assert plot.compare(**own).lines[0].get_ydata()[-1] == np.sum(adjusted <= 0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword", "kind"), [c for c in cases(["null"]) if c.values[0] not in SIMULATED]
+)
+def test_draws_take_the_place_of_the_distribution(name, keyword, kind):
+    verb, own, column = CALLS[name]
+    if name in LOCFDR:
+        with pytest.raises((ValueError, TypeError), match="null"):
+            ask(kind, verb, Z, null=NULL)
+        return
+    p = (1 + (np.abs(NULL).ravel() >= np.abs(Z)[:, None]).sum(axis=1)) / (1 + NULL.size)
+    found = numbers(
+        ask(kind, verb, Z, null=NULL, **own | ({"cutoff": 2.6} if name == "estimate" else {})),
+        column,
+    )
+    if name == "estimate":  # its cutoff and its pi0 are on the scale of the statistic
+        assert_allclose(found, plain(name), rtol=0.3)
+    elif name == "cluster_labels":  # clusters of one size are numbered by their statistics
+        assert_allclose(found > 0, core.reject(p))
+    elif name == "threshold":
+        assert_allclose(found, np.abs(Z)[core.reject(p)].min())
+    else:
+        assert_allclose(found, with_p(name, p, **({"effect": Z} if "cluster" in name else {})))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tdp_with_the_shared_keywords(kind):
+    sets = np.where(np.arange(N) % 100 < 10, "dense", "sparse")
+
+    def bounds(kind, values=Z, rows=slice(None), **options):
+        options = {"stat": "z", "sets": sets[rows]} | options
+        return numbers(ask(kind, "tdp", values[rows], **options), "n_true")
+
+    halves, whole = [bounds("array", rows=rows) for rows in (HALF, ~HALF)], bounds("array")
+    assert whole[0] > halves[0][0] > 0
+    assert_allclose(bounds(kind, by=~HALF), np.concatenate(halves))
+    assert_allclose(bounds(kind, where=HALF), halves[0])
+    assert_allclose(bounds(kind, np.where(HALF, Z, np.nan)), halves[0])
+    assert_allclose(bounds(kind, T, stat="t", dof=np.full(N, 9)), whole)
+    one_sided = bounds("array", stats.norm.sf(Z), stat="p")
+    assert_allclose(bounds(kind, -Z, alternative="less"), one_sided)
+    assert bounds(kind, n_tests=9 * N)[0] < whole[0]
+    for keyword in {"weights": WEIGHTS}, {"output": "neglog10"}:
+        with pytest.raises(ValueError, match=f"{next(iter(keyword))}="):
+            bounds(kind, **keyword)
+
+
+@pytest.mark.parametrize("kind", ["DataFrame", "DataArray", "Dataset", "array"])
+def test_regress_with_the_shared_keywords(kind):
+    data, groups, sites = Z.reshape(100, 12), np.arange(12) % 2, np.arange(12) // 6
+    array, mask = xr.DataArray(data, dims=("test", "s"), name="x"), np.arange(100) < 60
+    regress = {
+        "DataFrame": pd.DataFrame(data).fdr.regress,
+        "DataArray": partial(array.fdr.regress, dim="s"),
+        "Dataset": partial(array.to_dataset().fdr.regress, "x", dim="s"),
+        "array": partial(core.regress, data),
+    }[kind]
+    parts = np.split(data, 2, axis=1)
+    p = np.array(
+        [stats.ttest_ind(x[:, 1::2], x[:, ::2], axis=1, equal_var=False)[1] for x in parts]
+    )
+    found = regress(groups=groups, by=sites, where=mask)
+    assert_allclose(numbers(found, "p"), np.where(mask, p, np.nan).ravel())
+    for keyword in SHARED.keys() - {"by", "where", "dim", "check"}:
+        with pytest.raises(TypeError, match=f"no keyword '{keyword}'"):
+            regress(**{keyword: 1})
