@@ -55,7 +55,7 @@ def long_columns(rng):
     yield "`bh`, 1e7 near-ties", None, near, pd.Series(near).fdr.bh, bh_peers(near), same
     for n in 1000, 10**7:
         part = table[:n].copy()
-        yield (f"the doubts, {n:,} tests", 1 / 1.1, None, partial(part.fdr.bh, "p"),
+        yield (f"the data checks, {n:,} tests", 1 / 1.1, None, partial(part.fdr.bh, "p"),
                {"`check=False`": partial(part.fdr.bh, "p", check=False)}, None)
     text = table["p"][: 10**6].astype(str)
     yield ("`bh`, 1e6 as text", 1, None, text.fdr.bh,
@@ -66,7 +66,7 @@ def long_columns(rng):
            {"`to_numeric` and SciPy": lambda: false_discovery_control(pd.to_numeric(objects))},
            partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-12))
     rounded = table.round(4).clip(1e-4)
-    yield ("the doubts, 1e7 rounded", 1 / 1.1, None, partial(rounded.fdr.bh, "p"),
+    yield ("the data checks, 1e7 rounded", 1 / 1.1, None, partial(rounded.fdr.bh, "p"),
            {"`check=False`": partial(rounded.fdr.bh, "p", check=False)}, None)
     small = table[:1000].copy()
     yield ("`bh`, 1,000 rows", 1, small["p"].values, lambda: small.fdr.bh("p"),

@@ -83,10 +83,9 @@ class _XarrayContainer(Container):
     def inputs(self, keys: Sequence[Hashable], null: object = None) -> list[Inputs]:
         if len(keys) > 1:
             self._dim_order = self.stored(keys[0]).dims
-            if (
-                len({tuple(d for d in a.dims if d not in dims) for a, dims in map(self.grid, keys)})
-                > 1
-            ):
+            grids = map(self.grid, keys)
+            outer_dims = {tuple(d for d in array.dims if d not in dims) for array, dims in grids}
+            if len(outer_dims) > 1:
                 raise ValueError("pool= needs variables with the same dims outside dim=.")
         if self._matrices:
             return [off_diagonal(self._inputs(key, null), self.pairing(key)) for key in keys]

@@ -21,7 +21,7 @@ _PRESSURES = "pa", "hpa", "kpa", "bar", "mb", "mbar", "millibar", "millibars", "
 
 
 def heading(coord: xr.DataArray) -> str:
-    """From its units or names: "east" or "north" on a globe, "across" or "up" in a plane, or ""."""
+    """By units or name: "east" or "north" on a globe, "across" or "up" in a plane, or ""."""
     if spelt := _UNITS.fullmatch(_units(coord)):
         return "east" if spelt[1] else "north"
     names = coord.attrs.get("standard_name"), coord.name

@@ -111,6 +111,7 @@ def combined(columns: Sequence[Column]) -> tuple[Ints, Ints]:
 
 
 def _factorized(given: Any, name: str) -> tuple[Ints, Array]:
+    """The place of each value among the sorted distinct values, or -1; and those values."""
     if hasattr(given, "factorize"):
         codes, distinct = given.factorize()
         distinct = _as_values(distinct)
@@ -152,15 +153,16 @@ def _sort_key(item: Any) -> tuple[Any, ...]:
         return 1, tuple(map(_sort_key, item))
     if isinstance(item, str):
         return 3, item
-    return (4,) if _is_blank(item) else (0, item) if _kind_of_one(item) == "numbers" else (2, item)
+    if _is_blank(item):
+        return (4,)
+    return (0, item) if _kind_of_one(item) == "numbers" else (2, item)
 
 
 def _kind_of(distinct: Array) -> Kind:
     if distinct.dtype.kind != "O":
-        by_dtype: dict[str, Kind] = {"M": "dates", "m": "durations", "U": "labels", "S": "labels"}
-        return by_dtype.get(
-            distinct.dtype.kind, "labels" if distinct.dtype.kind == "T" else "numbers"
-        )
+        by_dtype: dict[str, Kind] = {"M": "dates", "m": "durations"}
+        by_dtype |= dict.fromkeys("UST", "labels")  # NumPy's three kinds of text
+        return by_dtype.get(distinct.dtype.kind, "numbers")
     one_of_each_type = {type(x): x for x in distinct.tolist() if not is_missing(x)}
     kinds = set(map(_kind_of_one, one_of_each_type.values()))
     return kinds.pop() if len(kinds) == 1 else "labels"

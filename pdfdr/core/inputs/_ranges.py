@@ -1,4 +1,4 @@
-"""Values that their statistic cannot take: pulled in if rounding explains them, or refused."""
+"""Values outside the range of their statistic: clipped if rounding explains them, or refused."""
 
 import numpy as np
 
@@ -21,14 +21,14 @@ def within_range(
     slack: float,
     declared: Declared | None,
 ) -> Floats:
-    """Pull in or refuse values out of range. `slack` is how far packing can have moved one."""
+    """Clip or refuse values out of range. `slack` is how far packing can have moved one."""
     (low, high), (floor, ceiling) = ends, RANGES[stat]
     if not (low < floor or high > ceiling):
         signed_zero = low == 0 and stat == "p" and np.signbit(values).any()
         return values + 0.0 if signed_zero else values
     single = getattr(raw, "dtype", None) in (np.dtype("<f4"), np.dtype(">f4"))
     rounding = max(slack, 5e-7 if single else _ROUNDING)
-    # A p-value pulled up to 0 would be a sure discovery, so only known packing excuses that.
+    # A negative p-value that is clipped to 0 becomes a discovery. Only packing may explain one.
     bad = (values < floor - (slack if stat == "p" else rounding)) | (values > ceiling + rounding)
     if not bad.any():
         return np.asarray(np.clip(values, floor, ceiling) + 0.0)
@@ -64,7 +64,7 @@ def _hint(values: Floats, bad: Bools, ends: tuple[float, float], stat: str) -> s
             '10, negate them and pass stat="neglog10p".'
         )
     if low >= -1 and high <= 1 + 1e-6:
-        return 'If these are correlations, pass stat="r", with dof= the number of samples less 2.'
+        return 'If these are correlations, pass stat="r", with dof= the number of samples minus 2.'
     sizes = np.abs(values)  # near 0, z-scores are evenly dense; these fall off tenfold in a unit
     near, further = np.sum(sizes < 0.1), np.sum((sizes >= 0.5) & (sizes < 1))
     if low < 0 and near > max(10, 0.6 * further):

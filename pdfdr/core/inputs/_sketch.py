@@ -17,7 +17,7 @@ from pdfdr.core.inputs._statistic import Statistic
 SAMPLE = 2000
 _HEAVY = 0.04
 _GLANCES = (512, 5), (4096, 140)
-"""How many values a glance takes, and a tie that one of 5% of all values surely exceeds in it."""
+"""The size of a quick sample, and a count that a tie of 5% of all values exceeds in it."""
 _MIXER = np.uint64(0x7F4A7C15D3B5D000)
 """It shifts the exponent out, so 0 and 1 have the hash 0, and are always counted."""
 

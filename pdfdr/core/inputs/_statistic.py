@@ -46,6 +46,8 @@ class Declared(NamedTuple):
 
 
 class Statistic(NamedTuple):
+    """The null distribution of the values, and the tail that is tested."""
+
     kind: str = "p"
     alternative: str = "two-sided"
     dof: tuple[Floats, ...] = ()

@@ -15,6 +15,7 @@ from pdfdr.core.inputs._statistic import Statistic
 
 _PER_UNIT, _UNITS = 128, 36
 _KNOTS = np.arange(_PER_UNIT * _UNITS + 1) / _PER_UNIT
+"""The values of u in the table. They reach a t of exp(36), or 4e15."""
 
 
 @lru_cache(256)
@@ -36,6 +37,7 @@ class TailTable:
         self._cubics = cubics[0] if len(cubics) == 1 else np.hstack(cubics)
 
     def _locate(self, size: Floats, tests: slice | Ints) -> tuple[list[Floats], Floats]:
+        """The four coefficients of each size's cubic, and its place in the interval from 0 to 1."""
         place = np.log1p(size)
         place *= _PER_UNIT
         np.minimum(place, _KNOTS.size - 1.001, out=place)
@@ -83,7 +85,8 @@ def two_sided_p(t: Floats, dof: Floats) -> Floats:
     def fill_piece(tests: slice) -> None:
         size = np.abs(t.T[:, tests])
         tail = np.exp(table.log_tail(np.fmax(size, 0), tests))  # fmax turns NaN into 0
-        p[:, tests] = np.where(size < np.inf, np.minimum(2 * tail, 1), 0)
+        tail[size == np.inf], tail[np.isnan(size)] = 0, np.nan
+        p[:, tests] = np.minimum(2 * tail, 1)
 
     parallel(fill_piece, slices(len(t), max(PIECE // t.shape[1], 1)))
     return p.T

@@ -91,7 +91,7 @@ def fit_counts(plan: Plan, counts: Counts, options: FitOptions) -> LocfdrFit:
     misfit = float(
         np.sum(((y - fitted) ** 2 / (fitted + 1))[1:-1]) / (y.size - 2 - options.spline_df)
     )
-    notes = [*_doubts(plan, curves), too_smooth(m, plan.centre.patch)]
+    notes = [*_fit_warnings(plan, curves), too_smooth(m, plan.centre.patch)]
     notes += _fit_checks.of_fit(curves, plan, options.null != "theoretical")
     return LocfdrFit(
         null=options.null,
@@ -173,7 +173,7 @@ def _smoothed(plan: Plan, y: Array, far: Array, spline_df: int) -> Histogram:
     return Histogram(x, fitted, (x > centre.q1) & (x < centre.q3), centre.m, cuts, basis, influence)
 
 
-def _doubts(plan: Plan, h: Curves) -> Iterator[str]:
+def _fit_warnings(plan: Plan, h: Curves) -> Iterator[str]:
     centre, null, spline = plan.centre, h.null, not h.widening
     if centre.m < 200:
         yield "locfdr is unreliable with under 200 tests; prefer bh."

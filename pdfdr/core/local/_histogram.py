@@ -24,6 +24,8 @@ _NEAR, _LIMIT = 4, 10
 
 
 class Centre(NamedTuple):
+    """The number of z-values, and their quartiles."""
+
     m: int
     q1: float
     median: float
@@ -36,6 +38,7 @@ class Centre(NamedTuple):
         return (self.q3 - self.q1) / _IQR_OF_NORMAL
 
     def window(self, middle: float, scale: float) -> tuple[float, float]:
+        """The central interval in which the null is fitted. More tests make it narrower."""
         reach = 1.0 if self.m > 500_000 else 4.3 * math.exp(-0.26 * math.log10(self.m))
         return middle - reach * scale, middle + reach * scale
 
@@ -110,6 +113,7 @@ def plan(centre: Centre, seen: Scouting, null: str, bins: int, fit_range: FitRan
             "locfdr needs z-values, but these all lie in [0, 1] like p-values. "
             "For the local fdr of p-values use lfdr."
         )
+    # The range without the far values. The lower end is the upper end of the negated values.
     near = (
         -_last_near(
             -seen.highs[_LIMIT:0:-1], -seen.lows[_LIMIT:0:-1], -centre.median, centre.scale

@@ -19,13 +19,16 @@ class Sweep(NamedTuple):
     procedure: Procedure
     tests: Tests
     x: Floats
+    """The p-values, divided by any weights. With `log`, their logarithms."""
     log: bool
     weights: Floats | None
     m: Floats
+    """The size of each family."""
     pi0: Floats
     notes: Array
 
     def ranked(self, block: Block, sort: bool = True) -> tuple[Ints | None, Ranked]:
+        """A block of families as a kernel takes it, and the order that sorted it."""
         x, order, left = block.take(self.x), None, None
         if sort:
             order, x = sort_rows(x)

@@ -1,4 +1,4 @@
-"""Every second input in every container: the right number, or a message that names the cause."""
+"""Every auxiliary input in every container: the right number, or a message that names the cause."""
 
 import warnings
 

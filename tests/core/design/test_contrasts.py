@@ -330,3 +330,16 @@ def test_a_long_table_whose_tests_have_their_own_covariates():
         part = rows[rows["assay"] == assay]
         fit = sm.OLS(part["y"], sm.add_constant(part[["arm", "baseline"]])).fit()
         assert found.loc[assay, "t"] == pytest.approx(fit.tvalues["arm"])
+
+
+def test_many_contrasts_of_a_large_table_keep_their_missing_results():
+    """So many p-values come from a table of the t distribution."""
+    data, groups = np.random.default_rng(0).normal(size=(100_000, 9)), np.arange(9) % 3
+    data[0], data[1], data[2, groups == 1] = np.nan, 1, np.nan
+    fit = core.regress(data, groups=groups, contrast="pairwise", check=False)
+    assert np.isnan(fit["p"][:, :2]).all() and np.isnan(fit["p"][:, 2]).tolist() == [
+        True,
+        False,
+        True,
+    ]
+    assert_allclose(fit["p"], 2 * stats.t.sf(np.abs(fit["t"]), fit["dof"]), rtol=1e-6)

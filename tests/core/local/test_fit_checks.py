@@ -1,4 +1,4 @@
-"""The mixture estimator of the local fdr, and the doubts about any local fdr."""
+"""The mixture estimator of the local fdr, and the warnings about any local fdr."""
 
 import pickle
 import re

@@ -12,7 +12,7 @@ from tests import reference
 
 studies = pytest.mark.parametrize("study", ["simulated", "dti", "hiv"])
 nulls = pytest.mark.parametrize("null", ["theoretical", "mle", "central", "split"])
-doubts_allowed = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
+warnings_allowed = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
 
 def simulate(n=10_000, seed=0):
@@ -22,7 +22,7 @@ def simulate(n=10_000, seed=0):
 
 @studies
 @nulls
-@doubts_allowed
+@warnings_allowed
 def test_each_test_as_r(study, null):
     z, expected = reference.z_values(study), reference.table(f"{study}_locfdr.csv.gz")[null]
     options = {"null": null, "fit_range": "full"}
@@ -32,7 +32,7 @@ def test_each_test_as_r(study, null):
 
 @studies
 @nulls
-@doubts_allowed
+@warnings_allowed
 def test_the_fit_as_r(study, null):
     r = reference.facts(f"{study}_locfdr.json")[null]
     fit = reference.z_values(study).fdr.fit_locfdr(null=null, fit_range="full")
@@ -52,7 +52,7 @@ def test_the_fit_as_r(study, null):
 
 
 @studies
-@doubts_allowed
+@warnings_allowed
 def test_the_bins_as_r(study):
     bins = reference.z_values(study).fdr.fit_locfdr(fit_range="full").bins
     expected = reference.table(f"{study}_locfdr_bins.csv")
@@ -62,7 +62,7 @@ def test_the_bins_as_r(study):
 
 
 @nulls
-@doubts_allowed
+@warnings_allowed
 def test_standard_errors_match_the_spread_over_repeated_studies(null):
     """R's errors for the central and split nulls fail this, so it is not the yardstick there."""
     rng = np.random.default_rng(1)
