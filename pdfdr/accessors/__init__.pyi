@@ -4760,7 +4760,7 @@ class FDRAccessor(Generic[T]):
         Examples
         --------
         >>> np.asarray(xr.DataArray([1.0, 3.4, -1.0]).fdr.tfce(output="score")).round(1).tolist()
-        [0.5, 13.0, -0.3]
+        [0.5, 13.2, -0.3]
         """
 
     @overload

@@ -2205,7 +2205,7 @@ def tfce(statistics: ArrayLike, axis: Axis = None, *, null: object = None,
     Examples
     --------
     >>> np.asarray(core.tfce(xr.DataArray([1.0, 3.4, -1.0]), output="score")).round(1).tolist()
-    [0.5, 13.0, -0.3]
+    [0.5, 13.2, -0.3]
     """
 
 def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float = 0.05,

@@ -55,7 +55,8 @@ def locfdr(fit: LocfdrFit, level: float, curves: bool, name: str, ax: Axes | Non
         fontsize="small",
     )
     kind = "Theoretical" if fit.null == "theoretical" else "Empirical"
-    title = f"{kind} null: mean {fit.delta:z.2f}, sd {fit.sigma:.2f}, {fit.pi0:.0%} of the tests"
+    title = f"{kind} null: mean {fit.delta:z.2f}, sd {fit.sigma:.2f}, {fit.pi0:.0%} null"
+    title += " (mixture)" * (fit.estimator == "mixture")
     return finish(ax, title, name, "tests")
 
 

@@ -16,7 +16,7 @@ _PIXELS = 700, 400
 _PALE, _FAINT = "#9A9A9A", "#E3C08A"
 
 
-class Line(NamedTuple):
+class Cutoff(NamedTuple):
     height: float
     label: str
 
@@ -39,7 +39,7 @@ class Points(NamedTuple):
     names: Sequence[str]
     title: str
     contrast: str
-    line: Line | None
+    line: Cutoff | None
 
 
 def volcano(points: Points, effects: Effects, ax: Axes) -> Axes:

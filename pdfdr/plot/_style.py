@@ -75,6 +75,11 @@ def colourbar(ax: Any, image: Any, label: str, **options: Any) -> Colorbar:
     return bar
 
 
+def _wrapped(text: str) -> dict[str, Any]:
+    """To wrap a text, Matplotlib parses any dollar signs in it, even if it is literal."""
+    return {"wrap": "$" not in text, **LITERAL}
+
+
 def inches_across(ax: Axes) -> float:
     """About how wide the axes will be. Panels of one grid get one answer, before any layout."""
     cell = ax.get_subplotspec()
@@ -94,7 +99,7 @@ def headline(ax: Axes, title: str, handles: Any = None) -> None:
         tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
         ax.legend(handles=handles, frameon=False, markerscale=1.5, **tight).set_in_layout(False)
     size = "medium" if inches_across(ax) < 4.5 else "large"
-    ax.set_title(title, pad=7 + 11 * -(-len(handles) // columns), size=size, wrap=True, **LITERAL)
+    ax.set_title(title, pad=7 + 11 * -(-len(handles) // columns), size=size, **_wrapped(title))
 
 
 def named_ticks(names: Sequence[object]) -> tuple[list[int], list[str], dict[str, Any]]:
@@ -121,7 +126,7 @@ def describe(array: Any) -> str:
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = None) -> Axes:
     ax.set_title(title, **LITERAL)
-    ax.set_xlabel(x, wrap=True, **LITERAL)
+    ax.set_xlabel(x, **_wrapped(x))
     ax.set_ylabel(y, **LITERAL)
     if legend:
         ax.legend(loc=legend, frameon=False, fontsize="small")  # type: ignore[call-overload]

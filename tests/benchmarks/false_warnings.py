@@ -121,6 +121,8 @@ def messages(method, z, rng):
         warnings.simplefilter("always", FDRWarning)
         if method == "spatial":
             core.spatial(table["p"].to_numpy().reshape(-1, 50))
+        elif method == "tfce":
+            core.tfce(table["z"].to_numpy(), null=rng.standard_normal((z.size, 20)))
         else:
             getattr(table.fdr, method)(**{"column": "p"} | own)
     return [str(w.message) for w in caught if ASKED_FOR not in str(w.message)]

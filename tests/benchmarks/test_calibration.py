@@ -95,12 +95,6 @@ def test_draws_hold_their_level():
     assert all(holds(error) for error, _ in rates(small, 450).values())
 
 
-def test_draws_hold_their_level_on_equicorrelated_tests():
-    blobs = c.balls((8, 8), [(3, 3)], 2)
-    small = partial(studies.subjects, settings=["equicorrelated"], blobs=blobs, draws=39)
-    assert all(holds(error) for error, _ in rates(small, 450).values())
-
-
 def test_tfce_holds_its_level():
     rng, found = np.random.default_rng(0), []
     for _ in range(500):

@@ -21,7 +21,7 @@ from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._steps import as_ranked, cutoffs
 
 if TYPE_CHECKING:
-    from pdfdr.plot._scatter import Line, Points
+    from pdfdr.plot._scatter import Points
 
 _MOST_NAMES = 200
 
@@ -164,7 +164,7 @@ class AllPoints:
 
     def _line(self, panel: Panel) -> "Line | None":
         """None if no one height parts the discoveries from the other tests."""
-        from pdfdr.plot._scatter import Line
+        from pdfdr.plot._scatter import Cutoff
 
         made, y, rejected = self._made, self._y[panel.at], self._rejected[panel.at]
         if self._cutoffs is not None:
@@ -173,7 +173,7 @@ class AllPoints:
                 own = made.shaped(made.tests.families.spread(own)).ravel()[panel.at][~np.isnan(y)]
             if not own.size or np.ptp(own) or not own[0] > 0:
                 return None
-            return Line(-math.log10(own[0]), f"cutoff, p = {own[0]:.2g}")
+            return Cutoff(-math.log10(own[0]), f"cutoff, p = {own[0]:.2g}")
         if not rejected.any() or np.any(y[~rejected] >= (weakest := y[rejected].min())):
             return None
-        return Line(weakest, "weakest discovery")
+        return Cutoff(weakest, "weakest discovery")

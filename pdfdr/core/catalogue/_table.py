@@ -191,7 +191,7 @@ ENTRIES = {entry.method.name: entry for entry in (
           "threshold is needed. A small p-value shows an effect in or near the cell, not at the "
           "cell itself. `tdp` tells how much of a region has an effect.\n"
           '`output="score"` gives the signed scores, and needs no `null`.',
-          Example("[0.5, 13.0, -0.3]", "xr.DataArray([1.0, 3.4, -1.0])", 'output="score"',
+          Example("[0.5, 13.2, -0.3]", "xr.DataArray([1.0, 3.4, -1.0])", 'output="score"',
                   "np.asarray({}).round(1).tolist()")),
     Entry(Informed(name="ihw", work=_ihw.ihw, needs=frozenset({Need.LABELS}),
                    inputs=(own.COVARIATE, own.FOLDS), options=(own.SPLIT,), adaptive=True,

@@ -85,6 +85,12 @@ def test_scores_on_a_graph_and_across_the_date_line():
     assert (found.name, found.attrs["output"]) == ("t_tfce_score", "score")
 
 
+def test_a_bare_matrix_goes_with_the_only_axis_of_its_length():
+    values, ring = np.random.default_rng(0).normal(1, 2, (4, 7)), touching((4,), wrap=[0])
+    expected = slow_scores(values, touching((4, 7), wrap=[0]))
+    assert_allclose(core.tfce(values, output="score", adjacency=ring), expected, 1e-9)
+
+
 @pytest.mark.parametrize(
     ("alternative", "side"),
     [

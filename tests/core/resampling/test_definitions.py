@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import ndimage, signal
+from scipy import ndimage, signal, stats
 
 from pdfdr import core
 from pdfdr.core.arrays._call import call
@@ -74,3 +74,37 @@ def test_draws_refuse_tests_that_are_not_on_a_common_scale():
     made = call("empirical_p", t, None, {}, null=null)
     with pytest.raises(RuntimeError, match="to_common_dof"):
         Draws(read([made.inputs], made.settings), 0, slice(None))
+
+
+def test_a_short_last_block_gives_no_draw_twice():
+    """Moving the blocks 0011, 0011 and 00 has 6 orders, but some of them are the same."""
+    labels = np.array([0, 0, 1, 1, 0, 0, 1, 1, 0, 0])
+    data = np.random.default_rng(0).normal(size=(1, 10))
+    for x in (
+        labels,
+        np.array([0, 1, 0, 1, 0, 1, 0, 1, 1, 0]),
+        np.array([0, 1, 0, 1, 0, 1, 1, 0, 0, 1]),
+    ):
+        blocks = np.split(x, [4, 8])
+        distinct = {tuple(np.concatenate(order)) for order in permutations(blocks)}
+        t, null = core.permute(data, groups=x, block=4, alpha=0.9, check=False)
+        assert np.unique(np.append(null.load(), t).round(9)).size == len(null) + 1 == len(distinct)
+
+
+def test_welch_draws_are_compared_on_the_dof_of_equal_variances():
+    data = np.random.default_rng(0).normal(size=(2, 12))
+    data[1, [0, 4, 5]] = np.nan
+    _, null = core.permute(data, groups=np.arange(12) < 4, n=50, rng=0, check=False)
+    expected = [
+        stats.ttest_ind(
+            stats.zscore(np.arange(a), ddof=1), stats.zscore(np.arange(b), ddof=1), equal_var=False
+        ).df
+        for a, b in ((4, 8), (3, 6))
+    ]
+    assert_allclose(null.load().dof, expected)
+
+
+def test_an_estimated_fdr_is_at_most_one():
+    draws = np.random.default_rng(0).normal(0, 5, (50, 20))
+    table = core.estimate(np.append(np.zeros(49), 4), null=draws, cutoff=3, pi0=1, check=False)
+    assert table["fdr"].tolist() == [1]
