@@ -15,6 +15,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import pdfdr
+from tests.benchmarks.calibration import smooth_noise
 from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
 from tests.benchmarks.side_information import study
 from tests.benchmarks.speed import best_times, peak
@@ -79,7 +80,7 @@ def model(samples=500, confounds=3):
 
 
 def enhanced_draws(n):
-    t, null = xr.DataArray(RNG.standard_normal((100, 100, 30))).fdr.permute(dim="dim_2", n=n)
+    t, null = xr.DataArray(smooth_noise(RNG, 30, (100, 100), 3)).fdr.permute(dim="dim_0", n=n)
     return partial(t.fdr.tfce, null=null)
 
 
@@ -111,8 +112,8 @@ AXES = {
     **{f"covariates, `{name}`": (covariates(name), 1) for name in ("ihw", "adapt")},
     "samples": (model, 100),
     "confounds": (lambda n: model(confounds=n), 10),
-    "draws, `tfce`": (enhanced_draws, 300),
-    "samples, few tests": (design(lambda i: {"groups": i % 2, "confounds": np.sin(i)}, 20), 10**5),
+    "draws, `tfce`": (enhanced_draws, 200),
+    "samples, few tests": (design(lambda i: {"groups": i % 2, "confounds": np.sin(i)}, 20), 30_000),
     "samples, `serial`": (design(lambda i: {"against": i, "serial": True}), 1000),
     "pairs, `within`": (design(lambda i: {"groups": i % 2, "within": i // 2}), 4000),
     "subjects": (design(lambda i: {"groups": i // 4 % 2, "subject": i // 4}), 4000),

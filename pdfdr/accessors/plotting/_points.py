@@ -21,7 +21,7 @@ from pdfdr.core.procedures._decisions import Rule
 from pdfdr.core.procedures._steps import as_ranked, cutoffs
 
 if TYPE_CHECKING:
-    from pdfdr.plot._scatter import Points
+    from pdfdr.plot._scatter import Cutoff, Points
 
 _MOST_NAMES = 200
 
@@ -162,7 +162,7 @@ class AllPoints:
             else names
         )
 
-    def _line(self, panel: Panel) -> "Line | None":
+    def _line(self, panel: Panel) -> "Cutoff | None":
         """None if no one height parts the discoveries from the other tests."""
         from pdfdr.plot._scatter import Cutoff
 
