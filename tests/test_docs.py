@@ -16,7 +16,10 @@ from tests.reference import ROOT
 PAGES = sorted(ROOT.glob("README.md")) + sorted(ROOT.glob("docs/*.md"))
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 # An old xarray's corr warns of the land in a map of the sea.
-pytestmark = pytest.mark.filterwarnings("ignore:Degrees of freedom <= 0:RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Degrees of freedom <= 0:RuntimeWarning"),
+    pytest.mark.filterwarnings("ignore:anndata will no longer support zarr v2:DeprecationWarning"),
+]
 
 
 def run_script(monkeypatch, script, *arguments):

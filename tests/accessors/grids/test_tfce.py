@@ -156,7 +156,7 @@ def test_a_missing_draw_is_left_out_and_progress_is_shown(capsys):
 
 
 def test_p_values_agree_with_mne_at_a_fine_step():
-    mne = pytest.importorskip("mne")
+    mne = pytest.importorskip("mne", "1.13")  # version 1.11 sums other terms
     data = scans(n=6, shape=(4, 5))
     t, null = data.fdr.permute(dim="s")
     scores, _, p, _ = mne.stats.permutation_cluster_1samp_test(
