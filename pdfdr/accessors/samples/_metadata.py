@@ -56,12 +56,14 @@ def matched(
     """
     made_up = labels.dtype.kind in "iu" and (labels.name is None or is_default(labels))
     shared = [
-        _Key(name, pd.Index(beside[name]), pd.Index(sheet[name], sheet[name].dtype))
+        _Key(name, pd.Index(beside[name]), pd.Index(sheet[name], dtype=sheet[name].dtype))
         for name in beside
     ]
     # The row numbers of a sheet are the last resort, and they must then be those of the data.
     by_number = is_default(sheet.index)
-    own = [_Key(None, labels, pd.Index(x, x.dtype)) for _, x in sheet.items() if _could_be_ids(x)]
+    own = [
+        _Key(None, labels, pd.Index(x, dtype=x.dtype)) for _, x in sheet.items() if _could_be_ids(x)
+    ]
     by_index = [_Key(None, labels, sheet.index)]
     own = own + by_index if by_number and not is_default(labels) else by_index + own
     shared = sorted(

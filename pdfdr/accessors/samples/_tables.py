@@ -103,7 +103,7 @@ def _source_of_columns(frame: pd.DataFrame, labels: pd.Index, sheet: Any = None)
 
 def _source_of_rows(frame: pd.DataFrame, sheet: Any = None, values: Any = ()) -> LabelledSource:
     def others() -> list[pd.Index]:
-        return [pd.Index(x, x.dtype) for name, x in frame.items() if name not in values]
+        return [pd.Index(x, dtype=x.dtype) for name, x in frame.items() if name not in values]
 
     beside = Beside("column or level", frame.columns, frame.__getitem__, others)
     unlabelled = isinstance(frame.index, pd.RangeIndex) and _metadata.is_default(frame.index)
@@ -161,7 +161,9 @@ def _samples_in_columns(
 
     values, genes = _cells.numbers_of(table, counts), None
     if counts:
-        texts = (pd.Index(x, x.dtype) for _, x in frame.iloc[:, :2].items() if x.dtype.kind in "OU")
+        texts = (
+            pd.Index(x, dtype=x.dtype) for _, x in frame.iloc[:, :2].items() if x.dtype.kind in "OU"
+        )
         genes = ~_cells.summary_rows([*levels_of(table.index), *texts])
     if isinstance(values, np.ndarray) and values.size and (counts or design.check is True):
         fate = "It is left out." if counts else "It counts as a test."
