@@ -243,12 +243,26 @@ def _is_padding(s: Sketch, value: float, count: int) -> bool:
         return True
     if not s.source.has_p or tied < 5 * counts.max() or distinct.size < max(10, rest.size / 5):
         return False
+    if p >= 1 and _round_to_one(others):
+        return False
     if p >= 1:  # discrete tests pile up there too, leave a gap below, and are seldom small
         filled = top >= max(1, 0.15 * middle) and continuous
         enough = 1 - count / s.n >= 0.75 * others.max() or (is_map and continuous)
         cut = others.max() < 0.2 and enough and (continuous or is_usual_cutoff(others.max()))
         return count >= 0.1 * s.n and bool(filled or cut)
     return not (p <= others.min() * (1 + 1e-9) and _is_limit(s, p, others.min(), count))
+
+
+def _round_to_one(others: Floats) -> bool:
+    """Whether p-values of 1 come from rounding, as in tests of a least effect on many samples.
+
+    The other large p-values then crowd towards 1. In a very large study there are none, and the
+    rest are smaller than any threshold that is in use.
+    """
+    large = others[others > 0.9]
+    if not large.size:
+        return bool(others.max() < 1e-12)
+    return bool(np.mean(large > 1 - 1e-6) > 0.25)
 
 
 def _is_limit(s: Sketch, p: float, next_p: float, count: int) -> bool:
