@@ -3,13 +3,18 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import chain, islice
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, T
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 R = TypeVar("R")
 
@@ -20,6 +25,8 @@ NO_PROGRESS_ON_CHUNKS = (
 PIECE = 1 << 16
 _UNTHREADED = 1 << 18
 """OpenBLAS keeps to one thread up to so many multiplications."""
+_CALLER_LEFT: ContextVar[threading.Event | None] = ContextVar("caller_left", default=None)
+"""Each of our threads has the event of its pool."""
 
 
 def thread_count() -> int:
@@ -42,10 +49,8 @@ def parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`[work(item) for item in items]`. No thread outlives the call, so forking stays safe."""
     threads = min(thread_count(), len(items)) if len(items) > 1 else 1
     if threads == 1:
-        return [work(item) for item in items]
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(threads) as pool:
+        return [work(item) for item in interruptible(items)]
+    with _pool(threads) as pool:
         return list(pool.map(work, items))
 
 
@@ -54,15 +59,39 @@ def streamed(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     items, threads = iter(items), thread_count()
     first = list(islice(items, threads + 1))
     if min(threads, len(first)) < 2:
-        yield from map(work, chain(first, items))
+        yield from map(work, interruptible(chain(first, items)))
         return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(threads) as pool:
+    with _pool(threads) as pool:
         waiting = [pool.submit(work, item) for item in first]
         while waiting:
             yield waiting.pop(0).result()
             waiting += [pool.submit(work, item) for item in islice(items, 1)]
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator["ThreadPoolExecutor"]:
+    """Threads that stop when the caller leaves, as it does after Ctrl-C or an error."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    caller_left = threading.Event()
+    pool = ThreadPoolExecutor(threads, "pdfdr", _CALLER_LEFT.set, (caller_left,))
+    try:
+        yield pool
+    finally:
+        caller_left.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def interruptible(items: Iterable[T]) -> Iterator[T]:
+    """The items, for a long loop that may run on one of our threads.
+
+    Ctrl-C reaches only the main thread. So this raises if nobody waits for the result any longer.
+    """
+    caller_left = _CALLER_LEFT.get()
+    for item in items:
+        if caller_left is not None and caller_left.is_set():
+            raise KeyboardInterrupt
+        yield item
 
 
 def fill(n: int, work: Callable[[slice], Floats]) -> Floats:

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from pdfdr.core.base._sort import top_ranks
-from pdfdr.core.base._threads import streamed
+from pdfdr.core.base._threads import interruptible, streamed
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import neglog10
 from pdfdr.core.inputs._tests import Tests
@@ -51,7 +51,7 @@ def _in_batch(draws: Draws, observed: Floats, batch: object) -> tuple[Ints, int]
     In most draws that maximum does not change within the piece, and one search counts them all.
     """
     counts, maxima = np.zeros(observed.size, np.int64), np.full(draws.width(batch), np.nan)
-    for rows in _pieces(observed.size, draws.stride):
+    for rows in interruptible(_pieces(observed.size, draws.stride)):
         (candidates, scores), piece = draws.rising(rows, batch, maxima), observed[rows]
         known = np.sort(maxima[~np.isnan(maxima)])
         counts[rows] = known.size - np.searchsorted(known, piece)
