@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdfdr.core.base._threads import PIECE, parallel, slices, thread_count
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -86,6 +86,14 @@ def scatter(out: Array, positions: Ints, values: Array) -> None:
         out[positions] = values
     else:
         parallel(lambda s: out.__setitem__(positions[s], values[s]), slices(values.size))
+
+
+def true_positions(mask: Bools) -> Ints:
+    """`np.flatnonzero` of a flat mask, on threads if it is long."""
+    pieces = slices(mask.size, 16 * PIECE)
+    if len(pieces) < 2:
+        return np.flatnonzero(mask)
+    return np.concatenate(parallel(lambda s: s.start + np.flatnonzero(mask[s]), pieces))
 
 
 def scrambled(keys: Keys) -> Keys:

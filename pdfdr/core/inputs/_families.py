@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._sort import group_order, scatter
+from pdfdr.core.base._sort import group_order, scatter, true_positions
 from pdfdr.core.base._threads import PIECE, parallel
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.base._warnings import warn
@@ -98,7 +98,7 @@ class Families(NamedTuple):
             return [
                 Block(np.arange(a, b), width, slice(a * width, b * width)) for a, b in ends if width
             ]
-        order = None if keep is None else np.flatnonzero(keep)
+        order = None if keep is None else true_positions(keep)
         if self.codes is not None:
             grouped = group_order(self.of(order), self.number)
             order = grouped if order is None else order[grouped]

@@ -96,7 +96,7 @@ def adjust(tests: Tests, procedure: Procedure, as_neglog10: bool = False) -> Adj
         result, log = _local_fdr(tests, procedure, as_neglog10), as_neglog10
     else:
         sweep = prepare(tests, procedure, as_neglog10)
-        result, log = Adjusted(sweep.run(tests.valid), sweep.pi0, sweep.notes), sweep.log
+        result, log = Adjusted(sweep.adjusted(tests.valid), sweep.pi0, sweep.notes), sweep.log
     return result._replace(values=neglog10(result.values, log)) if as_neglog10 else result
 
 
@@ -116,8 +116,7 @@ def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
         return Decision(passing(tests, values, rule), pi0, notes, values)
 
     sweep = prepare(tests, procedure)
-    rejected = sweep.run(sweep.candidates(rule.alpha), rule.alpha)
-    return Decision(rejected, sweep.pi0, sweep.notes, sweep.x)
+    return Decision(sweep.rejected(rule.alpha), sweep.pi0, sweep.notes, sweep.x)
 
 
 def passing(tests: Tests, adjusted: Floats, rule: Rule) -> Bools:

@@ -1,5 +1,6 @@
 """Runs a sort-based method over every family: sort, evaluate the kernel, step, unsort."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,69 +35,107 @@ class Sweep(NamedTuple):
             order, x = sort_rows(x)
             if self.weights is not None:
                 left = np.cumsum(block.take(self.weights).take(order)[:, ::-1], axis=1)[:, ::-1]
+        return order, self._as_ranked(block, x, left)
 
+    def _as_ranked(self, block: Block, x: Floats, weight_left: Floats | None = None) -> Ranked:
         def note(row: int, message: str) -> None:
             add_note(self.notes, block.families[row], message)
 
         m, pi0 = self.m[block.families, None], self.pi0[block.families, None]
-        return order, Ranked(x, self.log, m, pi0, None, left, note)
+        return Ranked(x, self.log, m, pi0, None, weight_left, note)
 
-    def candidates(self, alpha: float) -> Bools | None:
-        """The smallest values of each family, among which are all that can be rejected."""
-        method, families, valid = self.procedure.stepwise, self.tests.families, self.tests.valid
-        if not method.screened or (self.weights is not None and method.spends_weights):
-            return valid
-
-        def under(bound: Floats) -> Bools:
-            small = self.x <= families.spread(bound)
-            return small if valid is None else small & valid
-
-        bound = alpha / self.pi0 * (1 + 1e-9)
-        bound = np.where(bound < 1, bound, np.inf)  # terms are capped, so any value can pass
-        keep = under(bound)
-        if method.linear:  # no rejected test ranks higher than the number just kept
-            keep = under(bound * (np.maximum(families.sizes(keep), 1) / np.maximum(self.m, 1)))
-        return keep
-
-    def run(self, keep: Bools | None, alpha: float | None = None) -> Array:
-        """The adjusted values of the kept tests, or with `alpha` whether they are at most that."""
-        method, families = self.procedure.stepwise, self.tests.families
-        # Uneven groups would make a small matrix for each size. Infinite p-values fill them up.
-        padded = families.number > 100 and families.codes is not None
-        padded = padded and method.pointwise and self.weights is None
-        source = self._replace(x=np.append(self.x, np.inf)) if padded else self
-        n = source.x.size
-        out = np.zeros(n, bool) if alpha else np.empty(n) if keep is None else np.full(n, np.nan)
-        sort = method.step is not None or not method.pointwise
+    def adjusted(self, keep: Bools | None) -> Floats:
+        """The adjusted values of the kept tests, and NaN for the others."""
+        source, padded = self._padded()
+        out = np.empty(source.x.size) if keep is None else np.full(source.x.size, np.nan)
+        sort = self.procedure.stepwise.step is not None or not self.procedure.stepwise.pointwise
 
         def work(block: Block) -> None:
             order, r = source.ranked(block, sort)
-            if block.width > PIECE and method.pointwise:
-                values = r.x if sort else np.empty_like(r.x)  # a sorted copy is ours to overwrite
+            block.put(out, self._stepped(r, padded, overwrite=sort), order)
 
-                def evaluate(piece: slice) -> None:
-                    values[:, piece] = capped_terms(self.procedure, r.columns(piece))
+        self._for_each(work, self.tests.families.blocks(keep, padded))
+        return out[: self.x.size] if padded else out
 
-                parallel(evaluate, slices(block.width))
-            else:
-                values = capped_terms(self.procedure, r)
-                if padded:
-                    values[r.x == np.inf] = np.inf
-            values = method.step(values) if method.step else values
-            block.put(out, values <= alpha if alpha else values, order)
+    def rejected(self, alpha: float) -> Bools:
+        """Whether each adjusted value is at most alpha.
 
-        blocks = families.blocks(keep, padded)
+        A method that steps rejects the smallest values of a family, up to a cutoff. To find that,
+        only the candidates are sorted, and nobody needs to know where they came from.
+        """
+        method, families = self.procedure.stepwise, self.tests.families
+        if self.weights is not None and method.spends_weights:
+            return self.adjusted(self.tests.valid) <= alpha
+        if method.step is None:
+            return self.adjusted(self._candidates(alpha)) <= alpha
+        (source, padded), cutoffs = self._padded(), np.full(families.number, -np.inf)
+
+        def work(block: Block) -> None:
+            r = self._as_ranked(block, np.sort(block.take(source.x), axis=1))
+            passes = self._stepped(r, padded, overwrite=False) <= alpha
+            cutoffs[block.families] = r.x.max(axis=1, where=passes, initial=-np.inf)
+
+        self._for_each(work, families.blocks(self._candidates(alpha), padded))
+        return self._at_most(cutoffs)
+
+    def _candidates(self, alpha: float) -> Bools | None:
+        """The smallest values of each family, among which are all that can be rejected."""
+        method = self.procedure.stepwise
+        if not method.screened:
+            return self.tests.valid
+        bound = alpha / self.pi0 * (1 + 1e-9)
+        bound = np.where(bound < 1, bound, np.inf)  # terms are capped, so any value can pass
+        keep = self._at_most(bound)
+        if method.linear:  # no rejected test ranks higher than the number just kept
+            share = np.maximum(self.tests.families.sizes(keep), 1) / np.maximum(self.m, 1)
+            keep = self._at_most(bound * share)
+        return keep
+
+    def _at_most(self, bounds: Floats) -> Bools:
+        """The tests whose value is at most their family's bound."""
+        each, small = self.tests.families.spread(bounds), np.empty(self.x.size, bool)
+
+        def compare(piece: slice) -> None:
+            np.less_equal(self.x[piece], each if each.size == 1 else each[piece], out=small[piece])
+
+        parallel(compare, slices(small.size, 16 * PIECE))
+        return small if self.tests.valid is None else small & self.tests.valid
+
+    def _padded(self) -> tuple["Sweep", bool]:
+        """Uneven groups would make a small matrix for each size. Infinite p-values fill them up."""
+        families = self.tests.families
+        uneven = families.number > 100 and families.codes is not None
+        if uneven and self.procedure.stepwise.pointwise and self.weights is None:
+            return self._replace(x=np.append(self.x, np.inf)), True
+        return self, False
+
+    def _stepped(self, r: Ranked, padded: bool, overwrite: bool) -> Floats:
+        """The adjusted values in the order of `r.x`. With `overwrite` they may take its place."""
+        method, width = self.procedure.stepwise, r.x.shape[1]
+        if width > PIECE and method.pointwise:
+            values = r.x if overwrite else np.empty_like(r.x)
+
+            def evaluate(piece: slice) -> None:
+                values[:, piece] = capped_terms(self.procedure, r.columns(piece))
+
+            parallel(evaluate, slices(width))
+        else:
+            values = capped_terms(self.procedure, r)
+            if padded:
+                values[r.x == np.inf] = np.inf
+        return method.step(values) if method.step else values
+
+    def _for_each(self, work: Callable[[Block], None], blocks: list[Block]) -> None:
         if self.tests.progress or len(blocks) == 1:
             for block in watched(blocks, self.tests.progress, "batch"):
                 work(block)
-        else:
-            # Threads pay for themselves on full blocks, and a long family has threads of its own.
-            shared = [PIECE // 8 <= b.width * b.families.size <= PIECE for b in blocks]
-            parallel(work, [block for block, yes in zip(blocks, shared, strict=True) if yes])
-            for block, yes in zip(blocks, shared, strict=True):
-                if not yes:
-                    work(block)
-        return out[: self.x.size] if padded else out
+            return
+        # Threads pay for themselves on full blocks, and a long family has threads of its own.
+        shared = [PIECE // 8 <= b.width * b.families.size <= PIECE for b in blocks]
+        parallel(work, [block for block, yes in zip(blocks, shared, strict=True) if yes])
+        for block, yes in zip(blocks, shared, strict=True):
+            if not yes:
+                work(block)
 
 
 def terms(procedure: Procedure, r: Ranked) -> Floats:
