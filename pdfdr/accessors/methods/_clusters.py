@@ -46,14 +46,16 @@ class Locating(Base[T]):
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
         - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
           the sign of the effect.
-        - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
+        - `peak` and `peak_<coordinate>`. Of tied cells, the peak is the one with the largest
+          `effect`, and then the one nearest the centroid.
         - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
         - `members_<dim>`, for a dim of names such as channels. The centroid is then one of them.
         - `min_adjusted`, the smallest adjusted value in the cluster.
         - `mass`, the sum of the absolute statistics, or of -log10 p.
         - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters
           at once, with confidence 1 - alpha. With draws as `null`, they are much higher on smooth
-          maps. The FDR itself says nothing about a single cluster.
+          maps. The FDR itself says nothing about a single cluster. The bounds need raw p-values
+          or statistics, so they are missing for p-values with `method="none"`.
 
         With a `cluster_threshold` and draws as `null`, this is the cluster-based permutation test.
         `p_mass` and `p_size` are then family-wise adjusted p-values. They say that a cluster holds

@@ -15,12 +15,12 @@ from pdfdr.core.grids._cluster_null import LargestClusters, family_graph, height
 from pdfdr.core.grids._places import Located
 from pdfdr.core.grids._tdp import checked_shift, true_effects
 from pdfdr.core.inputs._families import warn_of
-from pdfdr.core.inputs._statistic import DOF_COUNT, SIGNED
+from pdfdr.core.inputs._statistic import DOF_COUNT, SCALES_OF_P, SIGNED
 from pdfdr.core.inputs._tests import Tests
 from pdfdr.core.inputs._topology import Topology
 from pdfdr.core.procedures import _study
 from pdfdr.core.procedures._decisions import Rule, adjust, decide, passing
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Error, Procedure
 from pdfdr.core.procedures._reports import tally
 from pdfdr.core.procedures._steps import as_ranked
 from pdfdr.core.procedures._study import ADJUSTED_AND_REJECTED, Study
@@ -201,7 +201,7 @@ def peak_ranks(tests: Tests, asked: Clustering, rejected: Bools) -> Floats:
     """The number of each cluster of these discoveries at its peak, and 0 elsewhere."""
     labels, out = _label(tests, asked._replace(threshold=None), rejected), np.zeros(rejected.size)
     if (cells := np.flatnonzero(labels)).size:
-        peaks = cells[_peaks(labels[cells] - 1, tests.statistic.extremity(tests.values)[cells])]
+        peaks = cells[_peaks(labels[cells] - 1, *_strengths(tests, cells))]
         out[peaks] = labels[peaks]
     return out
 
@@ -264,10 +264,7 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
 
     located = Located(cluster, np.unravel_index(cells % area, shape), shape, _topology(tests))
     away = located.squared_distances(geometry.spacing)
-    strength = tests.statistic.extremity(tests.values[cells])
-    highest = strength == strength[_peaks(cluster, strength)][cluster]
-    peaks = cells[_peaks(cluster, np.where(highest, -away, -np.inf))]
-    ranked = tests if tests.null is not None else as_ranked(tests, asked.procedure)
+    peaks = cells[_peaks(cluster, *_strengths(tests, cells), -away)]
 
     return {
         "family": tests.families.of(peaks),
@@ -282,8 +279,7 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
             for name, values in geometry.coordinates.items()
         },
         "min_adjusted": least,
-        "tdp": true_effects(ranked, cells, cluster, asked.rule.alpha, asked.shift, found.ranks)
-        / size,
+        "tdp": _true_effects(found, asked, cells, cluster) / size,
         "extent": np.bincount(cluster, np.broadcast_to(geometry.extent, shape)[located.at]).astype(
             float
         ),
@@ -292,6 +288,16 @@ def clusters(tests: Tests, asked: Clustering, geometry: Geometry) -> Columns:
         **{f"{end}_at": np.ravel_multi_index(at, shape) for end, at in located.spans().items()},
         **{f"members_{axis}": located.members(axis) for axis in _topology(tests).apart},
     }
+
+
+def _true_effects(found: FromDraws, asked: Clustering, cells: Ints, cluster: Ints) -> Floats:
+    """A lower bound for each cluster. It needs raw p-values, so adjusted ones give NaN."""
+    tests = found.tests
+    if tests.null is None:
+        if asked.procedure.method.error is Error.GIVEN and tests.statistic.kind in SCALES_OF_P:
+            return np.full(cluster.max(initial=-1) + 1, np.nan)
+        tests = as_ranked(tests, asked.procedure)
+    return true_effects(tests, cells, cluster, asked.rule.alpha, asked.shift, found.ranks)
 
 
 def _chosen(tests: Tests, asked: Clustering, strength: Floats, rejected: Bools | None) -> Bools:
@@ -369,11 +375,20 @@ def _signs(tests: Tests, cells: Ints) -> Array:
     return np.nan_to_num(np.sign(signed[cells])).astype(np.int64)
 
 
-def _peaks(cluster: Ints, strength: Floats) -> Ints:
-    """The first strongest member of each cluster."""
-    number = cluster.max(initial=-1) + 1
-    top, first = np.full(number, -np.inf), np.full(number, cluster.size)
-    np.maximum.at(top, cluster, strength)
-    best = np.flatnonzero(strength == top[cluster])
+def _strengths(tests: Tests, cells: Ints) -> list[Floats]:
+    """What makes a cell the peak: its evidence, and among ties the size of its effect."""
+    strength = tests.statistic.extremity(tests.values[cells])
+    effect = tests.extras.get("effect", tests.extras.get("signs"))
+    return [strength] if effect is None else [strength, np.fmax(np.abs(effect[cells]), 0)]
+
+
+def _peaks(cluster: Ints, *strengths: Floats) -> Ints:
+    """The first strongest member of each cluster. Each later strength breaks the remaining ties."""
+    number, best = cluster.max(initial=-1) + 1, np.arange(cluster.size)
+    for strength in strengths:
+        top = np.full(number, -np.inf)
+        np.maximum.at(top, cluster[best], strength[best])
+        best = best[strength[best] == top[cluster[best]]]
+    first = np.full(number, cluster.size)
     np.minimum.at(first, cluster[best], best)
     return first
