@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from pdfdr.accessors.containers._variables import dims_of, index_of
 from pdfdr.accessors.grids import _nifti
 from pdfdr.accessors.grids._globe import (
     globe,
+    heading,
     is_rotated,
     runs_across,
     runs_up,
@@ -81,13 +82,14 @@ class MapPictures(Pictures):
         needs = [Need.GRID] * peaks
         options = with_signs_of_effect(self._fdr._obj, column, options)
         made = self._decided("plot.slices", column, method, alpha, rule, options, needs)
-        field = _evidence(made, "plot.slices", 3)
+        drawn = _Drawn.of(made, "plot.slices", 3, along)
+        field = drawn.evidence()
         signs = made.tests.extras.get("effect", made.tests.extras.get("signs"))
         if signs is not None and made.tests.statistic.kind not in SIGNED:
-            signed = np.where(made.shaped(signs) < 0, -field, field)
+            signed = np.where(drawn.shaped(signs) < 0, -field, field)
             field = field.copy(data=signed).rename(f"{field.name}, with the sign of the effect")
-        found, brain = field.copy(data=made.shaped(made.rejected)), _nifti.SPACE in field.coords
-        labels = field.copy(data=made.shaped(_cluster_peaks(made))) if peaks else None
+        found, brain = field.copy(data=drawn.shaped(made.rejected)), _nifti.SPACE in field.coords
+        labels = field.copy(data=drawn.shaped(_cluster_peaks(made))) if peaks else None
         if brain:
             labels = None if labels is None else _nifti.upright(labels)
             field, found = _nifti.upright(field), _nifti.upright(found.astype(float)) == 1
@@ -105,9 +107,7 @@ class MapPictures(Pictures):
             )
             sample = partial(_nifti.sampled, image, order=1)
         elif background is not None:
-            sample = partial(
-                _nearest, made.call.container.on_grid("background", background, made.key)
-            )
+            sample = partial(_nearest, drawn.on_grid("background", background))
         across, up = sorted((d for d in field.dims if d != along), key=lambda d: str(d) * brain)
         plane = (up, across) if runs_across(field[up]) else (across, up)
         for dim in plane:
@@ -169,12 +169,14 @@ class MapPictures(Pictures):
         from pdfdr.plot import _maps
 
         made = self._decided("plot.stipple", column, method, alpha, rule, options)
-        dims = made.call.container.grid(made.key)[0].dims
-        col = "contrast" if col is None and len(dims) == 3 and "contrast" in dims else col
-        shown = _evidence(made, "plot.stipple", 2 + (col is not None))
-        found = shown.copy(data=made.shaped(made.rejected))
+        sizes = made.call.container.grid(made.key)[0].sizes
+        if col is None and len(sizes) >= 3 and "contrast" in sizes:
+            col = "contrast"
+        grid = _Drawn.of(made, "plot.stipple", 2 if col is None else 3, col, x, y)
+        shown = grid.evidence()
+        found = shown.copy(data=grid.shaped(made.rejected))
         if not isinstance(field, bool):
-            shown = made.call.container.on_grid("field", field, made.key)
+            shown = grid.on_grid("field", field)
         if col is not None:
             (col,) = dims_of([col], shown.dims, "col")
             refuse_many(shown.sizes[col])
@@ -208,18 +210,45 @@ class MapPictures(Pictures):
         return _maps.stipple(maps, look, wrap, ax)
 
 
-def _evidence(made: Decided, verb: str, ndim: int) -> xr.DataArray:
-    array, statistic = made.call.container.grid(made.key)[0], made.tests.statistic
-    if array.ndim != ndim:
-        raise ValueError(
-            f"{verb} draws one map with {ndim} dims; got the dims {check.listing(array.dims)}. "
-            f"Select one first, as with .sel(){', or pass col=' * (array.ndim == 3)}."
-        )
-    values, name = made.tests.values, titled([made.key]) or statistic.kind
-    if statistic.kind in ("p", "logp"):
-        values, name = neglog10(values, statistic.kind == "logp"), "-log10 p"
-    name += f", {made.contrast()}" if made.contrast() else ""
-    return xr.DataArray(made.shaped(values), array.coords, array.dims, name)
+class _Drawn(NamedTuple):
+    """The grid of a picture: that of the tests, without the spare dims of length 1."""
+
+    made: Decided
+    spare: list[Hashable]
+
+    @classmethod
+    def of(cls, made: Decided, verb: str, ndim: int, *named: Hashable) -> "_Drawn":
+        """A dim that the call has `named` is never spare. One that runs in the plane goes last."""
+        array = made.call.container.grid(made.key)[0]
+        single = [dim for dim in array.dims if array.sizes[dim] == 1 and dim not in named]
+        own = _nifti.spatial_dims(array)
+        single.sort(key=lambda dim: (dim in own, bool(heading(array[dim]))))
+        spare = single[: max(array.ndim - ndim, 0)]
+        if (left := array.ndim - len(spare)) != ndim:
+            remedy = "Select one first, as with .sel()" + (", or pass col=." if left == 3 else ".")
+            raise ValueError(
+                f"{verb} draws one map with {ndim} dims; got the dims "
+                f"{check.listing(array.dims)}. {remedy}"
+            )
+        return cls(made, spare)
+
+    def _labelled(self, flat: Any) -> xr.DataArray:
+        array = self.made.call.container.grid(self.made.key)[0]
+        return xr.DataArray(self.made.shaped(flat), array.coords, array.dims).squeeze(self.spare)
+
+    def shaped(self, flat: Any) -> Any:
+        return self._labelled(flat).to_numpy()
+
+    def on_grid(self, name: str, given: object) -> xr.DataArray:
+        return self.made.call.container.on_grid(name, given, self.made.key).squeeze(self.spare)
+
+    def evidence(self) -> xr.DataArray:
+        made, statistic = self.made, self.made.tests.statistic
+        values, name = made.tests.values, titled([made.key]) or statistic.kind
+        if statistic.kind in ("p", "logp"):
+            values, name = neglog10(values, statistic.kind == "logp"), "-log10 p"
+        name += f", {made.contrast()}" if made.contrast() else ""
+        return self._labelled(values).rename(name)
 
 
 def _cluster_peaks(made: Decided) -> Floats:
