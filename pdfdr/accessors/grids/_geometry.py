@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pdfdr.accessors.grids import _nifti
+from pdfdr.accessors.grids._doubts import doubt_about
 from pdfdr.accessors.grids._globe import globe
 from pdfdr.accessors.grids._lines import is_ordered, line_of
 from pdfdr.core.base._types import Floats
@@ -19,8 +20,18 @@ def topology(array: xr.DataArray, dims: list[Hashable], wrapped: list[Hashable])
     apart = [dim for dim in dims if dim not in wrapped and not is_ordered(array, dim)]
     lines = {axis: line_of(array, dim, dim in wrapped) for axis, dim in enumerate(dims)}
     lattices = {axis: line.lattice() for axis, line in lines.items() if line is not None}
+    doubts = {
+        axis: doubt
+        for axis, dim in enumerate(dims)
+        if (doubt := doubt_about(array, dim, dims, lines[axis], dim in wrapped)) is not None
+    }
     return Topology(
-        len(dims), tuple(map(dims.index, wrapped)), tuple(map(dims.index, apart)), lattices
+        len(dims),
+        tuple(map(dims.index, wrapped)),
+        tuple(map(dims.index, apart)),
+        lattices,
+        doubts=doubts,
+        shape=tuple(array.sizes[dim] for dim in dims),
     )
 
 

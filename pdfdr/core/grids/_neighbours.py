@@ -11,6 +11,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._topology import Topology
+from pdfdr.core.inputs._values import Finding
 
 _BY_NEIGHBOURS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
 
@@ -40,7 +41,21 @@ def with_neighbours(topology: Topology, connectivity: Any, adjacency: Any) -> To
         adjacency = Adjacency(_links_of(adjacency), None)
     connectivity = 1 if connectivity is None else connectivity
     structure = _structure(connectivity, topology.ndim) if topology.ndim else None
-    return topology._replace(structure=structure, adjacency=adjacency)
+    doubts = topology.doubts if adjacency is None else _doubts_beside(adjacency, topology)
+    return topology._replace(structure=structure, adjacency=adjacency, doubts=doubts)
+
+
+def _doubts_beside(adjacency: Adjacency, topology: Topology) -> dict[int, Finding]:
+    """A matrix settles the neighbours along its axes, and shows that other names have none."""
+    if not topology.doubts:
+        return {}
+    matrix, axis = adjacency
+    settled = _spanned(matrix, topology.shape, topology) if axis is None else [axis]
+    return {
+        axis: doubt
+        for axis, doubt in topology.doubts.items()
+        if axis not in (*settled, *topology.apart)
+    }
 
 
 def _links_of(matrix: Any) -> Any:

@@ -342,6 +342,8 @@ def _immediate_findings(
             inputs.auxiliaries[key] for key in ("dof 0", "dof 1") if key in inputs.auxiliaries
         )
         yield from _data_checks.against_header(what, inputs.declared, how.stat, stated)
+    if inputs.topology is not None and inputs.topology.doubts:
+        yield from inputs.topology.findings(_axes_of_groups(inputs))
     if how.adjusted:
         return
     if how.stat in SCALES_OF_P and (inputs.history or inputs.names not in ((), ("p",))):
@@ -360,6 +362,14 @@ def _immediate_findings(
         elif not how.stated and inputs.values.dtype.kind == "f":
             columns = np.broadcast_to(inputs.ignored, values.shape)[first].argmax(axis=1)
             yield from _data_checks.correlations(what, np.asarray(inputs.values)[first][:, columns])
+
+
+def _axes_of_groups(inputs: Inputs) -> list[int]:
+    """The axes, counted among a family's, along which by= gives each place its own group."""
+    if inputs.codes is None:
+        return []
+    codes = broadcast(np.asarray(inputs.codes), inputs.values.shape)
+    return [i for i, axis in enumerate(inputs.axes) if np.diff(codes, axis=axis).all()]
 
 
 def _null(inputs: Inputs, valid: Bools | None, how: Settings) -> Floats:

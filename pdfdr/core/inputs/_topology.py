@@ -1,11 +1,12 @@
 """Which cells of a map are neighbours."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._types import Ints
+from pdfdr.core.inputs._values import Finding
 
 
 class Topology(NamedTuple):
@@ -22,6 +23,14 @@ class Topology(NamedTuple):
     """Which of the 3 x 3 x ... cells around a cell touch it, as in scipy.ndimage."""
     adjacency: Any = None
     """A matrix of neighbours, which takes the place of the structure along its axes."""
+    doubts: Mapping[int, Finding] = {}
+    """For the axes whose labels suggest other neighbours than these."""
+    shape: tuple[int, ...] = ()
+    """Of a map, if there are doubts."""
+
+    def findings(self, separate: Collection[int]) -> list[Finding]:
+        """The doubts, except along axes on which each place is a separate family."""
+        return [finding for axis, finding in self.doubts.items() if axis not in separate]
 
     def lattice(self, axis: int, size: int) -> tuple[Ints, int]:
         """Cells touch if their places differ by 1. A wrapped axis closes after its last place."""
