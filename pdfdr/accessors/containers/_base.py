@@ -102,7 +102,7 @@ class Container(ABC):
         )
         for axis in layout.axes if Need.LABELS in self.needs else ():
             shape = [-1 if i == axis else 1 for i in range(len(layout.shape))]
-            keys = label_keys(labels.indexes[axis], named=len(layout.axes) > 1)
+            keys = label_keys(labels.indexes[axis], one_of_several=len(layout.axes) > 1)
             auxiliaries[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
         if per_family(n_tests := self.options.get("n_tests")):
             auxiliaries["n_tests"] = self._sizes(n_tests, key, layout, codes)

@@ -216,8 +216,12 @@ class Labels(NamedTuple):
         return ", ".join(f"{name}={check.show(label)}" for name, label in pairs)
 
 
-def label_keys(index: pd.Index, named: bool) -> Keys:
-    """A hash of each label. Whole numbers stand for themselves, as positions do in the core."""
+def label_keys(index: pd.Index, one_of_several: bool) -> Keys:
+    """A hash of each label, which the name of the index does not change.
+
+    Whole numbers stand for themselves, as positions do in the core. The keys of one of several
+    levels or dims are mixed with a constant, since they will be added to those of the others.
+    """
     levels = levels_of(index)
     if len(levels) > 1:
         return sum(
@@ -229,4 +233,4 @@ def label_keys(index: pd.Index, named: bool) -> Keys:
     else:
         values = values if values.dtype.kind in "fmM" else values.astype(object, copy=False)
         keys = pd.util.hash_array(values, categorize=False)
-    return keys ^ hashed([index.name]) if named else keys
+    return keys ^ hashed([None]) if one_of_several else keys

@@ -77,6 +77,19 @@ def test_they_find_more_in_any_order_and_container(method, covariate):
             assert_allclose(adjusted(TABLE, **options)["q"][part], adjusted(TABLE[part])["q"])
 
 
+def test_the_names_of_levels_and_dims_do_not_change_the_folds():
+    index = pd.MultiIndex.from_product([range(40), [f"g{i}" for i in range(100)]])
+    unnamed = TABLE[["p", "x"]].set_axis(index)
+    named = unnamed.rename_axis(["set", "gene"])
+    tables = [each.fdr.ihw("p", covariate="x")["p_ihw"] for each in (unnamed, named)]
+    assert_array_equal(*tables)
+    grid = named.to_xarray()
+    renamed = grid.rename(set="module").transpose()
+    assert_allclose(
+        renamed.fdr.ihw("p", covariate="x")["p_ihw"].T, grid.fdr.ihw("p", covariate="x")["p_ihw"]
+    )
+
+
 @learners
 def test_the_core_equals_a_table_with_the_default_index(method):
     table = TABLE.reset_index()
