@@ -46,7 +46,7 @@ def test_the_line_is_not_at_a_far_discovery_and_is_left_out_where_none_is_true()
     assert cutoffs(p.fdr.plot.volcano(effect=[1, 2, 3, 4])) == [pytest.approx(0.05 / 4)]
     weights = np.where(np.arange(2000) % 2, 1, 30)
     for options in {"by": "tissue"}, {"weights": weights}:
-        ax = GENES.fdr.plot.volcano("p", effect="z", **options)
+        ax = GENES.fdr.plot.volcano("p", effect="z", ax=Figure().add_subplot(), **options)
         assert not [x for x in ax.lines if x.get_linestyle() == "--"]
     assert "weakest discovery" in legend(GENES.fdr.plot.volcano("p", effect="z", method="hommel"))
 
