@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
 from pdfdr.core.base._types import Floats
-from pdfdr.plot._style import DARK, LITERAL
+from pdfdr.plot._style import DARK, LITERAL, text_width
 
 _SIZE, _LINE = 8, 11
 """In points, as all lengths here."""
@@ -20,16 +18,13 @@ def name_points(ax: Axes, names: Sequence[str], points: Floats) -> None:
     if figure and engine and len(names):  # so that the axes have their final size
         engine.execute(figure.figure)
     size = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
-    places, font = (
-        (ax.transScale + ax.transLimits).transform(points) * size,
-        FontProperties(size=_SIZE),
-    )
+    places = (ax.transScale + ax.transLimits).transform(points) * size
     taken = [(place, np.full(2, 2.0)) for place in places if np.isfinite(place).all()]
     line = {"arrowstyle": "-", "lw": 0.5, "color": DARK, "shrinkA": 0, "shrinkB": 2}
-    for name, point, place in zip(names, points, places, strict=True):
+    for whole_name, point, place in zip(names, points, places, strict=True):
         if np.isfinite(place).all():
-            width = text_to_path.get_text_width_height_descent(name, font, False)[0]
-            half = np.array([0.53 * width + 2, _LINE / 2 - 0.1])
+            name = _shortened(whole_name, 0.42 * size[0])
+            half = np.array([0.53 * text_width(name, _SIZE) + 2, _LINE / 2 - 0.1])
             offset = _room(place, half, size, taken)
             taken.append((place + offset, half))
             ax.annotate(
@@ -43,6 +38,14 @@ def name_points(ax: Axes, names: Sequence[str], points: Floats) -> None:
                 arrowprops=line,
                 **LITERAL,
             ).set_in_layout(False)
+
+
+def _shortened(name: str, room: float) -> str:
+    """Leave out the middle of a name that would not fit beside a point in the centre."""
+    if (width := text_width(name, _SIZE)) <= room or len(name) <= 16:
+        return name
+    kept = max(7, int(len(name) * room / width / 2) - 1)
+    return f"{name[:kept]}\u2026{name[-kept:]}"
 
 
 def _room(place: Floats, half: Floats, size: Floats, taken: list[tuple[Floats, Floats]]) -> Floats:

@@ -1,11 +1,15 @@
 """What the pictures share. The colours are Okabe and Ito's, for colour-blind readers."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#0072B2",
@@ -89,6 +93,23 @@ def inches_across(ax: Axes) -> float:
     return float(0.82 * share * ax.figure.bbox.width / ax.figure.dpi)
 
 
+def text_width(text: str, size: float | str) -> float:
+    """In points, of one line of literal text."""
+    font = FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(text, font, False)[0])
+
+
+def _folded(text: str, ax: Axes, size: float | str) -> str:
+    """Break a text into lines as wide as its panel. Matplotlib wraps only at the figure's edge."""
+    room = 1.05 * 72 * inches_across(ax)
+    if "\n" in text or (width := text_width(text, size)) <= room:
+        return text
+    heading, colon, rest = text.rpartition(": ")
+    letters = max(10, int(0.95 * len(text) * room / width))
+    lines = [line for part in (heading + colon, rest) for line in textwrap.wrap(part, letters)]
+    return "\n".join(lines)
+
+
 def headline(ax: Axes, title: str, handles: Any = None) -> None:
     """Put the title and under it the legend above the axes, where no data can be."""
     handles = handles or ax.get_legend_handles_labels()[0]
@@ -99,6 +120,7 @@ def headline(ax: Axes, title: str, handles: Any = None) -> None:
         tight |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
         ax.legend(handles=handles, frameon=False, markerscale=1.5, **tight).set_in_layout(False)
     size = "medium" if inches_across(ax) < 4.5 else "large"
+    title = _folded(title, ax, size)
     ax.set_title(title, pad=7 + 11 * -(-len(handles) // columns), size=size, **_wrapped(title))
 
 
@@ -125,8 +147,8 @@ def describe(array: Any) -> str:
 
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = None) -> Axes:
-    ax.set_title(title, **LITERAL)
-    ax.set_xlabel(x, **_wrapped(x))
+    ax.set_title(_folded(title, ax, rcParams["axes.titlesize"]), **LITERAL)
+    ax.set_xlabel(_folded(x, ax, rcParams["axes.labelsize"]), **_wrapped(x))
     ax.set_ylabel(y, **LITERAL)
     if legend:
         ax.legend(loc=legend, frameon=False, fontsize="small")  # type: ignore[call-overload]
