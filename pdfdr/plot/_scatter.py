@@ -38,8 +38,13 @@ class Points(NamedTuple):
     """The tests to name, the strongest first."""
     names: Sequence[str]
     title: str
-    contrast: str
+    heading: str
+    """The family and the contrast of the panel, if they need naming."""
     line: Cutoff | None
+
+    @property
+    def caption(self) -> str:
+        return f"{self.heading}: {self.title}" if self.heading else self.title
 
 
 def volcano(points: Points, effects: Effects, ax: Axes) -> Axes:
@@ -95,8 +100,7 @@ def manhattan(
             ticks.append(i)
     ax.set_xticks(middles[ticks], [names[i] for i in ticks], **LITERAL)
     ax.set_xlim(-room, lengths.sum() + room)
-    title = ": ".join(filter(None, [points.contrast, points.title]))
-    return _finished(ax, points._replace(title=title), x, y, "chromosome")
+    return _finished(ax, points, x, y, "chromosome")
 
 
 def boundary(
@@ -174,6 +178,6 @@ def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str) -> Axe
     if 0 < named < found:
         ax.plot([], [], " ", label=f"{named:,} of {found:,} named")
     ax.spines[["top", "right"]].set_visible(False)
-    headline(finish(ax, "", label, "-log10 p"), points.title)
+    headline(finish(ax, "", label, "-log10 p"), points.caption)
     name_points(ax, points.names, np.column_stack([x[points.top], y[points.top]]))
     return ax

@@ -18,7 +18,7 @@ from pdfdr.core.inputs._values import counted
 from pdfdr.core.procedures._decisions import decide, decision_rule
 from pdfdr.core.procedures._methods import Error, Method, Need, Procedure
 
-_MOST_PANELS = 36
+MOST_PANELS = 36
 _RATES = {Error.FWER: "FWER", Error.LOCAL: "local fdr"}
 _NAMES = (
     {name: name.upper() for name in ("bh", "by", "bky", "gbs", "bc", "ihw")}
@@ -115,9 +115,9 @@ def warn_of_undrawn(lost: Any, reason: str) -> None:
 
 
 def refuse_many(panels: int) -> None:
-    if panels > _MOST_PANELS:
+    if panels > MOST_PANELS:
         raise ValueError(
-            f"That would be {panels:,} panels, and {_MOST_PANELS} is the most. Select some of the "
+            f"That would be {panels:,} panels, and {MOST_PANELS} is the most. Select some of the "
             "families first, or choose them with where=."
         )
 

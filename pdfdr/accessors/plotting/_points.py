@@ -1,4 +1,4 @@
-"""The points of a volcano, Manhattan or forest plot: their panels, names, cutoff and axis label."""
+"""The points of a volcano, MA, Manhattan or forest plot: their panels, names, cutoff and label."""
 
 import math
 import re
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdfdr.accessors.containers._labels import unknown
-from pdfdr.accessors.plotting._decided import Decided, refuse_many
+from pdfdr.accessors.containers._labels import levels_of, unknown
+from pdfdr.accessors.plotting._decided import MOST_PANELS, Decided, refuse_many
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._arrays import as_array, unmasked
@@ -45,16 +45,12 @@ def called(given: object, default: str) -> str:
     return given if isinstance(given, str) else str(getattr(given, "name", None) or default)
 
 
-def _found(wanted: list[Hashable], names: pd.Index, tested: Ints, y: Floats) -> list[int]:
-    """The tests of these names; of several with one name, the strongest."""
-    check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
+def _found(wanted: list[Hashable], names: pd.Index, tested: Ints, y: Floats) -> dict[Hashable, int]:
+    """The tests that have these names; of several with one name, the strongest."""
     matches = np.flatnonzero(names.isin(wanted))
     matches = matches[np.argsort(y[tested[matches]])]
     places = dict(zip(names[matches], tested[matches].tolist(), strict=True))
-    for name in wanted:
-        if name not in places:
-            raise unknown("test with a value that is named", name, names[:20_000])
-    return [places[name] for name in dict.fromkeys(wanted)]
+    return {name: places[name] for name in wanted if name in places}
 
 
 def is_odds_ratio(name: str) -> bool:
@@ -79,13 +75,50 @@ def effect_label(made: Decided, given: object, default: str, contrast: str) -> s
 
 
 class Panel(NamedTuple):
-    contrast: str
-    """Empty if the tests have no level or dim "contrast"."""
-    at: slice | Ints
+    at: slice | Ints = slice(None)
     """Its tests, in the data's flat order."""
+    contrast: str = ""
+    """Empty if the tests have no level or dim "contrast"."""
+    family: str = ""
+    """Empty unless the panel shows one of several families, and the contrast does not say which."""
+    levels: tuple[Hashable, ...] = ()
+    """The levels or dims that tell the panels apart."""
 
 
-def panels_of(made: Decided) -> list[Panel]:
+def panels_of(made: Decided, ax: Any, by_family: bool = True) -> list[Panel]:
+    """A panel for each contrast in each family.
+
+    The families share their panels if they are too many to draw, or more than `ax` holds.
+    """
+    contrasts, families = _contrast_panels(made), made.tests.families
+    if families.number == 1 or not by_family:
+        return contrasts
+    family_of = made.shaped(families.of()).ravel()
+    tested = ~np.isnan(made.shaped(made.tests.values).ravel())
+    drawn = [np.unique(family_of[each.at][tested[each.at]]) for each in contrasts]
+    room = MOST_PANELS if ax is None else min(np.size(np.array(ax, object)), MOST_PANELS)
+    if sum(map(len, drawn)) > room:
+        return contrasts
+    labels, panels = made.call.container.families(made.key), []
+    for family in np.unique(np.concatenate(drawn)).tolist():
+        keys = [x for x in levels_of(labels.at([family])) if x.name != "contrast"]
+        name, levels = ", ".join(map(_key_text, keys)), [key.name for key in keys if key.name]
+        for whole, present in zip(contrasts, drawn, strict=True):
+            if family in present:
+                at = np.arange(family_of.size)[whole.at]
+                own = at[family_of[at] == family]
+                panels.append(Panel(own, whole.contrast, name, (*whole.levels, *levels)))
+    return panels
+
+
+def _key_text(key: pd.Index) -> str:
+    """A label that is text speaks for itself. A number needs the name of its level."""
+    if isinstance(key[0], str) or key.name is None:
+        return str(key[0])
+    return f"{key.name}={check.show(key[0])}"
+
+
+def _contrast_panels(made: Decided) -> list[Panel]:
     indexes = made.call.container.tests(made.key).indexes
     for axis, index in enumerate(indexes):
         if "contrast" in index.names:
@@ -93,8 +126,11 @@ def panels_of(made: Decided) -> list[Panel]:
             refuse_many(len(names))
             shape = [-1 if i == axis else 1 for i in range(len(indexes))]
             codes = np.broadcast_to(codes.reshape(shape), [len(each) for each in indexes]).ravel()
-            return [Panel(str(name), np.flatnonzero(codes == i)) for i, name in enumerate(names)]
-    return [Panel("", slice(None))]
+            return [
+                Panel(np.flatnonzero(codes == i), str(name), levels=("contrast",))
+                for i, name in enumerate(names)
+            ]
+    return [Panel()]
 
 
 class AllPoints:
@@ -111,10 +147,14 @@ class AllPoints:
     def of(
         self,
         panel: Panel,
+        axis_label: str = "",
         shadowed: Callable[[int, Ints], Array] | None = None,
         worthy: Bools | bool = True,
     ) -> "Points":
-        """`shadowed` says which tests of the panel need no name once another has one."""
+        """The heading names the family, and the contrast unless `axis_label` does.
+
+        `shadowed` says which tests of the panel need no name once another has one.
+        """
         from pdfdr.plot._scatter import Points
 
         y, rejected, top, named = (
@@ -124,11 +164,7 @@ class AllPoints:
             list[int](),
         )
         if isinstance(top, str) or pd.api.types.is_list_like(top):
-            tested, wanted = (
-                np.flatnonzero(~np.isnan(y)),
-                [top] if isinstance(top, str) else list(top),
-            )
-            named = _found(wanted, self._names(panel, tested, wanted), tested, y)
+            named = self._asked_for(panel, [top] if isinstance(top, str) else list(top))
         else:
             left = np.flatnonzero(rejected & worthy)
             for _ in range(min(check.integer("top", top, 0, _MOST_NAMES), left.size)):
@@ -139,28 +175,39 @@ class AllPoints:
         names = self._names(panel, at, [])
         texts = [", ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names]
         title = self._made.title(rejected.sum())
-        return Points(
-            y,
-            rejected,
-            at,
-            texts,
-            title,
-            panel.contrast or self._made.contrast(),
-            self._line(panel),
-        )
+        heading = [panel.family]
+        contrast = panel.contrast or self._made.contrast()
+        if contrast not in axis_label:
+            heading.append(contrast)
+        heading_text = ", ".join(filter(None, heading))
+        return Points(y, rejected, at, texts, title, heading_text, self._line(panel))
+
+    def _asked_for(self, panel: Panel, wanted: list[Hashable]) -> list[int]:
+        """The panel's tests of these names. A name is unknown only if no panel has it."""
+        check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
+        y = self._y[panel.at]
+        tested = np.flatnonzero(~np.isnan(y))
+        found = _found(wanted, self._names(panel, tested, wanted), tested, y)
+        if lacking := [name for name in wanted if name not in found]:
+            all_panels = panel._replace(at=slice(None))
+            names = self._names(all_panels, np.flatnonzero(~np.isnan(self._y)), wanted)
+            known = set(names[names.isin(lacking)])
+            for name in lacking:
+                if name not in known:
+                    raise unknown("test with a value that is named", name, names[:20_000])
+        return list(found.values())
 
     def _names(self, panel: Panel, at: Ints, wanted: list[Hashable]) -> pd.Index:
-        """Without the contrast, unless the wanted names have one."""
+        """Without the levels that name the panel, unless the wanted names have them."""
         made, at = self._made, at if isinstance(panel.at, slice) else panel.at[at]
         if self._label is not None:
             return pd.Index(beside(made, "label")[at])
         names: Any = made.call.container.tests(made.key).at(at)
         whole = any(isinstance(name, tuple) and len(name) == names.nlevels for name in wanted)
-        return (
-            names.droplevel("contrast")
-            if panel.contrast and names.nlevels > 1 and not whole
-            else names
-        )
+        known = [level for level in names.names if level in panel.levels]
+        if whole or not 0 < len(known) < names.nlevels:
+            return names
+        return names.droplevel(known)
 
     def _line(self, panel: Panel) -> "Cutoff | None":
         """None if no one height parts the discoveries from the other tests."""

@@ -59,7 +59,8 @@ class TablePictures(Pictures):
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
 
         The dashed line is the cutoff. It is left out if no single p-value parts the discoveries
-        from the other tests. Each contrast of `regress` gets a panel.
+        from the other tests. Each contrast of `regress` gets a panel, and so does each family of
+        `by` or `dim`. Families share a panel if there would be more than 36, or than `ax` holds.
 
         Parameters
         ----------
@@ -88,16 +89,15 @@ class TablePictures(Pictures):
         if ratios := is_odds_ratio(name) and not np.any(x < 0):
             with np.errstate(divide="ignore"):
                 x, least = np.log(x), abs(np.log(least or 1))
-        points, panels, drawn = AllPoints(made, top, label), panels_of(made), []
+        points, panels, drawn = AllPoints(made, top, label), panels_of(made, ax), []
         for panel, axes in zip(
             panels, _style.panels(ax, len(panels), (4.8, 4.4), single=(6.4, 5)), strict=True
         ):
             effects = _scatter.Effects(
                 x[panel.at], least, effect_label(made, effect, "effect", panel.contrast), ratios
             )
-            drawn.append(
-                _scatter.volcano(points.of(panel, worthy=np.abs(effects.x) >= least), effects, axes)
-            )
+            own = points.of(panel, effects.label, worthy=np.abs(effects.x) >= least)
+            drawn.append(_scatter.volcano(own, effects, axes))
         return _style.one_or_all(drawn)
 
     def intervals(
@@ -138,15 +138,16 @@ class TablePictures(Pictures):
         columns = np.array(
             [made.shaped(x).ravel() for x in (tests.values, ends["low"], ends["high"])]
         )
-        points, panels = AllPoints(made, top, label), panels_of(made)
-        each, drawn = [points.of(panel) for panel in panels], []
+        points, panels = AllPoints(made, top, label), panels_of(made, ax)
+        names = [effect_label(made, made.key, "estimate", panel.contrast) for panel in panels]
+        each, drawn = [points.of(*pair) for pair in zip(panels, names, strict=True)], []
         height = 1.8 + 0.2 * max(4, *(len(own.names) for own in each))
         grid = _style.panels(ax, len(panels), (4.8, height), single=(6.4, height))
-        for panel, own, axes in zip(panels, each, grid, strict=True):
+        for panel, own, name, axes in zip(panels, each, names, grid, strict=True):
             rows = columns[:, panel.at][:, own.top]
             shown = np.count_nonzero(~np.isnan(rows[1]))
             title = f"{shown:,} of {own.title}" if shown < own.rejected.sum() else own.title
-            name = effect_label(made, made.key, "estimate", panel.contrast)
+            title = own._replace(title=title).caption
             scale = f"{name}, with selection-adjusted {100 * (1 - alpha):g}% intervals"
             drawn.append(_forest.forest(rows, own.names, title, scale, axes))
         return _style.one_or_all(drawn)
@@ -205,14 +206,18 @@ class TablePictures(Pictures):
         codes = np.argsort(order)[codes]
         # A peak is named once, and not at each of its tests.
         near = (np.nanmax(x) - np.nanmin(x)) / 10
-        points, panels, drawn = AllPoints(made, top, label), panels_of(made), []
+        # Families that are the chromosomes lie side by side already.
+        families = made.shaped(made.tests.families.of()).ravel()
+        spans_chromosomes = np.unique(families * len(names) + codes).size > np.unique(families).size
+        points, drawn = AllPoints(made, top, label), []
+        panels = panels_of(made, ax, spans_chromosomes)
         names, grid = (
             [names[i] for i in order],
             _style.panels(ax, len(panels), (10, 3.2), 1, (10, 4)),
         )
         for panel, axes in zip(panels, grid, strict=True):
             own = codes[panel.at], x[panel.at]
-            peaks = points.of(panel, partial(_on_one_peak, *own, near))
+            peaks = points.of(panel, shadowed=partial(_on_one_peak, *own, near))
             drawn.append(_scatter.manhattan(peaks, own[0], names, own[1], axes))
         return _style.one_or_all(drawn)
 
@@ -255,9 +260,7 @@ class TablePictures(Pictures):
         by_bh = made.shaped(decide(made.tests, BH, Rule(made.alpha)).rejected).ravel()
         first = made.call.container.parts("covariate", given, made.key)[0]
         name = f"{called(first, 'covariate')}, by rank"
-        return _scatter.boundary(
-            AllPoints(made, 0, None).of(Panel("", slice(None))), x, ticks, by_bh, name, ax
-        )
+        return _scatter.boundary(AllPoints(made, 0, None).of(Panel()), x, ticks, by_bh, name, ax)
 
     def matrix(
         self,
