@@ -1,11 +1,12 @@
 """Pictures with a point for each test. Points that would cover each other are drawn once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pdfdr.core.base._types import Bools, Floats, Ints
@@ -29,6 +30,10 @@ class Effects(NamedTuple):
     ratios: bool
     """Whether `x` and `least` are the logarithms of ratios, which go on a log axis."""
 
+    def shown(self, x: Any) -> Any:
+        """The number on the axis."""
+        return np.exp(x) if self.ratios else np.asarray(x)
+
 
 class Points(NamedTuple):
     y: Floats
@@ -48,30 +53,76 @@ class Points(NamedTuple):
 
 
 def volcano(points: Points, effects: Effects, ax: Axes) -> Axes:
-    (x, least, label, ratios), y, found = effects, _capped(points.y), points.rejected
-    known = np.isfinite(x) & ~np.isnan(y)
-    reach = 1.12 * (np.fmax.reduce(np.abs(x), where=known, initial=least) or 1)
-    x = x.clip(-0.97 * reach, 0.97 * reach)  # an infinite effect goes to the edge
-    on_axis: Any = np.exp if ratios else np.asarray
-    if ratios:
+    y = _capped(points.y)
+    x, reach = _within_reach(effects, ~np.isnan(y))
+    if effects.ratios:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < 2.4 else (1,)))
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(
-            StrMethodFormatter("{x:g}") if reach < 0.7 else NullFormatter()
-        )
-    dots = partial(_dots, ax, x, y, ratios=ratios)
+        _tick_ratios(ax.xaxis, reach)
+    dots = partial(_dots, ax, x, y, shown=(effects.shown, np.asarray))
+    _dots_by_sign(dots, ax.axvline, effects, points.rejected)
+    ax.set_xlim(effects.shown(-reach), effects.shown(reach))
+    return _finished(ax, points, effects.shown(x), y, effects.label)
+
+
+def ma(points: Points, effects: Effects, means: Floats, label: str, ax: Axes) -> Axes:
+    """Each test's effect against its mean, whose axis has this `label`."""
+    x = np.where(np.isnan(points.y) | np.isinf(means), np.nan, means)
+    y, reach = _within_reach(effects, ~np.isnan(x))
+    shown_x: Callable[[Any], Any] = np.asarray
+    if _are_unlogged(x[~np.isnan(x)]):
+        ax.set_xscale("log")
+        x, shown_x = np.log(np.maximum(x, x[x > 0].min())), np.exp  # a 0 goes to the edge
+    if effects.ratios:
+        ax.set_yscale("log")
+        _tick_ratios(ax.yaxis, reach)
+    dots = partial(_dots, ax, x, y, shown=(shown_x, effects.shown))
+    _dots_by_sign(dots, ax.axhline, effects, points.rejected)
+    ax.axhline(float(effects.shown(0)), color=DARK, lw=0.7, label="_no effect")
+    ax.set_ylim(effects.shown(-reach), effects.shown(reach))
+    _label(ax, points, label, effects.label)
+    cloud = np.column_stack([shown_x(x), effects.shown(y)])
+    name_points(ax, points.names, cloud[points.top], cloud)
+    return ax
+
+
+def _are_unlogged(means: Floats) -> bool:
+    """Whether the means are too large for logarithms, and too unequal for a linear axis."""
+    if not means.size or means.min() < 0:
+        return False
+    return bool(means.max() > 100 * max(np.quantile(means, 0.1), 1))
+
+
+def _within_reach(effects: Effects, drawn: Bools) -> tuple[Floats, float]:
+    """The effects, with infinite ones at the edge; and how far the axis reaches on either side."""
+    largest = np.fmax.reduce(
+        np.abs(effects.x), where=drawn & np.isfinite(effects.x), initial=effects.least
+    )
+    reach = 1.12 * (float(largest) or 1)
+    return effects.x.clip(-0.97 * reach, 0.97 * reach), reach
+
+
+def _tick_ratios(axis: Axis, reach: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < 2.4 else (1,)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(StrMethodFormatter("{x:g}") if reach < 0.7 else NullFormatter())
+
+
+def _dots_by_sign(
+    dots: Callable[[Bools, str, str], None],
+    line: Callable[..., object],
+    effects: Effects,
+    found: Bools,
+) -> None:
+    """`dots` draws some of the tests, and `line` marks a size of effect."""
     dots(~found, GREY, "not rejected")
-    if least:
-        small = found & (np.abs(x) < least)
-        dots(small, _FAINT, f"{small.sum():,} under {on_axis(least):g}")
+    if least := effects.least:
+        small = found & (np.abs(effects.x) < least)
+        dots(small, _FAINT, f"{small.sum():,} under {effects.shown(least):g}")
         found = found & ~small
         for place in -least, least:
-            ax.axvline(float(on_axis(place)), color=DARK, ls=":", lw=0.7, label="_least effect")
-    for side, colour, name in (x < 0, BLUE, "down"), (x >= 0, RED, "up"):
+            line(float(effects.shown(place)), color=DARK, ls=":", lw=0.7, label="_least effect")
+    for side, colour, name in (effects.x < 0, BLUE, "down"), (effects.x >= 0, RED, "up"):
         dots(found & side, colour, f"{np.sum(found & side):,} {name}")
-    ax.set_xlim(on_axis(-reach), on_axis(reach))
-    return _finished(ax, points, on_axis(x), y, label)
 
 
 def manhattan(
@@ -146,8 +197,15 @@ def _capped(y: Floats) -> Floats:
 
 
 def _dots(
-    ax: Axes, x: Floats, y: Floats, rows: Bools, color: str, label: str, ratios: bool = False
+    ax: Axes,
+    x: Floats,
+    y: Floats,
+    rows: Bools,
+    color: str,
+    label: str,
+    shown: Sequence[Callable[[Any], Any]] = (np.asarray, np.asarray),
 ) -> None:
+    """`shown` turns x and y, which are even on the page, into the numbers on their axes."""
     x, y = x[rows], y[rows]
     known = ~np.isnan(x + y)
     x, y = (x, y) if known.all() else (x[known], y[known])
@@ -159,7 +217,7 @@ def _dots(
         one = np.full(_PIXELS, -1)
         one[i, j] = np.arange(x.size)
         x, y = x[one[one >= 0]], y[one[one >= 0]]
-    x = np.exp(x) if ratios else x
+    x, y = shown[0](x), shown[1](y)
     ax.plot(x, y, "o", ms=3, mew=0, color=color, label=label, rasterized=x.size > 5000)
 
 
@@ -174,10 +232,14 @@ def _finished(ax: Axes, points: Points, x: Floats, y: Floats, label: str) -> Axe
         ax.axhline(
             min(line.height, ax.get_ylim()[1] / 1.1), color=DARK, ls="--", lw=0.7, label=line.label
         )
+    _label(ax, points, label, "-log10 p")
+    name_points(ax, points.names, np.column_stack([x[points.top], y[points.top]]))
+    return ax
+
+
+def _label(ax: Axes, points: Points, x_label: str, y_label: str) -> None:
     named, found = int(points.rejected[points.top].sum()), int(points.rejected.sum())
     if 0 < named < found:
         ax.plot([], [], " ", label=f"{named:,} of {found:,} named")
     ax.spines[["top", "right"]].set_visible(False)
-    headline(finish(ax, "", label, "-log10 p"), points.caption)
-    name_points(ax, points.names, np.column_stack([x[points.top], y[points.top]]))
-    return ax
+    headline(finish(ax, "", x_label, y_label), points.caption)

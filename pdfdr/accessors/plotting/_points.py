@@ -74,6 +74,13 @@ def effect_label(made: Decided, given: object, default: str, contrast: str) -> s
     return f"{name} [{attrs['units']}]" if attrs.get("units") else str(name)
 
 
+def mean_label(made: Decided, given: object) -> str:
+    is_own = isinstance(given, str) and given == "mean"
+    if is_own and made.call.container.obj.attrs.get("model_counts"):
+        return "mean [log2 counts per million]"
+    return effect_label(made, given, "mean", "")
+
+
 class Panel(NamedTuple):
     at: slice | Ints = slice(None)
     """Its tests, in the data's flat order."""

@@ -23,6 +23,7 @@ from pdfdr.accessors.plotting._points import (
     called,
     effect_label,
     is_odds_ratio,
+    mean_label,
     numbers,
     panels_of,
 )
@@ -39,6 +40,8 @@ from pdfdr.core.procedures._methods import BH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from pdfdr.plot._scatter import Effects, Points
 
 
 class TablePictures(Pictures):
@@ -83,21 +86,61 @@ class TablePictures(Pictures):
         made = self._decided(
             "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
         )
-        x, name = numbers(made, "effect"), called(effect, "effect")
-        warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
-        least = 0 if min_effect is None else check.number("min_effect", min_effect, 0, np.inf, "[)")
-        if ratios := is_odds_ratio(name) and not np.any(x < 0):
-            with np.errstate(divide="ignore"):
-                x, least = np.log(x), abs(np.log(least or 1))
-        points, panels, drawn = AllPoints(made, top, label), panels_of(made, ax), []
-        for panel, axes in zip(
-            panels, _style.panels(ax, len(panels), (4.8, 4.4), single=(6.4, 5)), strict=True
-        ):
-            effects = _scatter.Effects(
-                x[panel.at], least, effect_label(made, effect, "effect", panel.contrast), ratios
-            )
-            own = points.of(panel, effects.label, worthy=np.abs(effects.x) >= least)
-            drawn.append(_scatter.volcano(own, effects, axes))
+        each = _effect_panels(made, effect, min_effect, top, label, ax)
+        grid = _style.panels(ax, len(each), (4.8, 4.4), single=(6.4, 5))
+        drawn = [
+            _scatter.volcano(points, effects, axes)
+            for (_, points, effects), axes in zip(each, grid, strict=True)
+        ]
+        return _style.one_or_all(drawn)
+
+    def ma(
+        self,
+        column: Column = None,
+        *,
+        effect: object = "effect",
+        mean: object = "mean",
+        min_effect: float | None = None,
+        method: str = "bh",
+        alpha: float = 0.05,
+        rule: RuleName = "each",
+        top: int | Sequence[Hashable] = 10,
+        label: object = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """An MA plot: the effect against the mean, with the discoveries coloured.
+
+        If the samples are well normalised, the tests that are not rejected lie around an effect
+        of 0 at every mean. The panels are as in `volcano`.
+
+        Parameters
+        ----------
+        effect, mean : name or array
+            The size of each effect, and each test's mean over the samples. `regress` gives both
+            with `counts=True` or `moderate="trend"`. Means that range over more than two powers
+            of ten, such as DESeq2's `baseMean`, lie on a log scale.
+        min_effect, top, label
+            As for `volcano`.
+
+        Examples
+        --------
+        >>> table = pdfdr.datasets.expression()
+        >>> ax = table.fdr.plot.ma("p", effect="log2fc", mean="base_mean", top=3)
+        """
+        from pdfdr.plot import _scatter, _style
+
+        shown: dict[str, Any] = {"effect": effect, "mean": mean, "label": label}
+        made = self._decided("plot.ma", column, method, alpha, rule, options, **shown)
+        with one_warning():
+            means = _means(made, mean)
+            warn_of_undrawn(made.shaped(made.rejected).ravel() & ~np.isfinite(means), "no mean")
+            each = _effect_panels(made, effect, min_effect, top, label, ax)
+        grid = _style.panels(ax, len(each), (4.8, 4.4), single=(6.4, 5))
+        drawn = [
+            _scatter.ma(points, effects, means[panel.at], mean_label(made, mean), axes)
+            for (panel, points, effects), axes in zip(each, grid, strict=True)
+        ]
         return _style.one_or_all(drawn)
 
     def intervals(
@@ -316,6 +359,36 @@ class TablePictures(Pictures):
         names = [str(name) for name in call.container.tests(call.keys[0]).indexes[0]]
         title = outcome(found.sum() // 2, METHODS.get(str(before), chosen.method), alpha, "pair")
         return _matrix.matrix(shown, found, names, scale, title, ax)
+
+
+def _effect_panels(
+    made: Decided, effect: object, min_effect: float | None, top: Any, label: object, ax: Any
+) -> list[tuple[Panel, "Points", "Effects"]]:
+    """What a volcano plot and an MA plot both show."""
+    from pdfdr.plot._scatter import Effects
+
+    x = numbers(made, "effect")
+    warn_of_undrawn(made.shaped(made.rejected).ravel() & np.isnan(x), "no effect")
+    least = 0 if min_effect is None else check.number("min_effect", min_effect, 0, np.inf, "[)")
+    if ratios := is_odds_ratio(called(effect, "effect")) and not np.any(x < 0):
+        with np.errstate(divide="ignore"):
+            x, least = np.log(x), abs(np.log(least or 1))
+    all_points, each = AllPoints(made, top, label), []
+    for panel in panels_of(made, ax):
+        name = effect_label(made, effect, "effect", panel.contrast)
+        points = all_points.of(panel, name, worthy=np.abs(x[panel.at]) >= least)
+        each.append((panel, points, Effects(x[panel.at], least, name, ratios)))
+    return each
+
+
+def _means(made: Decided, given: object) -> Floats:
+    if isinstance(given, str) and given == "mean" and not made.call.container.has(given):
+        raise ValueError(
+            "plot.ma needs each test's mean, and there is nothing named 'mean'. regress gives it "
+            'with counts=True or moderate="trend". Otherwise pass its name or its values, as in '
+            "mean=data.mean(axis=1)."
+        )
+    return numbers(made, "mean")
 
 
 def _on_one_peak(chromosome: Ints, x: Floats, near: float, one: int, others: Ints) -> Bools:

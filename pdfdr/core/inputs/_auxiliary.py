@@ -50,7 +50,7 @@ ROLES = {
     "sets": Role("labels", True, spare="lookup"),
     "groups": Role("labels", True, spare="sheet"),  # and every other column of a design
     # For pictures.
-    **dict.fromkeys(("field", "background", "position"), Role("numbers", True)),
+    **dict.fromkeys(("field", "background", "position", "mean"), Role("numbers", True)),
     **dict.fromkeys(("chromosome", "label"), Role("labels", True)),
 }
 # fmt: on
