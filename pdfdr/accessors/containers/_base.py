@@ -13,6 +13,7 @@ import xarray as xr
 from pdfdr.accessors.containers._auxiliary import parts_of
 from pdfdr.accessors.containers._labels import Grouping, Labels, combine, label_keys
 from pdfdr.core.base import _checks as check
+from pdfdr.core.base._sort import Keys
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._signatures import for_grids
 from pdfdr.core.catalogue._table import METHODS
@@ -102,8 +103,8 @@ class Container(ABC):
         )
         for axis in layout.axes if Need.LABELS in self.needs else ():
             shape = [-1 if i == axis else 1 for i in range(len(layout.shape))]
-            keys = label_keys(labels.indexes[axis], one_of_several=len(layout.axes) > 1)
-            auxiliaries[f"{LABEL} {axis}"] = as_floats(keys).reshape(shape)
+            keys = partial(label_keys, one_of_several=len(layout.axes) > 1)
+            auxiliaries[f"{LABEL} {axis}"] = self.of_labels(keys, key, axis).reshape(shape)
         if per_family(n_tests := self.options.get("n_tests")):
             auxiliaries["n_tests"] = self._sizes(n_tests, key, layout, codes)
         if isinstance(groups, Grouping):  # or else the chunked source finds them
@@ -114,6 +115,10 @@ class Container(ABC):
         own["is_map"] = sum(len(index) > 1 and _is_ordered(index) for index in spanned) > 1
         origin = Origin(what, labels.describe)
         return Inputs(values, origin, layout.axes, auxiliaries, codes=codes, **own)
+
+    def of_labels(self, work: Callable[[pd.Index], Keys], key: Hashable, axis: int) -> Any:
+        """The keys that `work` makes of the labels along an axis, as floats."""
+        return as_floats(work(self.tests(key).indexes[axis]))
 
     def parts(self, name: str, given: object, key: Hashable) -> list[Any]:
         """An input that may be several, as a list."""
