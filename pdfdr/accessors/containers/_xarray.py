@@ -1,6 +1,6 @@
 """How values and families come out of xarray objects, and how results go back."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -23,6 +23,7 @@ from pdfdr.accessors.grids._adjacency import in_line
 from pdfdr.accessors.grids._geometry import topology
 from pdfdr.accessors.grids._nifti import declared, is_image_path
 from pdfdr.core.base import _checks as check
+from pdfdr.core.base._sort import Keys
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.catalogue._keywords import is_set
 from pdfdr.core.catalogue._verbs import verb_of
@@ -97,6 +98,12 @@ class _XarrayContainer(Container):
         inputs, labels = self.inputs(keys, null), [self.tests(key) for key in keys]
         rows, groups = self._rows(keys[0]), self._groups(keys[0])
         return _chunked().array_study(inputs, labels, rows, groups, settings)
+
+    def of_labels(self, work: Callable[[pd.Index], Keys], key: Hashable, axis: int) -> Any:
+        chunks = self.grid(key)[0].chunks
+        if self._compute or chunks is None:
+            return super().of_labels(work, key, axis)
+        return _chunked().of_labels(work, self.tests(key).indexes[axis], chunks[axis])
 
     def in_memory(self, keys: Sequence[Hashable], null: object) -> Container:
         if any(self.stored(key).chunks is not None for key in keys):

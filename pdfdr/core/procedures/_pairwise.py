@@ -23,7 +23,10 @@ def off_diagonal(inputs: Inputs, columns: Ints | None = None) -> Inputs:
             "For a stack of matrices, say which two dimensions they span."
         )
     i, j = (np.indices(shape, sparse=True)[axis] for axis in inputs.axes)
-    return inputs._replace(ignored=(i if columns is None else columns[i]) == j)
+    own_column = i if columns is None else columns[i]
+    if hasattr(inputs.values, "dask"):  # then the mask is lazy too, and a refusal comes before it
+        own_column = np.asarray(own_column, like=inputs.values)
+    return inputs._replace(ignored=own_column == j)
 
 
 def pairwise(

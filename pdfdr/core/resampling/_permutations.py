@@ -1,5 +1,7 @@
 """The null distribution that `permute` returns."""
 
+import math
+import os
 from typing import Any
 
 import numpy as np
@@ -77,7 +79,25 @@ class LoadedDraws(np.ndarray[Any, np.dtype[np.float64]]):
 
 def draws(samples: Array, scheme: PermutationScheme) -> Floats:
     """The statistics of every draw. The samples lie along the last axis, and so will the draws."""
+    n_tests, limit = math.prod(samples.shape[:-1]), _memory_limit()
+    if (needed := 8 * n_tests * scheme.n) > limit:
+        raise ValueError(
+            f"{scheme.n:,} draws of {n_tests:,} tests need {needed / 1e9:,.1f} GB, and the limit "
+            f"is the {limit / 1e9:,.1f} GB of memory that this process can have. Pass the null "
+            "itself as null=, without load(): it makes its draws a few at a time."
+        )
     return _statistics.all_draws(as_matrix(samples), scheme).reshape(*samples.shape[:-1], scheme.n)
+
+
+def _memory_limit() -> float:
+    """In bytes: the machine's memory, or any lower cap on this process. Windows tells neither."""
+    if not hasattr(os, "sysconf"):
+        return math.inf
+    import resource
+
+    caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min([installed, *(cap for cap in caps if cap != resource.RLIM_INFINITY)])
 
 
 def dof(samples: Array, scheme: PermutationScheme) -> Floats:

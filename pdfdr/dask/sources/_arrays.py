@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 from numpy.typing import DTypeLike
 
 from pdfdr.accessors.containers._labels import Grouping, Labels
+from pdfdr.core.base._sort import Keys
 from pdfdr.core.base._types import Array, T
+from pdfdr.core.inputs._covariates import as_floats
 from pdfdr.core.inputs._families import Families
 from pdfdr.core.inputs._reading import Inputs, Settings, read
 from pdfdr.core.inputs._smoothness import Window
@@ -235,6 +239,20 @@ def array_study(
     )
     variables = [_Variable(*pair) for pair in zip(pooled, labels, strict=True)]
     return ChunkedStudy(ArraySource(variables, families, how._replace(partial=True)), how)
+
+
+def of_labels(work: Callable[[pd.Index], Keys], index: pd.Index, sizes: Index) -> da.Array:
+    """The keys that `work` makes of the labels, as floats, lazily and in chunks of these sizes."""
+    name, spans = _tasks.fresh_name("labels"), pairwise(np.cumsum([0, *sizes]).tolist())
+    tasks = {
+        (name, i): (partial(_keys_as_floats, work, index[start:stop]),)
+        for i, (start, stop) in enumerate(spans)
+    }
+    return da.Array(_tasks.layer(name, tasks, []).graph, name, (sizes,), float)
+
+
+def _keys_as_floats(work: Callable[[pd.Index], Keys], index: pd.Index) -> Array:
+    return as_floats(work(index))
 
 
 def _families(rows: Labels, groups: Grouping | ArrayGroups | None) -> Families:
