@@ -1,17 +1,37 @@
 """The passes of a linear model over a chunked array, whose samples lie in one chunk."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
+from dask.utils import parse_bytes
 
 from pdfdr.core.linear._centring import as_matrix
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.dask.algorithms._passes import warning_once
 from pdfdr.dask.graph import _rereading, _tasks
 from pdfdr.dask.graph._tasks import Tasks
+
+
+def with_samples_joined(array: da.Array) -> da.Array:
+    """The array with its last axis in one chunk. The other axes are split to make room for it.
+
+    A store that is chunked along time has whole maps in each chunk. Joining the times alone would
+    make one chunk of the whole store.
+    """
+    *tests, samples = range(array.ndim)
+    if array.numblocks[samples] == 1:
+        return array
+    joined_bytes = math.prod(array.chunksize[:-1]) * array.shape[samples] * array.itemsize
+    # Joining holds a chunk and its parts at once.
+    limit = parse_bytes(dask.config.get("array.chunk-size")) // 2
+    if joined_bytes <= limit or array.dtype.hasobject:
+        return array.rechunk({samples: -1})
+    return array.rechunk({**dict.fromkeys(tests, "auto"), samples: -1}, block_size_limit=limit)
 
 
 class ChunkedPasses(SamplePasses):
@@ -44,7 +64,7 @@ class ChunkedPasses(SamplePasses):
         return result.compute()
 
     def as_array(self, tables: Tasks, rows: int, shape: tuple[int, ...]) -> da.Array:
-        name, chunks, tasks = _tasks.fresh_name("result"), self._array.chunks[:-1], {}
+        name, chunks, tasks = _tasks.fresh_name(_rereading.KEPT), self._array.chunks[:-1], {}
         for place, key in zip(np.ndindex(*map(len, chunks)), tables.keys, strict=True):
             block_shape = [sizes[i] for sizes, i in zip(chunks, place, strict=True)]
             tasks[name, 0, *place] = (partial(_reshaped, (rows, *block_shape)), key)

@@ -2,7 +2,8 @@
 
 Several passes over one collection would make dask hold every chunk from the first pass to the
 last. So each pass gets a private copy of the tasks that make a chunk, and runs them inside its own
-task. Only what several chunks share, or what cannot be run twice, stays in the graph.
+task. Only what several chunks share, what cannot be run twice, and what is `KEPT` stays in the
+graph.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -12,6 +13,9 @@ from typing import Any, NamedTuple
 from dask.core import get, get_dependencies, istask, toposort
 
 from pdfdr.dask.graph._tasks import Tasks, identity
+
+KEPT = "fitted"
+"""Names the results of a fit. They are far smaller than their samples, and costly to make."""
 
 
 class Recipe(NamedTuple):
@@ -44,7 +48,7 @@ def private_recipes(chunks: Tasks) -> list[Recipe]:
     def repeatable(key: object) -> bool:
         # A shuffle hands out each of its results once, after a task named "barrier".
         usual = all(other in graph and "barrier" not in str(other) for other in needs[key])
-        return usual and istask(graph.get(key))
+        return usual and istask(graph.get(key)) and f"pdfdr-{KEPT}-" not in str(key)
 
     owners: dict[Hashable, int | None] = {key: i for i, key in enumerate(chunks.keys)}
     own: list[dict[Hashable, Any]] = [{} for _ in chunks.keys]
