@@ -1,0 +1,145 @@
+"""The tail of any sum of draws: a saddlepoint where the distribution is smooth, cases where not.
+
+An outlier, a mass of zeros or a few heavy ties make the distribution lumpy, and a saddlepoint can
+then be wrong by a factor of ten. So an urn is cut in two between the values that cause the lumps.
+The number drawn from the upper part is hypergeometric. Given that number the two parts are
+independent urns, which is a smoother problem of the same kind:
+
+    P(S > t) = sum over j of P(j are drawn from the upper part) P(S > t | j).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.tails import _saddlepoint as saddlepoint
+from pdfdr.core.tails._exact import log_hypergeometric
+from pdfdr.core.tails._segments import Segments
+from pdfdr.core.tails._urns import Urns
+
+_MAX_CUTS = 12
+_NEGLIGIBLE = 0.03
+"""A case with a smaller share of its tail is not cut again."""
+_MAX_COUNT_SD = 6.0
+"""A count that varies more has too many cases, and its steps are small."""
+_APART = 2.2
+"""Lumps that are more than so many of their own sds apart do not blend."""
+_STEEP = 0.7
+"""Lumps matter if the log of the tail falls by more than this from one to the next."""
+_COARSE = 0.25
+"""The same for the share of the tail that one outcome holds."""
+
+
+class _Cuts(NamedTuple):
+    """For each problem that is to be cut."""
+
+    problem: Ints
+    last_below: Ints
+    """The bin after which its urn is cut."""
+    mean: Floats
+    sd: Floats
+    """Both of the tilted number that is drawn from above the cut."""
+
+
+def log_upper_tail(urns: Urns) -> Floats:
+    """log P(S > threshold). A threshold beyond the greatest sum gets the chance of that sum."""
+    extremes = urns.extremes()
+    floor = extremes.log_chance
+    urns = urns._replace(
+        threshold=np.minimum(urns.threshold, (extremes.second_greatest + extremes.greatest) / 2)
+    )
+    total = np.full(floor.size, -np.inf)
+    origin, log_weight = np.arange(floor.size), np.zeros(floor.size)
+    for depth in range(_MAX_CUTS + 1):
+        certain = urns.threshold < extremes.least
+        possible = urns.threshold < extremes.greatest
+        is_open = ~certain & (urns.threshold < extremes.second_greatest)
+        known = np.where(certain, 0, extremes.log_chance) + log_weight
+        np.logaddexp.at(total, origin[possible & ~is_open], known[possible & ~is_open])
+        rest = np.flatnonzero(is_open)
+        if not rest.size:
+            break
+        urns, origin, log_weight = (
+            urns.take(rest).without_fixed_urns(),
+            origin[rest],
+            log_weight[rest],
+        )
+
+        point = saddlepoint.solve(urns)
+        centred, variance = saddlepoint.tilted_spread(urns, point)
+        log_tail = np.maximum(
+            saddlepoint.log_tail(urns, point, variance), extremes.log_chance[rest]
+        )
+        part, estimate = log_weight + log_tail, total.copy()
+        np.logaddexp.at(estimate, origin, part)
+        matters = (part - estimate[origin] > np.log(_NEGLIGIBLE)) & (depth < _MAX_CUTS)
+        cuts = _find_cuts(urns, point, centred, variance, matters)
+        np.logaddexp.at(total, np.delete(origin, cuts.problem), np.delete(part, cuts.problem))
+        if not cuts.problem.size:
+            break
+        urns, parent, log_chance = _cases(urns, cuts)
+        origin, log_weight = origin[parent], log_weight[parent] + log_chance
+        extremes = urns.extremes()
+    return np.clip(total, floor, 0)
+
+
+def _find_cuts(
+    urns: Urns, point: saddlepoint.Saddlepoint, centred: Floats, variance: Floats, matters: Bools
+) -> _Cuts:
+    """Where the tilted distribution is lumpy, the cut that explains most of its variance."""
+    bins, problems, weight = urns.bins, urns.problems, point.weight
+    steepness = np.maximum(point.b, 0) + 0.5 / np.sqrt(variance)
+    matters = matters & ((point.b > 0) | (point.f > -2))
+
+    below, above = bins.split_sums(weight)
+    moment_below, moment_above = bins.split_sums(weight * centred)
+    jump = moment_above / np.maximum(above, 1e-300) - moment_below / below
+    count_variance = below * above / (below + above)
+    between = count_variance * jump**2
+    total = problems.spread(variance)
+    usable = (above > 0) & (count_variance < _MAX_COUNT_SD**2)
+    steep = (jump - problems.spread(urns.step)) * problems.spread(steepness) > _STEEP
+    apart = (jump**2 > _APART**2 * (total - between)) & (
+        (between > 0.15 * total) | problems.spread(point.b**2 * variance < 2)
+    )
+
+    log_outcome = problems.sum(saddlepoint.log_mode(weight)) - urns.urns.sum(
+        saddlepoint.log_mode(bins.sum(weight))
+    )
+    share = np.exp(log_outcome) * steepness * np.sqrt(2 * np.pi * variance)
+    coarse = share > _COARSE + steepness * urns.step
+    lumpy = usable & ((steep & apart) | problems.spread(coarse))
+    best = problems.argmax(np.where(lumpy, between, -1))
+    problem = np.flatnonzero(matters & lumpy[best])
+    best = best[problem]
+    _, drawn_above = bins.split_sums(urns.counts * point.chance)
+    return _Cuts(problem, best, drawn_above[best], np.sqrt(count_variance[best]))
+
+
+def _cases(urns: Urns, cuts: _Cuts) -> tuple[Urns, Ints, Floats]:
+    """A problem for each likely number above each cut; its parent; and the log of its chance."""
+    urn = urns.bins.row[cuts.last_below]
+    size, drawn = urns.bins.sum(urns.counts)[urn], urns.drawn[urn]
+    above = urns.bins.count_after(urns.counts)[cuts.last_below]
+    reach = 4 * cuts.sd + 1
+    first = np.maximum(np.floor(cuts.mean - reach), np.maximum(drawn - (size - above), 0))
+    last = np.minimum(np.ceil(cuts.mean + reach), np.minimum(drawn, above))
+    cases = Segments((last - first).astype(np.intp) + 1)
+    cut = cases.row
+    hits = first[cut] + cases.position
+    log_chance = log_hypergeometric(hits, size[cut], above[cut], drawn[cut])
+
+    parent = cuts.problem[cut]
+    copies = urns.take(parent)
+    lower = copies.urns.starts + (urn - urns.urns.starts[cuts.problem])[cut]
+    widths, numbers = copies.bins.lengths.copy(), copies.drawn.copy()
+    upper_width = (urns.bins.ends[urn] - cuts.last_below)[cut]
+    widths[lower] -= upper_width
+    numbers[lower] -= hits
+    divided = copies._replace(
+        bins=Segments(np.insert(widths, lower + 1, upper_width)),
+        drawn=np.insert(numbers, lower + 1, hits),
+        urns=Segments(copies.urns.lengths + 1),
+    )
+    return divided, parent, log_chance

@@ -1,0 +1,92 @@
+"""The null distributions that can be counted exactly."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from pdfdr.core.base._types import Floats, Ints
+
+_TERMS_AT_ONCE = 16
+
+
+def log_choose(n: Floats, k: Floats) -> Floats:
+    from scipy.special import gammaln
+
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def log_hypergeometric(hits: Floats, n: Floats, marked: Floats, drawn: Floats) -> Floats:
+    """log P(X = hits), where X counts the marked items among those drawn from n."""
+    return log_choose(marked, hits) + log_choose(n - marked, drawn - hits) - log_choose(n, drawn)
+
+
+def log_hypergeometric_tail(hits: Floats, n: Floats, marked: Floats, drawn: Floats) -> Floats:
+    """log P(X >= hits), for hits above the mean. SciPy's `logsf` loops over the tests in Python."""
+
+    def ratio(rows: Ints, x: Floats) -> Floats:
+        m, k = marked[rows], drawn[rows]
+        return (m - x) * (k - x) / ((x + 1) * (n[rows] - m - k + x + 1))
+
+    return log_hypergeometric(hits, n, marked, drawn) + _log_series(hits, ratio)
+
+
+def log_binomial_tail(heads: Floats, n: Floats) -> Floats:
+    """log P(at least so many heads in n fair tosses), for heads above n / 2."""
+    series = _log_series(heads, lambda rows, x: (n[rows] - x) / (x + 1))
+    return log_choose(n, heads) - n * math.log(2) + series
+
+
+def _log_series(first: Floats, ratio: Callable[[Ints, Floats], Floats]) -> Floats:
+    """log(P(X >= first) / P(X = first)), where ratio(rows, x) is P(X = x + 1) / P(X = x)."""
+    total, term = np.ones_like(first), np.ones_like(first)
+    rows, offsets = np.arange(first.size), np.arange(_TERMS_AT_ONCE)[:, None]
+    while rows.size:
+        terms = term * np.cumprod(ratio(rows, first[rows] + offsets), axis=0)
+        total[rows] += terms.sum(axis=0)
+        matters = terms[-1] > 1e-16 * total[rows]
+        rows, term, offsets = rows[matters], terms[-1, matters], offsets + _TERMS_AT_ONCE
+    return np.log(total)
+
+
+@lru_cache(maxsize=256)
+def mann_whitney_table(k: int, others: int) -> Floats:
+    """log P(U <= u) without ties, for u up to the mean.
+
+    The counts are the coefficients of the product of (1 - q^(others + i)) / (1 - q^i), i = 1..k.
+    """
+    length = k * others // 2 + 1
+    counts = np.zeros(length + k)
+    counts[0] = 1
+    for i in range(1, k + 1):
+        in_steps_of_i = counts[: -(-length // i) * i].reshape(-1, i)
+        np.cumsum(in_steps_of_i, axis=0, out=in_steps_of_i)
+        counts[others + i :] -= counts[: -(others + i)].copy()
+    return np.log(np.cumsum(counts[:length]) / float(math.comb(k + others, k)))
+
+
+@lru_cache(maxsize=256)
+def signed_rank_table(n: int) -> Floats:
+    """log P(W <= w) without ties, for w up to the mean: from the product of (1 + q^i) / 2."""
+    counts = np.zeros(n * (n + 1) // 4 + 1)
+    counts[0] = 1
+    for i in range(1, n + 1):
+        counts[i:] += counts[:-i].copy()
+    return np.log(np.cumsum(counts) / 2.0**n)
+
+
+@lru_cache(maxsize=32)
+def all_groups(n: int, k: int) -> Floats:
+    """A column of 0 and 1 for each way to choose k of n samples."""
+    members = np.array(list(combinations(range(n), k)))
+    chosen = np.zeros((n, len(members)))
+    chosen[members.T, np.arange(len(members))] = 1
+    return chosen
+
+
+@lru_cache(maxsize=32)
+def all_subsets(n: int) -> Floats:
+    """A column of 0 and 1 for each subset of n samples."""
+    return ((np.arange(2**n) >> np.arange(n)[:, None]) & 1).astype(float)
