@@ -1,0 +1,1 @@
+"""Rank tests on matrices of tests by samples."""

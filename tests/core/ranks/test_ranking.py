@@ -1,0 +1,60 @@
+"""The ranks from the sort of packed keys are exactly SciPy's."""
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from pdfdr.core.ranks._ranking import ranks_beside, ranks_of, sparse_ranks_of
+
+KINDS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "counts": lambda rng, shape: rng.poisson(0.7, shape).astype(float),
+    "signed counts": lambda rng, shape: rng.integers(-2, 3, shape) * rng.choice([-1.0, 1], shape),
+    "last bits": lambda rng, shape: (
+        rng.choice([-1, 0, 1], shape) * (1 + rng.integers(0, 9, shape) * 2.0**-52)
+    ),
+    "extremes": lambda rng, shape: rng.choice([-np.inf, -1e308, 0, 5e-324, 1, np.inf], shape),
+    "float32": lambda rng, shape: rng.normal(size=shape).round(1).astype(np.float32),
+}
+kinds = pytest.mark.parametrize("kind", KINDS)
+widths = pytest.mark.parametrize("width", [1, 2, 16, 33])
+
+
+def runs_of(values):
+    for test, row in enumerate(values):
+        lengths = np.unique(row[~np.isnan(row)], return_counts=True)[1]
+        for below, length in zip(np.cumsum(lengths) - lengths, lengths, strict=True):
+            if length > 1:
+                yield test, below, length
+
+
+def assert_ranked(ranks, ties, values):
+    expected = [stats.rankdata(row[~np.isnan(row)]) for row in values]
+    assert ranks[~np.isnan(values)].tolist() == np.concatenate(expected).tolist()
+    assert not ranks[np.isnan(values)].any()
+    assert ties.n.tolist() == list(map(len, expected))
+    assert list(zip(ties.test, ties.below, ties.length, strict=True)) == list(runs_of(values))
+
+
+@kinds
+@widths
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_dense(kind, width, missing):
+    rng = np.random.default_rng(width)
+    values = KINDS[kind](rng, (12, width))
+    values[rng.random(values.shape) < missing] = -np.nan
+    assert_ranked(*ranks_of(values), values)
+    x = rng.integers(0, 5, width).astype(float)
+    assert_ranked(*ranks_beside(x, values), np.where(np.isnan(values), np.nan, x))
+
+
+@kinds
+@widths
+def test_sparse(kind, width):
+    rng = np.random.default_rng(width)
+    values = KINDS[kind](rng, (12, width))
+    values[rng.random(values.shape) < np.linspace(0, 1, 12)[:, None]] = 0
+    found = sparse_ranks_of(sparse.csr_array(values))
+    ranks = np.repeat(found.of_zero[:, None], width, axis=1)
+    ranks[found.test, found.sample] += found.above_zero
+    assert_ranked(ranks, found.ties, values)
