@@ -8,6 +8,7 @@ import textwrap
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pdfdr
 from tests import reference
@@ -35,6 +36,8 @@ def test_the_examples(page, tmp_path, monkeypatch):
     blocks = re.findall(r"^ *```(\w*)\n(.*?)^ *```$", page.read_text("utf-8"), re.M | re.S)
     others = [language for language, _ in blocks if language != "pycon"]
     assert others == (["sh", "sh"] if page.parent == ROOT else [])  # .ci/run runs those two
+    if not hasattr(xr, "DataTree"):  # it came with xarray 2024.10
+        blocks = [block for block in blocks if "xr.DataTree" not in block[1]]
     text = "\n".join(textwrap.dedent(code) for language, code in blocks if language == "pycon")
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
