@@ -101,7 +101,7 @@ def test_the_clusters_and_slices_of_a_fit_have_the_signs_of_its_effects():
 
 
 def test_a_table_of_clusters_makes_the_draws_once(monkeypatch):
-    t, null = core.permute(RNG.standard_normal((10, 10, 12)) + 0.5, n=50, rng=0)
+    t, null = core.permute(RNG.standard_normal((10, 10, 12)) + 1, n=50, rng=0)
     passes, batches = [], _statistics.batches
     monkeypatch.setattr(_statistics, "batches", lambda *given: passes.append(1) or batches(*given))
     table = core.clusters(t, null=null, cluster_threshold=2)
