@@ -12,13 +12,13 @@ import pdfdr
 from pdfdr import FDRWarning, core
 from pdfdr.core.resampling import _statistics
 
-RNG = np.random.default_rng(0)
-Z = xr.DataArray(RNG.standard_normal((12, 16)), dims=("y", "x"))
+Z = xr.DataArray(np.random.default_rng(0).standard_normal((12, 16)), dims=("y", "x"))
 
 
 @pytest.mark.parametrize("offset", [0, 1])
 def test_a_scaled_image_of_small_values_keeps_them(tmp_path, offset):
-    image = nibabel.Nifti1Image(offset + 1e-5 * RNG.standard_normal((4, 5, 6)), np.eye(4))
+    rng = np.random.default_rng(1)
+    image = nibabel.Nifti1Image(offset + 1e-5 * rng.standard_normal((4, 5, 6)), np.eye(4))
     image.set_data_dtype("i2")
     nibabel.save(image, path := tmp_path / "small.nii")
     assert_allclose(pdfdr.open_nifti(path), nibabel.load(path).get_fdata(), rtol=1e-12)
@@ -80,7 +80,8 @@ def test_a_mask_of_zeros_and_ones_is_a_mask(form):
 
 
 def test_numeric_ids_in_a_column_are_not_taken_for_row_numbers_in_silence():
-    genes = pd.DataFrame({"entrez": RNG.permutation(400)[:200], "p": RNG.random(200) ** 4})
+    rng = np.random.default_rng(2)
+    genes = pd.DataFrame({"entrez": rng.permutation(400)[:200], "p": rng.random(200) ** 4})
     sets = {"pathway": genes["entrez"][:30].tolist()}
     with pytest.warns(FDRWarning, match="set_index.'entrez'"):
         genes.fdr.tdp("p", sets=sets)
@@ -89,9 +90,10 @@ def test_numeric_ids_in_a_column_are_not_taken_for_row_numbers_in_silence():
 
 
 def test_the_clusters_and_slices_of_a_fit_have_the_signs_of_its_effects():
+    rng = np.random.default_rng(3)
     effect = np.zeros((9, 8, 4, 1))
     effect[:3, :3], effect[5:, :2], effect[4:6, 5:], effect[6:8, 5:] = -9, 9, 9, -9
-    scans = xr.DataArray(effect + RNG.standard_normal((9, 8, 4, 12)), dims=[*"xyzs"])
+    scans = xr.DataArray(effect + rng.standard_normal((9, 8, 4, 12)), dims=[*"xyzs"])
     fit = scans.fdr.regress(dim="s")
     table, unsigned = (x.fdr.clusters("p", alpha=1e-4) for x in (fit, fit.drop_vars("effect")))
     assert table["sign"].tolist() == [0, -1, 1]  # the first has cells of both signs
@@ -101,7 +103,8 @@ def test_the_clusters_and_slices_of_a_fit_have_the_signs_of_its_effects():
 
 
 def test_a_table_of_clusters_makes_the_draws_once(monkeypatch):
-    t, null = core.permute(RNG.standard_normal((10, 10, 12)) + 1, n=50, rng=0)
+    rng = np.random.default_rng(4)
+    t, null = core.permute(rng.standard_normal((10, 10, 12)) + 1, n=50, rng=0)
     passes, batches = [], _statistics.batches
     monkeypatch.setattr(_statistics, "batches", lambda *given: passes.append(1) or batches(*given))
     table = core.clusters(t, null=null, cluster_threshold=2)

@@ -22,9 +22,9 @@ from tests.methods import PLAIN, TABLE
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
 N = 1200
-RNG = np.random.default_rng(0)
-Z = RNG.standard_normal(N) + 4 * (np.arange(N) % 100 < 8)
-NULL, WEIGHTS = RNG.standard_normal((N, 4)), RNG.uniform(0.2, 3, N)
+Z = np.random.default_rng(0).standard_normal(N) + 4 * (np.arange(N) % 100 < 8)
+NULL = np.random.default_rng(1).standard_normal((N, 4))
+WEIGHTS = np.random.default_rng(2).uniform(0.2, 3, N)
 HALF = np.arange(N) < N // 2
 
 # The name of each call: its verb, its own keywords, and the column to read if it gives a table.

@@ -14,18 +14,20 @@ from numpy.testing import assert_allclose
 from pdfdr import FDRWarning, core
 from tests import reference
 
-RNG, N = np.random.default_rng(0), 24
+N = 24
 IDS = [f"s{i}" for i in range(N)]
 SHEET = pd.DataFrame(
     {
         "id": IDS,
         "g": ["ctrl", "case"] * 12,
-        "age": RNG.permutation(np.arange(30, 90))[:N],
+        "age": np.random.default_rng(0).permutation(np.arange(30, 90))[:N],
         "batch": np.repeat([*"abc"], 8),
         "dose": np.tile([0, 0, 1, 1, 10, 10, 100, 100], 3),
     }
 )
-TABLE = pd.DataFrame(RNG.standard_normal((60, N)), [f"gene{i}" for i in range(60)], IDS).round(4)
+TABLE = pd.DataFrame(
+    np.random.default_rng(1).standard_normal((60, N)), [f"gene{i}" for i in range(60)], IDS
+).round(4)
 DESIGN = {"groups": "g", "confounds": ["age", "batch"]}
 CLEAN = pd.DataFrame(core.regress(TABLE, groups=SHEET["g"], confounds=SHEET[["age", "batch"]]))
 
@@ -164,26 +166,28 @@ def test_ages_as_text_name_the_cell(cell, dtype):
 
 
 def test_ages_as_text_in_a_large_study_and_numbered_names_in_silence():
-    x, groups = RNG.standard_normal((5, 400)), np.arange(400) % 2
-    ages = RNG.integers(20, 89, 400).astype(str).astype(object)
+    rng = np.random.default_rng(2)
+    x, groups = rng.standard_normal((5, 400)), np.arange(400) % 2
+    ages = rng.integers(20, 89, 400).astype(str).astype(object)
     ages[7] = "89+"
     with pytest.warns(FDRWarning, match="'89\\+' for the sample 7.*to_numeric"):
         core.regress(x, groups=groups, confounds=ages)
-    for labels in np.arange(400) // 2 + 101, np.arange(400) % 3 + 1, RNG.integers(1, 40, 400):
+    for labels in np.arange(400) // 2 + 101, np.arange(400) % 3 + 1, rng.integers(1, 40, 400):
         found = core.regress(x, groups=groups, confounds=labels.astype(str))
         assert_allclose(found["t"], core.regress(x, groups=groups, within=labels)["t"])
 
 
 def test_numbered_batches_and_months_are_told_from_slopes():
-    batched = TABLE + np.outer(RNG.normal(0, 2, 60), SHEET["batch"] == "b")
+    rng = np.random.default_rng(3)
+    batched = TABLE + np.outer(rng.normal(0, 2, 60), SHEET["batch"] == "b")
     numbered = SHEET.assign(batch=np.repeat([1, 2, 3], 8))
     with pytest.warns(FDRWarning, match=r"confounds\['batch'\] holds numbers.*astype\(str\)"):
         fit(numbered, batched)
     assert_allclose(fit(numbered.astype({"batch": str}), batched), CLEAN)
-    fit(numbered, TABLE + np.outer(RNG.normal(0, 2, 60), numbered["batch"]))
+    fit(numbered, TABLE + np.outer(rng.normal(0, 2, 60), numbered["batch"]))
     time = pd.date_range("2000", periods=96, freq="MS")
     data = xr.DataArray(
-        RNG.standard_normal((20, 96)) + 5 * np.cos(time.month.values / 2),
+        rng.standard_normal((20, 96)) + 5 * np.cos(time.month.values / 2),
         {"time": time},
         ("x", "time"),
     )

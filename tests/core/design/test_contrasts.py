@@ -16,18 +16,20 @@ from pdfdr import FDRWarning, core
 from tests.core.linear.test_regress import read
 from tests.dask.checks import nothing_computed
 
-RNG, N = np.random.default_rng(0), 36
+N = 36
 SHEET = pd.DataFrame(
     {
         "dose": np.repeat(["placebo", "low", "high"], 12),
         "sex": [*"fm"] * 18,
-        "age": RNG.normal(50, 9, N),
-        "site": RNG.permutation([*"xyz"] * 12),
+        "age": np.random.default_rng(0).normal(50, 9, N),
+        "site": np.random.default_rng(1).permutation([*"xyz"] * 12),
     },
     [f"s{i}" for i in range(N)],
 )
-DATA = pd.DataFrame(RNG.standard_normal((8, N)) + 100, [*"abcdefgh"], SHEET.index)
-DATA.iloc[3:] = DATA.iloc[3:].mask(RNG.random((5, N)) < 0.15)
+DATA = pd.DataFrame(
+    np.random.default_rng(2).standard_normal((8, N)) + 100, [*"abcdefgh"], SHEET.index
+)
+DATA.iloc[3:] = DATA.iloc[3:].mask(np.random.default_rng(3).random((5, N)) < 0.15)
 ADJUSTED = {"metadata": SHEET, "confounds": ["age", "site"]}
 NUISANCE = np.column_stack([SHEET["age"], pd.get_dummies(SHEET["site"], drop_first=True)])
 
@@ -171,14 +173,16 @@ def test_moderated_contrasts_share_limmas_prior():
 
 
 def test_many_contrasts_of_many_tests_have_exact_p_values():
-    x = RNG.standard_normal((6000, 20)) + np.outer(np.geomspace(1e-3, 1e6, 6000), np.arange(20) % 5)
+    rng = np.random.default_rng(4)
+    x = rng.standard_normal((6000, 20)) + np.outer(np.geomspace(1e-3, 1e6, 6000), np.arange(20) % 5)
     x[0], x[1] = 1, np.arange(20) % 5
     found = core.regress(x, groups=np.arange(20) % 5, contrast="pairwise", check=False)
     assert_allclose(found["p"], 2 * stats.t.sf(np.abs(found["t"]), 15), rtol=1e-7)
 
 
 def test_a_result_with_contrasts_feeds_the_next_steps():
-    x = pd.DataFrame(RNG.standard_normal((300, N)), columns=SHEET.index)
+    rng = np.random.default_rng(5)
+    x = pd.DataFrame(rng.standard_normal((300, N)), columns=SHEET.index)
     x.iloc[:40, 24:] += 3
     fit = x.fdr.regress(metadata=SHEET, groups="dose", reference="placebo", moderate=True)
     each = [stats.false_discovery_control(part["p"]) for _, part in fit.groupby("contrast")]
@@ -321,8 +325,9 @@ def test_a_long_table_of_time_series():
 
 
 def test_a_long_table_whose_tests_have_their_own_covariates():
+    rng = np.random.default_rng(6)
     rows = pd.DataFrame(itertools.product(range(700), [0, 1] * 5), columns=["assay", "arm"])
-    rows["baseline"], rows["y"] = RNG.standard_normal((2, len(rows)))
+    rows["baseline"], rows["y"] = rng.standard_normal((2, len(rows)))
     inside = pd.Series(np.arange(700) != 500)
     found = rows.fdr.regress("y", by="assay", groups="arm", confounds="baseline", where=inside)
     assert found["t"].isna().tolist() == (~inside).tolist()

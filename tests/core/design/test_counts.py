@@ -160,17 +160,22 @@ def test_yeast_splits_hold_the_level_at_a_fifth_of_the_depth():
     assert errors <= 0.08 and power > 0.7
 
 
-RNG, GROUPS = np.random.default_rng(0), np.arange(10) // 5
-LEVELS = RNG.normal(25, 2, (1000, 1))
-LOGS = pd.DataFrame(RNG.normal(LEVELS, 0.3, (1000, 10)))
-READS = pd.DataFrame(RNG.poisson(RNG.gamma(20, 2 ** (LEVELS - 19) / 20, (1000, 10)) * (1 + GROUPS)))
+GROUPS = np.arange(10) // 5
+LEVELS = np.random.default_rng(0).normal(25, 2, (1000, 1))
+LOGS = pd.DataFrame(np.random.default_rng(1).normal(LEVELS, 0.3, (1000, 10)))
+RATES = np.random.default_rng(3).gamma(20, 2 ** (LEVELS - 19) / 20, (1000, 10))
+READS = pd.DataFrame(np.random.default_rng(2).poisson(RATES * (1 + GROUPS)))
 
 
 @pytest.mark.parametrize(
     ("table", "message", "mend"),
     [
         (READS, "raw counts.*counts=True", None),
-        (pd.DataFrame(RNG.poisson(100 * (1 + GROUPS), (1000, 10))), "counts=True", None),
+        (
+            pd.DataFrame(np.random.default_rng(4).poisson(100 * (1 + GROUPS), (1000, 10))),
+            "counts=True",
+            None,
+        ),
         (np.log2(READS + 1), "logarithms of counts.*counts=True", None),
         (np.log1p(READS).round(5), "logarithms of counts", None),
         (2**LOGS, "Take logs", lambda data: np.log2(data.where(data > 0))),
@@ -180,7 +185,7 @@ READS = pd.DataFrame(RNG.poisson(RNG.gamma(20, 2 ** (LEVELS - 19) / 20, (1000, 1
             lambda data: data - data.median(),
         ),
         (
-            LOGS.mask(RNG.random(LOGS.shape) < 0.05, 0),
+            LOGS.mask(np.random.default_rng(5).random(LOGS.shape) < 0.05, 0),
             "not detected",
             lambda data: data.where(data != 0),
         ),
@@ -196,10 +201,11 @@ def test_values_that_need_a_step_first(table, message, mend):
 
 
 def test_maps_time_series_and_metrics_need_none():
-    rain = RNG.gamma(2, 2 ** (LEVELS - 25) * (1 + GROUPS))
+    rng = np.random.default_rng(6)
+    rain = rng.gamma(2, 2 ** (LEVELS - 25) * (1 + GROUPS))
     xr.DataArray(rain.reshape(25, 40, 10)).fdr.regress(dim="dim_2", groups=GROUPS)
     pd.DataFrame(rain, columns=pd.Index(range(2000, 2010), name="year")).fdr.regress(
         against="year", serial=True
     )
     READS[:40].fdr.regress(groups=GROUPS)
-    core.regress(RNG.binomial(2, RNG.beta(0.4, 2, (1000, 1)), (1000, 10)), groups=GROUPS)
+    core.regress(rng.binomial(2, rng.beta(0.4, 2, (1000, 1)), (1000, 10)), groups=GROUPS)

@@ -14,9 +14,10 @@ from statsmodels.multivariate.manova import MANOVA
 from pdfdr import FDRWarning, core
 from tests.benchmarks import repeated, small_samples
 
-RNG, SUBJECTS = np.random.default_rng(0), 15
-ARM, AGE = np.arange(SUBJECTS) % 3, RNG.normal(50, 9, SUBJECTS)
-CUBE = RNG.standard_normal((6, SUBJECTS, 4)) + RNG.normal(100, 3, (6, SUBJECTS, 1))
+SUBJECTS = 15
+ARM, AGE = np.arange(SUBJECTS) % 3, np.random.default_rng(0).normal(50, 9, SUBJECTS)
+CUBE = np.random.default_rng(1).standard_normal((6, SUBJECTS, 4))
+CUBE += np.random.default_rng(2).normal(100, 3, (6, SUBJECTS, 1))
 SHEET = pd.DataFrame(
     {
         "patient": np.repeat([f"p{i:02}" for i in range(SUBJECTS)], 4),
@@ -25,7 +26,7 @@ SHEET = pd.DataFrame(
         "age": np.repeat(AGE, 4),
         "visit": [0, 1, 2, 3] * SUBJECTS,
         "late": [False, False, True, True] * SUBJECTS,
-        "batch": RNG.choice([*"ab"], 4 * SUBJECTS),
+        "batch": np.random.default_rng(3).choice([*"ab"], 4 * SUBJECTS),
     }
 )
 DATA, CHANGE = pd.DataFrame(CUBE.reshape(6, -1)), CUBE[..., 2:].mean(2) - CUBE[..., :2].mean(2)
@@ -62,7 +63,8 @@ def test_equals_scipy_on_the_summaries(design, expected):
 
 
 def test_the_draws_are_those_of_the_change_scores():
-    gappy = DATA.mask((RNG.random(DATA.shape) < 0.3) & (SHEET["visit"] < 2).to_numpy())
+    rng = np.random.default_rng(4)
+    gappy = DATA.mask((rng.random(DATA.shape) < 0.3) & (SHEET["visit"] < 2).to_numpy())
     before = gappy.T.groupby([SHEET["patient"], SHEET["late"]]).mean().unstack()
     change = (before.xs(True, axis=1, level=1) - before.xs(False, axis=1, level=1)).T
     how = {"n": 40, "rng": 0, "moderate": True, "check": False}
@@ -131,7 +133,8 @@ def test_dropouts_are_left_out_and_counted():
 
 
 def test_a_test_that_never_changes_within_a_subject_is_missing():
-    constant = np.repeat(RNG.random(SUBJECTS), 4)
+    rng = np.random.default_rng(5)
+    constant = np.repeat(rng.random(SUBJECTS), 4)
     for design in {"groups": SHEET["late"]}, {"against": SHEET["visit"] * 0.1}:
         assert np.isnan(core.regress(constant, subject=SHEET["patient"], **design)["p"])
 
@@ -154,7 +157,8 @@ def test_refusals(design, message):
 
 MICE = pd.DataFrame({"mouse": np.repeat([*"abcdef"], 3), "g": np.repeat(["wt", "ko"], 9)})
 RUNS = pd.DataFrame(
-    np.repeat(RNG.standard_normal((1000, 6)), 3, axis=1) + RNG.standard_normal((1000, 18))
+    np.repeat(np.random.default_rng(6).standard_normal((1000, 6)), 3, axis=1)
+    + np.random.default_rng(7).standard_normal((1000, 18))
 )
 
 
@@ -184,9 +188,10 @@ def test_undeclared_mice_are_named_wherever_they_are():
 
 
 def test_a_nested_label_that_means_nothing_is_seldom_named():
+    rng = np.random.default_rng(8)
     warned = []
     for m, shared in [(1, 0), (30, 0), (30, 2)] * 70:
-        noise = pd.DataFrame(RNG.standard_normal((m, 18)) + shared * RNG.standard_normal(18))
+        noise = pd.DataFrame(rng.standard_normal((m, 18)) + shared * rng.standard_normal(18))
         warned.append(small_samples.is_warned_of(noise, metadata=MICE, groups="g"))
     assert np.mean(warned) <= 0.01
 

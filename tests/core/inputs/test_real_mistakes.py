@@ -16,9 +16,8 @@ from tests import reference
 from tests.benchmarks import false_warnings
 from tests.core.inputs.test_data_checks import advised, said
 
-RNG = np.random.default_rng(3)
-NOISE = RNG.standard_normal(20_000)
-P = 2 * stats.norm.sf(np.abs(NOISE + 3 * (RNG.random(20_000) < 0.1)))
+NOISE = np.random.default_rng(3).standard_normal(20_000)
+P = 2 * stats.norm.sf(np.abs(NOISE + 3 * (np.random.default_rng(4).random(20_000) < 0.1)))
 HITS = P[P < 0.05]
 
 
@@ -51,7 +50,8 @@ def test_hits_survive_strays_and_rounding(hits, strays):
 
 @pytest.mark.parametrize("call", [core.ash, core.intervals])
 def test_estimates_are_doubted_too(call):
-    se = RNG.uniform(0.1, 2, NOISE.size)
+    rng = np.random.default_rng(5)
+    se = rng.uniform(0.1, 2, NOISE.size)
     cut = np.abs(NOISE) > 1.96
     assert "n_tests=" in said(call, (NOISE * se)[cut], se=se[cut])
     call(NOISE * se, se=se)
@@ -84,7 +84,8 @@ def test_regions_painted_on_zeros(inside):
 @pytest.mark.parametrize("form", ["{:.5g}", "{:.4g}", "{:.5f}"])
 @pytest.mark.parametrize("draws", [999, 9999])
 def test_zeros_among_written_fractions(form, draws):
-    p = [float(form.format(k / draws)) for k in np.append(RNG.integers(0, draws + 1, 20_000), 0)]
+    rng = np.random.default_rng(6)
+    p = [float(form.format(k / draws)) for k in np.append(rng.integers(0, draws + 1, 20_000), 0)]
     assert "values.clip" in said(core.bonferroni, p)
 
 

@@ -12,11 +12,10 @@ from pdfdr import FDRWarning, core
 from tests import reference
 from tests.benchmarks import designs
 
-RNG = np.random.default_rng(0)
-
 
 def test_persistent_noise():
-    noise = signal.lfilter([1], [1, -0.6], RNG.standard_normal((400, 60)))
+    rng = np.random.default_rng(0)
+    noise = signal.lfilter([1], [1, -0.6], rng.standard_normal((400, 60)))
     field = xr.DataArray(noise, {"year": range(60)}, ("cell", "year"))
     for verb in field.fdr.regress, field.fdr.permute:
         for design in {"against": "year"}, {"groups": field.year >= 30}, {}:
@@ -31,12 +30,13 @@ def test_persistent_noise():
     )
     field.fdr.regress(dim="year", against="year", check=False)
     with pytest.warns(FDRWarning, match="serial=True"):
-        field[:, RNG.permutation(60)].fdr.regress(dim="year", against="year")
+        field[:, rng.permutation(60)].fdr.regress(dim="year", against="year")
 
 
 def test_unequal_variances():
+    rng = np.random.default_rng(1)
     small = np.arange(50) < 10
-    x = RNG.standard_normal((300, 50)) * (1 + small)
+    x = rng.standard_normal((300, 50)) * (1 + small)
     with pytest.warns(FDRWarning, match="larger in the smaller group.*flip=True"):
         core.permute(x, groups=small)
     with pytest.warns(FDRWarning, match="pooled variance"):
@@ -45,7 +45,8 @@ def test_unequal_variances():
 
 
 def test_skew():
-    x = RNG.lognormal(0, 0.5, (300, 20))
+    rng = np.random.default_rng(2)
+    x = rng.lognormal(0, 0.5, (300, 20))
     for design in {}, {"groups": np.arange(20) < 6, "flip": True}:
         with pytest.warns(FDRWarning, match="skewed.*log"):
             core.permute(x, **design)
@@ -53,9 +54,10 @@ def test_skew():
 
 
 def test_what_is_said_depends_on_neither_order_nor_chunks():
-    x = xr.DataArray(RNG.exponential(1, (3000, 20)), dims=("test", "s"))
+    rng = np.random.default_rng(3)
+    x = xr.DataArray(rng.exponential(1, (3000, 20)), dims=("test", "s"))
     said = []
-    for each in x, x[RNG.permutation(3000)], x.chunk(test=700, s=7):
+    for each in x, x[rng.permutation(3000)], x.chunk(test=700, s=7):
         with pytest.warns(FDRWarning) as caught:
             each.fdr.regress(dim="s").compute(scheduler="synchronous")
         said.append([str(w.message) for w in caught])

@@ -13,10 +13,9 @@ from pdfdr.core.procedures import _fisher
 from tests import reference
 
 SIDES = "two-sided", "greater", "less"
-RNG = np.random.default_rng(0)
-TABLE = pd.DataFrame(RNG.poisson(RNG.gamma(1, 6, (120, 4))), columns=[*"abcd"]).assign(
-    g=RNG.choice([*"xyz"], 120)
-)
+RATES = np.random.default_rng(1).gamma(1, 6, (120, 4))
+TABLE = pd.DataFrame(np.random.default_rng(0).poisson(RATES), columns=[*"abcd"])
+TABLE["g"] = np.random.default_rng(2).choice([*"xyz"], 120)
 NAMES, RESULTS = [*"abcd"], ["odds_ratio", "p", "p_dbh"]
 
 

@@ -17,12 +17,14 @@ from tests.benchmarks import designs
 from tests.dask.checks import nothing_computed
 from tests.test_released import stored_nulls
 
-RNG, N = np.random.default_rng(0), 18
-AGE, TWO, THREE, SITE = RNG.random(N), np.arange(N) % 2, np.arange(N) % 3, np.arange(N) // 6
-DATA = RNG.standard_normal((120, N)) * RNG.uniform(0.5, 2, (120, 1)) + 4 * np.outer(
-    np.arange(120) < 25, TWO + THREE
-)
-GAPPY = np.where((RNG.random(DATA.shape) < 0.2) & (np.arange(120)[:, None] % 3 == 0), np.nan, DATA)
+N = 18
+AGE = np.random.default_rng(0).random(N)
+TWO, THREE, SITE = np.arange(N) % 2, np.arange(N) % 3, np.arange(N) // 6
+DATA = np.random.default_rng(1).standard_normal((120, N))
+DATA *= np.random.default_rng(2).uniform(0.5, 2, (120, 1))
+DATA[:25] += 4 * (TWO + THREE)
+GAPS = (np.random.default_rng(3).random(DATA.shape) < 0.2) & (np.arange(120)[:, None] % 3 == 0)
+GAPPY = np.where(GAPS, np.nan, DATA)
 DESIGNS = {
     "welch": {"groups": TWO},
     "welch, flip": {"groups": TWO, "flip": True},
@@ -214,10 +216,11 @@ def test_null_means_one_thing_in_every_call():
 
 
 def test_tests_with_few_samples_do_not_own_the_maximum():
-    x, groups = RNG.standard_normal((2000, 24)), np.arange(24) % 2
+    rng = np.random.default_rng(4)
+    x, groups = rng.standard_normal((2000, 24)), np.arange(24) % 2
     x[:100] += 2.5 * groups
     gappy = x.copy()
-    gappy[-200:][RNG.random((200, 24)).argsort(axis=1) < 18] = np.nan
+    gappy[-200:][rng.random((200, 24)).argsort(axis=1) < 18] = np.nan
     found = [
         np.sum(core.maxt(t, null=null) <= 0.05)
         for t, null in (core.permute(each, groups=groups, n=299, rng=0) for each in (x, gappy))

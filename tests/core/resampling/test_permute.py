@@ -16,9 +16,9 @@ from pdfdr.core.resampling import _draws
 from tests import reference
 from tests.benchmarks.calibration import smooth_noise
 
-RNG = np.random.default_rng(0)
-GROUP, AGE = np.arange(14) % 3 == 0, RNG.random(14)
-DATA = RNG.standard_normal((700, 14)) + 3 * np.outer(np.arange(700) < 60, 0.3 + GROUP + AGE)
+GROUP, AGE = np.arange(14) % 3 == 0, np.random.default_rng(0).random(14)
+DATA = np.random.default_rng(1).standard_normal((700, 14))
+DATA[:60] += 3 * (0.3 + GROUP + AGE)
 DESIGNS = {
     "welch": {"groups": GROUP},
     "pooled": {"groups": GROUP, "equal_var": True},
@@ -134,7 +134,8 @@ def test_all_arrangements_come_in_order_without_a_list():
 
 
 def test_a_huge_study_is_permuted_without_counting_its_arrangements():
-    y, groups = RNG.standard_normal(300_000), np.arange(300_000) % 2
+    rng = np.random.default_rng(2)
+    y, groups = rng.standard_normal(300_000), np.arange(300_000) % 2
     t, null = core.permute(y + 0.1 * groups, groups=groups, n=19, rng=0)
     assert core.maxt(t, null=null) == 1 / 20
 
