@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 import pdfdr
 
 GENES = pdfdr.datasets.genes(2000)
-RNG = np.random.default_rng(0)
 DOSE = np.repeat(["control", "high", "low"], 6)
-DATA = pd.DataFrame(RNG.normal(np.outer(np.arange(400) < 40, 3 * (DOSE == "high")))).rename(
-    "g{}".format
-)
+DATA = pd.DataFrame(
+    np.random.default_rng(0).normal(np.outer(np.arange(400) < 40, 3 * (DOSE == "high")))
+).rename("g{}".format)
 
 
 def legend(ax):
@@ -96,8 +95,9 @@ def test_odds_ratios_lie_on_a_log_scale_around_one():
 
 @pytest.mark.parametrize("layout", [None, "constrained"])
 def test_the_colour_bar_stays_inside_a_cartopy_figure(layout):
+    rng = np.random.default_rng(1)
     coords = {"lat": np.arange(-60, 61, 20.0), "lon": np.arange(-170, 180, 20.0)}
-    z = xr.DataArray(RNG.normal(size=(7, 18)), coords, name="z")
+    z = xr.DataArray(rng.normal(size=(7, 18)), coords, name="z")
     figure = Figure((6.4, 4), layout=layout)
     ax = z.fdr.plot.stipple(stat="z", ax=figure.add_subplot(projection=ccrs.PlateCarree()))
     figure.draw_without_rendering()
@@ -105,8 +105,9 @@ def test_the_colour_bar_stays_inside_a_cartopy_figure(layout):
 
 
 def test_64_names_are_all_shown():
+    rng = np.random.default_rng(2)
     names = [f"EEG {i:03}" for i in range(64)]
-    z = xr.DataArray(RNG.normal(size=(64, 30)), {"channel": names, "time": np.arange(30)})
+    z = xr.DataArray(rng.normal(size=(64, 30)), {"channel": names, "time": np.arange(30)})
     ax = z.fdr.plot.stipple(stat="z")
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
