@@ -41,14 +41,16 @@ expression.fdr.plot.boundary("p", method="adapt", **learnt)
 # The pictures of the worked examples are made by their pages' own code.
 for page in "experiments", "rna-seq", "maps", "climate", "paper":
     text = (HERE / f"{page}.md").read_text("utf-8")
-    names, scope = iter(re.findall(r"images/(\w+)", text)), {}
+    names, scope = re.findall(r"images/(\w+)", text), {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         runpy.run_path(str(HERE / "examples/make_data.py"))
         for example in doctest.DocTestParser().get_examples(text):
             if not example.source.startswith("print"):
                 exec(example.source, scope)
             if ".plot." in example.source:
-                figures[next(names)] = pyplot.gcf()
+                figures[names.pop(0)] = pyplot.gcf()
+            if not names:
+                break
 
 rates = pd.read_csv(HERE / "calibration.csv").query("runs >= 30")
 COLUMNS = [
