@@ -11,8 +11,8 @@ from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.samples._arrays import ArraySamples, of_array
 from pdfdr.accessors.samples._tables import TableSamples, of_table
+from pdfdr.core.analysis import _analysis
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design import _analysis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.resampling._scheme import DrawOptions
 

@@ -15,7 +15,7 @@ from pdfdr.accessors.grids._nifti import is_image_path, stacks_images
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
-from pdfdr.core.design._analysis import Data, Results
+from pdfdr.core.analysis._analysis import Data, Results
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._values import Origin, to_mask

@@ -11,9 +11,9 @@ from pdfdr.accessors.containers._auxiliary import along, numpy_of
 from pdfdr.accessors.containers._labels import Labels, combine, levels_of, reading_hint, unknown
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
+from pdfdr.core.analysis._analysis import Data, Results
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools
-from pdfdr.core.design._analysis import Data, Results
 from pdfdr.core.design._columns import Column
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import names_in

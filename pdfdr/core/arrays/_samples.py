@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdfdr.core.analysis import _analysis
+from pdfdr.core.analysis._analysis import Data
 from pdfdr.core.arrays._call import axes_of, position
 from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design import _analysis
-from pdfdr.core.design._analysis import Data
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array, unmasked

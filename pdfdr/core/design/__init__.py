@@ -1,1 +1,1 @@
-"""From the keywords of a design to its models, and the steps that `regress` and `permute` share."""
+"""From the keywords of a design to its sample sheet, its hypothesis and its design matrix."""

@@ -10,8 +10,8 @@ from pdfdr.core.base._types import Floats, Ints, T
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.linear import _fitting
-from pdfdr.core.linear._regression import Regression
+from pdfdr.core.noise import _fitting
+from pdfdr.core.noise._regression import Regression
 from pdfdr.core.resampling import _statistics
 from pdfdr.core.resampling._scheme import BATCH
 from pdfdr.core.resampling._statistics import ROWS, NullResiduals

@@ -12,10 +12,11 @@ import numpy as np
 from pdfdr.core.base._threads import parallel, product, slices, watched
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
-from pdfdr.core.linear import _moderation, _prais_winsten
+from pdfdr.core.linear import _moderation
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._moderation import Baseline, Moments
 from pdfdr.core.linear._projection import ROUNDING, dots
+from pdfdr.core.noise import _prais_winsten
 from pdfdr.core.resampling import _correlations
 from pdfdr.core.resampling._correlations import NEGLIGIBLE, multiple_correlation
 from pdfdr.core.resampling._scheme import BATCH, PermutationScheme, directions

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, signal, stats
 
 from pdfdr import FDRWarning, core
+from pdfdr.core.checks._two_groups import welch_size
 from pdfdr.core.linear._student import TailTable
-from pdfdr.core.linear._two_groups import welch_size
 from tests.benchmarks import small_samples
 from tests.dask.checks import nothing_computed
 

@@ -8,10 +8,10 @@ import numpy as np
 from pdfdr.core.base._threads import slices
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.linear._centring import centred
-from pdfdr.core.linear._covariances import Covariances
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import Projection, dots
+from pdfdr.core.noise._covariances import Covariances
 
 
 class Ordinary(NamedTuple):

@@ -6,23 +6,24 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pdfdr.core.analysis import _long, _separate
+from pdfdr.core.analysis._record import model_facts
+from pdfdr.core.analysis._separate import FitResults
 from pdfdr.core.base._threads import NO_PROGRESS_ON_CHUNKS
 from pdfdr.core.base._types import Bools, Ints
-from pdfdr.core.design import _counts, _long, _separate
+from pdfdr.core.checks._checking import Checks
+from pdfdr.core.checks._evidence import Context, Factor
+from pdfdr.core.design import _counts
 from pdfdr.core.design._building import Fitting, Models, contrast_names, models_of
 from pdfdr.core.design._columns import Column, combined
 from pdfdr.core.design._hypotheses import hypothesis_of
 from pdfdr.core.design._keywords import Design, ModelOptions, options_of
-from pdfdr.core.design._record import model_facts
-from pdfdr.core.design._separate import FitResults
 from pdfdr.core.design._sheet import SampleSource, Sheet, read_sheet
 from pdfdr.core.design._times import time_order
 from pdfdr.core.linear import _moderation
-from pdfdr.core.linear._checking import Checks
-from pdfdr.core.linear._context import Context, Factor
-from pdfdr.core.linear._covariances import Autocorrelations, Covariances, GroupVariances
 from pdfdr.core.linear._passes import SamplePasses
-from pdfdr.core.linear._regression import Regression
+from pdfdr.core.noise._covariances import Autocorrelations, Covariances, GroupVariances
+from pdfdr.core.noise._regression import Regression
 from pdfdr.core.resampling._scheme import DrawOptions, PermutationScheme, scheme_of
 from pdfdr.core.resampling._statistics import moments_of_draws
 

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._types import Floats
+from pdfdr.core.checks._checking import Checks
 from pdfdr.core.inputs._statistic import Statistic
-from pdfdr.core.linear import _averaging, _fitting, _moderation, _student
-from pdfdr.core.linear._averaging import Mixture
-from pdfdr.core.linear._checking import Checks
-from pdfdr.core.linear._covariances import Covariances
+from pdfdr.core.linear import _moderation, _student
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Baseline, Moments, Prior, Survey
 from pdfdr.core.linear._passes import SamplePasses
+from pdfdr.core.noise import _averaging, _fitting
+from pdfdr.core.noise._averaging import Mixture
+from pdfdr.core.noise._covariances import Covariances
 
 
 class Moderation(NamedTuple):

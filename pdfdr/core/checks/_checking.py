@@ -7,10 +7,10 @@ import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
-from pdfdr.core.linear import _assumptions, _excerpt, _factor_checks, _two_groups, _value_checks
+from pdfdr.core.checks import _assumptions, _excerpt, _factors, _two_groups, _values
+from pdfdr.core.checks._evidence import Context, Evidence, evidence_of, tested_directions
+from pdfdr.core.checks._excerpt import Excerpt
 from pdfdr.core.linear._centring import pieces
-from pdfdr.core.linear._context import Context, Evidence, evidence_of, tested_directions
-from pdfdr.core.linear._excerpt import Excerpt
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import SamplePasses
@@ -59,12 +59,12 @@ class Checks(NamedTuple):
     def _that_apply(self) -> list[Callable[[Evidence], str]]:
         model, context = self.model, self.context
         of_values: list[Callable[[Evidence], str]] = [
-            _value_checks.repeated_sample,
-            _value_checks.zeros_for_missing,
-            _value_checks.unlogged_values,
-            _factor_checks.undeclared_subjects,
-            _factor_checks.numbered_categories,
-            _value_checks.shifted_samples,
+            _values.repeated_sample,
+            _values.zeros_for_missing,
+            _values.unlogged_values,
+            _factors.undeclared_subjects,
+            _factors.numbered_categories,
+            _values.shifted_samples,
         ]
         if context.averaged or model.responses > 1:
             return of_values

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.checks._excerpt import Excerpt
 from pdfdr.core.linear._centring import centred
-from pdfdr.core.linear._excerpt import Excerpt
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import dots
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdfdr.core.base._types import Ints
-from pdfdr.core.linear._context import Evidence, shared_noise
+from pdfdr.core.checks._evidence import Evidence, shared_noise
 from pdfdr.core.linear._projection import Projection, dots
 
 _MOST_STRATA = 200

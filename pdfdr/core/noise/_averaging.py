@@ -22,14 +22,14 @@ import numpy as np
 
 from pdfdr.core.base._threads import parallel
 from pdfdr.core.base._types import Floats, Ints
-from pdfdr.core.linear import _gls
-from pdfdr.core.linear._covariances import Covariances
-from pdfdr.core.linear._fitting import for_each_piece
-from pdfdr.core.linear._gls import Ordinary
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
 from pdfdr.core.linear._student import TailTable
+from pdfdr.core.noise import _gls
+from pdfdr.core.noise._covariances import Covariances
+from pdfdr.core.noise._fitting import for_each_piece
+from pdfdr.core.noise._gls import Ordinary
 
 _MOST_TESTS, _MOST_VALUES = 3000, 10**7
 _EM_STEPS, _LEAST_EQUAL_SHARE = 500, 0.02

@@ -7,7 +7,7 @@ what the number of samples allows by chance, whatever the number of tests.
 import numpy as np
 
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear._context import Evidence, leverage, tested_directions
+from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
 
 
 def autocorrelation(evidence: Evidence) -> str:

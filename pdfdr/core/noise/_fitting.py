@@ -6,11 +6,12 @@ import numpy as np
 
 from pdfdr.core.base._threads import parallel, slices, watched
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear import _multivariate, _prais_winsten
+from pdfdr.core.linear import _multivariate
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import ROUNDING, dots
+from pdfdr.core.noise import _prais_winsten
 
 
 def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear._context import Evidence, tested_directions
+from pdfdr.core.checks._evidence import Evidence, tested_directions
 
 _MANY_TESTS = 200
 """Fewer tests may be unrelated metrics, each on a scale of its own."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pdfdr.core.linear._context import Evidence, leverage, shared_noise
+from pdfdr.core.checks._evidence import Evidence, leverage, shared_noise
 
 _LEVEL = 0.05
 _ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'

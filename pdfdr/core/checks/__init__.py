@@ -1,0 +1,1 @@
+"""Warnings that the samples break an assumption of their model."""

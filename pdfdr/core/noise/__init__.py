@@ -1,0 +1,1 @@
+"""The noise models: how each one fits a test, makes its draws, and is described."""
