@@ -15,7 +15,7 @@ from pdfdr.accessors.grids._nifti import is_image_path, stacks_images
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
-from pdfdr.core.analysis._analysis import Data, Results
+from pdfdr.core.analysis._analysis import Results, Samples
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._values import Origin, to_mask
@@ -23,7 +23,7 @@ from pdfdr.core.linear._passes import SamplePasses
 
 
 class ArraySamples(NamedTuple):
-    data: Data
+    data: Samples
     coords: Any
     """Those of the tests."""
     dims: tuple[Hashable, ...]
@@ -132,7 +132,7 @@ def of_array(
         grid = xr.DataArray(np.broadcast_to(False, array.shape[:-1]), coords, array.dims[:-1])
         given = as_array(on_dims("where", obj[where] if named else where, grid), "where=")
         mask = to_mask(np.broadcast_to(given, grid.shape), Origin("where=", tests.describe))
-    data = Data(values, source, tests.describe, mask, genes, passes=passes)
+    data = Samples(values, source, tests.describe, mask, genes, passes=passes)
     units = stored.attrs.get("units") or getattr(stored.data, "units", "")
     return ArraySamples(data, coords, array.dims, str(units))
 

@@ -11,17 +11,17 @@ from pdfdr.accessors.containers._auxiliary import along, numpy_of
 from pdfdr.accessors.containers._labels import Labels, combine, levels_of, reading_hint, unknown
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
-from pdfdr.core.analysis._analysis import Data, Results
+from pdfdr.core.analysis._analysis import Results, Samples
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools
-from pdfdr.core.design._columns import Column
+from pdfdr.core.design._columns import Variable
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import names_in
 from pdfdr.core.inputs._values import Origin, to_mask
 
 
 class TableSamples(NamedTuple):
-    data: Data
+    data: Samples
     tests: pd.Index
 
     def labelled(self, values: Any) -> pd.DataFrame:
@@ -41,7 +41,7 @@ class TableSamples(NamedTuple):
         return self.table(results)[next(iter(results.columns))]
 
 
-def index_of_columns(columns: Sequence[Column]) -> pd.Index:
+def index_of_columns(columns: Sequence[Variable]) -> pd.Index:
     return combine(
         [
             pd.Index(
@@ -173,7 +173,7 @@ def _samples_in_columns(
     if isinstance(where, str):
         where = _source_of_rows(frame).aligned("where", where)
     mask = None if where is None else _mask(where, table.index)
-    data = Data(values, source, Labels((table.index,)).describe, mask, genes)
+    data = Samples(values, source, Labels((table.index,)).describe, mask, genes)
     return TableSamples(data, table.index)
 
 
@@ -210,10 +210,10 @@ def _samples_in_rows(
     tests, genes = table.columns, None
     if long:
         values, mask = _masked_long(values[:, 0], where, source)
-        return TableSamples(Data(values, source, str, mask, long=True), tests)
+        return TableSamples(Samples(values, source, str, mask, long=True), tests)
     if design.counts is True:
         genes = ~_cells.summary_rows(levels_of(tests))
-    data = Data(
+    data = Samples(
         values.T,
         source,
         Labels((tests,)).describe,
@@ -225,7 +225,7 @@ def _samples_in_rows(
 
 def _masked_long(
     values: Any, where: Any, source: LabelledSource
-) -> tuple[Any, Callable[[Sequence[Column]], Bools] | None]:
+) -> tuple[Any, Callable[[Sequence[Variable]], Bools] | None]:
     """In a long table, where= has a value for each row, or for each test."""
     if where is None:
         return values, None
@@ -239,7 +239,7 @@ def _masked_long(
     return values, partial(_mask_of_tests, where)
 
 
-def _mask_of_tests(where: Any, by: Sequence[Column]) -> Bools:
+def _mask_of_tests(where: Any, by: Sequence[Variable]) -> Bools:
     return _mask(where, index_of_columns(by))
 
 

@@ -15,7 +15,7 @@ from pdfdr.core.checks._checking import Checks
 from pdfdr.core.checks._evidence import Context, Factor
 from pdfdr.core.design import _counts
 from pdfdr.core.design._building import Fitting, Models, contrast_names, models_of
-from pdfdr.core.design._columns import Column, combined
+from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import hypothesis_of
 from pdfdr.core.design._keywords import Design, ModelOptions, options_of
 from pdfdr.core.design._sheet import SampleSource, Sheet, read_sheet
@@ -28,7 +28,7 @@ from pdfdr.core.resampling._scheme import DrawOptions, PermutationScheme, scheme
 from pdfdr.core.resampling._statistics import moments_of_draws
 
 
-class Data(NamedTuple):
+class Samples(NamedTuple):
     """The samples of a call, with what their container knows of them."""
 
     values: Any
@@ -51,11 +51,11 @@ class Results(NamedTuple):
     facts: dict[str, Any]
     contrasts: list[str] | None = None
     """Their names, if they are a level of the result."""
-    by: tuple[Column, ...] = ()
+    by: tuple[Variable, ...] = ()
     """The labels of each fit; or in a long table, of each test."""
 
 
-def regress(data: Data, design: Design) -> Results:
+def regress(data: Samples, design: Design) -> Results:
     settings = options_of(design)
     sheet = read_sheet(design, data.source, settings)
     if not sheet.by:
@@ -80,11 +80,11 @@ def regress(data: Data, design: Design) -> Results:
 
 
 def _fit_long(
-    data: Data,
+    data: Samples,
     sheet: Sheet,
     settings: ModelOptions,
     tests: Ints,
-    by: tuple[Column, ...],
+    by: tuple[Variable, ...],
     names: list[str],
 ) -> tuple[dict[str, Any], Models]:
     where, start, parts = None if data.where is None else data.where(by), 0, []
@@ -118,13 +118,13 @@ def _results(
     return Results(columns, facts, models.contrasts if models.several else None)
 
 
-def _in_memory(data: Data) -> Data:
+def _in_memory(data: Samples) -> Samples:
     values = data.values.compute() if hasattr(data.values, "compute") else data.values
     where = None if data.where is None else np.asarray(data.where)
     return data._replace(values=values, where=where, passes=SamplePasses)
 
 
-def _prepared(data: Data, sheet: Sheet, settings: ModelOptions) -> tuple[Data, Sheet]:
+def _prepared(data: Samples, sheet: Sheet, settings: ModelOptions) -> tuple[Samples, Sheet]:
     """The values that the model sees: log counts in place of counts, and NaN outside the mask."""
     if settings.counts:
         data = _in_memory(data)
@@ -135,7 +135,7 @@ def _prepared(data: Data, sheet: Sheet, settings: ModelOptions) -> tuple[Data, S
     return data, sheet
 
 
-def _fit(data: Data, sheet: Sheet, settings: ModelOptions) -> FitResults:
+def _fit(data: Samples, sheet: Sheet, settings: ModelOptions) -> FitResults:
     data, sheet = _prepared(data, sheet, settings)
     models, passes, parts = models_of(sheet, settings), data.passes(data.values), []
     for fitting in models.fittings:
@@ -160,7 +160,7 @@ def _covariances(fitting: Fitting, settings: ModelOptions) -> Covariances | None
 
 def _checks(
     fitting: Fitting,
-    data: Data,
+    data: Samples,
     settings: ModelOptions,
     draws: Literal["", "shuffle", "flip", "blocks"] = "",
 ) -> Checks | None:
@@ -197,7 +197,7 @@ def _checks(
     return Checks(fitting.model, context)
 
 
-def _run(regression: Regression, passes: SamplePasses, data: Data) -> tuple[dict[str, Any], Any]:
+def _run(regression: Regression, passes: SamplePasses, data: Samples) -> tuple[dict[str, Any], Any]:
     """The columns of the result, each with shape (contrasts, *tests); and the moderation."""
     (tables, moderation), count = regression.run(passes), regression.model.n_contrasts
     array = passes.as_array(tables, len(regression.columns) * count, data.values.shape[:-1])
@@ -208,7 +208,7 @@ def _run(regression: Regression, passes: SamplePasses, data: Data) -> tuple[dict
 
 
 def permute(
-    data: Data, design: Design, options: DrawOptions
+    data: Samples, design: Design, options: DrawOptions
 ) -> tuple[Results, Any, PermutationScheme]:
     """Return the observed statistics, the values that the draws rearrange, and their scheme."""
     settings = options_of(design)._replace(permuted=True, blocks=options.block not in (None, 1))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdfdr.core.design._building import Models
-from pdfdr.core.design._columns import Column, combined
+from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._sheet import Sheet
@@ -57,7 +57,7 @@ def model_facts(models: Models, sheet: Sheet, settings: ModelOptions, long: bool
     return facts
 
 
-def _names(columns: Sequence[Column]) -> str:
+def _names(columns: Sequence[Variable]) -> str:
     return ", ".join(column.label or "an unnamed variable" for column in columns)
 
 

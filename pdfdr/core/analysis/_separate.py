@@ -10,7 +10,7 @@ from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.design._building import Models
-from pdfdr.core.design._columns import Column
+from pdfdr.core.design._columns import Variable
 from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._sheet import Sheet
 
@@ -27,7 +27,7 @@ def fit_each(
     fit: Callable[[Sheet], FitResults],
     sheet: Sheet,
     codes: Ints,
-    by: tuple[Column, ...],
+    by: tuple[Variable, ...],
     hypothesis: Hypothesis,
     contrasts: list[str],
 ) -> tuple[dict[str, Any], Models]:

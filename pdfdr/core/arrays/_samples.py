@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdfdr.core.analysis import _analysis
-from pdfdr.core.analysis._analysis import Data
+from pdfdr.core.analysis._analysis import Samples
 from pdfdr.core.arrays._call import axes_of, position
 from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
@@ -172,7 +172,7 @@ class _Positions(NamedTuple):
         return array
 
 
-def _data(samples: Any, axis: int, where: Any, counts: object) -> Data:
+def _data(samples: Any, axis: int, where: Any, counts: object) -> Samples:
     if counts is True and hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
         values = samples if axes_of(axis, 2)[0] else samples.T
     else:
@@ -186,4 +186,4 @@ def _data(samples: Any, axis: int, where: Any, counts: object) -> Data:
                 f"where= must have the shape of the tests, {shape}; got {where.shape}."
             )
         where = to_mask(where, Origin("where=", name_of_test))
-    return Data(values, _Positions(range(values.shape[-1]), axis), name_of_test, where)
+    return Samples(values, _Positions(range(values.shape[-1]), axis), name_of_test, where)

@@ -9,7 +9,7 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.base._warnings import warn
-from pdfdr.core.design._columns import Column
+from pdfdr.core.design._columns import Variable
 from pdfdr.core.inputs._labels import check_spellings
 from pdfdr.core.inputs._text import is_missing
 
@@ -29,7 +29,7 @@ def refuse_too_many(keyword: str, columns: int, cause: str = "") -> None:
         )
 
 
-def checked(keyword: str, column: Column, samples: Sequence[Any], warns: bool) -> Column:
+def checked(keyword: str, column: Variable, samples: Sequence[Any], warns: bool) -> Variable:
     """Return the column as its keyword needs it. `samples` are their labels, for the messages."""
     if keyword == "against":
         return _as_predictor(column, samples)
@@ -61,18 +61,18 @@ def checked(keyword: str, column: Column, samples: Sequence[Any], warns: bool) -
     return column
 
 
-def _read_text(column: Column) -> Floats:
+def _read_text(column: Variable) -> Floats:
     """The number that each distinct value spells, or NaN."""
     texts = map(str, column.labels)
     return np.array([float(x.replace(",", ".")) if _NUMBER.fullmatch(x) else np.nan for x in texts])
 
 
-def _cell(column: Column, value: int, samples: Sequence[Any]) -> str:
+def _cell(column: Variable, value: int, samples: Sequence[Any]) -> str:
     first = int(np.argmax(column.codes == value))
     return f"{check.show(column.distinct[value])} for the sample {check.show(samples[first])}"
 
 
-def _why_text(column: Column, numbers: Floats, samples: Sequence[Any]) -> str:
+def _why_text(column: Variable, numbers: Floats, samples: Sequence[Any]) -> str:
     """Which cell keeps a column from being numbers, and the remedy."""
     labels = column.labels
     if unreadable := [
@@ -87,7 +87,7 @@ def _why_text(column: Column, numbers: Floats, samples: Sequence[Any]) -> str:
     return 'Convert it with pd.to_numeric(..., errors="coerce").'
 
 
-def _as_predictor(column: Column, samples: Sequence[Any]) -> Column:
+def _as_predictor(column: Variable, samples: Sequence[Any]) -> Variable:
     """Numbers and times stay, text that spells them is read, and ordered names become ranks."""
     if column.kind != "labels" and not (column.ordered and hasattr(column.distinct[0], "mid")):
         return column._replace(categorical=False, ordered=False)
@@ -105,7 +105,7 @@ def _as_predictor(column: Column, samples: Sequence[Any]) -> Column:
     raise TypeError(f"{column.name} must hold numbers or times. {remedy}")
 
 
-def _check_measurement_as_text(column: Column, samples: Sequence[Any], warns: bool) -> None:
+def _check_measurement_as_text(column: Variable, samples: Sequence[Any], warns: bool) -> None:
     """Tell ages that were read as text from batches that are named "1", "2" and "3"."""
     if column.kind != "labels":
         return
@@ -135,7 +135,7 @@ def _check_measurement_as_text(column: Column, samples: Sequence[Any], warns: bo
         warn(f'{message} If the values are labels, give them a prefix, as with "id" + column.')
 
 
-def _check_missing_as_label(column: Column, samples: Sequence[Any], warns: bool) -> None:
+def _check_missing_as_label(column: Variable, samples: Sequence[Any], warns: bool) -> None:
     sizes = np.bincount(column.codes[column.codes >= 0], minlength=column.distinct.size)
     for i, label in enumerate(column.labels if warns else ()):
         plain = label.strip().lower() if isinstance(label, str) else None

@@ -18,7 +18,7 @@ _DAYS_A_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, 
 Kind = Literal["numbers", "dates", "durations", "labels"]
 
 
-class Column(NamedTuple):
+class Variable(NamedTuple):
     """A value for each sample, stored as its place among the distinct values."""
 
     name: str
@@ -43,7 +43,7 @@ class Column(NamedTuple):
     def labels(self) -> list[Any]:
         return list(self.distinct) if self.distinct.dtype.kind in "mM" else self.distinct.tolist()
 
-    def take(self, samples: Ints) -> "Column":
+    def take(self, samples: Ints) -> "Variable":
         """Some of the samples, with only the values that occur among them."""
         codes = self.codes[samples]
         occurs = np.bincount(codes + 1, minlength=self.distinct.size + 1)[1:] > 0
@@ -58,7 +58,7 @@ class Column(NamedTuple):
             values = values / (86_400 * _DAYS_A_YEAR.get(calendar, 365.25))
         return np.append(values, np.nan)[self.codes]
 
-    def with_first(self, value: int) -> "Column":
+    def with_first(self, value: int) -> "Variable":
         """Move one of the distinct values to the front."""
         order = np.array([value, *range(value), *range(value + 1, self.distinct.size)])
         codes = np.append(np.argsort(order), -1)[self.codes]
@@ -75,7 +75,7 @@ class Column(NamedTuple):
         return (self.codes == np.arange(self.distinct.size)[:, None]).astype(float)
 
 
-def column_of(given: Any, name: str, label: str = "") -> Column:
+def variable_of(given: Any, name: str, label: str = "") -> Variable:
     """Read a one-dimensional array of any dtype. The core knows pandas only by its attributes."""
     dtype = getattr(given, "dtype", None)
     if categorical := hasattr(dtype, "categories"):
@@ -83,13 +83,13 @@ def column_of(given: Any, name: str, label: str = "") -> Column:
         codes, distinct = np.asarray(values.codes, np.intp), _as_values(values.categories)
     else:
         codes, distinct = _factorized(given, name)
-    column = Column(name, label, codes, distinct, "labels", categorical)
+    column = Variable(name, label, codes, distinct, "labels", categorical)
     column = column.take(np.arange(codes.size)) if categorical else column
     ordered = categorical and bool(getattr(dtype, "ordered", False))
     return column._replace(kind=_kind_of(column.distinct), ordered=ordered)
 
 
-def combined(columns: Sequence[Column]) -> tuple[Ints, Ints]:
+def combined(columns: Sequence[Variable]) -> tuple[Ints, Ints]:
     """Number the combinations of values that occur, in sorted order.
 
     Return the number of each sample's combination, and the first sample of each combination.

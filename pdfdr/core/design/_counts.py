@@ -14,7 +14,7 @@ from pdfdr.core.base._threads import parallel, slices
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _matrix
-from pdfdr.core.design._columns import Column, column_of, combined
+from pdfdr.core.design._columns import Variable, combined, variable_of
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._two_stage import varies_within_subjects
@@ -111,12 +111,12 @@ def _pseudobulk(counts: Any, sheet: Sheet) -> tuple[Any, Sheet]:
     else:
         sums = np.vstack([counts[rows] @ members for rows in slices(len(counts), 1024)])
 
-    def averaged(confound: Column) -> Iterator[Column]:
+    def averaged(confound: Variable) -> Iterator[Variable]:
         if not confound.varies_within(units):
             yield confound.take(first)
             return
         for column in _matrix.terms_of([confound], SampleGroups.of((), units.size))[0].columns:
-            yield column_of(np.bincount(units, column) / sizes, confound.name, confound.label)
+            yield variable_of(np.bincount(units, column) / sizes, confound.name, confound.label)
 
     confounds = tuple(column for confound in sheet.confounds for column in averaged(confound))
     return sums, sheet.take(first)._replace(confounds=confounds)

@@ -11,7 +11,7 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import MOST_GROUPS
-from pdfdr.core.design._columns import Column, combined
+from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._keywords import ModelOptions
 from pdfdr.core.design._sheet import Sheet
 
@@ -21,14 +21,14 @@ MOST_CONTRASTS = 5000
 class SampleGroups(NamedTuple):
     """The combinations of the factors that occur, in sorted order."""
 
-    factors: tuple[Column, ...]
+    factors: tuple[Variable, ...]
     codes: Ints
     """The group of each sample."""
     first: Ints
     """The first sample of each group."""
 
     @classmethod
-    def of(cls, factors: Sequence[Column], size: int) -> "SampleGroups":
+    def of(cls, factors: Sequence[Variable], size: int) -> "SampleGroups":
         """Without factors, all the samples form one group."""
         if not factors:
             return cls((), np.zeros(size, np.intp), np.zeros(1, np.intp))
@@ -111,7 +111,7 @@ def hypothesis_of(sheet: Sheet, settings: ModelOptions) -> Hypothesis:
 _WORDS = "pairwise", "interaction"
 
 
-def _with_reference_first(factors: tuple[Column, ...], reference: Any) -> tuple[Column, ...]:
+def _with_reference_first(factors: tuple[Variable, ...], reference: Any) -> tuple[Variable, ...]:
     if reference is None:
         return factors
     listed = isinstance(reference, list) or (isinstance(reference, tuple) and len(factors) > 1)
@@ -145,7 +145,7 @@ def _differences(groups: SampleGroups, pairs: list[tuple[int, int]]) -> Hypothes
     return Hypothesis(groups, each, several=True)
 
 
-def _interaction(groups: SampleGroups, against: tuple[Column, ...]) -> Contrast:
+def _interaction(groups: SampleGroups, against: tuple[Variable, ...]) -> Contrast:
     """Every product of one difference from each factor: each later label minus the first."""
     factors = groups.factors
     if len(factors) + len(against) < 2 or len(against) > 1:
@@ -175,7 +175,7 @@ def _interaction(groups: SampleGroups, against: tuple[Column, ...]) -> Contrast:
     return Contrast("interaction " + " x ".join(terms), weights)
 
 
-def slope_name(column: Column) -> str:
+def slope_name(column: Variable) -> str:
     if column.kind != "numbers":
         return "slope per year"
     if column.ordered:

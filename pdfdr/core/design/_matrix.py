@@ -8,7 +8,7 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import refuse_too_many
-from pdfdr.core.design._columns import Column
+from pdfdr.core.design._columns import Variable
 from pdfdr.core.design._hypotheses import Contrast, SampleGroups, independent_rows
 from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._projection import Projection
@@ -40,11 +40,11 @@ def mean_tested(size: int) -> Tested:
     return Tested("mean", np.ones((1, size)), ["the mean"])
 
 
-def slopes_tested(against: Sequence[Column]) -> Tested:
+def slopes_tested(against: Sequence[Variable]) -> Tested:
     return Tested("slope", np.array([shifted(x) for x in against]), [x.name for x in against])
 
 
-def shifted(column: Column) -> Floats:
+def shifted(column: Variable) -> Floats:
     values = column.numbers()
     if values.min() == values.max():
         raise ValueError(f"{column.name} is the same for every sample, so it has no slope to test.")
@@ -94,7 +94,7 @@ def _refuse_huge(columns: int, size: int) -> None:
         )
 
 
-def terms_of(confounds: Sequence[Column], groups: SampleGroups) -> list[Term]:
+def terms_of(confounds: Sequence[Variable], groups: SampleGroups) -> list[Term]:
     """A factor gets an indicator for each label after the first. Numbers get one column."""
     count = sum(max(x.distinct.size - 1, 1) if x.is_factor else 1 for x in confounds)
     refuse_too_many("confounds", count, "Pass a factor with many labels as within=.")
@@ -110,7 +110,7 @@ def terms_of(confounds: Sequence[Column], groups: SampleGroups) -> list[Term]:
     return terms
 
 
-def advice_for(factor: Column, groups: SampleGroups) -> str:
+def advice_for(factor: Variable, groups: SampleGroups) -> str:
     """A factor with several labels in each group probably names the subjects."""
     if factor.distinct.size <= groups.size or factor.distinct.size == factor.codes.size:
         return ""

@@ -12,7 +12,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _column_checks
-from pdfdr.core.design._columns import Column, column_of
+from pdfdr.core.design._columns import Variable, variable_of
 from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design, ModelOptions
 
 MOST_SAMPLES = 20_000_000
@@ -45,20 +45,20 @@ class Sheet(NamedTuple):
     """Their positions in the data."""
     labels: Sequence[Any]
     """The labels of all the samples of the data."""
-    groups: tuple[Column, ...] = ()
-    against: tuple[Column, ...] = ()
-    within: tuple[Column, ...] = ()
-    confounds: tuple[Column, ...] = ()
-    subject: tuple[Column, ...] = ()
-    by: tuple[Column, ...] = ()
-    times: tuple[Column, ...] = ()
+    groups: tuple[Variable, ...] = ()
+    against: tuple[Variable, ...] = ()
+    within: tuple[Variable, ...] = ()
+    confounds: tuple[Variable, ...] = ()
+    subject: tuple[Variable, ...] = ()
+    by: tuple[Variable, ...] = ()
+    times: tuple[Variable, ...] = ()
     """The time labels of the samples, if they have any."""
-    unused: tuple[Column, ...] = ()
+    unused: tuple[Variable, ...] = ()
     """Columns that are not in the design, but might name the subjects."""
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
 
-    def columns(self) -> Iterator[tuple[str, Column]]:
+    def columns(self) -> Iterator[tuple[str, Variable]]:
         return ((keyword, each) for keyword in COLUMN_KEYWORDS for each in getattr(self, keyword))
 
     def take(self, some: Ints) -> "Sheet":
@@ -81,7 +81,7 @@ def read_sheet(design: Design, source: SampleSource, settings: ModelOptions) -> 
         for keyword in COLUMN_KEYWORDS
     }
     if (times := source.times(settings.serial)) is not None:
-        column = column_of(times, "the time labels")
+        column = variable_of(times, "the time labels")
         if column.codes.min(initial=0) >= 0:
             columns["times"] = (column,)
         elif settings.uses_time:
@@ -92,7 +92,7 @@ def read_sheet(design: Design, source: SampleSource, settings: ModelOptions) -> 
     if settings.check and columns["groups"] and not columns["subject"]:
         used = {column.label for keyword in COLUMN_KEYWORDS for column in columns[keyword]}
         others = ((name, x) for name, x in source.possible_subjects() if name not in used)
-        columns["unused"] = tuple(column_of(x, "", name or "") for name, x in others)
+        columns["unused"] = tuple(variable_of(x, "", name or "") for name, x in others)
     return _complete(Sheet(np.arange(size), source.labels, **columns))
 
 
@@ -106,7 +106,7 @@ def names_in(design: Design, source: SampleSource) -> dict[str, list[str]]:
     }
 
 
-def _read(keyword: str, given: object, source: SampleSource, warns: bool) -> Iterator[Column]:
+def _read(keyword: str, given: object, source: SampleSource, warns: bool) -> Iterator[Variable]:
     parts = _parts(keyword, given, source)
     _column_checks.refuse_too_many(keyword, len(parts))
     for i, (key, part) in enumerate(parts):
@@ -114,7 +114,7 @@ def _read(keyword: str, given: object, source: SampleSource, warns: bool) -> Ite
             key = part if isinstance(part, str) else getattr(part, "name", None)
         name = f"{keyword}[{check.show(i if key is None else key)}]"
         name = name if keyword == "confounds" or len(parts) > 1 else f"{keyword}="
-        column = column_of(source.aligned(keyword, part), name, "" if key is None else str(key))
+        column = variable_of(source.aligned(keyword, part), name, "" if key is None else str(key))
         yield _column_checks.checked(keyword, column, source.labels, warns)
 
 

@@ -29,7 +29,7 @@ from pdfdr.core.linear._student import TailTable
 from pdfdr.core.noise import _gls
 from pdfdr.core.noise._covariances import Covariances
 from pdfdr.core.noise._fitting import for_each_piece
-from pdfdr.core.noise._gls import Ordinary
+from pdfdr.core.noise._gls import OrdinaryFits
 
 _MOST_TESTS, _MOST_VALUES = 3000, 10**7
 _EM_STEPS, _LEAST_EQUAL_SHARE = 500, 0.02
@@ -79,26 +79,26 @@ def evenly_spaced(values: Floats, n_samples: int) -> Ranks:
     return Ranks(ranked[places.astype(np.intp)], ranked.size)
 
 
-class Chosen(NamedTuple):
+class PriorTests(NamedTuple):
     """One test for each distinct value in the `Ranks`, in rising order."""
 
     values: Floats
     samples: Floats
 
 
-def chosen(samples: Floats, values: Floats, ranks: Ranks) -> Chosen:
+def chosen(samples: Floats, values: Floats, ranks: Ranks) -> PriorTests:
     rows = np.flatnonzero(np.isin(values, ranks.values))
     distinct, first = np.unique(values[rows], return_index=True)
-    return Chosen(distinct, samples[rows[first]])
+    return PriorTests(distinct, samples[rows[first]])
 
 
-def merged(parts: Sequence[Chosen]) -> Chosen:
+def merged(parts: Sequence[PriorTests]) -> PriorTests:
     values, samples = map(np.concatenate, zip(*parts, strict=True))
     return chosen(samples, values, Ranks(values, 0))
 
 
 def learn(
-    tests: Chosen, ranks: Ranks, model: Model, covariances: Covariances, prior: Prior | None
+    tests: PriorTests, ranks: Ranks, model: Model, covariances: Covariances, prior: Prior | None
 ) -> Mixture:
     """Fit the weights by EM. A share stays with equal weights, to keep odd tests safe."""
     covariances = covariances.refined(ranks.values)
@@ -129,7 +129,7 @@ class _Candidates(NamedTuple):
 
 
 def _candidates(
-    ordinary: Ordinary, covariances: Covariances, prior: Prior | None, means: Floats
+    ordinary: OrdinaryFits, covariances: Covariances, prior: Prior | None, means: Floats
 ) -> _Candidates:
     """`means` are those of the tests that `ordinary.rows` points into."""
     fits, dof = _gls.candidate_fits(ordinary, covariances), ordinary.fits.dof

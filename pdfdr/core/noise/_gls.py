@@ -14,7 +14,7 @@ from pdfdr.core.linear._projection import Projection, dots
 from pdfdr.core.noise._covariances import Covariances
 
 
-class Ordinary(NamedTuple):
+class OrdinaryFits(NamedTuple):
     """The ordinary fits of some tests, all of which can be tested. GLS starts from these."""
 
     rows: Ints
@@ -32,13 +32,13 @@ def pieces(samples: Floats, model: Model) -> list[slice]:
     return slices(len(samples), max(size, 4))
 
 
-def ordinary_fits(samples: Floats, model: Model) -> Iterator[Ordinary]:
+def ordinary_fits(samples: Floats, model: Model) -> Iterator[OrdinaryFits]:
     """First the complete tests, which share one design, and then the tests with gaps."""
     values, shift, scale, present = centred(samples, model)
     has_gaps = np.zeros(len(values), bool) if present is None else present.min(axis=1) == 0
     intercept = [] if model.strata is None else [np.ones(model.size)]
 
-    def fitted(rows: Ints) -> Ordinary:
+    def fitted(rows: Ints) -> OrdinaryFits:
         mask = present[rows] if present is not None and has_gaps[rows[0]] else None
         mask = np.ones((1, model.size)) if mask is None else mask
         solver = Solver(Projection(None, mask, [*intercept, *model.confounds]), model.tested)
@@ -47,7 +47,7 @@ def ordinary_fits(samples: Floats, model: Model) -> Iterator[Ordinary]:
         residuals *= np.where(fits.residual_sd > 0, 1 / norm, 0)
         effect = fits.effect * scale[rows] + (0 if intercept else shift[rows])
         fits = fits._replace(effect=effect, residual_sd=fits.residual_sd * scale[rows])
-        return Ordinary(rows, fits, residuals, solver.full)
+        return OrdinaryFits(rows, fits, residuals, solver.full)
 
     for kind in ~has_gaps, has_gaps:
         if not (rows := np.flatnonzero(kind & (scale[:, 0] > 0))).size:
@@ -76,7 +76,7 @@ class CandidateFits(NamedTuple):
     """log |V| + log |X' V^-1 X|."""
 
 
-def candidate_fits(ordinary: Ordinary, covariances: Covariances) -> CandidateFits:
+def candidate_fits(ordinary: OrdinaryFits, covariances: Covariances) -> CandidateFits:
     """Fit the ordinary residuals y by GLS, and add the ordinary effect back.
 
     That gives the GLS fit of the data, without cancellation when the effect is large. With the
