@@ -22,7 +22,9 @@ from pdfdr.core.design._sheet import SampleSource, Sheet, read_sheet
 from pdfdr.core.design._times import time_order
 from pdfdr.core.linear import _moderation
 from pdfdr.core.linear._passes import SamplePasses
-from pdfdr.core.noise._covariances import Autocorrelations, Covariances, GroupVariances
+from pdfdr.core.noise._autocorrelated import Autocorrelations
+from pdfdr.core.noise._covariances import Covariances
+from pdfdr.core.noise._estimated_ratio import GroupVariances
 from pdfdr.core.noise._regression import Regression
 from pdfdr.core.resampling._scheme import DrawOptions, PermutationScheme, scheme_of
 from pdfdr.core.resampling._statistics import moments_of_draws

@@ -17,6 +17,8 @@ _COLLINEAR = 1e-16
 """A column that keeps less than this share of its sum of squares depends on the earlier columns."""
 ROUNDING = 1e-26
 """Residuals with less than this share of the total sum of squares are rounding error."""
+NEGLIGIBLE = 1e-14
+"""The same, for a sum of squares that is found as the difference of two others."""
 _SMALL_STRATUM, _FEW_STRATA = 4, 32
 
 

@@ -10,8 +10,8 @@ from pdfdr.core.linear import _multivariate
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import ROUNDING, dots
-from pdfdr.core.noise import _prais_winsten
+from pdfdr.core.linear._projection import dots
+from pdfdr.core.noise import _prais_winsten, _welch
 
 
 def fit(samples: Floats, model: Model, progress: bool = False) -> Fits:
@@ -54,30 +54,6 @@ def _fit_centred(values: Floats, solver: Solver, model: Model) -> Fits:
     pooled, residuals = solver.fit(values, model.kind == "mean")
     if total_squares is None:
         return pooled
-    return _welch(pooled, residuals, total_squares, solver.nuisance.present, model.tested[0])
-
-
-def _welch(
-    pooled: Fits, residuals: Floats, total_squares: Floats, present: Floats, in_second: Floats
-) -> Fits:
-    """Replace the pooled standard error and dof of two groups by Welch's (1947).
-
-    With v = (a group's variance) / (its size n):
-
-        se^2 = v1 + v2
-        dof  = se^4 / (v1^2 / (n1 - 1) + v2^2 / (n2 - 1))
-
-    The whole standard error is returned as `residual_sd`, with an `unscaled_se` of 1.
-    """
-    groups = np.column_stack([1 - in_second, in_second])  # (n, 2)
-    sizes, squares = present @ groups, (residuals * residuals) @ groups
-    squares[squares <= ROUNDING * total_squares] = 0
-    variance_of_means = squares / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
-    variance = variance_of_means.sum(axis=1, keepdims=True)
-    dof = variance**2 / np.sum(variance_of_means**2 / (sizes - 1), axis=1, keepdims=True)
-    return Fits(
-        effect=pooled.effect,
-        unscaled_se=np.where(np.isnan(pooled.unscaled_se), np.nan, 1.0),
-        residual_sd=np.where(np.isnan(pooled.residual_sd), np.nan, np.sqrt(variance)),
-        dof=np.where(variance > 0, dof, pooled.dof),
+    return _welch.unpooled(
+        pooled, residuals, total_squares, solver.nuisance.present, model.tested[0]
     )

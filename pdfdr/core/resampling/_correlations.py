@@ -15,10 +15,7 @@ from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats
 from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import Projection
-
-NEGLIGIBLE = 1e-14
-"""A sum of squares under this share of the total is rounding error."""
+from pdfdr.core.linear._projection import NEGLIGIBLE, Projection
 
 
 def multiple_correlation(parts: list[Floats]) -> Floats:
@@ -86,38 +83,3 @@ def after_permutations(y: Floats, present: Floats, model: Model, columns: Floats
         lower.append([*row, np.sqrt(diagonal, out=diagonal)])
         parts.append(np.divide(part, diagonal, out=part))
     return multiple_correlation(parts)
-
-
-def welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:
-    """Welch's t, from each group's size n, sum S and sum of squares Q.
-
-        t = (S2 / n2 - S1 / n1) / sqrt(v1 + v2),    v = (Q - S^2 / n) / (n (n - 1))
-
-    Q1 = 1 - Q2, since y has a sum of squares of 1. Under permutations S1 = -S2 as well.
-
-    `in_second` is 1 for the samples of the second group. It has shape (n, draws) for permutations.
-    For flips it has shape (n, 1), and `signs` has shape (n, draws).
-    """
-    size2 = product(present, in_second)
-    size1 = present.sum(axis=1, keepdims=True) - size2
-    for size in size1, size2:
-        if size.min() < 2:
-            size[size < 2] = np.nan
-    per1, per2 = np.reciprocal(size1, out=size1), np.reciprocal(size2, out=size2)  # 1 / n
-    weight1, weight2 = per1 * per1 / (1 - per1), per2 * per2 / (1 - per2)  # 1 / (n (n - 1))
-
-    variance = product(y * y, in_second)  # becomes Q2 weight2 + Q1 weight1
-    variance *= weight2 - weight1
-    variance += weight1
-    if signs is None:
-        difference = product(y, in_second)  # S2 so far
-        squared_sum = difference * difference
-        squared_sum *= weight1 * per1 + weight2 * per2
-        variance -= squared_sum
-        difference *= per1 + per2
-    else:
-        sum1, sum2 = product(y, signs * (1 - in_second)), product(y, signs * in_second)
-        variance = variance - sum2 * sum2 * (weight2 * per2) - sum1 * sum1 * (weight1 * per1)
-        difference = sum2 * per2 - sum1 * per1
-    variance[variance < NEGLIGIBLE * weight1] = 0
-    return np.divide(difference, np.sqrt(variance, out=variance), out=difference)

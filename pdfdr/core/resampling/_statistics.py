@@ -15,10 +15,10 @@ from pdfdr.core.inputs._scale import Scale
 from pdfdr.core.linear import _moderation
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._moderation import Baseline, Moments
-from pdfdr.core.linear._projection import ROUNDING, dots
-from pdfdr.core.noise import _prais_winsten
+from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
+from pdfdr.core.noise import _prais_winsten, _welch
 from pdfdr.core.resampling import _correlations
-from pdfdr.core.resampling._correlations import NEGLIGIBLE, multiple_correlation
+from pdfdr.core.resampling._correlations import multiple_correlation
 from pdfdr.core.resampling._scheme import BATCH, PermutationScheme, directions
 
 ROWS = 512
@@ -221,8 +221,8 @@ class NullResiduals:
                     return _prais_winsten.draws(y, present, model, batch.arrangements)
                 present = np.ones((1, model.size)) if present is None else present
                 if self._scheme.flips:
-                    return _correlations.welch_t(y, present, model.tested.T, batch.arrangements.T)
-                return _correlations.welch_t(y, present, batch.arrangements.T, None)
+                    return _welch.welch_t(y, present, model.tested.T, batch.arrangements.T)
+                return _welch.welch_t(y, present, batch.arrangements.T, None)
             r, squares = self._correlations(rows, batch)
             if self._scheme.draw_priors is None:
                 return self._as_statistic(r, dof)

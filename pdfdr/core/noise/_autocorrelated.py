@@ -1,0 +1,109 @@
+"""`serial=`: noise that is correlated in time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.noise._covariances import InnerProducts
+
+_TIMES_AT_ONCE = 16
+
+
+class Autocorrelations(NamedTuple):
+    """AR(1) noise plus white noise: the correlation over s steps is share * phi^s.
+
+    A share under 1 gives correlations that fall quickly and then slowly, as with long memory.
+    """
+
+    steps: Ints
+    """From each sample to the next."""
+    phi: Floats
+    share: Floats
+
+    @classmethod
+    def of(cls, times: Ints) -> "Autocorrelations":
+        # From -0.96 to 0.96, closer together at the ends; and then on to a random walk.
+        pure = np.append(np.tanh(0.24 * np.arange(-8, 9)), [0.98, 0.993, 0.999])
+        phi, share = np.meshgrid([0.5, 0.7, 0.8, 0.9, 0.96], [0.15, 0.3, 0.5, 0.7])
+        return cls(np.diff(times), np.append(pure, phi), np.append(np.ones(pure.size), share))
+
+    @property
+    def size(self) -> int:
+        return self.phi.size
+
+    def statistic(self, residuals: Floats) -> Floats:
+        """The lag-1 autocorrelation of residuals whose sum of squares is 1."""
+        return np.einsum("ij,ij->i", residuals[:, 1:], residuals[:, :-1])
+
+    def refined(self, statistics: Floats) -> "Autocorrelations":
+        """Long series fix phi more finely than the grid does, so add values where the tests lie."""
+        if self.steps.size < 200 or not statistics.size:
+            return self
+        quantiles = np.quantile(statistics, (np.arange(8) + 0.5) / 8).clip(-0.999, 0.999)
+        more = np.tanh(np.unique(np.round(np.arctanh(quantiles), 2)))
+        return self._replace(
+            phi=np.append(self.phi, more), share=np.append(self.share, np.ones(more.size))
+        )
+
+    def take(self, candidate: int) -> "Autocorrelations":
+        return self._replace(phi=self.phi[[candidate]], share=self.share[[candidate]])
+
+    def inner_products(self, design: Floats, y: Floats, present: Floats) -> InnerProducts:
+        """They are the plain inner products of the whitened series."""
+        p, (m, n) = len(design), y.shape
+        log_determinant = np.zeros((self.size, len(present)))
+        if len(present) == 1:  # one filter serves the design and all the tests
+            products, squares = np.zeros((self.size, p, p + m)), np.zeros((self.size, p + m))
+            series = np.vstack([design[:, 0], y]).T.reshape(n, 1, 1, p + m)
+            for white in self._whitened(series, present, log_determinant):
+                by_candidate = white[:, 0].transpose(1, 0, 2)
+                products += by_candidate[:, :, :p].transpose(0, 2, 1) @ by_candidate
+                squares += np.einsum("tkm,tkm->km", white[:, 0], white[:, 0])
+            cross = products[:, :, p:].transpose(1, 0, 2)
+            return InnerProducts(products[:, None, :, :p], cross, squares[:, p:], log_determinant)
+
+        lower = np.zeros((p + 1, p + 1, self.size, m))  # Cholesky reads only the lower triangle
+        series = np.concatenate([design, y[None]]).transpose(2, 0, 1)[:, :, None]
+        for white in self._whitened(series, present, log_determinant):
+            for i, j in zip(*np.tril_indices(p + 1), strict=True):
+                lower[i, j] += np.einsum("tkm,tkm->km", white[:, i], white[:, j])
+        design = lower[:p, :p].transpose(2, 3, 0, 1)
+        return InnerProducts(design, lower[p, :p], lower[p, p], log_determinant)
+
+    def _whitened(
+        self, series: Floats, present: Floats, log_determinant: Floats
+    ) -> Iterator[Floats]:
+        """The Kalman filter's standardised innovations, a few times at once: (times, c, K, m).
+
+        `series` has shape (n, c, 1, m). The filter keeps a prediction of the AR part, and that
+        prediction's variance P. At each time, with the correlation c = phi^step since the last:
+
+            prediction = c prediction,              P = c^2 P + share (1 - c^2)
+            innovation = value - prediction,        F = P + 1 - share
+            prediction += (P / F) innovation,       P -= P^2 / F
+
+        A missing sample skips the last line. log |V| is the sum of log F, which is added to
+        `log_determinant`. The cost is linear in the number of samples.
+        """
+        phi, share = self.phi[:, None], self.share[:, None]
+        series, present = np.ascontiguousarray(series), np.ascontiguousarray(present.T)
+        shape = (series.shape[1], self.size, series.shape[3])
+        prediction, update = np.zeros(shape), np.empty(shape)
+        variance = share * np.ones(present.shape[1])
+        correlations = {step: phi**step for step in {0, *self.steps.tolist()}}
+        white = np.empty((_TIMES_AT_ONCE, *shape))
+        for t, step in enumerate([0, *self.steps.tolist()]):
+            correlation, slot = correlations[step], t % _TIMES_AT_ONCE
+            prediction *= correlation
+            variance = share + (variance - share) * correlation**2
+            innovation_variance = np.where(present[t] > 0, variance + (1 - share), 1.0)
+            gain = present[t] * variance / innovation_variance
+            innovation = np.subtract(series[t], prediction, out=white[slot])
+            prediction += np.multiply(innovation, gain, out=update)
+            variance *= 1 - gain
+            innovation *= present[t] / np.sqrt(innovation_variance)
+            log_determinant += np.log(innovation_variance)
+            if slot == _TIMES_AT_ONCE - 1 or t == len(series) - 1:
+                yield white[: slot + 1]
