@@ -11,7 +11,8 @@ from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.samples._arrays import ArraySamples, of_array
 from pdfdr.accessors.samples._tables import TableSamples, of_table
-from pdfdr.core.analysis import _analysis
+from pdfdr.core.analysis import _permute, _regress
+from pdfdr.core.analysis._limits import checked
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.resampling._scheme import DrawOptions
@@ -77,6 +78,7 @@ class Modelling(Base[T]):
         'treated - control'
         """
         design = Design(
+            "regress",
             groups=groups,
             reference=reference,
             contrast=contrast,
@@ -92,9 +94,10 @@ class Modelling(Base[T]):
             serial=serial,
             check=check,
         )
+        design = checked(design)
         with one_warning():
             samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
-            return samples.table(_analysis.regress(samples.data, design))
+            return samples.table(_regress.regress(samples.data, design))
 
     def permute(
         self,
@@ -156,6 +159,7 @@ class Modelling(Base[T]):
         {0: 0.029, 1: 1.0}
         """
         design = Design(
+            "permute",
             groups=groups,
             reference=reference,
             contrast=contrast,
@@ -166,13 +170,16 @@ class Modelling(Base[T]):
             equal_var=equal_var,
             moderate=moderate,
             counts=counts,
+            flip=flip,
+            block=block,
             serial=serial,
             check=check,
         )
-        options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
+        options = DrawOptions(n=n, rng=rng, alpha=alpha, progress=progress)
+        design = checked(design)
         with one_warning():
             samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
-            results, values, scheme = _analysis.permute(samples.data, design, options)
+            results, values, scheme = _permute.permute(samples.data, design, options)
         return samples.statistic(results), Permutations(samples.labelled(values), scheme)
 
 

@@ -15,7 +15,8 @@ from pdfdr.accessors.grids._nifti import is_image_path, stacks_images
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
-from pdfdr.core.analysis._analysis import Results, Samples
+from pdfdr.core.analysis._results import Results
+from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import as_array
 from pdfdr.core.inputs._values import Origin, to_mask
@@ -39,7 +40,7 @@ class ArraySamples(NamedTuple):
         added = {
             level.name: _distinct(level, x.codes) for level, x in zip(by, results.by, strict=True)
         }
-        if results.contrasts is not None:
+        if results.several:
             added["contrast"] = np.array(results.contrasts, object)
         if clash := {*self.coords, *self.dims[:-1]}.intersection([*results.columns, *added]):
             raise ValueError(
@@ -66,7 +67,7 @@ def _distinct(level: pd.Index, codes: Any) -> Any:
 
 def _spread(values: Any, results: Results) -> Any:
     """From (fits, contrasts, *tests) to a dim for each column of by=, with NaN where no fit is."""
-    values = values[:, 0] if results.contrasts is None else values
+    values = values if results.several else values[:, 0]
     if not results.by:
         return values[0, ...]
     fits = np.full([column.distinct.size for column in results.by], len(values))
@@ -100,7 +101,7 @@ def of_array(
         found = _metadata.matched(sheet, labels, shared, np.ones(len(labels), bool))
         obj, sheet = obj if found.listed.all() else obj.isel({dim: found.listed}), found.rows
     stored = obj[column] if isinstance(obj, xr.Dataset) else obj
-    sparse = design.counts is True and stored.ndim == 2 and hasattr(stored.data, "tocsr")
+    sparse = design.counts and stored.ndim == 2 and hasattr(stored.data, "tocsr")
     array = (stored if sparse else readable(stored, "the samples", True)).transpose(..., dim)
 
     labels = index_of(array, dim)
@@ -122,7 +123,7 @@ def of_array(
     coords = array.drop_vars([name for name in array.coords if dim in array[name].dims]).coords
     tests = Labels(tuple(index_of(array, name) for name in array.dims[:-1]))
     genes = None
-    if design.counts is True and array.ndim == 2:
+    if design.counts and array.ndim == 2:
         genes = ~_cells.summary_rows(levels_of(tests.indexes[0]))
     mask = None
     if where is not None:

@@ -11,7 +11,8 @@ from pdfdr.accessors.containers._auxiliary import along, numpy_of
 from pdfdr.accessors.containers._labels import Labels, combine, levels_of, reading_hint, unknown
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import Beside, LabelledSource
-from pdfdr.core.analysis._analysis import Results, Samples
+from pdfdr.core.analysis._results import Results
+from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools
 from pdfdr.core.design._columns import Variable
@@ -30,7 +31,7 @@ class TableSamples(NamedTuple):
     def table(self, results: Results) -> pd.DataFrame:
         """The levels of the index are those of by=, then the contrast, and then the tests."""
         by = [index_of_columns(results.by)] if results.by else []
-        named = [] if results.contrasts is None else [pd.Index(results.contrasts, name="contrast")]
+        named = [pd.Index(results.contrasts, name="contrast")] if results.several else []
         index = _product([*named, *by] if self.data.long else [*by, *named, self.tests])
         columns = {name: values.ravel() for name, values in results.columns.items()}
         frame = pd.DataFrame(columns, index, copy=False)
@@ -141,7 +142,7 @@ def _names_columns(
 def _samples_in_columns(
     frame: pd.DataFrame, table: pd.DataFrame, sheet: Any, where: Any, design: Design
 ) -> TableSamples:
-    counts = design.counts is True
+    counts = design.counts
     mask_column = [where] if isinstance(where, str) and where in table.columns else []
     table = _cells.without_annotation(
         table.drop(columns=mask_column) if mask_column else table, counts
@@ -165,7 +166,7 @@ def _samples_in_columns(
             pd.Index(x, dtype=x.dtype) for _, x in frame.iloc[:, :2].items() if x.dtype.kind in "OU"
         )
         genes = ~_cells.summary_rows([*levels_of(table.index), *texts])
-    if isinstance(values, np.ndarray) and values.size and (counts or design.check is True):
+    if isinstance(values, np.ndarray) and values.size and (counts or design.check):
         fate = "It is left out." if counts else "It counts as a test."
         if (total := _cells.total_row(values, table.index, fate)) is not None and genes is not None:
             genes[total] = False
@@ -193,7 +194,8 @@ def _samples_in_rows(
         if not found.listed.all():
             frame, table = frame[found.listed], table[found.listed]
         sheet, dropped = found.rows, [found.id_column]
-        dropped += table.columns[~_cells.holds_numbers(table)].tolist() * all_columns
+        if all_columns:
+            dropped += table.columns[~_cells.holds_numbers(table)].tolist()
     named = names_in(design, _source_of_rows(frame, sheet))
     dropped += [name for each in named.values() for name in each]
     table = (
@@ -202,16 +204,16 @@ def _samples_in_rows(
     _cells.refuse_without_numbers(table, _cells.holds_numbers(table))
 
     values, source = (
-        _cells.numbers_of(table, design.counts is True),
+        _cells.numbers_of(table, design.counts),
         _source_of_rows(frame, sheet, table.columns),
     )
-    if isinstance(values, np.ndarray) and values.size and design.check is True:
+    if isinstance(values, np.ndarray) and values.size and design.check:
         _cells.total_row(values, table.index, "It is no sample.")
     tests, genes = table.columns, None
     if long:
         values, mask = _masked_long(values[:, 0], where, source)
         return TableSamples(Samples(values, source, str, mask, long=True), tests)
-    if design.counts is True:
+    if design.counts:
         genes = ~_cells.summary_rows(levels_of(tests))
     data = Samples(
         values.T,

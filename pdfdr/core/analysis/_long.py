@@ -8,50 +8,71 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.base._sort import group_order
-from pdfdr.core.base._types import Floats, Ints
-from pdfdr.core.design._columns import combined
-from pdfdr.core.design._keywords import ModelOptions
+from pdfdr.core.base._types import Ints
+from pdfdr.core.design._columns import Variable, combined
+from pdfdr.core.design._hypotheses import Hypothesis
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.noise._table import noise_of
 
 _EASY_CELLS, _MOST_CELLS = 4_000_000, 400_000_000
 
 
-def widened(
-    values: Floats, sheet: Sheet, tests: Ints, settings: ModelOptions
-) -> Iterator[tuple[Floats, Sheet]]:
-    """Matrices of tests by samples, each with the sheet of its columns. `tests` numbers the rows.
+def parts(
+    samples: Samples,
+    sheet: Sheet,
+    tests: Ints,
+    by: tuple[Variable, ...],
+    hypothesis: Hypothesis,
+    design: Design,
+) -> tuple[list[Ints], Iterator[tuple[Samples, Sheet]]]:
+    """Return which tests each matrix holds, and the matrices. `tests` has the test of each row."""
+    sheet = _with_times(sheet, tests) if design.serial else sheet._replace(times=())
+    sheet = sheet._replace(by=(), unused=())
+    shares_prior = bool(design.moderate) or noise_of(design.features()).shares_prior
+    layouts = list(_layouts(sheet, tests, np.arange(by[0].codes.size), shares_prior))
+    where = None if samples.where is None else samples.where(by)
+
+    def widened(some: Ints, rows: Sheet, cells: Ints, first: Ints) -> tuple[Samples, Sheet]:
+        matrix = np.full(some.size * first.size, np.nan)
+        matrix[cells] = samples.values[rows.samples]
+        wide = rows.take(first)
+        labels = wide.labels[wide.samples]  # type: ignore[call-overload]
+        mask = None if where is None else where[some]
+        return (
+            samples._replace(values=matrix.reshape(some.size, -1), where=mask),
+            wide._replace(samples=np.arange(first.size), labels=labels),
+        )
+
+    return [layout[0] for layout in layouts], (widened(*layout) for layout in layouts)
+
+
+def _layouts(
+    sheet: Sheet, tests: Ints, numbers: Ints, shares_prior: bool
+) -> Iterator[tuple[Ints, Sheet, Ints, Ints]]:
+    """For each matrix: its tests, their rows, the cell of each row, and one row of each column.
+
+    `tests` counts from 0, and `numbers` has the place of each of them among all the tests.
 
     If each test has its own values of a covariate, one matrix would be nearly empty. Unless they
-    share a prior, the tests then come in several matrices, in their order.
+    share a prior, the tests then come in several matrices.
     """
-    if settings.counts:
-        raise ValueError(
-            "counts=True needs a table of genes by samples, to know the library sizes. Reshape "
-            "the long table with pivot first."
-        )
-    sheet = _with_times(sheet, tests) if settings.serial else sheet._replace(times=())
-    sheet, n_tests = sheet._replace(by=(), unused=()), int(tests.max()) + 1
-    columns, first = _columns(sheet, tests, settings.serial)
-    cells = n_tests * first.size
-    if n_tests > 1 and cells > max(8 * tests.size, _EASY_CELLS) and not settings.has_prior:
-        for later in False, True:
-            rows = np.flatnonzero((tests >= n_tests // 2) == later)
-            yield from widened(
-                values, sheet.take(rows), tests[rows] - later * (n_tests // 2), settings
-            )
+    columns, first = _columns(sheet, tests)
+    cells, half = numbers.size * first.size, numbers.size // 2
+    if half and cells > max(8 * tests.size, _EASY_CELLS) and not shares_prior:
+        early, late = np.flatnonzero(tests < half), np.flatnonzero(tests >= half)
+        yield from _layouts(sheet.take(early), tests[early], numbers[:half], shares_prior)
+        yield from _layouts(sheet.take(late), tests[late] - half, numbers[half:], shares_prior)
         return
     if cells > _MOST_CELLS:
         raise ValueError(
-            f"The {n_tests:,} tests have {first.size:,} different samples between them, which is "
-            "too many to share one prior. Round the covariates that differ between the tests, or "
-            'leave out moderate=, serial= and equal_var="estimate".'
+            f"The {numbers.size:,} tests have {first.size:,} different samples between them, which "
+            "is too many to share one prior. Round the covariates that differ between the tests, "
+            'or leave out moderate=, serial= and equal_var="estimate".'
         )
-    matrix = np.full(cells, np.nan)
-    matrix[tests * first.size + columns] = values[sheet.samples]
-    wide = sheet.take(first)
-    labels = wide.labels[wide.samples]  # type: ignore[call-overload]
-    yield matrix.reshape(n_tests, -1), wide._replace(samples=np.arange(first.size), labels=labels)
+    yield numbers, sheet, tests * first.size + columns, first
 
 
 def _with_times(sheet: Sheet, tests: Ints) -> Sheet:
@@ -65,22 +86,20 @@ def _with_times(sheet: Sheet, tests: Ints) -> Sheet:
                 "In a long table, serial=True needs the time of each row. Pass dates as against=, "
                 "or make the times the index."
             )
-    return sheet._replace(times=sheet.times or dates or sheet.against[:1], shares_times=True)
-
-
-def _columns(sheet: Sheet, tests: Ints, serial: bool) -> tuple[Ints, Ints]:
-    """The column of each row, and one row of each column."""
-    design = [*sheet.times, *(column for _, column in sheet.columns())]
-    kinds, example = combined(design) if design else (np.zeros_like(tests), np.zeros(1, np.intp))
-    n_tests = int(tests.max()) + 1
-    if (
-        serial
-        and np.unique(tests * sheet.times[0].distinct.size + sheet.times[0].codes).size < tests.size
-    ):
+    times = sheet.times or dates or sheet.against[:1]
+    if np.unique(tests * times[0].distinct.size + times[0].codes).size < tests.size:
         raise ValueError(
             "serial=True needs one row for each test and time, but some times repeat. Average "
             "those rows first, or add what tells them apart to by=."
         )
+    return sheet._replace(times=times, shares_times=True)
+
+
+def _columns(sheet: Sheet, tests: Ints) -> tuple[Ints, Ints]:
+    """The column of each row, and one row of each column."""
+    design = [*sheet.times, *(column for _, column in sheet.columns())]
+    kinds, example = combined(design) if design else (np.zeros_like(tests), np.zeros(1, np.intp))
+    n_tests = int(tests.max()) + 1
     # A run is the rows of one test and kind. They take that kind's columns, one after another.
     key = tests * example.size + kinds
     if n_tests * example.size > 4 * tests.size:

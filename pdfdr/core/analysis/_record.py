@@ -5,27 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core.design._building import Models
+from pdfdr.core.analysis._results import Results
 from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import SampleGroups
-from pdfdr.core.design._keywords import ModelOptions
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 
 
-def model_facts(models: Models, sheet: Sheet, settings: ModelOptions, long: bool) -> dict[str, Any]:
-    """`sheet` has all the samples of the call. With by=, `models` is that of one of the fits."""
-    model, summaries = models.fittings[0].model, {each.summary for each in models.fittings}
+def recorded(
+    results: Results, sheet: Sheet, design: Design, long: bool = False, draws: str = ""
+) -> Results:
+    """Add the facts. `sheet` has all the samples of the call. `draws` is for `permute`."""
+    facts, values = _facts(results, sheet, design, long), next(iter(results.columns.values()))
+    facts["n_values"] = int(values.size)
+    if isinstance(values, np.ndarray):  # counting the tests of a lazy result would compute it
+        facts["n_tests"] = int(values.size - np.count_nonzero(np.isnan(values)))
+    if draws:
+        for key in "units", "model_per":  # they are the effect's, and a statistic has none
+            facts.pop(key, None)
+        facts["model_permuted"] = draws
+    return results._replace(facts=facts)
+
+
+def _facts(results: Results, sheet: Sheet, design: Design, long: bool) -> dict[str, Any]:
+    regression, noise = results.fitted[0]
+    model, summaries = regression.model, {each.summary for each, _ in results.fitted}
     if model.responses > 1:
         name = "hotelling" if len(model.tested) == 1 else "wilks"
     else:
-        name = "welch" if model.welch else "linear"
-    moderation = "trend" if settings.trend else "constant" if settings.moderate else ""
-    noise = "serial" if settings.serial else "estimate" if settings.estimated else ""
+        name = "welch" if noise.name == "welch" else "linear"
+    moderation = "trend" if model.trend else "constant" if model.moderate else ""
     facts: dict[str, Any] = {
-        "contrast": "; ".join(models.contrasts),
+        "contrast": "; ".join(results.contrasts),
         "model": name,
         "model_statistic": "t" if model.stat == "t" else "F",
-        "model_contrasts": len(models.contrasts),
+        "model_contrasts": len(results.contrasts),
         "model_rows" if long else "model_samples": int(sheet.samples.size),
         "model_groups": "" if long else _group_sizes(sheet),
         "model_confounds": _names(sheet.confounds),
@@ -33,18 +47,18 @@ def model_facts(models: Models, sheet: Sheet, settings: ModelOptions, long: bool
         "model_by": "" if long else _names(sheet.by),
         "model_subjects": int(combined(sheet.subject)[1].size) if sheet.subject else 0,
         "model_subjects_used": model.size
-        if sheet.subject and len(models.fittings) == 1 and not sheet.by
+        if sheet.subject and len(results.fitted) == 1 and not sheet.by
         else 0,
         "model_subject_summary": ", ".join(sorted(summaries)),
         "model_moderation": moderation,
-        "model_noise": noise,
-        "model_counts": "TMM" if settings.counts else "",
-        "units": "log2 fold change" if settings.counts and model.stat == "t" else "",
+        "model_noise": noise.name if noise.sentence else "",
+        "model_counts": "TMM" if design.counts else "",
+        "units": "log2 fold change" if design.counts and model.stat == "t" else "",
     }
     facts = {key: value for key, value in facts.items() if value}
-    if settings.min_effect is not None:
-        facts["min_effect"] = settings.min_effect
-        facts["p_tests"] = f"|effect| > {settings.min_effect:g}; t still tests an effect of 0"
+    if design.min_effect is not None:
+        facts["min_effect"] = design.min_effect
+        facts["p_tests"] = f"|effect| > {design.min_effect:g}; t still tests an effect of 0"
     if sheet.against:
         x = sheet.against[0]
         facts["model_per"] = (

@@ -7,8 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdfdr.core.analysis import _analysis
-from pdfdr.core.analysis._analysis import Samples
+from pdfdr.core.analysis import _permute, _regress
+from pdfdr.core.analysis._limits import checked
+from pdfdr.core.analysis._results import Results
+from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.arrays._call import axes_of, position
 from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
@@ -56,6 +58,7 @@ def regress(
     2.0 0.074
     """
     design = Design(
+        "regress",
         groups=groups,
         reference=reference,
         contrast=contrast,
@@ -71,16 +74,10 @@ def regress(
         serial=serial,
         check=check,
     )
+    design = checked(design)
     with one_warning():
-        results = _analysis.regress(_data(samples, axis, where, counts), design)
-    at = slice(None) if results.by else 0, 0 if results.contrasts is None else slice(None), ...
-    columns = {name: values[at] for name, values in results.columns.items()}
-    if results.by:
-        labels = SampleGroups.of(results.by, 0).labels
-        columns["by"] = np.fromiter(labels, object, len(labels))
-    return columns | (
-        {} if results.contrasts is None else {"contrast": np.array(results.contrasts)}
-    )
+        results = _regress.regress(samples_of(samples, axis, where, design), design)
+    return columns_of(results)
 
 
 def permute(
@@ -121,6 +118,7 @@ def permute(
     (69, array([0.029]))
     """
     design = Design(
+        "permute",
         groups=groups,
         reference=reference,
         contrast=contrast,
@@ -131,13 +129,16 @@ def permute(
         equal_var=equal_var,
         moderate=moderate,
         counts=counts,
+        flip=flip,
+        block=block,
         serial=serial,
         check=check,
     )
-    options = DrawOptions(flip=flip, block=block, n=n, rng=rng, alpha=alpha, progress=progress)
+    options = DrawOptions(n=n, rng=rng, alpha=alpha, progress=progress)
+    design = checked(design)
     with one_warning():
-        results, values, scheme = _analysis.permute(
-            _data(samples, axis, where, counts), design, options
+        results, values, scheme = _permute.permute(
+            samples_of(samples, axis, where, design), design, options
         )
     (statistic,) = results.columns.values()
     return statistic[0, 0, ...], Permutations(values.copy(), scheme)
@@ -172,8 +173,20 @@ class _Positions(NamedTuple):
         return array
 
 
-def _data(samples: Any, axis: int, where: Any, counts: object) -> Samples:
-    if counts is True and hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
+def columns_of(results: Results) -> Columns:
+    """The fits and the contrasts keep their axes only if they have labels."""
+    at = slice(None) if results.by else 0, slice(None) if results.several else 0, ...
+    columns = {name: values[at] for name, values in results.columns.items()}
+    if results.by:
+        labels = SampleGroups.of(results.by, 0).labels
+        columns["by"] = np.fromiter(labels, object, len(labels))
+    if results.several:
+        columns["contrast"] = np.array(results.contrasts)
+    return columns
+
+
+def samples_of(samples: Any, axis: int, where: Any, design: Design) -> Samples:
+    if design.counts and hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
         values = samples if axes_of(axis, 2)[0] else samples.T
     else:
         values = unmasked(as_array(samples, "The first argument", any_unit=True))

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+from typing import TypeVar
 
 import numpy as np
+
+Word = TypeVar("Word", bound=str)
 
 MAX_N_TESTS = 10**15  # counts stay exact in float64
 MAX_N_BOOT = 10**6
@@ -56,6 +59,13 @@ def flag(name: str, value: object) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     raise TypeError(f"{name} must be True or False; got {show(value)}.")
+
+
+def flag_or_word(name: str, value: object, word: Word) -> bool | Word:
+    if isinstance(value, str):
+        choice(f"{name}, if not True or False,", value, [word])
+        return word
+    return flag(name, value)
 
 
 def number(

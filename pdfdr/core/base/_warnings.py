@@ -2,12 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
 _LIBRARIES = frozenset({"pdfdr", "pandas", "xarray", "contextlib"})
+_MOST_OF_PARTS = 3
 _pending: ContextVar[list[str] | None] = ContextVar("pdfdr_warnings", default=None)
 
 
@@ -28,6 +29,15 @@ def warn(*messages: str) -> None:
         while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES:
             frame, level = frame.f_back, level + 1
         warnings.warn("\n".join(dict.fromkeys(messages)), FDRWarning, stacklevel=level)
+
+
+def warn_of_parts(findings: Iterable[tuple[str, str]]) -> None:
+    """Warn of each (part, message), where the part is a group of by= or nothing. Many are cut."""
+    findings = dict.fromkeys(findings)
+    of_parts = [f"For {part} of by=: {message}" for part, message in findings if part]
+    warn(*(message for part, message in findings if not part), *of_parts[:_MOST_OF_PARTS])
+    if len(of_parts) > _MOST_OF_PARTS:
+        warn(f"Other groups of by= have {len(of_parts) - _MOST_OF_PARTS:,} more warnings.")
 
 
 @contextmanager

@@ -172,7 +172,7 @@ def _with_draws(
     if not (parametric or simulated) and given.get("n_tests") is not None:
         raise ValueError("n_tests= cannot go with null=: the draws must cover the whole family.")
     if scale and parametric and own:
-        if scheme and scheme.model.serial:
+        if scheme and scheme.noise.resamples_residuals:
             raise ValueError(
                 "The t of permute(serial=True) does not follow a t distribution. Leave out stat=, "
                 "or use the p-values of regress(serial=True)."

@@ -1,77 +1,112 @@
-"""What the checks of a model read: facts about the analysis, and an excerpt's residuals."""
+"""What the checks of one fit read: its model, and the residuals of an excerpt of its tests."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.base._types import Floats
+from pdfdr.core.checks import _excerpt
 from pdfdr.core.checks._excerpt import Excerpt
+from pdfdr.core.design._building import Regression
+from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design
+from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._centring import centred
 from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import dots
+from pdfdr.core.noise._noise import Noise
 
 
-class Factor(NamedTuple):
-    name: str
-    codes: Ints
+class Evidence:
+    """Its arrays have a row for each test of the excerpt. Each is made when it is first read."""
+
+    def __init__(
+        self,
+        excerpt: Excerpt,
+        regression: Regression,
+        noise: Noise,
+        sheet: Sheet,
+        design: Design,
+        is_map: bool,
+        draws: str,
+    ) -> None:
+        self.excerpt, self.regression, self.noise, self.design = excerpt, regression, noise, design
+        self.model, self.n_tests, self.is_map = regression.model, excerpt.n_tests, is_map
+        self.sheet = sheet
+        """A row for each sample of the data. That of `regression` may have subjects instead."""
+        self.draws = draws
+        """How `permute` rearranges the samples: "shuffle", "flip" or "blocks". Otherwise empty."""
+
+    @cached_property
+    def _fitted(self) -> tuple[Floats, Floats, Floats]:
+        """The samples, the residuals and `present`, of the tests that leave any residuals."""
+        samples, model = self.excerpt.samples, self.model
+        values, _, _, present = centred(samples, model)
+        with np.errstate(all="ignore"):
+            values = np.ascontiguousarray(values[:, : model.size])
+            fits, residuals = model.solver(present).fit(values, True)
+            sizes = np.count_nonzero(residuals, axis=1, keepdims=True)
+            residuals /= np.sqrt(dots(residuals, residuals) / sizes)
+        usable = np.isfinite(residuals).all(axis=1) & (fits.residual_sd[:, 0] > 0)
+        present = np.ones((1, model.size)) if present is None else present[usable]
+        return samples[usable], residuals[usable], present
+
+    @property
+    def residuals(self) -> Floats:
+        """Of the whole model, with a mean square of 1 in each test, and 0 for a missing sample."""
+        return self._fitted[1]
+
+    @property
+    def present(self) -> Floats:
+        """1 where a test has the sample. It has a single row if no sample is missing."""
+        return self._fitted[2]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The used columns of the data."""
+        return self.model.select(self._fitted[0]).astype(float)
+
+    @cached_property
+    def null_residuals(self) -> Floats:
+        """The residuals on the nuisance alone, in the units of the data."""
+        values, shift, scale, present = centred(self._fitted[0], self.model)
+        nuisance = self.model.nuisance(present)
+        with np.errstate(all="ignore"):
+            mean = shift * nuisance.present if self.model.kind == "mean" else 0
+            return nuisance.residuals(values[:, : self.model.size] * scale + mean)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the labels of the model's samples are times."""
+        return self.model.subjects is None and bool(self.sheet.times)
+
+    @property
+    def assumes_plain_noise(self) -> bool:
+        """Whether the shape of the noise is taken as known, and not learnt from the data."""
+        return not (self.noise.shares_prior or self.model.responses > 1)
+
+    @property
+    def compares_two_groups(self) -> bool:
+        return self.regression.in_second is not None and self.model.kind == "groups"
 
 
-class Context(NamedTuple):
-    labels: Sequence[Any]
-    """Of the columns of the data."""
-    time_order: Ints
-    """The model's samples from the earliest to the latest, or else as they are stored."""
-    timed: bool
-    """Whether the labels of the samples are times."""
-    is_map: bool
-    has_groups: bool
-    in_second: Bools | None
-    """If two groups are compared: the samples of the second."""
-    counts: bool
-    averaged: bool
-    """Whether the model allows for autocorrelation or unequal variances itself."""
-    draws: Literal["", "shuffle", "flip", "blocks"]
-    """How `permute` rearranges the samples. It is empty for `regress`."""
-    possible_subjects: tuple[Factor, ...]
-    """Factors outside the design that are nested in its groups."""
-    numbered_confounds: tuple[Factor, ...]
-    """Confounds with a slope that take only a few whole values."""
-
-
-class Evidence(NamedTuple):
-    model: Model
-    context: Context
-    n_tests: int
-    """The number of all the tests. The arrays below have a row for each test of the excerpt."""
-    values: Floats
-    """The used columns of the data."""
-    null_residuals: Floats
-    """The residuals on the nuisance alone, in the units of the data."""
-    residuals: Floats
-    """Of the whole model, with a mean square of 1 in each test, and 0 for a missing sample."""
-    present: Floats
-    """It has a single row if no sample is missing."""
-
-
-def evidence_of(excerpt: Excerpt, model: Model, context: Context) -> Evidence:
-    values, shift, scale, present = centred(excerpt.samples, model)
-    values, solver = np.ascontiguousarray(values[:, : model.size]), model.solver(present)
-    with np.errstate(all="ignore"):
-        mean = shift * solver.nuisance.present if model.kind == "mean" else 0
-        null_residuals = solver.nuisance.residuals(values * scale + mean)
-        residuals = solver.fit(values, True)[1]
-        sizes = np.count_nonzero(residuals, axis=1, keepdims=True)
-        residuals /= np.sqrt(dots(residuals, residuals) / sizes)
-    usable = np.isfinite(residuals).all(axis=1)
-    return Evidence(
-        model=model,
-        context=context,
-        n_tests=excerpt.n_tests,
-        values=model.select(excerpt.samples)[usable].astype(float),
-        null_residuals=null_residuals[usable],
-        residuals=residuals[usable],
-        present=np.ones((1, model.size)) if present is None else present[usable],
+def evidence_of(
+    passes: SamplePasses,
+    tables: Any,
+    regression: Regression,
+    noise: Noise,
+    sheet: Sheet,
+    design: Design,
+    draws: str = "",
+) -> Any:
+    """The `Evidence` of a fit whose results are `tables`. It is lazy if they are."""
+    excerpts = passes.over_samples("excerpt", _excerpt.excerpt, tables, regression.model)
+    excerpt = passes.merged(excerpts, _excerpt.merged)
+    without_columns: dict[str, Any] = dict.fromkeys(COLUMN_KEYWORDS)  # the sheet has them
+    design, is_map = design._replace(**without_columns), sum(n > 1 for n in passes.shape) > 1
+    return passes.each(
+        "evidence", Evidence, excerpt, regression, noise, sheet, design, is_map, draws
     )
 
 

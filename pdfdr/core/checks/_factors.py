@@ -9,9 +9,26 @@ from pdfdr.core.linear._projection import Projection, dots
 _MOST_STRATA = 200
 
 
+def incomplete_subjects(evidence: Evidence) -> str:
+    incomplete = evidence.excerpt.incomplete
+    if not (count := np.count_nonzero(incomplete)):
+        return ""
+    return (
+        f"{count:,} of the {incomplete.size:,} subjects lack a value that some tests need, and are "
+        f"left out of those tests; that happens {incomplete.sum():,} times. If the values are "
+        "missing at random, that only costs power, and check=False hides this warning."
+    )
+
+
 def undeclared_subjects(evidence: Evidence) -> str:
-    for name, codes in evidence.context.possible_subjects:
-        if _explains_residuals(evidence, codes):
+    """A column outside the design that is nested in its groups."""
+    sheet, groups = evidence.regression.sheet, evidence.regression.hypothesis.groups
+    for column in sheet.unused:
+        codes, name = column.codes, column.label
+        if not groups.size < column.distinct.size < codes.size or codes.min() < 0:
+            continue
+        nested = not any(factor.varies_within(codes) for factor in sheet.groups)
+        if nested and _explains_residuals(evidence, codes):
             what = f"the same {name!r}" if name else "the same label"
             remedy = f"subject={name!r}" if name else "their labels as subject="
             return (
@@ -23,12 +40,19 @@ def undeclared_subjects(evidence: Evidence) -> str:
 
 
 def numbered_categories(evidence: Evidence) -> str:
-    for name, codes in evidence.context.numbered_confounds:
-        if _explains_residuals(evidence, codes):
+    """A confound with a slope that takes only a few whole values."""
+    if evidence.model.subjects is not None:
+        return ""
+    for column in evidence.regression.sheet.confounds:
+        count = column.distinct.size
+        few = 3 <= count <= min(31, column.codes.size / 2)
+        if column.is_factor or column.kind != "numbers" or not few:
+            continue
+        whole = np.all(column.numbers() == np.rint(column.numbers()))
+        if whole and _explains_residuals(evidence, column.codes):
             return (
-                f"{name} holds numbers, so it gets one slope. Its {codes.max() + 1} values fit "
-                "much better as categories, as those of batches or months do. Convert it to text "
-                "with "
+                f"{column.name} holds numbers, so it gets one slope. Its {count} values fit much "
+                "better as categories, as those of batches or months do. Convert it to text with "
                 '.astype(str), as in confounds=data["time.month"].astype(str).'
             )
     return ""
@@ -56,3 +80,6 @@ def _explains_residuals(evidence: Evidence, codes: Ints) -> bool:
     varying = left[usable & left.any(axis=1)]
     share = 1 / usable.sum() + shared_noise(varying, float(np.median(wider.dof)))
     return bool(z[usable].clip(-6, 6).mean() > max(0.3, 3.1 * np.sqrt(min(share, 1))))
+
+
+CHECKS = undeclared_subjects, numbered_categories

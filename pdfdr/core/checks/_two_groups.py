@@ -15,7 +15,9 @@ _ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances fr
 
 
 def far_tail_of_welch(evidence: Evidence) -> str:
-    in_second, n_tests, gaps = evidence.context.in_second, evidence.n_tests, 1 - evidence.present
+    if evidence.noise.name != "welch" or evidence.draws:
+        return ""
+    in_second, n_tests, gaps = evidence.regression.in_second, evidence.n_tests, 1 - evidence.present
     assert in_second is not None
     sizes = [int(group.sum() - np.median(gaps @ group)) for group in (~in_second, in_second)]
     level = _LEVEL / max(n_tests, 1)
@@ -62,7 +64,10 @@ def pooled_variance(evidence: Evidence) -> str:
     """
     from scipy.special import fdtri, polygamma
 
-    residuals, in_second = evidence.residuals, evidence.context.in_second
+    pooled = evidence.assumes_plain_noise and not evidence.noise.allows_unequal_variances
+    if not (pooled and evidence.compares_two_groups) or evidence.draws:
+        return ""
+    residuals, in_second = evidence.residuals, evidence.regression.in_second
     residual_share = evidence.present * (1 - leverage(evidence.model))
     assert in_second is not None
     small = in_second if 2 * in_second.sum() < in_second.size else ~in_second
@@ -87,3 +92,6 @@ def pooled_variance(evidence: Evidence) -> str:
         f"The variance of the smaller group is about {ratio:.1f} times that of the larger. A "
         f"pooled variance then gives p-values that are too small. {_ADVICE}"
     )
+
+
+CHECKS = far_tail_of_welch, pooled_variance

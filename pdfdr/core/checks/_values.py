@@ -16,9 +16,8 @@ _COUNTS = (
 
 def _is_assay(evidence: Evidence) -> bool:
     """Whether the tests may be the many features of one kind of measurement, such as genes."""
-    context = evidence.context
     return evidence.n_tests >= _MANY_TESTS and not (
-        context.is_map or context.timed or context.counts
+        evidence.is_map or evidence.is_timed or evidence.design.counts
     )
 
 
@@ -32,7 +31,7 @@ def _are_counts(known: Floats) -> bool:
 
 def repeated_sample(evidence: Evidence) -> str:
     """Two samples that agree in every test, which chance cannot explain."""
-    values, used, labels = evidence.values, evidence.model.used, evidence.context.labels
+    values, used, labels = evidence.values, evidence.model.used, evidence.sheet.labels
     if len(values) < 2:
         return ""
     mixture = np.sqrt(np.arange(2, len(values) + 2))[:, None]
@@ -57,7 +56,7 @@ def repeated_sample(evidence: Evidence) -> str:
 
 def zeros_for_missing(evidence: Evidence) -> str:
     """Exact zeros, far below all the other values."""
-    if evidence.n_tests < 20 or evidence.context.is_map or evidence.context.counts:
+    if evidence.n_tests < 20 or evidence.is_map or evidence.design.counts:
         return ""
     if np.count_nonzero(zeros := evidence.values == 0) < 3:
         return ""
@@ -89,10 +88,9 @@ def unlogged_values(evidence: Evidence) -> str:
     ):
         return ""
     if _is_whole(known) and known.max() < 2**53:
-        return (
-            f"The values look like raw counts. {_COUNTS} If they are intensities, take logs."
-            * _are_counts(known)
-        )
+        if not _are_counts(known):
+            return ""
+        return f"The values look like raw counts. {_COUNTS} If they are intensities, take logs."
     return (
         "The values look like intensities on a linear scale: their standard deviation grows with "
         "their mean. A linear model then loses power. Take logs first, as with "
@@ -125,9 +123,10 @@ def shifted_samples(evidence: Evidence) -> str:
     """
     from scipy.special import fdtrc
 
-    model, residuals = evidence.model, evidence.null_residuals
-    if not (_is_assay(evidence) and evidence.context.has_groups) or model.responses > 1:
+    model = evidence.model
+    if not (_is_assay(evidence) and evidence.regression.sheet.groups) or model.responses > 1:
         return ""
+    residuals = evidence.null_residuals
     scores = residuals @ tested_directions(model).T
     if (share := float(np.mean(scores @ np.median(scores, axis=0) > 0))) < 0.8:
         return ""
@@ -145,3 +144,6 @@ def shifted_samples(evidence: Evidence) -> str:
         "false discoveries. Centre each sample first. If the samples are the columns, use "
         "data - data.median(). If the shift is real, pass check=False."
     )
+
+
+CHECKS = repeated_sample, zeros_for_missing, unlogged_values, shifted_samples

@@ -12,10 +12,11 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import MOST_GROUPS
 from pdfdr.core.design._columns import Variable, combined
-from pdfdr.core.design._keywords import ModelOptions
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 
 MOST_CONTRASTS = 5000
+_WORDS = "pairwise", "interaction"
 
 
 class SampleGroups(NamedTuple):
@@ -69,9 +70,18 @@ class Hypothesis(NamedTuple):
     overall: bool = False
     """Whether it is the default: that all the groups have one mean."""
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether it tests several differences at once, by an F."""
+        return len(self.contrasts) == 1 and len(self.contrasts[0].weights) > 1
 
-def hypothesis_of(sheet: Sheet, settings: ModelOptions) -> Hypothesis:
-    contrast, reference = settings.contrast, settings.reference
+    def one_by_one(self) -> list["Hypothesis"]:
+        """A hypothesis for each contrast."""
+        return [self._replace(contrasts=[contrast]) for contrast in self.contrasts] or [self]
+
+
+def hypothesis_of(sheet: Sheet, design: Design) -> Hypothesis:
+    contrast, reference = design.contrast, design.reference
     is_interaction = isinstance(contrast, str) and contrast == "interaction"
     if not sheet.groups:
         if contrast is not None or reference is not None:
@@ -108,7 +118,12 @@ def hypothesis_of(sheet: Sheet, settings: ModelOptions) -> Hypothesis:
     return Hypothesis(groups, [Contrast(name, identity[1:] - identity[0])], overall=True)
 
 
-_WORDS = "pairwise", "interaction"
+def contrast_names(sheet: Sheet, hypothesis: Hypothesis) -> list[str]:
+    if hypothesis.contrasts:
+        return [contrast.name for contrast in hypothesis.contrasts]
+    if len(sheet.against) > 1:
+        return ["any slope against " + ", ".join(x.label or x.name for x in sheet.against)]
+    return [_slope_name(sheet.against[0]) if sheet.against else "mean - 0"]
 
 
 def _with_reference_first(factors: tuple[Variable, ...], reference: Any) -> tuple[Variable, ...]:
@@ -153,8 +168,9 @@ def _interaction(groups: SampleGroups, against: tuple[Variable, ...]) -> Contras
             'contrast="interaction" needs several factors, as in groups=["arm", "visit"]; or '
             "groups= together with one column in against=."
         )
-    for factor in (factor for factor in factors if factor.distinct.size < 2):
-        raise ValueError(f"{factor.name} has only one label, so it has no interaction.")
+    for factor in factors:
+        if factor.distinct.size < 2:
+            raise ValueError(f"{factor.name} has only one label, so it has no interaction.")
     if len(factors) > 1 and groups.size < math.prod(factor.distinct.size for factor in factors):
         occur = set(groups.labels)
         absent = (x for x in itertools.product(*(f.labels for f in factors)) if x not in occur)
@@ -171,11 +187,11 @@ def _interaction(groups: SampleGroups, against: tuple[Variable, ...]) -> Contras
         else f"({', '.join(map(str, f.labels))})"
         for f in factors
     ]
-    terms += [slope_name(column) for column in against]
+    terms += [_slope_name(column) for column in against]
     return Contrast("interaction " + " x ".join(terms), weights)
 
 
-def slope_name(column: Variable) -> str:
+def _slope_name(column: Variable) -> str:
     if column.kind != "numbers":
         return "slope per year"
     if column.ordered:

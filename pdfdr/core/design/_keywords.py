@@ -1,18 +1,19 @@
-"""The keywords of a design: as they are given, and with their flags checked."""
+"""The keywords of a call that describe its model, and the features that they give it."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
 
 COLUMN_KEYWORDS = "groups", "against", "within", "confounds", "subject", "by"
-"""Those that give a value for each sample."""
+"""Those that give a value for each sample. The sheet reads and checks them."""
 
 
 class Design(NamedTuple):
-    """The keywords of `regress` and `permute` that describe the model, not yet checked."""
+    """What a call on raw samples asks for."""
 
+    verb: str
     groups: object = None
     against: object = None
     within: object = None
@@ -21,73 +22,52 @@ class Design(NamedTuple):
     by: object = None
     reference: object = None
     contrast: object = None
-    equal_var: object = False
-    moderate: object = False
-    serial: object = False
-    counts: object = False
-    min_effect: object = None
-    check: object = True
-
-
-class ModelOptions(NamedTuple):
-    reference: object
-    contrast: object
-    pooled: bool
-    estimated: bool
-    """Whether the ratio of two groups' variances is learnt from all the tests."""
-    moderate: bool
-    trend: bool
-    serial: bool
-    counts: bool
-    min_effect: float | None
-    check: bool
-    permuted: bool = False
-    blocks: bool = False
-    """Whether `permute` moves blocks of successive samples."""
+    equal_var: bool | Literal["estimate"] = False
+    moderate: bool | Literal["trend"] = False
+    serial: bool = False
+    counts: bool = False
+    min_effect: float | None = None
+    flip: bool = False
+    block: int | None = None
+    check: bool = True
 
     @property
     def uses_time(self) -> bool:
-        return self.serial or self.blocks
+        """Whether the order of the samples matters."""
+        return bool(self.serial) or self.block not in (None, 1)
 
-    @property
-    def has_prior(self) -> bool:
-        """Whether a test's result depends on the other tests."""
-        return self.moderate or self.serial or self.estimated
-
-
-def options_of(design: Design) -> ModelOptions:
-    pooled, estimated = _flag_or_word("equal_var", design.equal_var, "estimate")
-    moderate, trend = _flag_or_word("moderate", design.moderate, "trend")
-    serial, counts = check.flag("serial", design.serial), check.flag("counts", design.counts)
-    others = {
-        "counts=True": counts,
-        "moderate=": moderate,
-        'equal_var="estimate"': estimated,
-        "subject=": design.subject is not None,
-    }
-    for other in (name for name, given in others.items() if given and serial):
-        raise ValueError(
-            f"serial=True cannot be combined with {other}, because it models one time series for "
-            "each test. Pass only one of the two."
+    def validated(self) -> "Design":
+        """The same design in plain Python values, or the error for a wrong value."""
+        counts, least = check.flag("counts", self.counts), self.min_effect
+        moderate = check.flag_or_word("moderate", self.moderate, "trend")
+        if least is not None:
+            least = check.number("min_effect", least, 0, np.inf, "[)")
+        return self._replace(
+            equal_var=check.flag_or_word("equal_var", self.equal_var, "estimate"),
+            moderate="trend" if counts else moderate,
+            serial=check.flag("serial", self.serial),
+            counts=counts,
+            min_effect=least,
+            flip=check.flag("flip", self.flip),
+            check=check.flag("check", self.check),
         )
-    least = design.min_effect
-    return ModelOptions(
-        reference=design.reference,
-        contrast=design.contrast,
-        pooled=pooled,
-        estimated=estimated,
-        moderate=moderate or counts,
-        trend=trend or counts,
-        serial=serial,
-        counts=counts,
-        min_effect=None if least is None else check.number("min_effect", least, 0, np.inf, "[)"),
-        check=check.flag("check", design.check),
-    )
+
+    def features(self) -> set[str]:
+        """What the keywords ask for, in the words of the table of limits."""
+        asked = {
+            "counts=True": self.counts,
+            "moderate=": self.moderate,
+            "equal_var=True": self.equal_var is True,
+            'equal_var="estimate"': self.equal_var == "estimate",
+            "serial=True": self.serial,
+            "min_effect=": self.min_effect is not None,
+            "subject=": _is_given(self.subject),
+            "within=": _is_given(self.within),
+            "flip=True": self.flip,
+            "block=": self.block not in (None, 1),
+        }
+        return {self.verb} | {feature for feature, is_asked in asked.items() if is_asked}
 
 
-def _flag_or_word(name: str, value: object, word: str) -> tuple[bool, bool]:
-    """Whether the keyword is set, and whether it is set to the word."""
-    if isinstance(value, str):
-        check.choice(f"{name}, if not True or False,", value, [word])
-        return True, True
-    return check.flag(name, value), False
+def _is_given(columns: object) -> bool:
+    return len(columns) > 0 if isinstance(columns, list | tuple) else columns is not None

@@ -122,8 +122,8 @@ def advice_for(factor: Variable, groups: SampleGroups) -> str:
 
 def confound_basis(
     tested: Tested, terms: Sequence[Term], strata: Ints | None, centre: bool, strata_advice: str
-) -> Floats:
-    """An orthonormal basis of the nuisance columns, beside the strata.
+) -> tuple[Floats, tuple[str, ...]]:
+    """An orthonormal basis of the nuisance columns beside the strata, and the terms that add to it.
 
     `centre`: without strata, remove the means of the confounds all the same. The tested mean is
     then the mean over the samples, and not the value where the confounds are 0.
@@ -156,7 +156,8 @@ def confound_basis(
         include(term.columns)
         ends.append(len(basis))
     if collinear(ends[-1]) is None:
-        return np.reshape(basis, (len(basis), size))
+        added = (term.name for term, new in zip(terms, np.diff(ends), strict=True) if new)
+        return np.reshape(basis, (len(basis), size)), tuple(dict.fromkeys(added))
 
     at, victim = next((i, name) for i, end in enumerate(ends) if (name := collinear(end)))
     has_strata = strata is not None and strata.any()
@@ -166,7 +167,8 @@ def confound_basis(
             "the other tested columns. Each slope needs its own variation, in each group."
         )
     cause, advice = (terms[at - 1].name, terms[at - 1].advice) if at else ("within=", strata_advice)
-    cause += ", with the terms before it," * (at > 1 or (at == 1 and bool(has_strata)))
+    if at > 1 or (at == 1 and has_strata):
+        cause += ", with the terms before it,"
     raise ValueError(
         f"{cause} is collinear with {victim}, so their effects cannot be separated. "
         + (advice or "Add samples in which the two differ. Leave it out only if it has no effect.")

@@ -13,7 +13,7 @@ from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _column_checks
 from pdfdr.core.design._columns import Variable, variable_of
-from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design, ModelOptions
+from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design
 
 MOST_SAMPLES = 20_000_000
 
@@ -58,6 +58,12 @@ class Sheet(NamedTuple):
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
 
+    @property
+    def part(self) -> str:
+        """What warnings call these samples, if they are one group of by=."""
+        labels = tuple(column.labels[0] for column in self.by)
+        return check.show(labels if len(labels) > 1 else labels[0]) if labels else ""
+
     def columns(self) -> Iterator[tuple[str, Variable]]:
         return ((keyword, each) for keyword in COLUMN_KEYWORDS for each in getattr(self, keyword))
 
@@ -69,7 +75,7 @@ class Sheet(NamedTuple):
         return self._replace(samples=self.samples[some], **taken)
 
 
-def read_sheet(design: Design, source: SampleSource, settings: ModelOptions) -> Sheet:
+def read_sheet(design: Design, source: SampleSource) -> Sheet:
     """Read and check the columns, and leave out the samples that lack a value in one of them."""
     if (size := len(source.labels)) > MOST_SAMPLES:
         raise ValueError(
@@ -77,19 +83,19 @@ def read_sheet(design: Design, source: SampleSource, settings: ModelOptions) -> 
             "dim= names the samples, and not the tests."
         )
     columns: dict[str, Any] = {
-        keyword: tuple(_read(keyword, getattr(design, keyword), source, settings.check))
+        keyword: tuple(_read(keyword, getattr(design, keyword), source, design.check))
         for keyword in COLUMN_KEYWORDS
     }
-    if (times := source.times(settings.serial)) is not None:
+    if (times := source.times(bool(design.serial))) is not None:
         column = variable_of(times, "the time labels")
         if column.codes.min(initial=0) >= 0:
             columns["times"] = (column,)
-        elif settings.uses_time:
+        elif design.uses_time:
             raise ValueError(
                 "Some time labels are missing, so the order of the samples is not known. Correct "
                 "them, or drop those samples."
             )
-    if settings.check and columns["groups"] and not columns["subject"]:
+    if design.check and columns["groups"] and not columns["subject"]:
         used = {column.label for keyword in COLUMN_KEYWORDS for column in columns[keyword]}
         others = ((name, x) for name, x in source.possible_subjects() if name not in used)
         columns["unused"] = tuple(variable_of(x, "", name or "") for name, x in others)
@@ -171,7 +177,8 @@ def _complete(sheet: Sheet) -> Sheet:
                 )
             known = ~np.isnan(numbers)
         complete &= known
-        incomplete_columns += [column.name] * (not known.all())
+        if not known.all():
+            incomplete_columns.append(column.name)
     lacking = " or ".join(incomplete_columns)
     if complete.sum() < 2:
         cause = f" The others lack a value in {lacking}." if lacking else ""

@@ -21,18 +21,18 @@ from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._subjects import Reduction
 
 
-class SecondStage(NamedTuple):
-    """A design whose samples are the subjects."""
+class Stage(NamedTuple):
+    """What one model is built from. In a second stage, the samples are the subjects."""
 
     used: Ints
-    """The columns of the data that `reduction` takes."""
-    reduction: Reduction
+    """The columns of the data that the model reads."""
+    reduction: Reduction | None
     sheet: Sheet
-    """A row for each subject. Its confounds are in `terms`."""
+    """A row for each of the model's samples. Its confounds are in `terms`."""
     hypothesis: Hypothesis
     terms: list[Term]
     summary: str
-    """What each subject is reduced to: its "mean", "contrast" or "slope"."""
+    """What each subject is reduced to: its "mean", "contrast" or "slope". Empty without any."""
 
 
 def varies_within_subjects(sheet: Sheet) -> bool:
@@ -40,21 +40,26 @@ def varies_within_subjects(sheet: Sheet) -> bool:
     return any(column.varies_within(subjects) for column in (*sheet.groups, *sheet.against))
 
 
-def second_stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[SecondStage]:
-    """One for all the contrasts if they compare subjects' means, and otherwise one for each."""
+def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
+    """One for all the contrasts; or if they compare samples within subjects, one for each."""
+    if not sheet.subject:
+        terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
+        yield Stage(sheet.samples, None, sheet, hypothesis, terms, "")
+        return
     subjects, first = combined(sheet.subject)
-    for column in (column for column in sheet.within if column.varies_within(subjects)):
-        raise ValueError(
-            f"{column.name} varies within subjects, so it cannot form strata of subjects. Pass it "
-            "in confounds=."
-        )
+    for column in sheet.within:
+        if column.varies_within(subjects):
+            raise ValueError(
+                f"{column.name} varies within subjects, so it cannot form strata of subjects. Pass "
+                "it in confounds=."
+            )
     if not varies_within_subjects(sheet):
         groups = SampleGroups.of(
             [factor.take(first) for factor in hypothesis.groups.factors], first.size
         )
         reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
         across = hypothesis._replace(groups=groups)
-        yield SecondStage(sheet.samples, reduction, sheet.take(first), across, terms, "mean")
+        yield Stage(sheet.samples, reduction, sheet.take(first), across, terms, "mean")
         return
     if len(sheet.against) > 1:
         raise ValueError(
@@ -67,7 +72,7 @@ def second_stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[SecondStage]
 
 def _within_subjects(
     sheet: Sheet, subjects: Ints, hypothesis: Hypothesis, contrast: Contrast
-) -> SecondStage:
+) -> Stage:
     groups, size = hypothesis.groups, subjects.size
     varying = [factor.varies_within(subjects) for factor in groups.factors]
     arms, conditions = (
@@ -103,7 +108,7 @@ def _within_subjects(
     )
     across_sheet = sheet._replace(against=() if by_slope else sheet.against).take(one_each)
     summary = "slope" if by_slope else "contrast"
-    return SecondStage(sheet.samples[kept], reduction, across_sheet, across, terms, summary)
+    return Stage(sheet.samples[kept], reduction, across_sheet, across, terms, summary)
 
 
 def _factorised(table: Floats, name: str) -> tuple[Floats, Floats]:

@@ -27,8 +27,6 @@ class Model(NamedTuple):
     """An orthonormal basis of the confounds, with shape (c, n)."""
     strata: Ints | None
     """Each sample's stratum, or 0 for all. None if Z has no intercept, as when a mean is tested."""
-    welch: bool = False
-    """Whether each of two groups has its own variance. Otherwise the variance is pooled."""
     moderate: bool = False
     trend: bool = False
     """Whether the prior of the variances follows the mean of each test."""
@@ -38,10 +36,6 @@ class Model(NamedTuple):
     """Several contrasts of beta, each tested by its own t, with shape (contrasts, k)."""
     subjects: Reduction | None = None
     """If there is one, it reduces the used columns of the data to n subjects."""
-
-    @property
-    def serial(self) -> bool:
-        return self.times is not None
 
     @property
     def size(self) -> int:

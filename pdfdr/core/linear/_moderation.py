@@ -18,12 +18,14 @@ draw of `permute`.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._sort import scrambled
 from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.linear._least_squares import Fits
+from pdfdr.core.linear._passes import SamplePasses
 
 _FLOOR = 1e-5
 """Variances are raised to this share of their median, so that their logarithms stay moderate."""
@@ -61,6 +63,14 @@ class Prior(NamedTuple):
         return Prior(self.dof[numbers], self.sd[:, numbers], self.total_dof[numbers], self.knots)
 
 
+def learn(passes: SamplePasses, fits: Any, means: Any, trend: bool) -> tuple[Any, Any]:
+    """The `Prior` and the `Baseline` of all the tests, from the `Fits` of their chunks."""
+    whole = passes.merged(passes.each("survey", _survey_of, fits, means), _merged_surveys)
+    baseline = passes.each("baseline", _baseline_of, whole, trend)
+    sums = passes.merged(passes.each("moments", _moments_of, fits, means, baseline), added)
+    return passes.each("prior", prior_of, sums, baseline), baseline
+
+
 class Survey(NamedTuple):
     """The residual sd and the mean of all the tests, or of a million that their hashes pick."""
 
@@ -68,7 +78,13 @@ class Survey(NamedTuple):
     mean: Floats
 
 
-def survey(sd: Floats, mean: Floats) -> Survey:
+def _survey_of(fits: Fits, means: Floats | None) -> Survey:
+    usable = np.isfinite(fits.residual_sd) & (fits.dof > 0)
+    sd = fits.residual_sd[usable]
+    return _thinned(sd, np.zeros(sd.size) if means is None else means[usable])
+
+
+def _thinned(sd: Floats, mean: Floats) -> Survey:
     if sd.size <= _MOST_SURVEYED:
         return Survey(sd, mean)
     hashes = scrambled(sd.view(np.uint64) >> np.uint64(20))  # without the bits that rounding moves
@@ -76,8 +92,8 @@ def survey(sd: Floats, mean: Floats) -> Survey:
     return Survey(sd[kept], mean[kept])
 
 
-def merged_surveys(parts: Sequence[Survey]) -> Survey:
-    return survey(*map(np.concatenate, zip(*parts, strict=True)))
+def _merged_surveys(parts: Sequence[Survey]) -> Survey:
+    return _thinned(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Baseline(NamedTuple):
@@ -88,7 +104,7 @@ class Baseline(NamedTuple):
     knots: Floats
 
 
-def baseline_of(tests: Survey, trend: bool) -> Baseline:
+def _baseline_of(tests: Survey, trend: bool) -> Baseline:
     if not (varying := tests.sd[tests.sd > 0]).size:
         return Baseline(np.nan, np.zeros(1))
     sd = tests.sd if 2 * varying.size > tests.sd.size else varying
@@ -131,6 +147,14 @@ def added(parts: Sequence[Moments]) -> Moments:
 def joined(parts: Sequence[Moments]) -> Moments:
     """The moments of several batches of draws, side by side."""
     return Moments(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+
+def _moments_of(fits: Fits, means: Floats | None, baseline: Baseline) -> Moments:
+    with np.errstate(all="ignore"):
+        variance = (fits.residual_sd / baseline.sd) ** 2
+    dof = np.nan_to_num(fits.dof[:, 0])
+    mean = np.zeros(dof.size) if means is None else means[:, 0]
+    return moments(variance, dof, mean, baseline.knots)
 
 
 def moments(variance: Floats, dof: Floats, mean: Floats, knots: Floats) -> Moments:

@@ -1,6 +1,6 @@
 """How the steps of a fit reach the tests: all at once in memory, or lazily and chunk by chunk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from pdfdr.core.base._types import Array
@@ -17,14 +17,15 @@ class SamplePasses:
     shows_progress = True
 
     def __init__(self, samples: Array) -> None:
-        """The samples lie along the last axis."""
-        self._samples = as_matrix(samples)
+        """The samples lie along the last axis. `shape` is that of the tests."""
+        self._samples, self.shape = as_matrix(samples), samples.shape[:-1]
 
     def over_samples(self, name: str, work: Callable[..., Any], *results: Any) -> Any:
         """`work(samples, *results)` for each chunk, whose samples have shape (tests, samples)."""
         return work(self._samples, *results)
 
-    def each(self, name: str, work: Callable[..., Any], *results: Any) -> Any:
+    @classmethod
+    def each(cls, name: str, work: Callable[..., Any], *results: Any) -> Any:
         """`work(*results)` for each chunk; or once, if no result belongs to a chunk."""
         return work(*results)
 
@@ -36,6 +37,18 @@ class SamplePasses:
         """The value of a merged result."""
         return result
 
-    def as_array(self, tables: Any, rows: int, shape: tuple[int, ...]) -> Any:
-        """Join the chunks' results of shape (rows, tests) into an array of shape (rows, *shape)."""
-        return tables.reshape(rows, *shape)
+    @classmethod
+    def after(cls, step: Any, array: Any) -> Any:
+        """The same array. If it is lazy, computing it runs `step` too."""
+        return array
+
+    def as_array(self, tables: Any, rows: int) -> Any:
+        """Join the chunks' results of shape (rows, tests), and give the tests their own shape."""
+        return tables.reshape(rows, *self.shape)
+
+    def as_columns(self, tables: Any, names: Sequence[str], contrasts: int) -> dict[str, Any]:
+        """From (names * contrasts, tests) to an array (1, contrasts, *tests) for each name."""
+        array = self.as_array(tables, len(names) * contrasts)
+        return {
+            name: array[None, i * contrasts : (i + 1) * contrasts] for i, name in enumerate(names)
+        }

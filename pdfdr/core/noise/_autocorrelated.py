@@ -1,14 +1,79 @@
 """`serial=`: noise that is correlated in time."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.design import _building
+from pdfdr.core.design._building import Regression
+from pdfdr.core.design._hypotheses import Hypothesis
+from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._times import whole_steps
+from pdfdr.core.linear._least_squares import Fits, Solver
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._passes import SamplePasses
+from pdfdr.core.noise import _averaging, _prais_winsten
 from pdfdr.core.noise._covariances import InnerProducts
+from pdfdr.core.noise._noise import Noise
 
 _TIMES_AT_ONCE = 16
+
+
+class Autocorrelated(Noise):
+    """`regress` averages over the autocorrelation. `permute` plugs in an estimate of it."""
+
+    name, keyword = "serial", "serial=True"
+    excludes: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("counts=True", "moderate=", 'equal_var="estimate"', "subject="),
+            "It models one time series for each test. Pass only one of the two.",
+        ),
+        "within=": "Use confounds= instead.",
+        "an F test": 'It has no F test. Pass a single contrast, as in contrast={"high": 1, "low": '
+        "-1}.",
+        **dict.fromkeys(
+            ("flip=True", "block="),
+            "It makes its own draws from the whitened residuals. Pass only one of the two.",
+        ),
+    }
+    shares_prior = allows_autocorrelation = resamples_residuals = True
+    follows_from_correlations = False
+    sentence = (
+        "The errors were modelled as a first-order autoregressive process. Each p-value was "
+        "averaged over the autocorrelation, with a prior that was estimated from all the tests."
+    )
+    sentence_in_permute = (
+        "The errors were modelled as a first-order autoregressive process, and whitened."
+    )
+
+    def regressions(
+        self, sheet: Sheet, hypothesis: Hypothesis, design: Design
+    ) -> Iterator[Regression]:
+        """One for each contrast. The sheet is in time order."""
+        times = whole_steps(sheet)
+        for one in hypothesis.one_by_one():
+            for regression in _building.regressions(sheet, one, design):
+                yield regression._replace(model=regression.model._replace(times=times))
+
+    def refuse_unfit(self, regression: Regression) -> None:
+        _building.refuse_too_few(regression, least_dof=2)  # the autocorrelation takes one
+
+    def tables(self, regression: Regression, passes: SamplePasses, design: Design) -> Any:
+        assert regression.model.times is not None
+        candidates = Autocorrelations.of(regression.model.times)
+        return _averaging.tables(regression.model, candidates, passes, design.min_effect)
+
+    def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
+        present = solver.nuisance.present
+        return _prais_winsten.fit(values, None if present.all() else present, model)
+
+    def draws(
+        self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool
+    ) -> Floats:
+        return _prais_winsten.draws(y, present, model, arrangements)
 
 
 class Autocorrelations(NamedTuple):

@@ -16,19 +16,20 @@ Ignatiadis, arXiv:2510.00432). This form of it rests on simulations, and not on 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._threads import parallel
 from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.linear import _moderation, _testing
 from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._student import TailTable
 from pdfdr.core.noise import _gls
 from pdfdr.core.noise._covariances import Covariances
-from pdfdr.core.noise._fitting import for_each_piece
 from pdfdr.core.noise._gls import OrdinaryFits
 
 _MOST_TESTS, _MOST_VALUES = 3000, 10**7
@@ -36,7 +37,7 @@ _EM_STEPS, _LEAST_EQUAL_SHARE = 500, 0.02
 
 
 class Ranks(NamedTuple):
-    """The tests that the prior is fitted to, known by their values of `ranking`."""
+    """The tests that the prior is fitted to, known by their values of `_ranking`."""
 
     values: Floats
     n_tests: int
@@ -52,7 +53,39 @@ class Mixture(NamedTuple):
         return Mixture(self.covariances.take(middle), np.ones(1))
 
 
-def ranking(samples: Floats, model: Model, covariances: Covariances) -> Floats:
+def tables(
+    model: Model, covariances: Covariances, passes: SamplePasses, min_effect: float | None
+) -> Any:
+    """The results of `regress` for each chunk. The passes before the last one learn the priors."""
+    means = passes.over_samples("means", model.means) if model.trend else None
+    values = passes.over_samples("ranking", _ranking, model, covariances)
+    ranks = passes.each("ranks", _evenly_spaced, passes.merged(values, _joined), model.size)
+    tests = passes.merged(passes.over_samples("chosen", _chosen, values, ranks), _merged)
+    mixture, prior = passes.each("mixture", _learn, tests, ranks, model, covariances, None), None
+    if model.moderate:
+        fits = passes.over_samples("fit", _residual_fits, model, mixture)
+        prior, _ = _moderation.learn(passes, fits, means, model.trend)
+        mixture = passes.each("mixture", _learn, tests, ranks, model, covariances, prior)
+    return passes.over_samples("table", _table, model, mixture, prior, means, min_effect)
+
+
+def _table(
+    samples: Floats,
+    model: Model,
+    mixture: Mixture,
+    prior: Prior | None,
+    means: Floats | None,
+    min_effect: float | None,
+) -> Floats:
+    fits, p = _fit(samples, model, mixture, prior, min_effect)
+    return _testing.table(fits, model, None, means, min_effect, p)
+
+
+def _joined(parts: Sequence[Floats]) -> Floats:
+    return np.concatenate(parts)
+
+
+def _ranking(samples: Floats, model: Model, covariances: Covariances) -> Floats:
     """A statistic of each test that says much about its covariance. NaN if a test says nothing.
 
     The small terms break ties between tests whose likelihoods differ. A change of units adds the
@@ -72,7 +105,7 @@ def ranking(samples: Floats, model: Model, covariances: Covariances) -> Floats:
     return values
 
 
-def evenly_spaced(values: Floats, n_samples: int) -> Ranks:
+def _evenly_spaced(values: Floats, n_samples: int) -> Ranks:
     ranked = np.sort(values[np.isfinite(values)])
     count = min(ranked.size, _MOST_TESTS, max(_MOST_VALUES // n_samples, 200))
     places = (np.arange(count) + 0.5) * ranked.size / max(count, 1)
@@ -86,18 +119,18 @@ class PriorTests(NamedTuple):
     samples: Floats
 
 
-def chosen(samples: Floats, values: Floats, ranks: Ranks) -> PriorTests:
+def _chosen(samples: Floats, values: Floats, ranks: Ranks) -> PriorTests:
     rows = np.flatnonzero(np.isin(values, ranks.values))
     distinct, first = np.unique(values[rows], return_index=True)
     return PriorTests(distinct, samples[rows[first]])
 
 
-def merged(parts: Sequence[PriorTests]) -> PriorTests:
+def _merged(parts: Sequence[PriorTests]) -> PriorTests:
     values, samples = map(np.concatenate, zip(*parts, strict=True))
-    return chosen(samples, values, Ranks(values, 0))
+    return _chosen(samples, values, Ranks(values, 0))
 
 
-def learn(
+def _learn(
     tests: PriorTests, ranks: Ranks, model: Model, covariances: Covariances, prior: Prior | None
 ) -> Mixture:
     """Fit the weights by EM. A share stays with equal weights, to keep odd tests safe."""
@@ -146,7 +179,7 @@ def _candidates(
     return _Candidates(fits.effect, se, log_likelihood, dof[:, 0])
 
 
-def residual_fits(samples: Floats, model: Model, mixture: Mixture) -> Fits:
+def _residual_fits(samples: Floats, model: Model, mixture: Mixture) -> Fits:
     """Only the residual sd and dof, under the prior's median. The variances' prior needs those."""
     fits, covariance = Fits.missing(len(samples)), mixture.median().covariances
 
@@ -160,7 +193,7 @@ def residual_fits(samples: Floats, model: Model, mixture: Mixture) -> Fits:
     return fits
 
 
-def fit(
+def _fit(
     samples: Floats, model: Model, mixture: Mixture, prior: Prior | None, min_effect: float | None
 ) -> tuple[Fits, Floats | None]:
     """Fits whose t and dof give the averaged p-value; and the p-values of `min_effect`.
@@ -193,7 +226,7 @@ def fit(
                     exact, np.abs(effect) <= min_effect, np.sum(weights * sum(sides), 0)
                 )
 
-    for_each_piece(fit_piece, _gls.pieces(samples, model), False)
+    parallel(fit_piece, _gls.pieces(samples, model))
     return fits, None if min_effect is None else np.minimum(p, 1)
 
 

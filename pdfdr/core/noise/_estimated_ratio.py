@@ -1,12 +1,65 @@
 """`equal_var="estimate"`: two groups whose ratio of variances is learnt from all the tests."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._types import Bools, Floats
+from pdfdr.core.design import _building, _matrix
+from pdfdr.core.design._building import Regression
+from pdfdr.core.design._hypotheses import Hypothesis
+from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._two_stage import stages
+from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import dots
+from pdfdr.core.noise import _averaging
 from pdfdr.core.noise._covariances import InnerProducts
+from pdfdr.core.noise._noise import Noise
+from pdfdr.core.noise._welch import refuse_group_of_one
+
+
+class EstimatedRatio(Noise):
+    name, keyword = "estimate", 'equal_var="estimate"'
+    excludes: ClassVar[Mapping[str, str]] = {
+        **Noise.excludes,
+        "permute": "It is for regress. In permute, flip=True allows unequal variances.",
+        "an F test": "It compares two groups at a time. Select the samples of two groups, or use "
+        "permute with flip=True.",
+    }
+    shares_prior = allows_unequal_variances = True
+    sentence = (
+        "The groups could have unequal variances. Each p-value was averaged over the ratio of the "
+        "variances, with a prior that was estimated from all the tests."
+    )
+
+    def regressions(
+        self, sheet: Sheet, hypothesis: Hypothesis, design: Design
+    ) -> Iterator[Regression]:
+        """One for each contrast. The covariances take no strata, so those become confounds."""
+        for one in hypothesis.one_by_one():
+            for stage in stages(sheet, one):
+                strata = [column._replace(categorical=True) for column in stage.sheet.within]
+                terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
+                stage = stage._replace(sheet=stage.sheet._replace(within=()), terms=terms)
+                yield _building.regression_of(stage, design)
+
+    def refuse_unfit(self, regression: Regression) -> None:
+        if (count := regression.hypothesis.groups.size) != 2:
+            remedy = "Select the samples of two groups, or use permute with flip=True."
+            if count < 2:
+                remedy = "Leave it out: differences within subjects need no equal variances."
+            raise ValueError(
+                f"{self.keyword} compares two groups of {regression.noun}s; got {count}. {remedy}"
+            )
+        refuse_group_of_one(regression)
+        _building.refuse_too_few(regression, least_dof=2)  # the ratio takes one
+
+    def tables(self, regression: Regression, passes: SamplePasses, design: Design) -> Any:
+        assert regression.in_second is not None
+        candidates = GroupVariances.of(regression.in_second)
+        return _averaging.tables(regression.model, candidates, passes, design.min_effect)
 
 
 class GroupVariances(NamedTuple):

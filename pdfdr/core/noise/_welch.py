@@ -1,14 +1,75 @@
 """Two groups with a variance each: Welch's t-test."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats
-from pdfdr.core.linear._least_squares import Fits
-from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING
+from pdfdr.core.design._building import Regression
+from pdfdr.core.linear._least_squares import Fits, Solver
+from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
+from pdfdr.core.noise._noise import Noise
 
 
-def unpooled(
+class Welch(Noise):
+    """The default for two groups alone. With a feature that it excludes, the default is pooled."""
+
+    name, keyword = "welch", ""
+    excludes: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        (
+            "a test without groups",
+            "more than two groups",
+            "a test within subjects",
+            "contrast=",
+            "within=",
+            "confounds=",
+            "moderate=",
+        ),
+        "Welch's t-test compares two groups, and has no other terms.",
+    )
+    allows_unequal_variances, follows_from_correlations = True, False
+
+    def refuse_unfit(self, regression: Regression) -> None:
+        refuse_group_of_one(regression)
+
+    def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
+        total_squares = dots(values, values)
+        pooled, residuals = solver.fit(values, False)
+        return _unpooled(pooled, residuals, total_squares, solver.nuisance.present, model.tested[0])
+
+    def draws(
+        self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool
+    ) -> Floats:
+        present = np.ones((1, model.size)) if present is None else present
+        if flips:
+            return _welch_t(y, present, model.tested.T, arrangements.T)
+        return _welch_t(y, present, arrangements.T, None)
+
+    def null_dof(self, model: Model, residual_dof: Floats) -> Floats:
+        """Welch's dof for equal variances, if the groups keep their shares of the samples."""
+        share = model.tested.mean()
+        n1, n2 = (np.maximum((residual_dof + 2) * part, 2) for part in (share, 1 - share))
+        return (1 / n1 + 1 / n2) ** 2 / (1 / (n1 * n1 * (n1 - 1)) + 1 / (n2 * n2 * (n2 - 1)))
+
+    def least_dof(self, model: Model) -> float:
+        in_second = model.tested.sum()
+        return min(in_second, model.size - in_second) - 1
+
+
+def refuse_group_of_one(regression: Regression) -> None:
+    groups = regression.hypothesis.groups
+    if 1 in (sizes := np.bincount(groups.codes).tolist()):
+        raise ValueError(
+            f"The group {check.show(groups.labels[sizes.index(1)])} has one {regression.noun}, "
+            "which is too few to estimate its variance. Pass equal_var=True to pool the variance."
+        )
+
+
+def _unpooled(
     pooled: Fits, residuals: Floats, total_squares: Floats, present: Floats, in_second: Floats
 ) -> Fits:
     """Replace the pooled standard error and dof of two groups by Welch's (1947).
@@ -34,7 +95,7 @@ def unpooled(
     )
 
 
-def welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:
+def _welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:
     """Welch's t, from each group's size n, sum S and sum of squares Q.
 
         t = (S2 / n2 - S1 / n1) / sqrt(v1 + v2),    v = (Q - S^2 / n) / (n (n - 1))

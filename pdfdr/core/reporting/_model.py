@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pdfdr.core.catalogue._verbs import verb_of
+from pdfdr.core.noise._table import NOISES
 from pdfdr.core.reporting import _papers
 from pdfdr.core.reporting._papers import Citations
 from pdfdr.core.resampling._scheme import PermutationScheme
@@ -12,12 +13,6 @@ _SUMMARIES = {
     "mean": "their mean",
     "contrast": "the contrast between its conditions",
     "slope": "their slope",
-}
-_NOISES = {
-    "serial": "The errors were modelled as a first-order autoregressive process. Each p-value was "
-    "averaged over the autocorrelation, with a prior that was estimated from all the tests.",
-    "estimate": "The groups could have unequal variances. Each p-value was averaged over the "
-    "ratio of the variances, with a prior that was estimated from all the tests.",
 }
 
 
@@ -50,10 +45,9 @@ def model_sentences(
         if facts["model_moderation"] == "trend":
             moderated += f", with a mean-variance trend {citations.cite(_papers.LAW)}"
         yield f"{moderated}."
-    if "model_noise" in facts and "model_permuted" not in facts:
-        yield _NOISES[facts["model_noise"]]
-    elif "model_noise" in facts:
-        yield "The errors were modelled as a first-order autoregressive process, and whitened."
+    if "model_noise" in facts:
+        noise = NOISES[facts["model_noise"]]
+        yield noise.sentence_in_permute if "model_permuted" in facts else noise.sentence
     if "min_effect" in facts and column == "p":
         yield (
             f"The null hypothesis was an absolute effect of at most {facts['min_effect']:g} "
@@ -99,7 +93,7 @@ def draws_phrase(scheme: PermutationScheme | None, count: int | None, citations:
     """What the null distribution is. Without a scheme, it was given as statistics."""
     if scheme is None:
         return f"{f'{count:,} ' if count else ''}given draws from the null distribution"
-    if scheme.model.serial:
+    if scheme.noise.resamples_residuals:
         return f"{scheme.n:,} resamples of the whitened residuals"
     units = "samples" if scheme.model.subjects is None else "subjects"
     units = f"blocks of {scheme.block:,} successive samples" if scheme.block > 1 else f"the {units}"

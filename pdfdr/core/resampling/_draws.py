@@ -10,8 +10,7 @@ from pdfdr.core.base._types import Floats, Ints, T
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.inputs._tests import Tests
-from pdfdr.core.noise import _fitting
-from pdfdr.core.noise._regression import Regression
+from pdfdr.core.linear import _testing
 from pdfdr.core.resampling import _statistics
 from pdfdr.core.resampling._scheme import BATCH
 from pdfdr.core.resampling._statistics import ROWS, NullResiduals
@@ -109,9 +108,8 @@ class Draws:
     def _check_same_statistic(self, values: Floats, samples: Floats) -> None:
         """Warn if the values are not the statistics of the samples that the null holds."""
         scheme = self._scheme
-        regression = Regression(scheme.model, statistic_only=True)
-        fits = _fitting.fit(samples, scheme.model)
-        (refitted,) = regression.table(fits, scheme.prior, scheme.model.means(samples))
+        fits, means = scheme.noise.fits(samples, scheme.model), scheme.model.means(samples)
+        (refitted,) = _testing.statistics(fits, scheme.model, scheme.prior, means)
         dof = _statistics.comparable_dof(samples, scheme)
         expected = self._extremity(_statistics.scale_of(scheme).to_common_dof(refitted, dof))
         if not np.allclose(expected, self._extremity(values), rtol=1e-2, atol=1e-2):

@@ -12,8 +12,10 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
+from pdfdr.core.design._keywords import Design
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
+from pdfdr.core.noise._noise import Noise
 from pdfdr.core.resampling._enumeration import MOST_COUNTED, Orders, SignFlips
 
 BATCH = 250
@@ -24,8 +26,6 @@ _MOST_DRAWS, _MOST_LISTED = 10**8, 200_000
 class DrawOptions(NamedTuple):
     """The keywords of `permute` that concern its draws, not yet checked."""
 
-    flip: object
-    block: object
     n: object
     rng: Any
     alpha: object
@@ -34,6 +34,7 @@ class DrawOptions(NamedTuple):
 
 class PermutationScheme(NamedTuple):
     model: Model
+    noise: Noise
     flips: bool
     values: Floats
     """The distinct values of the tested columns, with shape (values, k)."""
@@ -85,7 +86,7 @@ class PermutationScheme(NamedTuple):
         return rows[: stop - start]
 
     def _random_draws(self, rng: np.random.Generator, count: int) -> Floats:
-        if self.model.serial:  # the keys of `_prais_winsten.draws`
+        if self.noise.resamples_residuals:  # the keys of `_prais_winsten.draws`
             return rng.uniform(-1, 1, (count, self.observed.size))
         drawn = np.empty((count, self.observed.size))
         for members in self.strata:
@@ -105,16 +106,12 @@ class PermutationScheme(NamedTuple):
         return Orders(self.observed, self.strata, self.block)
 
 
-def scheme_of(model: Model, options: DrawOptions) -> PermutationScheme:
+def scheme_of(
+    model: Model, noise: Noise, design: Design, options: DrawOptions
+) -> PermutationScheme:
     n, alpha = check.integer("n", options.n, 1, _MOST_DRAWS), check.level(options.alpha)
-    flips = check.flag("flip", options.flip)
-    if model.serial and (flips or options.block is not None):
-        raise ValueError(
-            "serial=True cannot be combined with flip= or block=, because it makes its own draws "
-            "from the whitened residuals. Pass only one of them."
-        )
-    block = 1 if options.block is None else check.integer("block", options.block, 1, model.size)
-    flips = flips or model.kind == "mean"
+    block = 1 if design.block is None else check.integer("block", design.block, 1, model.size)
+    flips = design.flip or model.kind == "mean"
     values, observed, codes = np.ones((1, 1)), np.ones(model.size), np.zeros(model.size, np.intp)
     if not flips:
         assert model.strata is not None
@@ -123,9 +120,9 @@ def scheme_of(model: Model, options: DrawOptions) -> PermutationScheme:
     seed = int(np.random.default_rng(options.rng).integers(2**63))
     progress = check.flag("progress", options.progress)
     scheme = PermutationScheme(
-        model, flips, values, observed, strata, block, n, seed, None, progress
+        model, noise, flips, values, observed, strata, block, n, seed, None, progress
     )
-    count = MOST_COUNTED if model.serial else scheme.arrangements().count
+    count = MOST_COUNTED if noise.resamples_residuals else scheme.arrangements().count
     if count <= max(n + 1, min(4 * n, _MOST_LISTED)):
         scheme = _without_replacement(scheme, count)
     _warn_if_too_few(scheme, alpha, exhaustive=count <= scheme.n + 1)
@@ -175,7 +172,7 @@ def directions(scheme: PermutationScheme, arrangements: Floats) -> list[Floats]:
     The list is empty if the statistic is not a function of such correlations.
     """
     model = scheme.model
-    if model.serial or model.welch:
+    if not scheme.noise.follows_from_correlations:
         return []
     if scheme.flips:
         no_nuisance = model.strata is None and not len(model.confounds)

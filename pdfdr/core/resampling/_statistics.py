@@ -16,7 +16,6 @@ from pdfdr.core.linear import _moderation
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._moderation import Baseline, Moments
 from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
-from pdfdr.core.noise import _prais_winsten, _welch
 from pdfdr.core.resampling import _correlations
 from pdfdr.core.resampling._correlations import multiple_correlation
 from pdfdr.core.resampling._scheme import BATCH, PermutationScheme, directions
@@ -45,10 +44,9 @@ def batches(scheme: PermutationScheme, progress: bool = False) -> Iterator[Batch
 
 def scale_of(scheme: PermutationScheme) -> Scale:
     model = scheme.model
-    complete = float(_with_prior_or_welch(scheme, np.array([model.dof]))[0])
-    smaller_group = min(model.tested.sum(), model.size - model.tested.sum())
-    dof = smaller_group - 1 if model.welch else complete
-    return Scale(model.stat, len(model.tested), dof, complete)
+    complete = float(_null_dof(scheme, np.array([model.dof]))[0])
+    least = scheme.noise.least_dof(model)
+    return Scale(model.stat, len(model.tested), complete if least is None else least, complete)
 
 
 def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
@@ -61,17 +59,13 @@ def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
             dof[rows][gappy] = model.nuisance(np.where(missing[gappy], 0.0, 1.0)).dof[:, 0] - len(
                 model.tested
             )
-    return _with_prior_or_welch(scheme, dof)
+    return _null_dof(scheme, dof)
 
 
-def _with_prior_or_welch(scheme: PermutationScheme, residual_dof: Floats) -> Floats:
-    """Add the prior's dof. For Welch's t, assume equal variances and the design's group shares."""
-    if scheme.model.welch:
-        share = scheme.model.tested.mean()
-        n1, n2 = (np.maximum((residual_dof + 2) * part, 2) for part in (share, 1 - share))
-        return (1 / n1 + 1 / n2) ** 2 / (1 / (n1 * n1 * (n1 - 1)) + 1 / (n2 * n2 * (n2 - 1)))
+def _null_dof(scheme: PermutationScheme, residual_dof: Floats) -> Floats:
     prior = scheme.prior
-    return np.maximum(residual_dof if prior is None else prior.moderated_dof(residual_dof), 1)
+    moderated = residual_dof if prior is None else prior.moderated_dof(residual_dof)
+    return scheme.noise.null_dof(scheme.model, moderated)
 
 
 class NullResiduals:
@@ -92,8 +86,8 @@ class NullResiduals:
             pieces(self._y),
         )
         self._scale, self._any_gaps = scale_of(scheme), bool(self._has_gaps.any())
-        self._comparable_dof = _with_prior_or_welch(scheme, self._dof) if self._any_gaps else None
-        self._follows_from_r = not (model.welch or model.moderate or model.serial)
+        self._comparable_dof = _null_dof(scheme, self._dof) if self._any_gaps else None
+        self._follows_from_r = scheme.noise.follows_from_correlations and not model.moderate
         self._scores_are_r = self._follows_from_r and not self._any_gaps
         self.has_upper_bounds = not self._any_gaps and bool(
             directions(scheme, scheme.observed[None])
@@ -215,14 +209,9 @@ class NullResiduals:
         model, y = self._model, self._y[rows]
         dof = self._dof[rows] if self._any_gaps else self._dof[:1]
         with np.errstate(all="ignore"):
-            if model.serial or model.welch:
+            if not (noise := self._scheme.noise).follows_from_correlations:
                 present = self._present(rows) if self._has_gaps[rows].any() else None
-                if model.serial:
-                    return _prais_winsten.draws(y, present, model, batch.arrangements)
-                present = np.ones((1, model.size)) if present is None else present
-                if self._scheme.flips:
-                    return _welch.welch_t(y, present, model.tested.T, batch.arrangements.T)
-                return _welch.welch_t(y, present, batch.arrangements.T, None)
+                return noise.draws(y, present, model, batch.arrangements, self._scheme.flips)
             r, squares = self._correlations(rows, batch)
             if self._scheme.draw_priors is None:
                 return self._as_statistic(r, dof)

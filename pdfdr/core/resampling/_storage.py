@@ -11,6 +11,8 @@ import numpy as np
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._moderation import Prior
 from pdfdr.core.linear._subjects import Reduction
+from pdfdr.core.noise._noise import Noise
+from pdfdr.core.noise._table import NOISES
 from pdfdr.core.resampling._scheme import PermutationScheme, values_to_permute
 
 FORMAT = 3
@@ -36,7 +38,6 @@ _MODEL = {
     "tested": "tested",
     "confounds": "confounds",
     "strata": "strata",
-    "welch": "welch",
     "moderate": "moderate",
     "trend": "trend",
     "times": "times",
@@ -46,11 +47,12 @@ _PRIOR = {"dof": "dof", "sd": "sd", "total_dof": "total_dof", "knots": "knots"}
 
 
 def to_state(samples: Any, scheme: PermutationScheme) -> State:
+    model = {key: getattr(scheme.model, field) for key, field in _MODEL.items()}
     return {
         "format": FORMAT,
         "samples": samples,
         "scheme": _written(scheme, _SCHEME),
-        "model": _written(scheme.model, _MODEL),
+        "model": {**model, "welch": scheme.noise.name == "welch"},
         "subjects": _written(scheme.model.subjects, _SUBJECTS),
         "prior": _written(scheme.prior, _PRIOR),
         "draw_priors": _written(scheme.draw_priors, _PRIOR),
@@ -62,18 +64,26 @@ def from_state(state: State) -> tuple[Any, PermutationScheme]:
     stored = state.get("format", 1)
     if stored > FORMAT:
         raise ValueError(f"This null was saved in format {stored}; upgrade pdfdr to open it.")
-    state = (
-        _from_format_1(state) if stored == 1 else _from_format_2(state) if stored == 2 else state
-    )
+    if stored == 1:
+        state = _from_format_1(state)
+    elif stored == 2:
+        state = _from_format_2(state)
     subjects = _read(Reduction, state.get("subjects"), _SUBJECTS)
     return state["samples"], _read(
         PermutationScheme,
         state["scheme"],
         _SCHEME,
         model=_read(Model, state["model"], _MODEL, subjects=subjects),
+        noise=_noise_of(state["model"]),
         prior=_read(Prior, state["prior"], _PRIOR),
         draw_priors=_read(Prior, state["draw_priors"], _PRIOR),
     )
+
+
+def _noise_of(model: State) -> Noise:
+    if model["times"] is not None:
+        return NOISES["serial"]
+    return NOISES["welch" if model["welch"] else "pooled"]
 
 
 def _written(record: Any, schema: dict[str, str]) -> State | None:
@@ -121,12 +131,12 @@ def _from_format_1(state: State) -> State:
         tested=observed[None] - (observed[0] if kind == "correlation" else 0),
         confounds=np.empty((0, size)),
         strata=None if flips else np.zeros(size, np.intp),
-        welch=kind == "welch",
     )
+    noise = NOISES["welch" if kind == "welch" else "pooled"]
     values, codes = (np.ones((1, 1)), observed) if flips else values_to_permute(model)
     if listed is not None and not flips:
         listed = np.searchsorted(np.unique(observed), listed).astype(float)
     scheme = PermutationScheme(
-        model, flips, values, codes, strata, block, n, seed, listed, progress
+        model, noise, flips, values, codes, strata, block, n, seed, listed, progress
     )
     return to_state(state["_samples"], scheme)

@@ -41,6 +41,7 @@ class ChunkedPasses(SamplePasses):
 
     def __init__(self, samples: da.Array) -> None:
         self._array, self._blocks = samples, _tasks.blocks_of(samples)
+        self.shape = samples.shape[:-1]
         self._recipes = _rereading.private_recipes(self._blocks)
 
     def over_samples(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
@@ -54,7 +55,8 @@ class ChunkedPasses(SamplePasses):
         }
         return _tasks.layer(name, tasks, [self._blocks, *given])
 
-    def each(self, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
+    @classmethod
+    def each(cls, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
         return _tasks.each(name, partial(warning_once, work), *results)
 
     def merged(self, results: Tasks, merge: Callable[[list[Any]], Any]) -> Tasks:
@@ -63,7 +65,14 @@ class ChunkedPasses(SamplePasses):
     def computed(self, result: Tasks) -> Any:
         return result.compute()
 
-    def as_array(self, tables: Tasks, rows: int, shape: tuple[int, ...]) -> da.Array:
+    @classmethod
+    def after(cls, step: Tasks, array: da.Array) -> da.Array:
+        name, blocks = _tasks.fresh_name(_rereading.KEPT), _tasks.blocks_of(array)
+        places = zip(np.ndindex(*array.numblocks), blocks.keys, strict=True)
+        tasks = {(name, *place): (_first, key, *step.keys) for place, key in places}
+        return da.Array(_tasks.layer(name, tasks, [blocks, step]).graph, name, array.chunks, float)
+
+    def as_array(self, tables: Tasks, rows: int) -> da.Array:
         name, chunks, tasks = _tasks.fresh_name(_rereading.KEPT), self._array.chunks[:-1], {}
         for place, key in zip(np.ndindex(*map(len, chunks)), tables.keys, strict=True):
             block_shape = [sizes[i] for sizes, i in zip(chunks, place, strict=True)]
@@ -73,6 +82,10 @@ class ChunkedPasses(SamplePasses):
 
 def _on_matrix(work: Callable[..., Any], blocks: list[Any], *results: Any) -> Any:
     return work(as_matrix(blocks[0]), *results)
+
+
+def _first(block: Any, _step: None) -> Any:
+    return block
 
 
 def _reshaped(shape: tuple[int, ...], table: Any) -> Any:

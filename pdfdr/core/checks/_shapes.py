@@ -1,4 +1,4 @@
-"""Warnings that the residuals are not independent, not equal in variance, or not symmetric.
+"""Warnings that the residuals are not equal in variance, or not symmetric.
 
 Tests often share their noise, so many tests are no proof of anything. Each check therefore asks
 what the number of samples allows by chance, whatever the number of tests.
@@ -6,29 +6,7 @@ what the number of samples allows by chance, whatever the number of tests.
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
 from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
-
-
-def autocorrelation(evidence: Evidence) -> str:
-    """Compare the mean lag-1 autocorrelation with its values in random orders of the samples."""
-    residuals = evidence.residuals[:, evidence.context.time_order]
-    n, rng, squares = residuals.shape[1], np.random.default_rng(0), np.sum(residuals**2)
-
-    def lag_one(values: Floats) -> float:
-        return float(np.einsum("ij,ij", values[:, 1:], values[:, :-1]) / squares)
-
-    if (r := lag_one(residuals)) < 0.08:
-        return ""
-    by_chance = [lag_one(residuals[:, rng.permutation(n)]) for _ in range(60)]
-    if r - np.mean(by_chance) < 3 * np.std(by_chance):
-        return ""
-    return (
-        f"The residuals are autocorrelated: successive samples are correlated by {r:.2f} on "
-        "average. The p-values are therefore too small. If the samples are in time order, pass "
-        f"serial=True{' in place of moderate=' * evidence.model.moderate}. If they come in "
-        "batches, pass the batches in confounds=."
-    )
 
 
 def unequal_variances(evidence: Evidence) -> str:
@@ -39,6 +17,9 @@ def unequal_variances(evidence: Evidence) -> str:
     leverage). Each sample's variance is estimated from its residuals in all the tests.
     """
     model, residuals = evidence.model, evidence.residuals
+    has_own_check = evidence.compares_two_groups and not evidence.draws
+    if not evidence.assumes_plain_noise or _relies_on_symmetry(evidence) or has_own_check:
+        return ""
     tested_leverage = np.mean(tested_directions(model) ** 2, axis=0)
     residual_share = 1 - leverage(model)
     n_tests = np.count_nonzero(residuals, axis=0)
@@ -54,14 +35,16 @@ def unequal_variances(evidence: Evidence) -> str:
     where = "in the smaller group" if model.kind == "groups" else "at the ends of against="
     return (
         f"The variance is larger {where}. The effects vary {ratio:.1f} times as much as "
-        f"{'shuffling' if evidence.context.draws else 'a pooled variance'} assumes, so the "
-        f"p-values are too small. {'Pass' if evidence.context.draws else 'Use permute with'} "
+        f"{'shuffling' if evidence.draws else 'a pooled variance'} assumes, so the "
+        f"p-values are too small. {'Pass' if evidence.draws else 'Use permute with'} "
         "flip=True, which allows unequal variances."
     )
 
 
 def skewness(evidence: Evidence) -> str:
     """The mean cubed residual must be large, and have the same sign in nearly all samples."""
+    if not (evidence.assumes_plain_noise and _relies_on_symmetry(evidence)):
+        return ""
     residuals = evidence.residuals
     cubes = np.sum(residuals**3, axis=0)
     skew, n = cubes.sum() / np.count_nonzero(residuals), np.count_nonzero(cubes)
@@ -69,11 +52,18 @@ def skewness(evidence: Evidence) -> str:
     harmless = max(0.25, 0.05 * np.sqrt(n), 8 / np.sqrt(residuals.size))
     if not consistent or n < 5 or abs(skew) < harmless:
         return ""
-    method = "Sign flipping" if evidence.context.draws else "The one-sample t-test"
+    method = "Sign flipping" if evidence.draws else "The one-sample t-test"
+    is_mean = evidence.model.kind == "mean"
+    other = "" if is_mean else " Or leave out flip=, if the variances are equal."
     return (
         f"The residuals are skewed, with a mean skewness of {skew:.2g}. {method} assumes "
         "symmetric noise, so the p-values are too small. Transform the samples first, for example "
-        "with a log."
-        + " Or leave out flip=, if the variances are equal."
-        * (evidence.model.kind != "mean")
+        f"with a log.{other}"
     )
+
+
+def _relies_on_symmetry(evidence: Evidence) -> bool:
+    return evidence.draws == "flip" or evidence.model.kind == "mean"
+
+
+CHECKS = unequal_variances, skewness

@@ -1,0 +1,41 @@
+"""The steps of `regress`, for tables and arrays alike."""
+
+from pdfdr.core.analysis import _parts, _record
+from pdfdr.core.analysis._planning import planned
+from pdfdr.core.analysis._results import Results
+from pdfdr.core.analysis._samples import Samples, gathered, prepared
+from pdfdr.core.checks import _checking
+from pdfdr.core.checks._evidence import evidence_of
+from pdfdr.core.design._hypotheses import contrast_names
+from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._sheet import Sheet, read_sheet
+from pdfdr.core.linear._testing import column_names
+
+
+def regress(samples: Samples, design: Design) -> Results:
+    sheet = read_sheet(design, samples.source)
+    samples = gathered(samples, design)
+    results = _parts.fit_parts(_fit, samples, sheet, design)
+    results = results._replace(
+        columns=_checking.checked(results.columns, results.evidence, samples.passes)
+    )
+    return _record.recorded(results, sheet, design, samples.long)
+
+
+def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
+    """Fit all the tests to one set of samples."""
+    samples, sheet = prepared(samples, sheet, design)
+    hypothesis, regressions, noise = planned(sheet, design)
+    passes, columns, evidence = samples.passes(samples.values), [], []
+    for regression in regressions:
+        model, tables = regression.model, noise.tables(regression, passes, design)
+        columns.append(passes.as_columns(tables, column_names(model), model.n_contrasts))
+        if design.check:
+            evidence.append(evidence_of(passes, tables, regression, noise, sheet, design))
+    return Results(
+        columns=_parts.joined(columns, axis=1),
+        contrasts=contrast_names(sheet, hypothesis),
+        several=hypothesis.several,
+        fitted=[(regression, noise) for regression in regressions],
+        evidence=evidence,
+    )
