@@ -225,7 +225,7 @@ def test_a_confound_of_another_group_does_no_harm():
     assert_allclose(
         DATA.fdr.regress(confounds=SHEET["dose"] == "high", **design), DATA.fdr.regress(**design)
     )
-    with pytest.raises(ValueError, match="one contrast; got 3.*contrast=.'high': -1.0, 'low': 1.0"):
+    with pytest.raises(ValueError, match="several contrasts.*contrast=.'high': -1.0, 'low': 1.0"):
         DATA.fdr.permute(**design | {"contrast": "pairwise"})
 
 
