@@ -13,7 +13,7 @@ from pdfdr.accessors.containers._labels import Labels, levels_of, unknown
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.accessors.grids._nifti import is_image_path, stacks_images
 from pdfdr.accessors.samples import _cells, _metadata
-from pdfdr.accessors.samples._source import Beside, LabelledSource
+from pdfdr.accessors.samples._source import LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples
@@ -107,10 +107,15 @@ def of_array(
     labels = index_of(array, dim)
     counted = stacks_images(array, dim) and labels.equals(pd.RangeIndex(len(labels)))
     names = [*obj.coords, *array.dims, *getattr(obj, "data_vars", ())]
-    beside = Beside("coordinate", names, obj.__getitem__, partial(_along, obj, dim))
-    unlabelled = (dim not in indexes_of(array) or counted) and sheet is None
     source = LabelledSource(
-        labels, beside, unlabelled, None if sheet is None else sheet.set_axis(labels), dim
+        labels=labels,
+        unlabelled=(dim not in indexes_of(array) or counted) and sheet is None,
+        metadata=None if sheet is None else sheet.set_axis(labels),
+        names=names,
+        noun="coordinate",
+        get=obj.__getitem__,
+        descriptive=partial(_along, obj, dim),
+        dim=dim,
     )
 
     passes = SamplePasses

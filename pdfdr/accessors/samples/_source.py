@@ -16,24 +16,20 @@ _MOST_SEARCHED = 200_000
 """With more samples, no other columns are searched for the subjects."""
 
 
-class Beside(NamedTuple):
-    """What the data hold beside their values: rows or columns of a table, or coordinates."""
-
-    noun: str
-    names: Collection[Hashable]
-    get: Callable[[Any], Any]
-    descriptive: Callable[[], list[pd.Index]] = list
-    """Those of them that describe the samples."""
-
-
 class LabelledSource(NamedTuple):
     labels: Any
     """A pandas Index."""
-    beside: Beside
     unlabelled: bool
     """Whether the labels are mere positions, which the data did not bring along."""
-    metadata: pd.DataFrame | None = None
+    metadata: pd.DataFrame | None
     """With a row for each sample, in their order."""
+    names: Collection[Hashable]
+    """Of what the data hold beside their values: rows or columns of a table, or coordinates."""
+    noun: str
+    """What messages call one of those."""
+    get: Callable[[Any], Any]
+    descriptive: Callable[[], list[pd.Index]] = list
+    """Those of them that describe the samples."""
     dim: Hashable = None
 
     def in_metadata(self, name: object) -> bool:
@@ -41,7 +37,7 @@ class LabelledSource(NamedTuple):
 
     def has(self, name: object) -> bool:
         return isinstance(name, str) and (
-            self.in_metadata(name) or name in self.labels.names or name in self.beside.names
+            self.in_metadata(name) or name in self.labels.names or name in self.names
         )
 
     def _named(self, name: str) -> Any:
@@ -51,13 +47,11 @@ class LabelledSource(NamedTuple):
             return column
         if name in self.labels.names:
             return levels_of(self.labels)[self.labels.names.index(name)]
-        if name in self.beside.names or (self.dim and name.partition(".")[0] in self.beside.names):
-            return self.beside.get(name)
+        if name in self.names or (self.dim and name.partition(".")[0] in self.names):
+            return self.get(name)
         if self.metadata is not None:
             raise unknown("column of metadata= named", name, self.metadata.columns)
-        error = unknown(
-            self.beside.noun, name, [*filter(None, self.labels.names), *self.beside.names]
-        )
+        error = unknown(self.noun, name, [*filter(None, self.labels.names), *self.names])
         raise type(error)(f"{error} If it is a column of a sample sheet, pass that as metadata=.")
 
     def aligned(self, keyword: str, given: Any) -> Any:
@@ -66,10 +60,9 @@ class LabelledSource(NamedTuple):
         size = len(self.labels)
         if isinstance(given, xr.DataArray) and self.dim is not None:
             if given.dims != (self.dim,):
-                raise ValueError(
-                    f"{keyword}= must lie along {self.dim!r} alone; got the dims {given.dims}."
-                    + " To correct groups of tests separately, pass by= to bh." * (keyword == "by")
-                )
+                fault = f"{keyword}= must lie along {self.dim!r} alone; got the dims {given.dims}."
+                remedy = " To correct groups of tests separately, pass by= to bh."
+                raise ValueError(fault + remedy if keyword == "by" else fault)
             if self.unlabelled and self.dim in indexes_of(given):
                 check_positions(keyword, index_of(given, self.dim), self.dim, size, False)
                 given = given.drop_vars(list(given.coords))
@@ -86,14 +79,14 @@ class LabelledSource(NamedTuple):
     def times(self, required: bool) -> pd.Index | None:
         if self.labels.nlevels == 1 and (own := time_labels([self.labels], required)) is not None:
             return own
-        coordinates = self.beside.descriptive() if self.dim is not None else []
+        coordinates = self.descriptive() if self.dim is not None else []
         return time_labels([*levels_of(self.labels), *coordinates], False)
 
     def possible_subjects(self) -> Iterator[tuple[str | None, Any]]:
         if len(self.labels) > _MOST_SEARCHED:
             return
         columns: list[Any] = [] if self.metadata is None else [x for _, x in self.metadata.items()]
-        for column in columns + levels_of(self.labels) + self.beside.descriptive():
+        for column in columns + levels_of(self.labels) + self.descriptive():
             hashable = all(map(pd.api.types.is_hashable, column.array[:1]))
             if hashable and not column.is_unique and column.nunique() > 2:
                 yield column.name if isinstance(column.name, str) else None, plain_dtype(column)

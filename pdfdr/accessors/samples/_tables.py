@@ -10,7 +10,7 @@ import pandas as pd
 from pdfdr.accessors.containers._auxiliary import along, numpy_of
 from pdfdr.accessors.containers._labels import Labels, combine, levels_of, reading_hint, unknown
 from pdfdr.accessors.samples import _cells, _metadata
-from pdfdr.accessors.samples._source import Beside, LabelledSource
+from pdfdr.accessors.samples._source import LabelledSource
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.base import _checks as check
@@ -98,17 +98,24 @@ def _source_of_columns(frame: pd.DataFrame, labels: pd.Index, sheet: Any = None)
         cells = frame.loc[[name]].iloc[0]
         return (cells if cells.index.equals(labels) else cells[labels]).infer_objects()
 
-    beside = Beside("row or level", frame.index, row)
-    return LabelledSource(labels, beside, _metadata.is_default(labels) and sheet is None, sheet)
+    unlabelled = _metadata.is_default(labels) and sheet is None
+    return LabelledSource(labels, unlabelled, sheet, frame.index, "row or level", row)
 
 
 def _source_of_rows(frame: pd.DataFrame, sheet: Any = None, values: Any = ()) -> LabelledSource:
     def others() -> list[pd.Index]:
         return [pd.Index(x, dtype=x.dtype) for name, x in frame.items() if name not in values]
 
-    beside = Beside("column or level", frame.columns, frame.__getitem__, others)
-    unlabelled = isinstance(frame.index, pd.RangeIndex) and _metadata.is_default(frame.index)
-    return LabelledSource(frame.index, beside, unlabelled and sheet is None, sheet)
+    numbered = isinstance(frame.index, pd.RangeIndex) and _metadata.is_default(frame.index)
+    return LabelledSource(
+        labels=frame.index,
+        unlabelled=numbered and sheet is None,
+        metadata=sheet,
+        names=frame.columns,
+        noun="column or level",
+        get=frame.__getitem__,
+        descriptive=others,
+    )
 
 
 def _names_columns(
