@@ -160,3 +160,13 @@ POWERS = (
         partial(check.number, low=0, high=10, ends="[]"),
     ),
 )
+HEIGHTS = Option(
+    "heights",
+    "statistic",
+    '"statistic" or "z"',
+    'With "z", the statistic and its draws are first converted to the z-value that has the '
+    "same two-sided p-value. Use that for an F, whose long tail lets single cells outweigh "
+    "wide effects. The draws of `permute` know their distribution; otherwise pass `stat` and "
+    "`dof`.",
+    partial(check.choice, allowed=("statistic", "z")),
+)

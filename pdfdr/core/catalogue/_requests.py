@@ -124,7 +124,10 @@ def request(
     if Need.COUNTS in wanted:
         return Checked(given, _reading.settings(given, "z")._replace(check=False), None)
     scored = method is not None and method.error is Error.SCORE
-    if null is None:
+    to_z = chosen is not None and chosen.options.get("heights") == "z"
+    if to_z and not _draws_describe(null, given.get("stat")):
+        how = _with_stated_distribution(given)
+    elif null is None:
         default = method.default_stat if method else "p"
         how = _reading.settings(given, default, not scored, _SUFFIXES)
     else:
@@ -149,6 +152,29 @@ def _is_named_null(null: object) -> bool:
     return isinstance(null, str) and null in NULLS
 
 
+def _scale_of_draws(null: Any) -> Scale | None:
+    """The statistic and dof of draws that come from `permute`, loaded or not."""
+    if isinstance(null, Permutations):
+        return scale_of(null._scheme)
+    return Scale.of(getattr(null, "attrs", {}))
+
+
+def _draws_describe(null: Any, stat: object) -> bool:
+    """Whether the draws know the values' distribution. Loaded ones may have been converted."""
+    scale = _scale_of_draws(null)
+    return scale is not None and (isinstance(null, Permutations) or stat in (None, scale.stat))
+
+
+def _with_stated_distribution(given: dict[str, Any]) -> _reading.Settings:
+    """For heights="z", if no draws of `permute` say what the values are."""
+    if given.get("stat") is None:
+        raise ValueError(
+            'heights="z" needs the distribution of the values. Pass the null= of permute, or state '
+            'it, as in stat="t", dof=18 or stat="f", dof=(2, 27).'
+        )
+    return _reading.settings(given, "z", True, _SUFFIXES)
+
+
 def _with_draws(
     verb: str, null: Any, given: dict[str, Any], simulated: bool, used: bool, on_z: bool
 ) -> tuple[Any, _reading.Settings]:
@@ -159,9 +185,9 @@ def _with_draws(
         reason = "stat= and dof= ask for a distribution's p-values. Leave those out, or the draws."
         reason = "locfdr fits a null of its own. Use lfdr." if on_z else reason
         raise ValueError(f"{verb} would not use the draws in null=: {reason}")
+    scale = _scale_of_draws(null)
     if isinstance(null, Permutations):
         null, scheme = null._samples, null._scheme
-    scale = scale_of(scheme) if scheme else Scale.of(getattr(null, "attrs", {}))
     if scale and stat not in (None, scale.stat):
         if scheme:
             raise ValueError(
