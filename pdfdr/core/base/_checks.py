@@ -3,11 +3,9 @@
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
-
-Word = TypeVar("Word", bound=str)
 
 MAX_N_TESTS = 10**15  # counts stay exact in float64
 MAX_N_BOOT = 10**6
@@ -61,7 +59,8 @@ def flag(name: str, value: object) -> bool:
     raise TypeError(f"{name} must be True or False; got {show(value)}.")
 
 
-def flag_or_word(name: str, value: object, word: Word) -> bool | Word:
+def flag_or_word(name: str, value: object, word: str) -> Any:
+    """True, False or the word."""
     if isinstance(value, str):
         choice(f"{name}, if not True or False,", value, [word])
         return word
