@@ -15,6 +15,7 @@ from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._times import with_times_of_rows
 from pdfdr.core.noise._table import noise_of
 
 _EASY_CELLS, _MOST_CELLS = 4_000_000, 400_000_000
@@ -29,7 +30,7 @@ def parts(
     design: Design,
 ) -> tuple[list[Ints], Iterator[tuple[Samples, Sheet]]]:
     """Return which tests each matrix holds, and the matrices. `tests` has the test of each row."""
-    sheet = _with_times(sheet, tests) if design.serial else sheet._replace(times=())
+    sheet = with_times_of_rows(sheet, tests) if design.serial else sheet._replace(times=())
     sheet = sheet._replace(by=(), unused=())
     shares_prior = bool(design.moderate) or noise_of(design.features()).shares_prior
     layouts = list(_layouts(sheet, tests, np.arange(by[0].codes.size), shares_prior))
@@ -73,26 +74,6 @@ def _layouts(
             'or leave out moderate=, serial= and equal_var="estimate".'
         )
     yield numbers, sheet, tests * first.size + columns, first
-
-
-def _with_times(sheet: Sheet, tests: Ints) -> Sheet:
-    """The order of the rows cannot line the tests up in time, so each row must bring its time."""
-    dates = tuple(column for column in sheet.against if column.kind == "dates")
-    if not (sheet.times or dates):
-        order = group_order(tests, int(tests.max()) + 1)
-        x = sheet.against[0].numbers()[order] if sheet.against else np.zeros(tests.size)
-        if np.any((np.diff(x) <= 0) & (np.diff(tests[order]) == 0)):
-            raise ValueError(
-                "In a long table, serial=True needs the time of each row. Pass dates as against=, "
-                "or make the times the index."
-            )
-    times = sheet.times or dates or sheet.against[:1]
-    if np.unique(tests * times[0].distinct.size + times[0].codes).size < tests.size:
-        raise ValueError(
-            "serial=True needs one row for each test and time, but some times repeat. Average "
-            "those rows first, or add what tells them apart to by=."
-        )
-    return sheet._replace(times=times, shares_times=True)
 
 
 def _columns(sheet: Sheet, tests: Ints) -> tuple[Ints, Ints]:

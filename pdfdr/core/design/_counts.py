@@ -4,22 +4,23 @@ Genes are filtered as by edgeR's `filterByExpr` (Chen, Lun and Smyth 2016), and 
 are normalised by the trimmed mean of M-values (TMM; Robinson and Oshlack 2010).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._threads import parallel, slices
+from pdfdr.core.base._threads import parallel
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _matrix
-from pdfdr.core.design._columns import Variable, combined, variable_of
+from pdfdr.core.design._columns import combined
 from pdfdr.core.design._hypotheses import SampleGroups
+from pdfdr.core.design._pseudobulk import pseudobulk
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._two_stage import varies_within_subjects
 from pdfdr.core.linear._centring import as_matrix
-from pdfdr.core.linear._projection import Projection, membership
+from pdfdr.core.linear._projection import Projection
 
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
 _TRIM_M, _TRIM_A = 0.3, 0.05
@@ -40,7 +41,7 @@ def log_counts(
     _check_counts(counts, sheet, lambda i: name_of_test(int(rows[i])))
     labels = [sheet.labels[i] for i in sheet.samples.tolist()] if not sheet.subject else []
     if sheet.subject:
-        counts, sheet = _pseudobulk(counts, sheet)
+        counts, sheet = pseudobulk(counts, sheet)
         labels = SampleGroups.of(sheet.subject, 0).labels
         labels = [labels[i] for i in combined(sheet.subject)[0]]
     sheet = sheet._replace(samples=np.arange(counts.shape[1]), labels=labels)
@@ -98,28 +99,6 @@ def _refuse_empty(by_sample: Floats, sheet: Sheet, fault: str) -> None:
         noun = "subject" if sheet.subject else "sample"
         names = check.listing((sheet.labels[i] for i in empty.tolist()), 5)
         raise ValueError(f"The {noun} {names} has {fault}. Leave it out.")
-
-
-def _pseudobulk(counts: Any, sheet: Sheet) -> tuple[Any, Sheet]:
-    """Sum the samples that a subject has in each group, without making a sparse table dense."""
-    from scipy.sparse import csc_array
-
-    units, first = combined([*sheet.subject, *sheet.groups, *sheet.against])
-    members, sizes = membership(units), np.bincount(units)
-    if hasattr(counts, "tocsc"):
-        sums = counts @ csc_array(members, dtype=float)
-    else:
-        sums = np.vstack([counts[rows] @ members for rows in slices(len(counts), 1024)])
-
-    def averaged(confound: Variable) -> Iterator[Variable]:
-        if not confound.varies_within(units):
-            yield confound.take(first)
-            return
-        for column in _matrix.terms_of([confound], SampleGroups.of((), units.size))[0].columns:
-            yield variable_of(np.bincount(units, column) / sizes, confound.name, confound.label)
-
-    confounds = tuple(column for confound in sheet.confounds for column in averaged(confound))
-    return sums, sheet.take(first)._replace(confounds=confounds)
 
 
 def _least_samples(sheet: Sheet) -> float:

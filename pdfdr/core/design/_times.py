@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._sheet import Sheet
 
@@ -31,3 +32,23 @@ def whole_steps(sheet: Sheet) -> Ints:
     if sheet.shares_times:
         steps[gaps == 0] = 0
     return np.append(0, np.cumsum(steps)).astype(np.intp)
+
+
+def with_times_of_rows(sheet: Sheet, tests: Ints) -> Sheet:
+    """The order of the rows cannot line the tests up in time, so each row must bring its time."""
+    dates = tuple(column for column in sheet.against if column.kind == "dates")
+    if not (sheet.times or dates):
+        order = group_order(tests, int(tests.max()) + 1)
+        x = sheet.against[0].numbers()[order] if sheet.against else np.zeros(tests.size)
+        if np.any((np.diff(x) <= 0) & (np.diff(tests[order]) == 0)):
+            raise ValueError(
+                "In a long table, serial=True needs the time of each row. Pass dates as against=, "
+                "or make the times the index."
+            )
+    times = sheet.times or dates or sheet.against[:1]
+    if np.unique(tests * times[0].distinct.size + times[0].codes).size < tests.size:
+        raise ValueError(
+            "serial=True needs one row for each test and time, but some times repeat. Average "
+            "those rows first, or add what tells them apart to by=."
+        )
+    return sheet._replace(times=times, shares_times=True)
