@@ -75,6 +75,12 @@ class Hypothesis(NamedTuple):
         """Whether it tests several differences at once, by an F."""
         return len(self.contrasts) == 1 and len(self.contrasts[0].weights) > 1
 
+    @property
+    def is_difference(self) -> bool:
+        """Whether its weights sum to 0. Those of a change in one arm, over its subjects, do not."""
+        weights = np.concatenate([contrast.weights for contrast in self.contrasts])
+        return bool(abs(weights.sum()) <= 1e-9 * np.abs(weights).sum())
+
     def one_by_one(self) -> list["Hypothesis"]:
         """A hypothesis for each contrast."""
         return [self._replace(contrasts=[contrast]) for contrast in self.contrasts] or [self]

@@ -10,6 +10,7 @@ from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import Variable, combined, variable_of
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._two_stage import refuse_strata_within_subjects
 from pdfdr.core.linear._projection import membership
 
 
@@ -17,6 +18,7 @@ def pseudobulk(counts: Any, sheet: Sheet) -> tuple[Any, Sheet]:
     """Sum the samples that a subject has in each group, without making a sparse table dense."""
     from scipy.sparse import csc_array
 
+    refuse_strata_within_subjects(sheet)
     units, first = combined([*sheet.subject, *sheet.groups, *sheet.against])
     members, sizes = membership(units), np.bincount(units)
     if hasattr(counts, "tocsc"):

@@ -40,6 +40,15 @@ def varies_within_subjects(sheet: Sheet) -> bool:
     return any(column.varies_within(subjects) for column in (*sheet.groups, *sheet.against))
 
 
+def refuse_strata_within_subjects(sheet: Sheet) -> None:
+    for column in sheet.within:
+        if column.varies_within(combined(sheet.subject)[0]):
+            raise ValueError(
+                f"{column.name} varies within subjects, so it cannot form strata of subjects. Pass "
+                "it in confounds=."
+            )
+
+
 def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
     """One for all the contrasts; or if they compare samples within subjects, one for each."""
     if not sheet.subject:
@@ -47,12 +56,7 @@ def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
         yield Stage(sheet.samples, None, sheet, hypothesis, terms, "")
         return
     subjects, first = combined(sheet.subject)
-    for column in sheet.within:
-        if column.varies_within(subjects):
-            raise ValueError(
-                f"{column.name} varies within subjects, so it cannot form strata of subjects. Pass "
-                "it in confounds=."
-            )
+    refuse_strata_within_subjects(sheet)
     if not varies_within_subjects(sheet):
         groups = SampleGroups.of(
             [factor.take(first) for factor in hypothesis.groups.factors], first.size

@@ -40,7 +40,8 @@ class EstimatedRatio(Noise):
         """One for each contrast. The covariances take no strata, so those become confounds."""
         for one in hypothesis.one_by_one():
             for stage in stages(sheet, one):
-                strata = [column._replace(categorical=True) for column in stage.sheet.within]
+                within = stage.sheet.within if stage.hypothesis.is_difference else ()
+                strata = [column._replace(categorical=True) for column in within]
                 terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
                 stage = stage._replace(sheet=stage.sheet._replace(within=()), terms=terms)
                 yield _building.regression_of(stage, design)
