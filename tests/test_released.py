@@ -24,7 +24,7 @@ RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("released*
 
 def recorded(part):
     """Runs a test on each entry of that part of each release's record."""
-    entries = [(key, record[part][key]) for record in RELEASES for key in record[part]]
+    entries = [(key, record[part][key]) for record in RELEASES for key in record.get(part, {})]
     return pytest.mark.parametrize(("key", "record"), entries, ids=[key for key, _ in entries])
 
 
@@ -69,7 +69,7 @@ def stored_nulls(version=1):
     return pickle.loads((DATA / f"nulls_format_{version}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_null_gives_its_draws_and_can_be_saved_again(version):
     for (_, kind), saved in stored_nulls(version).items():
         for null in saved["null"], pickle.loads(pickle.dumps(saved["null"])):
@@ -84,8 +84,9 @@ def test_a_stored_null_gives_its_draws_and_can_be_saved_again(version):
             np.testing.assert_array_equal(found, expected)
 
 
-def test_the_designs_of_format_2_keep_their_statistics_and_draws():
-    for (name, kind), saved in stored_nulls(2).items():
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_stored_designs_keep_their_statistics_and_draws(version):
+    for (name, kind), saved in stored_nulls(version).items():
         if kind == "core":
             with warnings.catch_warnings(action="ignore", category=pdfdr.FDRWarning):
                 t, null = core.permute(saved["samples"], **saved["design"])
@@ -156,6 +157,26 @@ def test_released_result_columns_stay(key, record):
     plain = getattr(core, verb)(z.to_numpy(), stat="z", **record["options"])
     assert set(record["accessor"].split()) <= set(labelled)
     assert set(record["core"].split()) <= set(plain)
+
+
+@recorded("regress")
+def test_released_fits_keep_their_levels_columns_and_attrs(key, record):
+    n = np.arange(24)
+    sheet = pd.DataFrame(
+        {
+            "arm": np.repeat(["drug", "placebo"], 12),
+            "visit": ["early", "late"] * 12,
+            "dose": [*"abc"] * 8,
+            "person": [f"p{i // 2}" for i in n],
+            "site": [*"xxyy"] * 6,
+            "x": np.sqrt(n + 1),
+        }
+    )
+    table = pd.DataFrame(np.outer(np.arange(5, 45), (n + 3) ** 2) % 89 + 20.0)
+    fit = table.fdr.regress(metadata=sheet, check=False, **record["options"])
+    assert fit.index.names == record["index"]
+    assert set(record["columns"].split()) <= set(fit)
+    assert {name: fit.attrs.get(name) for name in record["attrs"]} == record["attrs"]
 
 
 @pytest.mark.parametrize("release", RELEASES)
