@@ -1,7 +1,8 @@
 from hypothesis import HealthCheck, settings
 
 # These scripts hold no tests, and need the `benchmark` extra.
-collect_ignore = [f"benchmarks/{name}.py" for name in ("parquet", "peers", "scaling", "speed")]
+SCRIPTS = "parquet", "peers", "rank_speed", "scaling", "speed"
+collect_ignore = [f"benchmarks/{name}.py" for name in SCRIPTS]
 
 settings.register_profile(
     "seeded",
