@@ -4,13 +4,10 @@ from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
-from pdfdr.accessors.samples._arrays import ArraySamples, of_array
-from pdfdr.accessors.samples._tables import TableSamples, of_table
+from pdfdr.accessors.samples._reading import samples_of
 from pdfdr.core.analysis import _permute, _regress
 from pdfdr.core.analysis._limits import checked
 from pdfdr.core.base._warnings import one_warning
@@ -96,7 +93,7 @@ class Modelling(Base[T]):
         )
         design = checked(design)
         with one_warning():
-            samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
+            samples = samples_of(self._obj, column, dim, axis, metadata, where, design)
             return samples.table(_regress.regress(samples.data, design))
 
     def permute(
@@ -178,21 +175,6 @@ class Modelling(Base[T]):
         options = DrawOptions(n=n, rng=rng, alpha=alpha, progress=progress)
         design = checked(design)
         with one_warning():
-            samples = _samples_of(self._obj, column, dim, axis, metadata, where, design)
+            samples = samples_of(self._obj, column, dim, axis, metadata, where, design)
             results, values, scheme = _permute.permute(samples.data, design, options)
         return samples.statistic(results), Permutations(samples.labelled(values), scheme)
-
-
-def _samples_of(
-    obj: Any, column: Any, dim: Hashable, axis: Any, metadata: Any, where: Any, design: Design
-) -> TableSamples | ArraySamples:
-    if isinstance(obj, pd.DataFrame):
-        if dim is not None:
-            raise ValueError("dim= is for xarray. In a table, axis= says where the samples lie.")
-        return of_table(obj, column, axis, metadata, where, design)
-    if isinstance(obj, xr.DataArray | xr.Dataset):
-        return of_array(obj, column, dim, metadata, where, design)
-    raise TypeError(
-        "regress and permute need tests by samples: a pandas DataFrame, or a DataArray, which may "
-        f"be chunked; got a {type(obj).__name__}."
-    )
