@@ -12,9 +12,6 @@ from pdfdr.accessors.containers._labels import levels_of, unknown
 from pdfdr.accessors.containers._variables import index_of, indexes_of
 from pdfdr.accessors.samples._times import time_labels
 
-_MOST_SEARCHED = 200_000
-"""With more samples, no other columns are searched for the subjects."""
-
 
 class LabelledSource(NamedTuple):
     labels: Any
@@ -82,11 +79,11 @@ class LabelledSource(NamedTuple):
         coordinates = self.descriptive() if self.dim is not None else []
         return time_labels([*levels_of(self.labels), *coordinates], False)
 
-    def possible_subjects(self) -> Iterator[tuple[str | None, Any]]:
-        if len(self.labels) > _MOST_SEARCHED:
-            return
-        columns: list[Any] = [] if self.metadata is None else [x for _, x in self.metadata.items()]
-        for column in columns + levels_of(self.labels) + self.descriptive():
-            hashable = all(map(pd.api.types.is_hashable, column.array[:1]))
-            if hashable and not column.is_unique and column.nunique() > 2:
-                yield column.name if isinstance(column.name, str) else None, plain_dtype(column)
+    def other_columns(self) -> Iterator[tuple[str | None, Any, bool]]:
+        listed: list[Any] = [] if self.metadata is None else [x for _, x in self.metadata.items()]
+        listed += levels_of(self.labels)
+        own = self.descriptive()
+        for i, column in enumerate(listed + own):
+            if all(map(pd.api.types.is_hashable, column.array[:1])):
+                name = column.name if isinstance(column.name, str) else None
+                yield name, plain_dtype(column), i < len(listed) or self.dim is not None

@@ -24,6 +24,8 @@ from pdfdr.core.inputs._values import Origin, to_mask
 class TableSamples(NamedTuple):
     data: Samples
     tests: pd.Index
+    in_rows: bool
+    """Whether the samples are the rows of the table."""
 
     def labelled(self, values: Any) -> pd.DataFrame:
         return pd.DataFrame(values, self.tests, copy=True)
@@ -182,7 +184,7 @@ def _samples_in_columns(
         where = _source_of_rows(frame).aligned("where", where)
     mask = None if where is None else _mask(where, table.index)
     data = Samples(values, source, Labels((table.index,)).describe, mask, genes)
-    return TableSamples(data, table.index)
+    return TableSamples(data, table.index, in_rows=False)
 
 
 def _samples_in_rows(
@@ -219,7 +221,7 @@ def _samples_in_rows(
     tests, genes = table.columns, None
     if long:
         values, mask = _masked_long(values[:, 0], where, source)
-        return TableSamples(Samples(values, source, str, mask, long=True), tests)
+        return TableSamples(Samples(values, source, str, mask, long=True), tests, in_rows=True)
     if design.counts:
         genes = ~_cells.summary_rows(levels_of(tests))
     data = Samples(
@@ -229,7 +231,7 @@ def _samples_in_rows(
         None if where is None else _mask(where, tests),
         genes,
     )
-    return TableSamples(data, tests)
+    return TableSamples(data, tests, in_rows=True)
 
 
 def _masked_long(

@@ -31,7 +31,7 @@ def parts(
 ) -> tuple[list[Ints], Iterator[tuple[Samples, Sheet]]]:
     """Return which tests each matrix holds, and the matrices. `tests` has the test of each row."""
     sheet = with_times_of_rows(sheet, tests) if design.serial else sheet._replace(times=())
-    sheet = sheet._replace(by=(), unused=())
+    sheet = sheet._replace(by=(), unused=(), listed=())
     shares_prior = bool(design.moderate) or noise_of(design.features()).shares_prior
     layouts = list(_layouts(sheet, tests, np.arange(by[0].codes.size), shares_prior))
     where = None if samples.where is None else samples.where(by)

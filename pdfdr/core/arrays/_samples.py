@@ -156,7 +156,7 @@ class _Positions(NamedTuple):
     def times(self, required: bool) -> None:
         return None
 
-    def possible_subjects(self) -> list[tuple[str | None, Any]]:
+    def other_columns(self) -> list[tuple[str | None, Any, bool]]:
         return []
 
     def aligned(self, keyword: str, given: Any) -> Any:

@@ -16,6 +16,8 @@ from pdfdr.core.design._columns import Variable, variable_of
 from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design
 
 MOST_SAMPLES = 20_000_000
+_MOST_SEARCHED = 200_000
+"""With more samples, the checks do not read the columns outside the design."""
 
 
 class SampleSource(Protocol):
@@ -34,8 +36,12 @@ class SampleSource(Protocol):
     def times(self, required: bool) -> Any:
         """The labels of the samples that are times, or None. `required`: the model uses them."""
 
-    def possible_subjects(self) -> Iterable[tuple[str | None, Any]]:
-        """Other columns whose values repeat, by name. None stands for the labels of the samples."""
+    def other_columns(self) -> Iterable[tuple[str | None, Any, bool]]:
+        """All the columns that have a value for each sample, and are not tests.
+
+        Each comes with its name or None, and with whether it is known to describe the samples. A
+        spare column of the table itself may be an outcome instead.
+        """
 
 
 class Sheet(NamedTuple):
@@ -55,6 +61,10 @@ class Sheet(NamedTuple):
     """The time labels of the samples, if they have any."""
     unused: tuple[Variable, ...] = ()
     """Columns that are not in the design, but might name the subjects."""
+    listed: tuple[Variable, ...] = ()
+    """The columns of metadata=, the levels and the coordinates that are not in the design."""
+    runs: tuple[Variable, ...] = ()
+    """In a long table: the columns that tell apart the series of one test."""
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
 
@@ -70,7 +80,7 @@ class Sheet(NamedTuple):
     def take(self, some: Ints) -> "Sheet":
         taken: dict[str, Any] = {
             field: tuple(column.take(some) for column in getattr(self, field))
-            for field in (*COLUMN_KEYWORDS, "times", "unused")
+            for field in (*COLUMN_KEYWORDS, "times", "unused", "listed", "runs")
         }
         return self._replace(samples=self.samples[some], **taken)
 
@@ -95,11 +105,25 @@ def read_sheet(design: Design, source: SampleSource) -> Sheet:
                 "Some time labels are missing, so the order of the samples is not known. Correct "
                 "them, or drop those samples."
             )
-    if design.check and columns["groups"] and not columns["subject"]:
-        used = {column.label for keyword in COLUMN_KEYWORDS for column in columns[keyword]}
-        others = ((name, x) for name, x in source.possible_subjects() if name not in used)
-        columns["unused"] = tuple(variable_of(x, "", name or "") for name, x in others)
+    if design.check and size <= _MOST_SEARCHED:
+        columns |= _others(source, Sheet(np.arange(size), source.labels, **columns))
     return _complete(Sheet(np.arange(size), source.labels, **columns))
+
+
+def _others(source: SampleSource, sheet: Sheet) -> dict[str, tuple[Variable, ...]]:
+    """The columns outside the design that the checks read."""
+    used = {column.label for _, column in sheet.columns()} - {""}
+    unused, listed = [], []
+    for name, values, describes in source.other_columns():
+        may_name_subjects = sheet.groups and not sheet.subject and not values.is_unique
+        if name in used or not (may_name_subjects or (describes and name)):
+            continue
+        column = variable_of(values, repr(name), name or "")
+        if may_name_subjects and column.distinct.size > 2:
+            unused.append(column)
+        if describes and name:
+            listed.append(column)
+    return {"unused": tuple(unused), "listed": tuple(listed)}
 
 
 def names_in(design: Design, source: SampleSource) -> dict[str, list[str]]:
