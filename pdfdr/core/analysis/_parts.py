@@ -30,7 +30,7 @@ def fit_parts(fit: Fit, samples: Samples, sheet: Sheet, design: Design) -> Resul
         return fit(samples, sheet, design)
     hypothesis, (codes, first) = hypothesis_of(sheet, design), combined(sheet.by)
     contrasts, by = contrast_names(sheet, hypothesis), tuple(x.take(first) for x in sheet.by)
-    if hypothesis.several and not design.equal_var:
+    if hypothesis.several and not (hypothesis.rest or design.equal_var):
         design = design._replace(equal_var=True)  # also in a part that has only two of the groups
 
     if samples.long:

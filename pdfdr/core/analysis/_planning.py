@@ -2,6 +2,7 @@
 
 from pdfdr.core.analysis import _limits
 from pdfdr.core.design._building import Regression
+from pdfdr.core.design._comparisons import comparisons
 from pdfdr.core.design._hypotheses import Hypothesis, hypothesis_of
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
@@ -18,7 +19,8 @@ def planned(sheet: Sheet, design: Design) -> tuple[Hypothesis, list[Regression],
     features = design.features() | _features_of(sheet, hypothesis)
     _limits.refuse(features, hypothesis)
     noise = noise_of(features)
-    regressions = list(noise.regressions(sheet, hypothesis, design))
+    designs = comparisons(sheet, hypothesis) if hypothesis.rest else [(sheet, hypothesis)]
+    regressions = [each for two in designs for each in noise.regressions(*two, design)]
     for regression in regressions:
         _limits.refuse(features | regression.features(), hypothesis)
         noise.refuse_unfit(regression)
@@ -31,8 +33,8 @@ def _features_of(sheet: Sheet, hypothesis: Hypothesis) -> set[str]:
         "a test without groups": not sheet.groups,
         "a test of the mean": not (sheet.groups or sheet.against),
         "a test within subjects": bool(sheet.subject) and varies_within_subjects(sheet),
-        "contrast=": not hypothesis.overall,
+        "contrast=": not (hypothesis.overall or hypothesis.rest),
         "several contrasts": len(hypothesis.contrasts) > 1,
-        "more than two groups": hypothesis.groups.size > 2,
+        "more than two groups": hypothesis.groups.size > 2 and not hypothesis.rest,
     }
     return {feature for feature, is_found in found.items() if is_found}

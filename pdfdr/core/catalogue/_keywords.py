@@ -107,8 +107,9 @@ COMMON = {option.name: option for option in (
            'With "pairwise", each later group minus each earlier one. With "interaction", the '
            "interaction of several factors, or of `groups` with `against`. Or a mapping from "
            'labels to weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from '
-           "names to such mappings. The groups of several factors are tuples. All contrasts come "
-           "from one model of all the samples, with a pooled variance."),
+           "names to such mappings. The groups of several factors are tuples. These contrasts come "
+           "from one model of all the samples, with a pooled variance, even for two groups. With "
+           '"rest", each group is tested against all the other samples, as two groups are.'),
     Option("against", None, "numbers or times, or several",
            "A predictor, with a value for each sample. The effect is the regression slope. Against "
            "times, the slope is per year. Several columns are tested together by an F-test."),
@@ -125,11 +126,12 @@ COMMON = {option.name: option for option in (
            "slope. Text and categories get a mean for each label, so convert numbered batches to "
            "text or categories."),
     Option("equal_var", False, 'bool or "estimate"',
-           "True pools the variance of two groups, as all other designs do. With False, two groups "
-           'and nothing else give Welch\'s t-test. In `regress`, "estimate" learns the ratio of '
-           'the '
-           "two variances from all the tests. Use that for small or unequal groups. Its error rate "
-           "is shown by simulation, and not by a theorem."),
+           "True pools the variance. With False, two groups alone get Welch's t-test. With "
+           "`contrast`, `confounds`, `within`, `moderate` or more groups, the variance is pooled "
+           'all the same. In `regress`, "estimate" learns the ratio of two groups\' variances from '
+           "all the tests, and fits each contrast from its two groups alone. Use it for groups "
+           "that are small or differ in variance. Its error rate is shown by simulation, and not "
+           "by a theorem."),
     Option("moderate", False, 'bool or "trend"',
            "Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there "
            'are few samples. With "trend", the prior variance follows the mean of each test, and '

@@ -16,7 +16,7 @@ from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 
 MOST_CONTRASTS = 5000
-_WORDS = "pairwise", "interaction"
+_WORDS = "pairwise", "rest", "interaction"
 
 
 class SampleGroups(NamedTuple):
@@ -60,6 +60,13 @@ class Contrast(NamedTuple):
     weights: Floats
     """With shape (rows, groups). Each row sums to 0. One row gives a t, and several an F."""
 
+    @property
+    def pair(self) -> tuple[int, int] | None:
+        """If it compares two groups: the baseline, and the other one."""
+        if len(self.weights) > 1 or np.count_nonzero(self.weights) != 2:
+            return None
+        return int(self.weights.argmin()), int(self.weights.argmax())
+
 
 class Hypothesis(NamedTuple):
     groups: SampleGroups
@@ -69,6 +76,8 @@ class Hypothesis(NamedTuple):
     """Whether the result gains a level for the contrasts."""
     overall: bool = False
     """Whether it is the default: that all the groups have one mean."""
+    rest: bool = False
+    """Whether each group is compared with all the other samples, as if those were one group."""
 
     @property
     def is_joint(self) -> bool:
@@ -114,6 +123,8 @@ def hypothesis_of(sheet: Sheet, design: Design) -> Hypothesis:
         return _from_weights(groups, contrast)
     if contrast is not None:
         check.choice("contrast, if not a mapping from labels to weights,", contrast, _WORDS)
+        if contrast == "rest":
+            return _against_the_rest(groups)
         return _differences(groups, list(itertools.combinations(range(groups.size), 2)))
     if reference is not None and groups.size > 2:
         if any(factor.codes[groups.first[0]] for factor in groups.factors):
@@ -164,6 +175,14 @@ def _differences(groups: SampleGroups, pairs: list[tuple[int, int]]) -> Hypothes
     names, identity = groups.names, np.eye(groups.size)
     each = [Contrast(f"{names[b]} - {names[a]}", identity[[b]] - identity[[a]]) for a, b in pairs]
     return Hypothesis(groups, each, several=True)
+
+
+def _against_the_rest(groups: SampleGroups) -> Hypothesis:
+    sizes = np.bincount(groups.codes)
+    weights = -sizes / (sizes.sum() - sizes[:, None])
+    np.fill_diagonal(weights, 1)
+    each = [Contrast(f"{name} - rest", weights[[i]]) for i, name in enumerate(groups.names)]
+    return Hypothesis(groups, each, several=True, rest=True)
 
 
 def _interaction(groups: SampleGroups, against: tuple[Variable, ...]) -> Contrast:

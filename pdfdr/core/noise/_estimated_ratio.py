@@ -8,6 +8,7 @@ import numpy as np
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.design import _building, _matrix
 from pdfdr.core.design._building import Regression
+from pdfdr.core.design._comparisons import comparisons
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
@@ -25,8 +26,8 @@ class EstimatedRatio(Noise):
     excludes: ClassVar[Mapping[str, str]] = {
         **Noise.excludes,
         "permute": "It is for regress. In permute, flip=True allows unequal variances.",
-        "an F test": "It compares two groups at a time. Select the samples of two groups, or use "
-        "permute with flip=True.",
+        "an F test": 'It compares two groups at a time. Pass contrast="pairwise" or reference=, or '
+        "use permute with flip=True.",
     }
     shares_prior = allows_unequal_variances = True
     sentence = (
@@ -37,9 +38,9 @@ class EstimatedRatio(Noise):
     def regressions(
         self, sheet: Sheet, hypothesis: Hypothesis, design: Design
     ) -> Iterator[Regression]:
-        """One for each contrast. The covariances take no strata, so those become confounds."""
-        for one in hypothesis.one_by_one():
-            for stage in stages(sheet, one):
+        """Each contrast from its own groups. The covariances take strata only as confounds."""
+        for two_groups in comparisons(sheet, hypothesis):
+            for stage in stages(*two_groups):
                 within = stage.sheet.within if stage.hypothesis.is_difference else ()
                 strata = [column._replace(categorical=True) for column in within]
                 terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
@@ -48,7 +49,7 @@ class EstimatedRatio(Noise):
 
     def refuse_unfit(self, regression: Regression) -> None:
         if (count := regression.hypothesis.groups.size) != 2:
-            remedy = "Select the samples of two groups, or use permute with flip=True."
+            remedy = "Give weights to two groups only, or use permute with flip=True."
             if count < 2:
                 remedy = "Leave it out: differences within subjects need no equal variances."
             raise ValueError(
