@@ -37,6 +37,7 @@ class Modelling(Base[T]):
         counts: bool = False,
         min_effect: float | None = None,
         serial: bool = False,
+        describe: bool = False,
         check: bool = True,
     ) -> Any:
         """Fit a linear model to each test, from its raw samples to its effect and its p-value.
@@ -89,6 +90,7 @@ class Modelling(Base[T]):
             counts=counts,
             min_effect=min_effect,
             serial=serial,
+            describe=describe,
             check=check,
         )
         design = checked(design)

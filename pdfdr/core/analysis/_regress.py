@@ -1,6 +1,6 @@
 """The steps of `regress`, for tables and arrays alike."""
 
-from pdfdr.core.analysis import _parts, _record
+from pdfdr.core.analysis import _describing, _parts, _record
 from pdfdr.core.analysis._planning import planned
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples, gathered, prepared
@@ -27,9 +27,15 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
     samples, sheet = prepared(samples, sheet, design)
     hypothesis, regressions, noise = planned(sheet, design)
     passes, columns, evidence = samples.passes(samples.values), [], []
+    described = _describing.column_names(hypothesis, has_slope=bool(sheet.against))
     for regression in regressions:
         model, tables = regression.model, noise.tables(regression, passes, design)
-        columns.append(passes.as_columns(tables, column_names(model), model.n_contrasts))
+        names = *column_names(model), *(noise.described if design.describe else ())
+        found = passes.as_columns(tables, names, model.n_contrasts)
+        if design.describe:
+            found |= _describing.described(passes, regression, described)
+            found |= {name: found.pop(name) for name in noise.described}  # these come last
+        columns.append(found)
         if design.check:
             evidence.append(evidence_of(passes, tables, regression, noise, sheet, design))
     return Results(

@@ -40,6 +40,7 @@ def regress(
     counts: bool = False,
     min_effect: float | None = None,
     serial: bool = False,
+    describe: bool = False,
     check: bool = True,
 ) -> Columns:
     """Fit a linear model to each test, as `.fdr.regress` describes.
@@ -72,6 +73,7 @@ def regress(
         counts=counts,
         min_effect=min_effect,
         serial=serial,
+        describe=describe,
         check=check,
     )
     design = checked(design)

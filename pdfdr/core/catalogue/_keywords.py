@@ -150,6 +150,12 @@ COMMON = {option.name: option for option in (
            "stored. `regress` averages each test over the autocorrelations that all the tests make "
            "likely. Its error rate is shown by simulation, and not by a theorem. `permute` uses a "
            "Prais-Winsten t instead, so its t is not that of `regress`."),
+    Option("describe", False, "bool",
+           "Add the column `n`: the samples or subjects that each test used. A comparison of two "
+           "groups also gets `n_baseline`, `n_group`, `mean_baseline` and `mean_group`. These "
+           "means are not adjusted for confounds. With `serial`, you also get the "
+           "`autocorrelation` at lag 1, and `n_effective`. `ranktest` adds the shares of values "
+           "that are not 0."),
     Option("flip", False, "bool",
            "Flip the signs of the residuals in place of permuting the samples. That allows unequal "
            "variances, but assumes symmetric noise."),

@@ -27,6 +27,8 @@ class Regression(NamedTuple):
     """What each subject is reduced to: its "mean", "contrast" or "slope". Empty without any."""
     adjusted: tuple[str, ...]
     """The `name` of each confound that adds a column to the model. The others dropped out."""
+    asked: Hypothesis
+    """The hypothesis before any reduction, with a group for each column that the model uses."""
 
     @property
     def noun(self) -> str:
@@ -73,7 +75,7 @@ def regression_of(stage: Stage, design: Design) -> Regression:
         contrasts=tested.contrasts,
         subjects=stage.reduction,
     )
-    return Regression(model, sheet, hypothesis, stage.summary, adjusted)
+    return Regression(model, sheet, hypothesis, stage.summary, adjusted, stage.asked)
 
 
 def _tested(sheet: Sheet, hypothesis: Hypothesis) -> Tested:

@@ -27,6 +27,7 @@ class Design(NamedTuple):
     serial: bool = False
     counts: bool = False
     min_effect: float | None = None
+    describe: bool = False
     flip: bool = False
     block: int | None = None
     check: bool = True
@@ -48,6 +49,7 @@ class Design(NamedTuple):
             serial=check.flag("serial", self.serial),
             counts=counts,
             min_effect=least,
+            describe=check.flag("describe", self.describe),
             flip=check.flag("flip", self.flip),
             check=check.flag("check", self.check),
         )

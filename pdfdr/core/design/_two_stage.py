@@ -33,6 +33,8 @@ class Stage(NamedTuple):
     terms: list[Term]
     summary: str
     """What each subject is reduced to: its "mean", "contrast" or "slope". Empty without any."""
+    asked: Hypothesis
+    """The hypothesis before the reduction, with a group for each of the `used` columns."""
 
 
 def varies_within_subjects(sheet: Sheet) -> bool:
@@ -53,7 +55,7 @@ def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
     """One for all the contrasts; or if they compare samples within subjects, one for each."""
     if not sheet.subject:
         terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
-        yield Stage(sheet.samples, None, sheet, hypothesis, terms, "")
+        yield Stage(sheet.samples, None, sheet, hypothesis, terms, "", hypothesis)
         return
     subjects, first = combined(sheet.subject)
     refuse_strata_within_subjects(sheet)
@@ -63,7 +65,7 @@ def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
         )
         reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
         across = hypothesis._replace(groups=groups)
-        yield Stage(sheet.samples, reduction, sheet.take(first), across, terms, "mean")
+        yield Stage(sheet.samples, reduction, sheet.take(first), across, terms, "mean", hypothesis)
         return
     if len(sheet.against) > 1:
         raise ValueError(
@@ -112,7 +114,8 @@ def _within_subjects(
     )
     across_sheet = sheet._replace(against=() if by_slope else sheet.against).take(one_each)
     summary = "slope" if by_slope else "contrast"
-    return Stage(sheet.samples[kept], reduction, across_sheet, across, terms, summary)
+    asked = Hypothesis(groups._replace(codes=groups.codes[kept]), [contrast])
+    return Stage(sheet.samples[kept], reduction, across_sheet, across, terms, summary, asked)
 
 
 def _factorised(table: Floats, name: str) -> tuple[Floats, Floats]:

@@ -43,6 +43,8 @@ class Noise:
     """Whether the statistic of a draw is a function of correlations. If not, `draws` gives it."""
     resamples_residuals = False
     """Whether a draw is a key for each residual, and not an arrangement of the design."""
+    described: tuple[str, ...] = ()
+    """The columns that `tables` appends under describe=True."""
     sentence = ""
     """What `report` adds to the name of the test."""
     sentence_in_permute = ""
