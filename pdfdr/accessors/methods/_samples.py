@@ -36,7 +36,7 @@ class Modelling(Base[T]):
         moderate: bool | Literal["trend"] = False,
         counts: bool = False,
         min_effect: float | None = None,
-        serial: bool = False,
+        serial: bool | Literal["ar1"] = False,
         describe: bool = False,
         check: bool = True,
     ) -> Any:
@@ -116,7 +116,7 @@ class Modelling(Base[T]):
         equal_var: bool = False,
         moderate: bool | Literal["trend"] = False,
         counts: bool = False,
-        serial: bool = False,
+        serial: bool | Literal["ar1"] = False,
         flip: bool = False,
         block: int | None = None,
         n: int = 1000,

@@ -39,7 +39,7 @@ def regress(
     moderate: bool | Literal["trend"] = False,
     counts: bool = False,
     min_effect: float | None = None,
-    serial: bool = False,
+    serial: bool | Literal["ar1"] = False,
     describe: bool = False,
     check: bool = True,
 ) -> Columns:
@@ -97,7 +97,7 @@ def permute(
     equal_var: bool = False,
     moderate: bool | Literal["trend"] = False,
     counts: bool = False,
-    serial: bool = False,
+    serial: bool | Literal["ar1"] = False,
     flip: bool = False,
     block: int | None = None,
     n: int = 1000,

@@ -124,7 +124,8 @@ COMMON = {option.name: option for option in (
     Option("confounds", None, "names, table, mapping or list of arrays",
            "Nuisance covariates to adjust for, such as age and batch. Numbers and times get a "
            "slope. Text and categories get a mean for each label, so convert numbered batches to "
-           "text or categories."),
+           'text or categories. A part of the date that repeats, such as "time.month" or '
+           '"time.hour", gets a mean for each value.'),
     Option("equal_var", False, 'bool or "estimate"',
            "True pools the variance. With False, two groups alone get Welch's t-test. With "
            "`contrast`, `confounds`, `within`, `moderate` or more groups, the variance is pooled "
@@ -144,12 +145,14 @@ COMMON = {option.name: option for option in (
     Option("min_effect", None, "float",
            "Test whether the absolute effect is larger than this, as limma's `treat` does. Only "
            "`p` changes: `t` still tests an effect of 0."),
-    Option("serial", False, "bool",
-           "The samples are a time series with autocorrelated noise. Their order and spacing come "
-           "from their time labels, or from dates in `against`; otherwise they are taken as "
-           "stored. `regress` averages each test over the autocorrelations that all the tests make "
-           "likely. Its error rate is shown by simulation, and not by a theorem. `permute` uses a "
-           "Prais-Winsten t instead, so its t is not that of `regress`."),
+    Option("serial", False, 'bool or "ar1"',
+           'Allow for noise that is correlated in time. With "ar1" the noise is a first-order '
+           "autoregressive process, AR(1), as is usual in climate science. True also allows longer "
+           "memory, which is safer but finds less. The error rate is shown by simulation, and not "
+           "by a theorem. `permute` assumes AR(1) for both, so its t is not that of `regress`. The "
+           "order and spacing come from the time labels of the samples, or from dates in "
+           "`against`; otherwise the samples are taken as stored. If times repeat, `groups` or "
+           "`within` must tell the runs apart, and the runs count as independent."),
     Option("describe", False, "bool",
            "Add the column `n`: the samples or subjects that each test used. A comparison of two "
            "groups also gets `n_baseline`, `n_group`, `mean_baseline` and `mean_group`. These "

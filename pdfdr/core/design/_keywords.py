@@ -24,9 +24,12 @@ class Design(NamedTuple):
     contrast: object = None
     equal_var: bool | Literal["estimate"] = False
     moderate: bool | Literal["trend"] = False
-    serial: bool = False
+    serial: bool | Literal["ar1"] = False
     counts: bool = False
     min_effect: float | None = None
+    distribution: str | None = None
+    """None is the default of the verb."""
+    correlation: str | None = None
     describe: bool = False
     flip: bool = False
     block: int | None = None
@@ -46,7 +49,7 @@ class Design(NamedTuple):
         return self._replace(
             equal_var=check.flag_or_word("equal_var", self.equal_var, "estimate"),
             moderate="trend" if counts else moderate,
-            serial=check.flag("serial", self.serial),
+            serial=check.flag_or_word("serial", self.serial, "ar1"),
             counts=counts,
             min_effect=least,
             describe=check.flag("describe", self.describe),
