@@ -43,6 +43,11 @@ class Variable(NamedTuple):
     def labels(self) -> list[Any]:
         return list(self.distinct) if self.distinct.dtype.kind in "mM" else self.distinct.tolist()
 
+    @property
+    def days_a_year(self) -> float:
+        """In the calendar of its times."""
+        return _DAYS_A_YEAR.get(getattr(self.distinct[0], "calendar", ""), 365.25)
+
     def take(self, samples: Ints) -> "Variable":
         """Some of the samples, with only the values that occur among them."""
         codes = self.codes[samples]
@@ -54,8 +59,7 @@ class Variable(NamedTuple):
         """Numbers as they are, and times in years. NaN is missing."""
         values = _as_floats(self.distinct, self.kind)
         if self.kind != "numbers" and values.size:
-            calendar = getattr(self.distinct[0], "calendar", "")
-            values = values / (86_400 * _DAYS_A_YEAR.get(calendar, 365.25))
+            values = values / (86_400 * self.days_a_year)
         return np.append(values, np.nan)[self.codes]
 
     def with_first(self, value: int) -> "Variable":

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Ints
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _column_checks
 from pdfdr.core.design._columns import Variable, variable_of
@@ -67,6 +67,9 @@ class Sheet(NamedTuple):
     """In a long table: the columns that tell apart the series of one test."""
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
+    library_sizes: Floats | None = None
+    """With counts=True: the reads of each of `labels`, in the genes that pass the filter."""
+    tmm_factors: Floats | None = None
 
     @property
     def part(self) -> str:
@@ -97,7 +100,7 @@ def read_sheet(design: Design, source: SampleSource) -> Sheet:
         for keyword in COLUMN_KEYWORDS
     }
     if (times := source.times(bool(design.serial))) is not None:
-        column = variable_of(times, "the time labels")
+        column = variable_of(times, "the time labels", str(times.name or ""))
         if column.codes.min(initial=0) >= 0:
             columns["times"] = (column,)
         elif design.uses_time:
@@ -161,7 +164,11 @@ def _parts(keyword: str, given: Any, source: SampleSource) -> list[tuple[Any, An
         names = getattr(getattr(given, "design_info", None), "column_names", None)  # patsy's
         return list(zip(names or [None] * given.shape[1], np.asarray(given).T, strict=True))
     if isinstance(given, list | tuple) and _lists_columns(keyword, given, source):
-        return [(None, part) for part in given]
+        parts = []
+        for part in given:
+            is_table = getattr(part, "ndim", 1) == 2
+            parts += _parts(keyword, part, source) if is_table else [(None, part)]
+        return parts
     return [(None, given)]
 
 
