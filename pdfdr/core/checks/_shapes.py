@@ -6,31 +6,17 @@ what the number of samples allows by chance, whatever the number of tests.
 
 import numpy as np
 
+from pdfdr.core.base._types import Floats
 from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
+from pdfdr.core.linear._model import Model
 
 
 def unequal_variances(evidence: Evidence) -> str:
-    """Compare the true variance of the effect with what a pooled variance makes of it.
-
-    The effect is a weighted sum of the samples. Its variance is the mean of the samples' variances,
-    weighted by their leverage on the tested columns. Pooling weights them by 1 - (their whole
-    leverage). Each sample's variance is estimated from its residuals in all the tests.
-    """
-    model, residuals = evidence.model, evidence.residuals
+    model = evidence.model
     has_own_check = evidence.compares_two_groups and not evidence.draws
     if not evidence.assumes_plain_noise or _relies_on_symmetry(evidence) or has_own_check:
         return ""
-    tested_leverage = np.mean(tested_directions(model) ** 2, axis=0)
-    residual_share = 1 - leverage(model)
-    n_tests = np.count_nonzero(residuals, axis=0)
-    known = (residual_share > 1e-6) & (n_tests > 0)
-    weights = tested_leverage[known]
-    if known.sum() < 4 or np.ptp(weights) < 1e-9:
-        return ""
-    variances = np.sum(residuals**2, axis=0)[known] / (n_tests * residual_share)[known]
-    pooled = np.average(variances, weights=residual_share[known])
-    ratio = np.average(variances, weights=weights) / pooled
-    if ratio < 1.5 or np.corrcoef(weights, np.sqrt(variances))[0, 1] < 3 / (known.sum() - 1) ** 0.5:
+    if not (ratio := variance_inflation(model, evidence.residuals)):
         return ""
     where = "in the smaller group" if model.kind == "groups" else "at the ends of against="
     return (
@@ -41,16 +27,32 @@ def unequal_variances(evidence: Evidence) -> str:
     )
 
 
+def variance_inflation(model: Model, residuals: Floats) -> float:
+    """The true variance of the effect over its pooled estimate, if that is clearly large; or 0.
+
+    The effect is a weighted sum of the samples. Its variance is the mean of the samples' variances,
+    weighted by their leverage on the tested columns. Pooling weights them by 1 - (their whole
+    leverage). Each sample's variance is estimated from its residuals in all the tests.
+    """
+    tested_leverage = np.mean(tested_directions(model) ** 2, axis=0)
+    residual_share = 1 - leverage(model)
+    n_tests = np.count_nonzero(residuals, axis=0)
+    known = (residual_share > 1e-6) & (n_tests > 0)
+    weights = tested_leverage[known]
+    if known.sum() < 4 or np.ptp(weights) < 1e-9:
+        return 0
+    variances = np.sum(residuals**2, axis=0)[known] / (n_tests * residual_share)[known]
+    pooled = np.average(variances, weights=residual_share[known])
+    ratio = np.average(variances, weights=weights) / pooled
+    if ratio < 1.5 or np.corrcoef(weights, np.sqrt(variances))[0, 1] < 3 / (known.sum() - 1) ** 0.5:
+        return 0
+    return float(ratio)
+
+
 def skewness(evidence: Evidence) -> str:
-    """The mean cubed residual must be large, and have the same sign in nearly all samples."""
     if not (evidence.assumes_plain_noise and _relies_on_symmetry(evidence)):
         return ""
-    residuals = evidence.residuals
-    cubes = np.sum(residuals**3, axis=0)
-    skew, n = cubes.sum() / np.count_nonzero(residuals), np.count_nonzero(cubes)
-    consistent = abs(cubes.sum()) > min(2.7, 0.88 * np.sqrt(n)) * np.linalg.norm(cubes)
-    harmless = max(0.25, 0.05 * np.sqrt(n), 8 / np.sqrt(residuals.size))
-    if not consistent or n < 5 or abs(skew) < harmless:
+    if not (skew := clear_skewness(evidence.residuals)):
         return ""
     method = "Sign flipping" if evidence.draws else "The one-sample t-test"
     is_mean = evidence.model.kind == "mean"
@@ -60,6 +62,17 @@ def skewness(evidence: Evidence) -> str:
         "symmetric noise, so the p-values are too small. Transform the samples first, for example "
         f"with a log.{other}"
     )
+
+
+def clear_skewness(residuals: Floats) -> float:
+    """The mean cubed residual, if it is large and has one sign in nearly all samples; or 0."""
+    cubes = np.sum(residuals**3, axis=0)
+    skew, n = cubes.sum() / np.count_nonzero(residuals), np.count_nonzero(cubes)
+    consistent = abs(cubes.sum()) > min(2.7, 0.88 * np.sqrt(n)) * np.linalg.norm(cubes)
+    harmless = max(0.25, 0.05 * np.sqrt(n), 8 / np.sqrt(residuals.size))
+    if not consistent or n < 5 or abs(skew) < harmless:
+        return 0
+    return float(skew)
 
 
 def _relies_on_symmetry(evidence: Evidence) -> bool:
