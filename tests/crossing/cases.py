@@ -85,7 +85,6 @@ def is_left_out(case):
             # All the tests of a long table share one grid of covariances, over the joined designs.
             is_long and case["by"] and (case["serial"] or estimated),
             is_long and case["by"] and (case["subject"] or case["confounds"]),
-            changes and estimated and case["within"] and case["hypothesis"] == "effect in one arm",
         ]
     )
 
@@ -170,13 +169,13 @@ class Study(NamedTuple):
     """They name columns of the sheet. `where` is an array."""
 
 
-def study_of(case, tests=36):
-    rng = np.random.default_rng(zlib.crc32(name_of(case).encode()))
+def study_of(case, tests=36, people=26, seed=0):
+    rng = np.random.default_rng([zlib.crc32(name_of(case).encode()), seed])
     keywords = HYPOTHESES[case["hypothesis"]].copy()
     tested = listed(keywords.get("groups")) + listed(keywords.get("against"))
-    sheet = _sheet(rng, tested, case["subject"], "liver")
+    sheet = _sheet(rng, people, tested, case["subject"], "liver")
     if case["by"]:  # the tissues take turns, four samples at a time
-        sheet = pd.concat([sheet, _sheet(rng, tested, case["subject"], "brain")])
+        sheet = pd.concat([sheet, _sheet(rng, people, tested, case["subject"], "brain")])
         sheet = sheet.iloc[np.argsort(sheet.index // 4, kind="stable")].reset_index(drop=True)
     values = _values(rng, sheet, tested, tests, case)
 
@@ -194,9 +193,9 @@ def study_of(case, tests=36):
     return Study(values, sheet, keywords)
 
 
-def _sheet(rng, tested, subject, tissue):
+def _sheet(rng, people, tested, subject, tissue):
     """Groups of unequal size. Subjects have unequal numbers of samples, and one drops out."""
-    people, changing = 26, tested[-1] if subject == "changes" else None
+    changing = tested[-1] if subject == "changes" else None
     factors = [name for name in tested if name in LABELS and name != changing]
     cells = list(itertools.product(*(LABELS[name] for name in factors)))
     larger_first = [*cells * 4, *cells[:1] * 4, *cells * people][:people]

@@ -23,8 +23,8 @@ def fitted(case, study):
     return containers.BY_NAME[case["container"]](study, case["method"])
 
 
-def assert_as_the_reference(case):
-    study, permuted = study_of(case), case["method"] == "permute"
+def assert_as_the_reference(case, **size):
+    study, permuted = study_of(case, **size), case["method"] == "permute"
     one_prior = case["container"] == "long table"
     expected = dense.regress(
         study.values, study.sheet, one_prior=one_prior, permuted=permuted, **study.keywords
@@ -57,6 +57,24 @@ def test_each_combination_of_choices(case):
 )
 def test_each_pair_of_priors_is_learnt_across_chunks(case):
     assert_as_the_reference(case)
+
+
+def test_strata_stay_out_of_the_change_in_one_arm():
+    design = {"hypothesis": "effect in one arm", "subject": "changes", "within": "site"}
+    assert_as_the_reference(PLAIN | design | {"equal_var": "estimate"})
+
+
+@pytest.mark.parametrize(
+    ("noise", "size"),
+    [
+        ({"serial": True, "hypothesis": "slope"}, {"tests": 6, "people": 210}),
+        ({"equal_var": "estimate"}, {"tests": 6, "people": 130}),
+        ({"equal_var": "estimate"}, {"tests": 600, "people": 14}),
+    ],
+    ids=["a finer grid of phi", "a finer grid of ratios", "the least share of equal weights"],
+)
+def test_what_only_a_large_study_has(noise, size):
+    assert_as_the_reference(PLAIN | noise, **size)
 
 
 def test_what_the_crossing_takes_as_refused_is_refused():
