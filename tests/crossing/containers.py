@@ -25,7 +25,7 @@ def _call(method, *arguments, **keywords):
     return method(*arguments, **keywords)
 
 
-def _in_one_form(results, keywords):
+def in_one_form(results, keywords):
     table = pd.DataFrame(results).reset_index().rename(columns={keywords.get("by"): "by"})
     absent = {name: "" for name in ("by", "contrast") if name not in table}
     table = table.assign(**absent).astype({"by": object, "contrast": object})
@@ -57,13 +57,13 @@ def in_core(study, method):
     levels = {name: results.pop(name, [""]) for name in ("by", "contrast")}
     levels["test"] = np.arange(len(study.values))
     index = pd.MultiIndex.from_product(levels.values(), names=list(levels))
-    return _in_one_form(pd.DataFrame({k: v.ravel() for k, v in results.items()}, index), {})
+    return in_one_form(pd.DataFrame({k: v.ravel() for k, v in results.items()}, index), {})
 
 
 def in_table(study, method):
     table, sheet, keywords = _labelled(study)
     metadata = sheet if len(sheet.columns) else None
-    return _in_one_form(_call(getattr(table.fdr, method), metadata=metadata, **keywords), keywords)
+    return in_one_form(_call(getattr(table.fdr, method), metadata=metadata, **keywords), keywords)
 
 
 def in_rows(study, method):
@@ -71,7 +71,7 @@ def in_rows(study, method):
     table, sheet, keywords = _labelled(study)
     rows = table.T.join(sheet).rename_axis(columns="test")
     results = _call(getattr(rows.fdr, method), list(table.index), axis=0, **keywords)
-    return _in_one_form(results, keywords)
+    return in_one_form(results, keywords)
 
 
 def in_long_table(study, method):
@@ -83,7 +83,7 @@ def in_long_table(study, method):
     if "where" in keywords:
         rows, keywords["where"] = rows.assign(kept=study.keywords["where"][rows["test"]]), "kept"
     by = [*listed(keywords.get("by")), "test"]
-    return _in_one_form(getattr(rows.fdr, method)("value", **keywords | {"by": by}), keywords)
+    return in_one_form(getattr(rows.fdr, method)("value", **keywords | {"by": by}), keywords)
 
 
 def in_array(study, method, chunks=None):
@@ -103,7 +103,7 @@ def in_array(study, method, chunks=None):
     results = results.to_dataframe().reset_index(["y", "x_"])
     test = results.pop("y") * 4 + results.pop("x_")
     results = results.set_index(test.rename("test"), append=True)
-    return _in_one_form(results, keywords).drop(columns="level_0", errors="ignore")
+    return in_one_form(results, keywords).drop(columns="level_0", errors="ignore")
 
 
 def in_chunks(study, method):
