@@ -26,6 +26,7 @@ HYPOTHESES = {
     "three groups": {"groups": "dose"},
     "reference of three": {"groups": "dose", "reference": "none"},
     "pairwise": {"groups": "dose", "contrast": "pairwise"},
+    "rest": {"groups": "dose", "contrast": "rest"},
     "weights": {"groups": "dose", "contrast": OTHERS},
     "named weights": {"groups": "dose", "contrast": {"some": SOME, "others": OTHERS}},
     "two factors": {"groups": ["arm", "visit"]},
@@ -43,7 +44,8 @@ F_TESTS = (
     "larger interaction",
 )
 HOTELLING = "three groups", "larger interaction"
-SEVERAL = "reference of three", "pairwise", "named weights"
+PAIRS = "reference of three", "pairwise", "rest", "effect in one arm"
+SEVERAL = "reference of three", "pairwise", "rest", "named weights"
 
 CHOICES = {
     "method": ["regress", "permute"],
@@ -62,6 +64,7 @@ CHOICES = {
     "by": [None, "tissue"],
     "where": [False, True],
     "gaps": [None, "scattered", "whole groups", "in the sheet"],
+    "describe": [False, True],
     "variances": ["differ", "alike"],
     "check": [False, True],
 }
@@ -82,6 +85,7 @@ def is_left_out(case):
         [
             changes and case["hypothesis"] == "mean",
             is_long and case["method"] == "permute",
+            case["serial"] and (case["within"] or case["describe"]),
             # All the tests of a long table share one grid of covariances, over the joined designs.
             is_long and case["by"] and (case["serial"] or estimated),
             is_long and case["by"] and (case["subject"] or case["confounds"]),
@@ -95,13 +99,13 @@ def is_refused(case):
     if changes:
         two_groups = hypothesis in ("interaction", "slopes of two groups", "effect in one arm")
     else:
-        two_groups = HYPOTHESES[hypothesis].get("groups") == "arm"
+        two_groups = HYPOTHESES[hypothesis].get("groups") == "arm" or hypothesis in PAIRS
     return any(
         [
             case["equal_var"] and "groups" not in HYPOTHESES[hypothesis],
             case["within"] and hypothesis == "mean",
             estimated and not two_groups,
-            case["serial"] and (estimated or moderated or case["subject"] or case["within"]),
+            case["serial"] and (estimated or moderated or case["subject"]),
             hypothesis in F_TESTS and (case["serial"] or case["min_effect"]),
             changes and hypothesis in ("two slopes", "two factors"),
             changes and moderated and hypothesis in HOTELLING,
@@ -115,7 +119,7 @@ def is_refused(case):
 def _is_refused_by_permute(case):
     return any(
         [
-            case["by"] or case["min_effect"] or case["equal_var"] == "estimate",
+            case["by"] or case["min_effect"] or case["describe"] or case["equal_var"] == "estimate",
             case["hypothesis"] in SEVERAL,
             case["subject"] == "changes" and case["hypothesis"] in HOTELLING,
         ]
@@ -179,7 +183,7 @@ def study_of(case, tests=36, people=26, seed=0):
         sheet = sheet.iloc[np.argsort(sheet.index // 4, kind="stable")].reset_index(drop=True)
     values = _values(rng, sheet, tested, tests, case)
 
-    passed = "within", "equal_var", "serial", "moderate", "counts", "min_effect", "by"
+    passed = "within", "equal_var", "serial", "moderate", "counts", "min_effect", "by", "describe"
     keywords |= {name: case[name] for name in passed if case[name]} | {"check": case["check"]}
     if case["confounds"]:
         keywords["confounds"] = listed(case["confounds"])

@@ -46,7 +46,7 @@ def regress(values, sheet, *, by=None, where=None, counts=False, one_prior=False
     sheet = sheet.assign(time=np.arange(len(sheet)))
     named = [design.get(key) for key in ("groups", "against", "within", "confounds", "subject")]
     complete = sheet[[name for each in named for name in listed(each)]].notna().all(axis=1)
-    fits = {}
+    fits, descriptions = {}, {}
     for label in np.unique(sheet[by]) if by else [""]:
         chosen = (complete & (sheet[by] == label) if by else complete).to_numpy()
         own_values, own_sheet, own = values[:, chosen].astype(float), sheet[chosen], design
@@ -54,15 +54,19 @@ def regress(values, sheet, *, by=None, where=None, counts=False, one_prior=False
             own_values, own_sheet, own = _log_counts(own_values, own_sheet, design)
         if where is not None:
             own_values = np.where(where[:, None], own_values, np.nan)
-        for name, problems in _problems(own_values, own_sheet, **own).items():
-            key = (name,) if one_prior else (name, label)
-            fits.setdefault(key, {}).update({(label, name, i): x for i, x in enumerate(problems)})
+        for name, contrast in _each_contrast(own_values, own_sheet, **own):
+            problems, described = _of_contrast(*contrast, **own)
+            keys = [(label, name, i) for i in range(len(values))]
+            family = fits.setdefault(name if one_prior else (name, label), {})
+            family.update(zip(keys, problems, strict=True))
+            descriptions.update(zip(keys, described, strict=True))
     options = design | {"moderate": "trend"} if counts else design
     rows = {}
     for problems in fits.values():
         rows.update(zip(problems, _results(list(problems.values()), **options), strict=True))
     index = pd.MultiIndex.from_tuples(rows, names=["by", "contrast", "test"])
-    return pd.DataFrame(list(rows.values()), index).sort_index()
+    tables = [pd.DataFrame([each[key] for key in rows], index) for each in (rows, descriptions)]
+    return pd.concat(tables, axis=1).sort_index()
 
 
 def listed(names):
@@ -138,18 +142,51 @@ def _varies(sheet, names, subject):
     return [name for name in names if sheet.groupby(subject)[name].nunique().max() > 1]
 
 
-def _problems(values, sheet, *, groups=None, reference=None, contrast=None, **design):
-    """For each contrast, a list with each test's problem; None if the test is constant or empty."""
+def _each_contrast(values, sheet, *, groups=None, reference=None, contrast=None, **design):
+    """The name of each contrast, and the values, sheet, levels and weights that test it."""
     levels = _levels(sheet, listed(groups), reference)
-    return {
-        name: _of_contrast(values, sheet, levels, weights, **design)
-        for name, weights in _contrasts(levels, reference, contrast).items()
-    }
+    if contrast == "rest":
+        for label in levels[groups]:
+            merged = sheet.assign(**{groups: np.where(sheet[groups] == label, label, "rest")})
+            yield f"{label} - rest", (values, merged, {groups: ["rest", label]}, _differences(2))
+        return
+    changes = design.get("subject") and _varies(sheet, levels, design["subject"])
+    for name, weights in _contrasts(levels, reference, contrast).items():
+        kept = np.ones(len(sheet), bool)
+        if design.get("equal_var") == "estimate" and not changes:  # from its two groups alone
+            kept = _indicators(sheet, levels, _cells(levels, levels)) @ weights[0] != 0
+        yield name, (values[:, kept], sheet[kept], levels, weights)
 
 
-def _of_contrast(
+def _of_contrast(values, sheet, levels, weights, *, describe=False, **design):
+    """Each test's problem, which is None if it is constant or empty; and its description."""
+    problems, units = _problems(values, sheet, levels, weights, **design)
+    if not describe:
+        return problems, [{}] * len(problems)
+    pair = {}
+    if len(weights) == 1 and np.count_nonzero(weights) == 2 and not design.get("against"):
+        in_cell = _indicators(sheet, levels, _cells(levels, levels)) > 0
+        pair = {"baseline": in_cell[:, weights.argmin()], "group": in_cell[:, weights.argmax()]}
+    ids = sheet[design.get("subject") or "time"].to_numpy()
+    return problems, [_description(y, ids, own, pair) for y, own in zip(values, units, strict=True)]
+
+
+def _description(y, ids, used, pair):
+    """`ids` has the subject of each sample, or else its own id. `used` are those in the test."""
+    if not used.size:
+        return {}
+    sizes, means = {}, {}
+    for name, inside in pair.items():
+        inside = inside & ~np.isnan(y)
+        each = [y[inside & (ids == unit)].mean() for unit in np.intersect1d(used, ids[inside])]
+        sizes[f"n_{name}"], means[f"mean_{name}"] = len(each), np.mean(each or np.nan)
+    return {"n": used.size} | sizes | means
+
+
+def _problems(
     values, sheet, levels, weights, *, against=None, within=None, confounds=None, subject=None, **_
 ):
+    """Each test's problem, and the ids of the samples or subjects that it has."""
     factors, against, nuisance = list(levels), listed(against), _columns(sheet, confounds)
     responses, is_change = values[:, :, None], False
     if subject:
@@ -189,7 +226,7 @@ def _of_contrast(
             continue
         basis, own_c = _full_rank(x[present], c)
         problems.append(Problem(y[present], basis, own_c, present, group, times, samples.mean()))
-    return problems
+    return problems, [sheet[subject or "time"].to_numpy()[~np.isnan(y[:, 0])] for y in responses]
 
 
 def _full_rank(x, c):
@@ -337,7 +374,8 @@ def _results(problems, *, equal_var=False, moderate=False, serial=False, min_eff
         if x is not None and (x.dof > 1 and x.estimable if averaged else x.dof > 0 or moderate)
     }
     some = list(usable.values())
-    extras = any(design.get(key) for key in ("contrast", "within", "confounds"))
+    has_contrast = design.get("contrast") not in (None, "rest")
+    extras = has_contrast or design.get("within") or design.get("confounds")
     is_plain = design.get("groups") and not (extras or equal_var or moderate or serial)
     if serial and design.get("permuted"):
         rows = [_prais_winsten(x) for x in some]
@@ -421,9 +459,10 @@ def _averaged(problems, serial, moderate, min_effect):
     """Average over the candidates for the covariance, with weights learnt from all the tests."""
     if serial:
         lag_one = [e[1:] @ e[:-1] / (e @ e) for e in map(_residuals, problems)]
-        covariances = dense_priors.in_time(problems[0].times, lag_one)
+        covariances = dense_priors.in_time(problems[0].times, lag_one, serial == "ar1")
     else:
-        covariances = dense_priors.of_two_groups(problems[0].group)
+        group = problems[0].group
+        covariances = dense_priors.of_two_groups(group == group.max())
     fits, dofs = [gls(x, covariances) for x in problems], np.array([[x.dof] for x in problems])
     effects = np.array([fit.effects[:, 0] for fit in fits])  # (tests, candidates)
     unscaled = np.array([fit.unscaled[:, 0, 0] for fit in fits])

@@ -40,7 +40,7 @@ def of_two_groups(in_second):
     return np.array([np.diag(np.exp(x * (in_second - in_second.mean()))) for x in log_ratios])
 
 
-def in_time(times, lag_one):
+def in_time(times, lag_one, only_ar1):
     """AR(1) alone, and with white noise. Long series add values of phi where the tests lie."""
     lags = np.abs(np.subtract.outer(times, times))
     phis = [*np.tanh(0.24 * np.arange(-8, 9)), 0.98, 0.993, 0.999]
@@ -52,7 +52,7 @@ def in_time(times, lag_one):
         for share in (0.15, 0.3, 0.5, 0.7)
         for phi in (0.5, 0.7, 0.8, 0.9, 0.96)
     ]
-    return np.array([phi**lags for phi in phis] + mixed)
+    return np.array([phi**lags for phi in phis] + ([] if only_ar1 else mixed))
 
 
 def of_candidates(log_likelihoods):
