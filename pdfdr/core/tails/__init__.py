@@ -3,8 +3,9 @@
 Every function works on the caller's thread, and a test's result does not depend on the other tests.
 """
 
-from pdfdr.core.tails._ranks import Ties, rank_sum_tails, signed_rank_tails
+from pdfdr.core.tails._ranks import rank_sum_tails, signed_rank_tails
 from pdfdr.core.tails._result import Tails
 from pdfdr.core.tails._sums import sign_flip_tails, sum_tails
+from pdfdr.core.tails._ties import Ties
 
 __all__ = ["Tails", "Ties", "rank_sum_tails", "sign_flip_tails", "signed_rank_tails", "sum_tails"]

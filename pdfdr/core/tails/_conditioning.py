@@ -1,9 +1,9 @@
 """The tail of any sum of draws: a saddlepoint where the distribution is smooth, cases where not.
 
 An outlier, a mass of zeros or a few heavy ties make the distribution lumpy, and a saddlepoint can
-then be wrong by a factor of ten. So an urn is cut in two between the values that cause the lumps.
-The number drawn from the upper part is hypergeometric. Given that number the two parts are
-independent urns, which is a smoother problem of the same kind:
+then be wrong by a factor of three or more. So an urn is cut in two, between the values that cause
+the lumps. The number drawn from the upper part is hypergeometric. Given that number the two parts
+are independent urns, which is a smoother problem of the same kind:
 
     P(S > t) = sum over j of P(j are drawn from the upper part) P(S > t | j).
 """
@@ -15,6 +15,7 @@ import numpy as np
 from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.tails import _saddlepoint as saddlepoint
 from pdfdr.core.tails._exact import log_hypergeometric
+from pdfdr.core.tails._saddlepoint import Saddlepoint
 from pdfdr.core.tails._segments import Segments
 from pdfdr.core.tails._urns import Urns
 
@@ -27,8 +28,10 @@ _APART = 2.2
 """Lumps that are more than so many of their own sds apart do not blend."""
 _STEEP = 0.7
 """Lumps matter if the log of the tail falls by more than this from one to the next."""
+_FELT = 0.15
+"""And if they make more than this share of the variance."""
 _COARSE = 0.25
-"""The same for the share of the tail that one outcome holds."""
+"""A tail is also lumpy if one outcome holds more than this share of it."""
 
 
 class _Cuts(NamedTuple):
@@ -43,38 +46,34 @@ class _Cuts(NamedTuple):
 
 
 def log_upper_tail(urns: Urns) -> Floats:
-    """log P(S > threshold). A threshold beyond the greatest sum gets the chance of that sum."""
+    """log P(S > threshold).
+
+    Binning can put an observed sum beyond the greatest one. It then gets the chance of that sum.
+    """
     extremes = urns.extremes()
+    last_gap = (extremes.second_greatest + extremes.greatest) / 2
+    urns = urns._replace(threshold=np.minimum(urns.threshold, last_gap))
     floor = extremes.log_chance
-    urns = urns._replace(
-        threshold=np.minimum(urns.threshold, (extremes.second_greatest + extremes.greatest) / 2)
-    )
     total = np.full(floor.size, -np.inf)
+    # Each case belongs to one of the given problems, and has a chance within it.
     origin, log_weight = np.arange(floor.size), np.zeros(floor.size)
     for depth in range(_MAX_CUTS + 1):
         certain = urns.threshold < extremes.least
-        possible = urns.threshold < extremes.greatest
         is_open = ~certain & (urns.threshold < extremes.second_greatest)
-        known = np.where(certain, 0, extremes.log_chance) + log_weight
-        np.logaddexp.at(total, origin[possible & ~is_open], known[possible & ~is_open])
-        rest = np.flatnonzero(is_open)
-        if not rest.size:
+        known = ~is_open & (urns.threshold < extremes.greatest)
+        part = log_weight + np.where(certain, 0, extremes.log_chance)
+        np.logaddexp.at(total, origin[known], part[known])
+        if not is_open.any():
             break
-        urns, origin, log_weight = (
-            urns.take(rest).without_fixed_urns(),
-            origin[rest],
-            log_weight[rest],
-        )
+        urns = urns.take(np.flatnonzero(is_open)).without_fixed_urns()
+        origin, log_weight = origin[is_open], log_weight[is_open]
 
         point = saddlepoint.solve(urns)
-        centred, variance = saddlepoint.tilted_spread(urns, point)
-        log_tail = np.maximum(
-            saddlepoint.log_tail(urns, point, variance), extremes.log_chance[rest]
-        )
-        part, estimate = log_weight + log_tail, total.copy()
+        part = np.maximum(log_weight + saddlepoint.log_tail(urns, point), part[is_open])
+        estimate = total.copy()
         np.logaddexp.at(estimate, origin, part)
         matters = (part - estimate[origin] > np.log(_NEGLIGIBLE)) & (depth < _MAX_CUTS)
-        cuts = _find_cuts(urns, point, centred, variance, matters)
+        cuts = _find_cuts(urns, point, matters)
         np.logaddexp.at(total, np.delete(origin, cuts.problem), np.delete(part, cuts.problem))
         if not cuts.problem.size:
             break
@@ -84,37 +83,41 @@ def log_upper_tail(urns: Urns) -> Floats:
     return np.clip(total, floor, 0)
 
 
-def _find_cuts(
-    urns: Urns, point: saddlepoint.Saddlepoint, centred: Floats, variance: Floats, matters: Bools
-) -> _Cuts:
+def _find_cuts(urns: Urns, point: Saddlepoint, matters: Bools) -> _Cuts:
     """Where the tilted distribution is lumpy, the cut that explains most of its variance."""
-    bins, problems, weight = urns.bins, urns.problems, point.weight
-    steepness = np.maximum(point.b, 0) + 0.5 / np.sqrt(variance)
-    matters = matters & ((point.b > 0) | (point.f > -2))
-
-    below, above = bins.split_sums(weight)
-    moment_below, moment_above = bins.split_sums(weight * centred)
+    bins, problems = urns.bins, urns.problems
+    below, above = bins.split_sums(point.weight)
+    moment_below, moment_above = bins.split_sums(point.weight * point.centred)
+    # For a cut after each bin: what one more item from above it adds to the sum, the variance of
+    # the number of those items, and so the variance of the sum between the lumps.
     jump = moment_above / np.maximum(above, 1e-300) - moment_below / below
     count_variance = below * above / (below + above)
-    between = count_variance * jump**2
-    total = problems.spread(variance)
-    usable = (above > 0) & (count_variance < _MAX_COUNT_SD**2)
-    steep = (jump - problems.spread(urns.step)) * problems.spread(steepness) > _STEEP
-    apart = (jump**2 > _APART**2 * (total - between)) & (
-        (between > 0.15 * total) | problems.spread(point.b**2 * variance < 2)
-    )
+    between, variance = count_variance * jump**2, problems.spread(point.variance)
 
-    log_outcome = problems.sum(saddlepoint.log_mode(weight)) - urns.urns.sum(
-        saddlepoint.log_mode(bins.sum(weight))
-    )
-    share = np.exp(log_outcome) * steepness * np.sqrt(2 * np.pi * variance)
-    coarse = share > _COARSE + steepness * urns.step
-    lumpy = usable & ((steep & apart) | problems.spread(coarse))
+    steepness = np.maximum(point.b, 0) + 0.5 / np.sqrt(point.variance)
+    steep = (jump - problems.spread(urns.step)) * problems.spread(steepness) > _STEEP
+    apart = jump**2 > _APART**2 * (variance - between)
+    # A lump that the tilt has made certain does harm only where the others need little tilt.
+    on_plateau = point.b**2 * point.variance < 2
+    felt = (between > _FELT * variance) | problems.spread(on_plateau)
+    coarse = _share_of_one_outcome(urns, point, steepness) > _COARSE + steepness * urns.step
+    can_cut = (above > 0) & (count_variance < _MAX_COUNT_SD**2)
+    lumpy = can_cut & ((steep & apart & felt) | problems.spread(coarse))
+
     best = problems.argmax(np.where(lumpy, between, -1))
-    problem = np.flatnonzero(matters & lumpy[best])
+    nearly_certain = (point.b < 0) & (point.f < -2)
+    problem = np.flatnonzero(matters & lumpy[best] & ~nearly_certain)
     best = best[problem]
-    _, drawn_above = bins.split_sums(urns.counts * point.chance)
-    return _Cuts(problem, best, drawn_above[best], np.sqrt(count_variance[best]))
+    cut_off, items = urns.bins.take(bins.row[best])
+    drawn = np.where(items > cut_off.spread(best), (urns.counts * point.chance)[items], 0)
+    return _Cuts(problem, best, cut_off.sum(drawn), np.sqrt(count_variance[best]))
+
+
+def _share_of_one_outcome(urns: Urns, point: Saddlepoint, steepness: Floats) -> Floats:
+    """Roughly, the share of the tail that is due to the likeliest numbers from all the bins."""
+    log_numbers = urns.problems.sum(saddlepoint.log_mode(point.weight))
+    log_given = urns.urns.sum(saddlepoint.log_mode(urns.bins.sum(point.weight)))
+    return np.exp(log_numbers - log_given) * steepness * np.sqrt(2 * np.pi * point.variance)
 
 
 def _cases(urns: Urns, cuts: _Cuts) -> tuple[Urns, Ints, Floats]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints
 
-_TERMS_AT_ONCE = 16
+_OfCount = Callable[[Ints, Floats], Floats]
+"""A function of some rows of the problem, and of counts with a column for each of those rows."""
 
 
 def log_choose(n: Floats, k: Floats) -> Floats:
@@ -23,14 +24,20 @@ def log_hypergeometric(hits: Floats, n: Floats, marked: Floats, drawn: Floats) -
     return log_choose(marked, hits) + log_choose(n - marked, drawn - hits) - log_choose(n, drawn)
 
 
-def log_hypergeometric_tail(hits: Floats, n: Floats, marked: Floats, drawn: Floats) -> Floats:
-    """log P(X >= hits), for hits above the mean. SciPy's `logsf` loops over the tests in Python."""
+def log_hypergeometric_tail(
+    hits: Floats, n: Floats, marked: Floats, drawn: Floats, weight: _OfCount | None = None
+) -> Floats:
+    """log P(X >= hits), for hits that are not far below the mean.
+
+    With `weight`, each count's chance is first multiplied by weight(rows, count), which is at most
+    1. SciPy's `logsf` loops over the tests in Python.
+    """
+    left_over = n - marked - drawn + 1
 
     def ratio(rows: Ints, x: Floats) -> Floats:
-        m, k = marked[rows], drawn[rows]
-        return (m - x) * (k - x) / ((x + 1) * (n[rows] - m - k + x + 1))
+        return (marked[rows] - x) * (drawn[rows] - x) / ((x + 1) * (left_over[rows] + x))
 
-    return log_hypergeometric(hits, n, marked, drawn) + _log_series(hits, ratio)
+    return log_hypergeometric(hits, n, marked, drawn) + _log_series(hits, ratio, weight)
 
 
 def log_binomial_tail(heads: Floats, n: Floats) -> Floats:
@@ -39,24 +46,29 @@ def log_binomial_tail(heads: Floats, n: Floats) -> Floats:
     return log_choose(n, heads) - n * math.log(2) + series
 
 
-def _log_series(first: Floats, ratio: Callable[[Ints, Floats], Floats]) -> Floats:
+def _log_series(first: Floats, ratio: _OfCount, weight: _OfCount | None = None) -> Floats:
     """log(P(X >= first) / P(X = first)), where ratio(rows, x) is P(X = x + 1) / P(X = x)."""
-    total, term = np.ones_like(first), np.ones_like(first)
-    rows, offsets = np.arange(first.size), np.arange(_TERMS_AT_ONCE)[:, None]
+    tolerance = 1e-16 if weight is None else 1e-5
+    total, term = np.zeros_like(first), np.ones_like(first)
+    rows, done = np.arange(first.size), 0
     while rows.size:
-        terms = term * np.cumprod(ratio(rows, first[rows] + offsets), axis=0)
-        total[rows] += terms.sum(axis=0)
-        matters = terms[-1] > 1e-16 * total[rows]
-        rows, term, offsets = rows[matters], terms[-1, matters], offsets + _TERMS_AT_ONCE
-    return np.log(total)
+        counts = first[rows] + np.arange(done, done + 4 + done // 2)[:, None]
+        terms = np.cumprod(np.vstack([term, ratio(rows, counts)]), axis=0)
+        terms, term = terms[:-1], terms[-1]
+        total[rows] += (terms if weight is None else terms * weight(rows, counts)).sum(axis=0)
+        matters = term > tolerance * total[rows]
+        rows, term, done = rows[matters], term[matters], done + len(counts)
+    with np.errstate(divide="ignore"):
+        return np.log(total)
 
 
 @lru_cache(maxsize=256)
-def mann_whitney_table(k: int, others: int) -> Floats:
-    """log P(U <= u) without ties, for u up to the mean.
+def mann_whitney_table(k: int, n: int) -> Floats:
+    """log P(U <= u) for k among n untied samples, for u up to the mean.
 
-    The counts are the coefficients of the product of (1 - q^(others + i)) / (1 - q^i), i = 1..k.
+    The counts are the coefficients of the product of (1 - q^(n - k + i)) / (1 - q^i), i = 1..k.
     """
+    others = n - k
     length = k * others // 2 + 1
     counts = np.zeros(length + k)
     counts[0] = 1
@@ -64,7 +76,7 @@ def mann_whitney_table(k: int, others: int) -> Floats:
         in_steps_of_i = counts[: -(-length // i) * i].reshape(-1, i)
         np.cumsum(in_steps_of_i, axis=0, out=in_steps_of_i)
         counts[others + i :] -= counts[: -(others + i)].copy()
-    return np.log(np.cumsum(counts[:length]) / float(math.comb(k + others, k)))
+    return np.log(np.cumsum(counts[:length]) / float(math.comb(n, k)))
 
 
 @lru_cache(maxsize=256)

@@ -11,7 +11,7 @@ from pdfdr.core.tails._exact import log_binomial_tail, log_hypergeometric_tail
 from pdfdr.core.tails._segments import Segments
 from pdfdr.core.tails._urns import Urns
 
-_BINS_AT_ONCE = 1 << 14
+_BINS_AT_ONCE = 1 << 15
 _ZEROS = 2.0**30
 """If half of an urn with so many zeros is drawn, each other item is drawn as by a coin toss."""
 
@@ -28,23 +28,24 @@ class Histograms(NamedTuple):
     def urns(self, test: Ints, drawn: Floats, threshold: Floats) -> Urns:
         bins, kept = self.bins.take(test)
         one_each = Segments(np.ones_like(test))
-        return Urns(
-            self.values[kept], self.counts[kept], bins, drawn, one_each, threshold, self.step[test]
-        )
+        # In units of the range, no square overflows. A power of two adds no rounding.
+        values = self.values[kept]
+        unit = np.ldexp(1.0, np.frexp(values[bins.ends] - values[bins.starts])[1])
+        values, step = values / bins.spread(unit), self.step[test] / unit
+        return Urns(values, self.counts[kept], bins, drawn, one_each, threshold / unit, step)
 
 
-def edge_places(n: Ints, parts: int, growth: float) -> Ints:
-    """Places among n sorted scores at which bins may start: (tests, places).
+def places_near_ends(n: Ints, growth: float) -> Ints:
+    """Edges for bins of n sorted scores, from (tests, 1) to (tests, places).
 
-    They divide the scores into equal parts, and lie ever closer towards both ends, where a far tail
-    is decided. From there the distances are 0, 1, 2 and so on, until they can grow by `growth`.
+    A far tail is decided at the ends, so the bins there hold one score each. Towards the middle,
+    their distance from the end grows by the factor `growth`.
     """
     distances = [0]
     while distances[-1] < n.max() / 2:
         distances.append(max(distances[-1] + 1, int(distances[-1] * growth)))
-    size = n[:, None]
-    from_end = np.where(2 * np.array(distances) <= size, distances, 0)
-    return np.hstack([from_end, size * np.arange(1, parts) // parts, size - from_end])
+    from_end = np.where(2 * np.array(distances) <= n, distances, 0)
+    return np.hstack([from_end, n - from_end])
 
 
 def bins_between(edges: Ints) -> tuple[Segments, Ints, Ints]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.tails._urns import Urns
 
 _MAX_STEPS = 200
@@ -24,20 +24,32 @@ _CENTRE = 1e-3
 class Saddlepoint(NamedTuple):
     b: Floats
     f: Floats
-    """Both for each problem."""
+    variance: Floats
+    """For each problem: b, f, and the tilted variance of the sum given the numbers drawn."""
     chance: Floats
     weight: Floats
-    """For each bin: an item's tilted chance, and the variance of the number drawn."""
+    centred: Floats
+    """For each bin: an item's tilted chance; the variance of the number drawn; and the value minus
+    its urn's mean under those weights."""
 
 
 class _Search(NamedTuple):
-    """The problems that are not yet solved, and where Newton's method stands."""
+    """Where Newton's method stands, for the problems that are not yet solved."""
 
     urns: Urns
-    pi: Floats
-    tilt: Floats
+    excess: Floats
+    """The threshold minus the null mean."""
     b: Floats
     f: Floats
+    pi: Floats
+    tilt: Floats
+    growth: Floats
+    """exp(tilt) - 1. This and the two before it are for each bin."""
+
+    def take(self, problems: Ints, bins: Ints) -> "_Search":
+        by_problem = (x[problems] for x in (self.excess, self.b, self.f))
+        by_bin = (x[bins] for x in (self.pi, self.tilt, self.growth))
+        return _Search(self.urns.take(problems), *by_problem, *by_bin)
 
 
 def solve(urns: Urns) -> Saddlepoint:
@@ -50,61 +62,62 @@ def solve(urns: Urns) -> Saddlepoint:
     least = _CENTRE * np.sqrt(problems.sum(urns.counts * pi * (1 - pi) * centred**2))
     excess = np.copysign(np.maximum(np.abs(excess), least), excess)
 
-    tilt, b, f = np.zeros_like(pi), np.zeros_like(excess), np.zeros_like(excess)
+    b, f, tilt = np.zeros_like(excess), np.zeros_like(excess), np.zeros_like(pi)
+    search = _Search(urns, excess, b, f, pi, tilt, growth=tilt)
     left, left_bins = np.arange(b.size), np.arange(pi.size)
-    search = _Search(urns._replace(threshold=excess), pi, tilt.copy(), b.copy(), f.copy())
-    growth = np.zeros_like(pi)
     for _ in range(_MAX_STEPS):
-        search, growth, solved = _newton_step(search, growth)
-        tilt[left_bins], b[left], f[left] = search.tilt, search.b, search.f
+        search, solved = _newton_step(search)
+        b[left], f[left], tilt[left_bins] = search.b, search.f, search.tilt
         if solved.all():
             break
         if solved.any():
-            rest = np.flatnonzero(~solved)
-            kept = np.flatnonzero(search.urns.problems.spread(~solved))
-            left, left_bins, growth = left[rest], left_bins[kept], growth[kept]
-            search = _Search(
-                search.urns.take(rest), search.pi[kept], search.tilt[kept], b[left], f[left]
-            )
+            rest, kept = (np.flatnonzero(~x) for x in (solved, search.urns.problems.spread(solved)))
+            search, left, left_bins = search.take(rest, kept), left[rest], left_bins[kept]
+
     odds = pi / (1 - pi) * np.exp(np.clip(tilt, -_MAX_TILT, _MAX_TILT))
     chance = odds / (1 + odds)
-    return Saddlepoint(b, f, chance, urns.counts * chance / (1 + odds))
+    weight = urns.counts * chance / (1 + odds)
+    centred = _about_weighted_mean(urns, weight)
+    return Saddlepoint(b, f, problems.sum(weight * centred**2), chance, weight, centred)
 
 
-def _newton_step(search: _Search, growth: Floats) -> tuple[_Search, Floats, Floats]:
-    """`growth` is exp(tilt) - 1. The urns' thresholds are measured from the mean."""
-    urns, pi = search.urns, search.pi
-    bins, problems, excess = urns.bins, urns.problems, urns.threshold
-    scale = 1 / (1 + pi * growth)
+def _about_weighted_mean(urns: Urns, weight: Floats) -> Floats:
+    bins = urns.bins
+    return urns.values - bins.spread(bins.sum(weight * urns.values) / bins.sum(weight))
+
+
+def _newton_step(search: _Search) -> tuple[_Search, Bools]:
+    """One step for each problem, and whether it is solved."""
+    urns, excess, pi = search.urns, search.excess, search.pi
+    bins, problems = urns.bins, urns.problems
+    scale = 1 / (1 + pi * search.growth)
     scaled_variance = urns.counts * pi * (1 - pi) * scale
-    surplus = scaled_variance * growth
-    weight = scaled_variance * scale * (growth + 1) + 1e-100
-    urn_weight, urn_surplus = bins.sum(weight), bins.sum(surplus)
+    surplus = scaled_variance * search.growth
+    weight = scaled_variance * scale * (search.growth + 1) + 1e-100
     # About each urn's weighted mean, the Hessian is diagonal.
-    centred = urns.values - bins.spread(bins.sum(weight * urns.values) / urn_weight)
-    slope = problems.sum(surplus * centred) - excess
+    centred = _about_weighted_mean(urns, weight)
+    slope, urn_surplus = problems.sum(surplus * centred) - excess, bins.sum(surplus)
     b_step = -slope / problems.sum(weight * centred * centred)
-    a_step = -urn_surplus / (urn_weight + np.abs(urn_surplus) / 8)
+    a_step = -urn_surplus / (bins.sum(weight) + np.abs(urn_surplus) / 8)  # at most 8
     decrement = -slope * b_step - urns.urns.sum(urn_surplus * a_step)
     step = bins.spread(a_step) + problems.spread(b_step) * centred
 
-    length = np.ones_like(excess)
     tilt, b = search.tilt + step, search.b + b_step
     growth, terms = _terms(tilt, pi, urns.counts)
-    f = problems.sum(terms) - b * excess
-    allowed = search.f - 0.1 * decrement + 1e-9 * np.abs(search.f)
-    worse = np.flatnonzero(f > allowed)
-    while worse.size:
+    f, length = problems.sum(terms) - b * excess, np.ones_like(b)
+    while True:
+        enough = search.f - 0.1 * length * decrement + 1e-9 * np.abs(search.f)
+        stuck = length < 1e-30
+        worse = np.flatnonzero((f > enough) & ~stuck)
+        if not worse.size:
+            solved = stuck | (decrement < 1e-5 * np.minimum(np.abs(f), 1))
+            return _Search(urns, excess, b, f, pi, tilt, growth), solved
         length[worse] /= 3
         some, items = problems.take(worse)
         tilt[items] = search.tilt[items] + some.spread(length[worse]) * step[items]
         b[worse] = search.b[worse] + length[worse] * b_step[worse]
         growth[items], terms = _terms(tilt[items], pi[items], urns.counts[items])
         f[worse] = some.sum(terms) - b[worse] * excess[worse]
-        allowed = search.f - 0.1 * length * decrement + 1e-9 * np.abs(search.f)
-        worse = worse[(f[worse] > allowed[worse]) & (length[worse] > 1e-30)]
-    solved = (decrement < 1e-5 * np.minimum(np.abs(f), 1)) | (length <= 1e-30)
-    return _Search(urns, pi, tilt, b, f), growth, solved
 
 
 def _terms(tilt: Floats, pi: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -114,19 +127,12 @@ def _terms(tilt: Floats, pi: Floats, counts: Floats) -> tuple[Floats, Floats]:
     return growth, counts * (np.log1p(pi * growth) + (tilt - capped) - pi * tilt)
 
 
-def tilted_spread(urns: Urns, point: Saddlepoint) -> tuple[Floats, Floats]:
-    """Each value minus its urn's tilted mean; and the tilted variance of each problem's sum."""
-    bins, weight = urns.bins, point.weight
-    centred = urns.values - bins.spread(bins.sum(weight * urns.values) / bins.sum(weight))
-    return centred, urns.problems.sum(weight * centred * centred)
-
-
 def log_mode(variance: Floats) -> Floats:
     """log P(a count equals its mean): the normal density, amended to reach 1 at variance 0."""
     return -np.log(2 * np.pi * variance + np.exp(-4 * variance)) / 2
 
 
-def log_tail(urns: Urns, point: Saddlepoint, variance: Floats) -> Floats:
+def log_tail(urns: Urns, point: Saddlepoint) -> Floats:
     """log Phi(-w - ln(u / w) / w), in Barndorff-Nielsen's form.
 
     w = sign(b) sqrt(-2 f), and u = b sqrt(variance) times the ratio, untilted to tilted, of the
@@ -138,6 +144,6 @@ def log_tail(urns: Urns, point: Saddlepoint, variance: Floats) -> Floats:
     log_ratio = urns.urns.sum(log_mode(null_weight) - log_mode(urns.bins.sum(point.weight)))
     size = np.abs(point.b)
     lattice = size * urns.step / 2 + np.log(exprel(-size * urns.step))
-    log_u = np.log(size * np.sqrt(variance)) + lattice + log_ratio
+    log_u = np.log(size * np.sqrt(point.variance)) + lattice + log_ratio
     w = np.copysign(np.sqrt(-2 * point.f), point.b)
     return log_ndtr(-w - (log_u - np.log(np.abs(w))) / w)
