@@ -130,7 +130,7 @@ def _cases(urns: Urns, cuts: _Cuts) -> tuple[Urns, Ints, Floats]:
     last = np.minimum(np.ceil(cuts.mean + reach), np.minimum(drawn, above))
     cases = Segments((last - first).astype(np.intp) + 1)
     cut = cases.row
-    hits = first[cut] + cases.position
+    hits = first[cut] + cases.position.astype(float)
     log_chance = log_hypergeometric(hits, size[cut], above[cut], drawn[cut])
 
     parent = cuts.problem[cut]

@@ -7,13 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Array, Floats, Ints
 
 _OfCount = Callable[[Ints, Floats], Floats]
 """A function of some rows of the problem, and of counts with a column for each of those rows."""
 
 
-def log_choose(n: Floats, k: Floats) -> Floats:
+def log_choose(n: Array, k: Array) -> Floats:
     from scipy.special import gammaln
 
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Bools, Floats, Ints
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.tails._histograms import Histograms, bins_between, places_near_ends
 
 _PARTS = 32
@@ -21,7 +21,7 @@ class Ties(NamedTuple):
     """How many of the test's values are smaller than the run's."""
     length: Ints
 
-    def sum(self, by_run: Floats | Ints) -> Floats:
+    def sum(self, by_run: Array) -> Floats:
         """For each test, the sum of a term over its runs."""
         return np.bincount(self.test, by_run, self.n.size).astype(float, copy=False)
 
