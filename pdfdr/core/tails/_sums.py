@@ -15,8 +15,10 @@ _MAX_ARRANGEMENTS = 4096
 _MAX_COUNTED_SAMPLES = 100
 """Within both limits, every arrangement is counted."""
 _VALUES_AT_ONCE = 1 << 18
-_ROUNDING = 16 * np.finfo(float).eps
-"""Sums count as equal if they differ by less than this share of the sum of all the |values|."""
+_ROUNDING = 1e-11
+"""Sums count as equal if they differ by less than this share of the sum of all the |values|. The
+values may be residuals or differences, with the rounding error of much larger numbers."""
+_LAST_BITS = 16 * np.finfo(float).eps
 
 
 def sum_tails(scores: Array, group: Bools) -> Tails:
@@ -51,7 +53,7 @@ def _sum_tails(scores: Floats, members: Floats) -> Tails:
     scores -= median[:, None]
     present = scores if n.min() == scores.shape[1] else np.nan_to_num(scores)
     whole, in_group = present.sum(axis=1), np.nansum(members - median[:, None], axis=1)
-    slack = _ROUNDING * (np.abs(present).sum(axis=1) + n * np.abs(median))
+    slack = _ROUNDING * np.abs(present).sum(axis=1) + _LAST_BITS * n * np.abs(median)
     sign = _sign(in_group - k * whole / np.maximum(n, 1), slack)
     # A low sum of the group is a high sum of the other samples.
     drawn, total = np.where(sign > 0, k, n - k), np.where(sign > 0, in_group, whole - in_group)
