@@ -1,6 +1,8 @@
 """What the checks of one fit read: its model, and the residuals of an excerpt of its tests."""
 
+from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from pdfdr.core.checks._excerpt import Excerpt
 from pdfdr.core.design._building import Regression
 from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.linear import _gaps
 from pdfdr.core.linear._centring import centred
+from pdfdr.core.linear._groups import MANY_GROUPS
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import SamplePasses
-from pdfdr.core.linear._projection import dots
+from pdfdr.core.linear._projection import ROUNDING, Projection, dots
 from pdfdr.core.noise._noise import Noise
 
 
@@ -45,11 +49,14 @@ class Evidence:
         values, _, _, present = centred(samples, model)
         with np.errstate(all="ignore"):
             values = np.ascontiguousarray(values[:, : model.size])
-            fits, residuals = model.solver(present).fit(values, True)
-            sizes = np.count_nonzero(residuals, axis=1, keepdims=True)
-            residuals /= np.sqrt(dots(residuals, residuals) / sizes)
-        usable = np.isfinite(residuals).all(axis=1) & (fits.residual_sd[:, 0] > 0)
+            total_squares = dots(values, values)
+            residuals = _residuals(values, present, lambda own: model.solver(own).full)
+            squares = dots(residuals, residuals)
+            residuals /= np.sqrt(squares / np.count_nonzero(residuals, axis=1, keepdims=True))
+        usable = (squares > ROUNDING * total_squares)[:, 0]
         present = np.ones((1, model.size)) if present is None else present[usable]
+        if usable.all():
+            return samples, residuals, present
         return samples[usable], residuals[usable], present
 
     @property
@@ -65,16 +72,17 @@ class Evidence:
     @cached_property
     def values(self) -> Floats:
         """The used columns of the data."""
-        return self.model.select(self._fitted[0]).astype(float)
+        return self.model.select(self._fitted[0]).astype(float, copy=False)
 
     @cached_property
     def null_residuals(self) -> Floats:
         """The residuals on the nuisance alone, in the units of the data."""
         values, shift, scale, present = centred(self._fitted[0], self.model)
-        nuisance = self.model.nuisance(present)
         with np.errstate(all="ignore"):
-            mean = shift * nuisance.present if self.model.kind == "mean" else 0
-            return nuisance.residuals(values[:, : self.model.size] * scale + mean)
+            values = values[:, : self.model.size] * scale
+            if self.model.kind == "mean":
+                values += shift if present is None else shift * present
+            return _residuals(values, present, self.model.nuisance)
 
     @property
     def is_timed(self) -> bool:
@@ -89,6 +97,14 @@ class Evidence:
     @property
     def compares_two_groups(self) -> bool:
         return self.regression.in_second is not None and self.model.kind == "groups"
+
+
+def _residuals(
+    values: Floats, present: Floats | None, projection: Callable[[Floats | None], Projection]
+) -> Floats:
+    if present is None:
+        return projection(None).residuals(values)
+    return _gaps.residuals(values, present, projection(None), projection)[0]
 
 
 def evidence_of(
@@ -111,14 +127,22 @@ def evidence_of(
 
 
 def tested_directions(model: Model) -> Floats:
-    """The tested columns, residualised on the nuisance and orthonormal: (k, n)."""
-    return np.concatenate(model.directions(model.tested))
+    """The tested columns, residualised on the nuisance and orthonormal: (k, n).
+
+    Of many groups, only the first columns are made.
+    """
+    return np.concatenate(model.directions(islice(model.tested, MANY_GROUPS)))
 
 
 def leverage(model: Model) -> Floats:
     """The diagonal of the hat matrix of the whole design."""
-    total = np.sum(tested_directions(model) ** 2, axis=0) + np.sum(model.confounds**2, axis=0)
-    return total if model.strata is None else total + 1 / np.bincount(model.strata)[model.strata]
+    return model.solver().full.leverage()
+
+
+def tested_leverage(model: Model) -> Floats:
+    """The mean square of the tested directions at each sample. It needs no dense design."""
+    solver = model.solver()
+    return (solver.full.leverage() - solver.nuisance.leverage()) / solver.rank
 
 
 def shared_noise(residuals: Floats, dof: float) -> float:

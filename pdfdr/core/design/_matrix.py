@@ -1,7 +1,8 @@
 """The columns of a design matrix. A design that cannot be estimated is refused with its cause."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._column_checks import refuse_too_many
 from pdfdr.core.design._columns import Variable
-from pdfdr.core.design._hypotheses import Contrast, SampleGroups, independent_rows
+from pdfdr.core.design._hypotheses import Contrast, Hypothesis, SampleGroups, independent_rows
+from pdfdr.core.linear._groups import MANY_GROUPS, GroupSolver, Indicators
 from pdfdr.core.linear._least_squares import Solver
 from pdfdr.core.linear._projection import Projection
 
@@ -18,10 +20,10 @@ _MOST_ENTRIES = 500_000_000
 
 class Tested(NamedTuple):
     kind: Literal["mean", "groups", "slope"]
-    columns: Floats
-    """With shape (k, n)."""
+    columns: Any
+    """With shape (k, n): an array, or `Indicators`."""
     names: list[str]
-    """What messages call each column."""
+    """What messages call each column; or with `Indicators`, each test."""
     others: Floats | None = None
     """The columns of the groups that the contrasts say nothing about. They are nuisance."""
     contrasts: Floats | None = None
@@ -85,6 +87,20 @@ def contrasts_tested(
     return Tested(kind, columns, [names[i] for i in kept], others, several)
 
 
+def many_groups_tested(hypothesis: Hypothesis) -> Tested | None:
+    """The groups as `Indicators`, if they are many, and get one F test or some t-tests."""
+    groups, contrasts = hypothesis.groups, hypothesis.contrasts
+    if groups.size <= MANY_GROUPS:
+        return None
+    if hypothesis.overall:
+        return Tested("groups", Indicators(groups.codes), ["groups="])
+    rows = np.vstack([contrast.weights for contrast in contrasts])
+    if len(rows) > len(contrasts) or abs(rows.sum()) > 1e-9 * np.abs(rows).sum():
+        return None
+    names = [f"the contrast {contrast.name!r}" for contrast in contrasts]
+    return Tested("groups", Indicators(groups.codes, rows), names, contrasts=rows[:, 1:])
+
+
 def _refuse_huge(columns: int, size: int) -> None:
     if columns * size > _MOST_ENTRIES:
         raise ValueError(
@@ -142,11 +158,14 @@ def confound_basis(
 
     def collinear(count: int) -> str | None:
         """The first tested column that the first `count` columns of the basis explain."""
-        trial = Projection.of_orthonormal(strata, np.reshape(basis[:count], (count, size)))
-        solver = Solver(trial, tested.columns)
-        lost = (
-            name for name, q in zip(tested.names, solver.directions, strict=True) if not q.any()
-        )
+        confounds = np.reshape(basis[:count], (count, size))
+        if isinstance(tested.columns, Indicators):
+            is_joint = tested.contrasts is None
+            kept = GroupSolver(tested.columns, nuisance.present, confounds, is_joint).estimable[0]
+        else:
+            solver = Solver(Projection.of_orthonormal(strata, confounds), tested.columns)
+            kept = [direction.any() for direction in solver.directions]
+        lost = (name for name, is_kept in zip(tested.names, kept, strict=True) if not is_kept)
         return next(lost, None)
 
     if tested.others is not None:
@@ -156,8 +175,13 @@ def confound_basis(
         include(term.columns)
         ends.append(len(basis))
     if collinear(ends[-1]) is None:
-        added = (term.name for term, new in zip(terms, np.diff(ends), strict=True) if new)
-        return np.reshape(basis, (len(basis), size)), tuple(dict.fromkeys(added))
+        new = np.ones(len(basis), bool)
+        if isinstance(tested.columns, Indicators):  # groups outside the contrasts are nuisance too
+            within_groups = Projection(tested.columns.codes, nuisance.present, basis)
+            new[:] = [direction.any() for direction in within_groups.basis]
+        spans = zip(terms, pairwise(ends), strict=True)
+        added = (term.name for term, (start, stop) in spans if new[start:stop].any())
+        return np.reshape(basis, (len(basis), size))[new], tuple(dict.fromkeys(added))
 
     at, victim = next((i, name) for i, end in enumerate(ends) if (name := collinear(end)))
     has_strata = strata is not None and strata.any()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.linear._projection import ROUNDING, Projection, dots
 
@@ -54,6 +55,7 @@ class Solver:
         norms = [self.full.add(column) for column in columns]  # the diagonal of R
         self.directions = self.full.basis[len(nuisance.basis) :]  # the columns of Q
         self.estimable = np.min(norms, axis=0) > 0
+        self.rank, self.is_joint = len(columns), contrasts is None and len(columns) > 1
         self._weights: list[Floats] = []
         with np.errstate(all="ignore"):
             if contrasts is not None:
@@ -75,12 +77,19 @@ class Solver:
             self.estimable = self.estimable & ((norm > 0) | holds)
             self._weights.append(np.where(norm > 0, left / norm, 0))
 
+    def estimators_at(self, samples: Ints) -> Floats:
+        """Each effect of a complete test is a weighted sum of y. These are the weights, Q a.
+
+        The result has the shape of `samples`, and one more axis for the contrasts.
+        """
+        return self.full.stacked[-self.rank :].T[samples] @ np.concatenate(self._weights)
+
     def scores(self, residuals: Floats) -> Floats:
         """Take the tested directions out of residuals on Z, in place. Return Q' y: (tests, k)."""
         if len(self.directions) > 1 and len(self.directions[0]) == 1:
-            shared = np.concatenate(self.directions)
-            scores = residuals @ shared.T
-            residuals -= scores @ shared
+            shared = self.full.stacked[-self.rank :]
+            scores = product(residuals, shared.T)
+            residuals -= product(scores, shared)
             return scores
         scores = np.empty((len(residuals), len(self.directions)))
         for j, direction in enumerate(self.directions):
@@ -101,7 +110,7 @@ class Solver:
         residual_squares = dots(residuals, residuals)
         residual_squares[residual_squares <= ROUNDING * total_squares] = 0
 
-        if not self._weights:
+        if self.is_joint:
             effect, norm = np.sqrt(explained_squares / scores.shape[1]), np.ones(1)
         elif len(self._weights) == 1:
             effect, norm = scores * self._weights[0], np.abs(self._weights[0])

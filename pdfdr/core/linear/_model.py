@@ -7,13 +7,17 @@ nuisance columns: the confounds, and one intercept for each stratum. The null hy
 beta = 0. In the code, a column of the design matrix is stored as a row of length n.
 """
 
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._threads import PIECE, slices
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
+from pdfdr.core.linear._gaps import AnySolver
+from pdfdr.core.linear._groups import GroupSolver, Indicators
 from pdfdr.core.linear._least_squares import Solver
-from pdfdr.core.linear._projection import Projection
+from pdfdr.core.linear._projection import Projection, dots
 from pdfdr.core.linear._subjects import Reduction
 
 
@@ -21,8 +25,8 @@ class Model(NamedTuple):
     kind: Literal["mean", "groups", "slope"]
     used: Ints
     """Which columns of the data are the model's samples, in the model's order."""
-    tested: Floats
-    """X, with shape (k, n)."""
+    tested: Any
+    """X, with shape (k, n): an array, or for many groups `Indicators`."""
     confounds: Floats
     """An orthonormal basis of the confounds, with shape (c, n)."""
     strata: Ints | None
@@ -36,6 +40,11 @@ class Model(NamedTuple):
     """Several contrasts of beta, each tested by its own t, with shape (contrasts, k)."""
     subjects: Reduction | None = None
     """If there is one, it reduces the used columns of the data to n subjects."""
+    recentred: bool = False
+    """Whether each test centres the confounds over its own samples, as its separate fit would.
+
+    It matters only where a mean is tested.
+    """
 
     @property
     def size(self) -> int:
@@ -78,6 +87,10 @@ class Model(NamedTuple):
         """What a trend in the variances follows, with shape (tests, 1). Without a trend it is 0."""
         if not self.trend:
             return np.zeros((len(samples), 1))
+        pieces = slices(len(samples), 16 * PIECE // samples.shape[1] + 1)
+        return np.concatenate([np.empty((0, 1)), *(self._means(samples[rows]) for rows in pieces)])
+
+    def _means(self, samples: Floats) -> Floats:
         values = self.select(samples)
         means = values.mean(axis=1, dtype=float, keepdims=True)
         gappy = np.flatnonzero(np.isnan(means[:, 0]))
@@ -89,11 +102,21 @@ class Model(NamedTuple):
         """The projection on Z, for complete tests or for tests with the samples in `present`."""
         if present is None:
             return Projection.of_orthonormal(self.strata, self.confounds)
-        return Projection(self.strata, present, self.confounds)
+        return Projection(self.strata, present, self.confounds_of(present))
 
-    def solver(self, present: Floats | None = None) -> Solver:
+    def confounds_of(self, present: Floats) -> Iterable[Floats]:
+        """The columns of the confounds, for tests with these samples."""
+        if not self.recentred:
+            return self.confounds
+        sizes = np.maximum(present.sum(axis=1, keepdims=True), 1)
+        return (column - dots(present, column[None]) / sizes for column in self.confounds)
+
+    def solver(self, present: Floats | None = None) -> AnySolver:
+        if isinstance(self.tested, Indicators):
+            present = np.ones((1, self.size)) if present is None else present
+            return GroupSolver(self.tested, present, self.confounds, self.contrasts is None)
         return Solver(self.nuisance(present), self.tested, self.contrasts)
 
-    def directions(self, columns: Floats) -> list[Floats]:
+    def directions(self, columns: Iterable[Floats]) -> list[Floats]:
         """Residualise columns on Z and make them orthonormal, for complete tests."""
         return Solver(self.nuisance(), columns).directions

@@ -21,7 +21,7 @@ def fit(values: Floats, solver: Solver, responses: int) -> Fits:
 
     It is exact if q or k is 1 or 2.
     """
-    q, k = responses, len(solver.directions)
+    q, k = responses, solver.rank
     residuals = np.stack([solver.nuisance.residuals(y.copy()) for y in np.hsplit(values, q)])
     scores = np.stack([solver.scores(each) for each in residuals])
     error, explained = (np.einsum("imn,jmn->mij", x, x) for x in (residuals, scores))

@@ -52,14 +52,17 @@ class Projection:
         self, strata: Ints | None, present: Floats, columns: Iterable[Floats] = ()
     ) -> None:
         """`present` has shape (tests or 1, n): 1 where a test has the sample, and 0 elsewhere."""
-        self.present, self._strata = present, strata
+        self.present, self.strata = present, strata
         self.dof = present.sum(axis=1, keepdims=True)
         """The number of samples minus the rank of the projection."""
         self.basis: list[Floats] = []
+        self._stacked: Floats | None = None
+        self.n_strata, self._lacks_samples = 0, not present.all()
         if strata is not None:
             self._members = membership(strata)
             counts = present @ self._members
-            self._inverse_counts = (counts > 0) / np.maximum(counts, 1)
+            self.n_strata = counts.shape[1]
+            self.inverse_counts = (counts > 0) / np.maximum(counts, 1)
             self.dof -= np.count_nonzero(counts, axis=1, keepdims=True)
         for column in columns:
             self.add(column)
@@ -69,6 +72,7 @@ class Projection:
         """For complete tests, with a basis that is orthonormal and orthogonal to the strata."""
         projection = cls(strata, np.ones((1, basis.shape[1])))
         projection.basis, projection.dof = list(basis[:, None]), projection.dof - len(basis)
+        projection._stacked = basis
         return projection
 
     def copy(self) -> "Projection":
@@ -77,23 +81,39 @@ class Projection:
         other.basis = list(self.basis)
         return other
 
+    @property
+    def stacked(self) -> Floats:
+        """The directions of the basis that all tests share, as the rows of one matrix."""
+        if self._stacked is None:
+            shared = [direction for direction in self.basis if len(direction) == 1]
+            self._stacked = np.concatenate([self.present[:0], *shared])
+        return self._stacked
+
+    def means(self, values: Floats) -> Floats:
+        """Each test's mean in each stratum."""
+        return values @ self._members * self.inverse_counts
+
+    def leverage(self) -> Floats:
+        """For complete tests: the diagonal of the projection's matrix."""
+        total = np.einsum("bn,bn->n", self.stacked, self.stacked)
+        return total if self.strata is None else total + self.inverse_counts[0, self.strata]
+
     def residuals(self, values: Floats) -> Floats:
         """Subtract the projection from `values`, in place."""
-        if self._strata is not None:
-            means = values @ self._members * self._inverse_counts
-            means = means if means.shape[1] == 1 else means[:, self._strata]
-            values -= means if self.present.all() else means * self.present
-        if len(self.present) == 1 and self.basis and all(len(b) == 1 for b in self.basis):
-            basis = np.concatenate(self.basis)
-            values -= values @ basis.T @ basis
-            return values
+        if self.strata is not None:
+            means = self.means(values)
+            means = means if self.n_strata == 1 else means.take(self.strata, axis=1)
+            values -= means * self.present if self._lacks_samples else means
+        if len(shared := self.stacked):
+            values -= product(product(values, shared.T), shared)
         for direction in self.basis:
-            values -= dots(values, direction) * direction
+            if len(direction) > 1:
+                values -= dots(values, direction) * direction
         return values
 
     def add(self, column: Floats) -> Floats:
         """Add a column. Return the norm of its residuals: 0 if it depends on earlier columns."""
-        values = column * self.present
+        values = column * np.broadcast_to(self.present, (len(self.dof), self.present.shape[1]))
         total_squares = dots(values, values)
         values = self.residuals(values)
         residual_squares = dots(values, values)
@@ -104,14 +124,14 @@ class Projection:
             values = self.residuals(values)  # a second round removes the first one's rounding error
         norm = np.sqrt(residual_squares) * independent
         self.basis.append(values * (independent / np.where(independent, norm, 1)))
-        self.dof = self.dof - independent
+        self.dof, self._stacked = self.dof - independent, None
         return norm
 
-    def inner_products(self, weights: Floats, one: Floats, other: Floats, columns: int) -> Floats:
+    def inner_products(self, weights: Floats, one: Floats, other: Floats) -> Floats:
         """u' P v for every test and draw, where u = weights * one and v = weights * other.
 
-        P projects on the strata and on the first `columns` of the basis. `weights` has shape
-        (tests, n), `one` and `other` have shape (draws, n), and the result (tests, draws).
+        P is this projection. `weights` has shape (tests, n), `one` and `other` have shape
+        (draws, n), and the result (tests, draws).
 
         P is a sum of q q' over unit vectors q, so u' P v is a sum of (q' u) (q' v). Each factor is
         one matrix product over all tests and draws.
@@ -123,18 +143,18 @@ class Projection:
             term *= term if other is one else product(weighted_direction, other[:, samples].T)
             np.add(total, term, out=total)
 
-        if self._strata is not None:
+        if self.strata is not None:
             # A stratum adds u_i v_j / (its size) for all its pairs (i, j). Small strata have few
             # pairs, so one product serves all of them.
-            small = np.bincount(self._strata) <= _SMALL_STRATUM
-            i, j = _pairs_within(self._strata, small)
+            small = np.bincount(self.strata) <= _SMALL_STRATUM
+            i, j = _pairs_within(self.strata, small)
             if i.size:
-                pairs = weights[:, i] * weights[:, j] * self._inverse_counts[:, self._strata[i]]
+                pairs = weights[:, i] * weights[:, j] * self.inverse_counts[:, self.strata[i]]
                 total = product(pairs, (one[:, i] * other[:, j]).T)
             for stratum in np.flatnonzero(~small):
-                members = np.flatnonzero(self._strata == stratum)
-                add_term(weights[:, members] * np.sqrt(self._inverse_counts[:, [stratum]]), members)
-        for direction in self.basis[:columns]:
+                members = np.flatnonzero(self.strata == stratum)
+                add_term(weights[:, members] * np.sqrt(self.inverse_counts[:, [stratum]]), members)
+        for direction in self.basis:
             add_term(weights * direction, slice(None))
         return total
 

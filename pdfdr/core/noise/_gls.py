@@ -41,7 +41,8 @@ def ordinary_fits(samples: Floats, model: Model) -> Iterator[OrdinaryFits]:
     def fitted(rows: Ints) -> OrdinaryFits:
         mask = present[rows] if present is not None and has_gaps[rows[0]] else None
         mask = np.ones((1, model.size)) if mask is None else mask
-        solver = Solver(Projection(None, mask, [*intercept, *model.confounds]), model.tested)
+        nuisance = Projection(None, mask, [*intercept, *model.confounds_of(mask)])
+        solver = Solver(nuisance, model.tested)
         fits, residuals = solver.fit(values[rows], not intercept)
         norm = np.sqrt(dots(residuals, residuals))
         residuals *= np.where(fits.residual_sd > 0, 1 / norm, 0)

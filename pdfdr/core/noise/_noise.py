@@ -17,7 +17,7 @@ from pdfdr.core.design._building import Regression
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.linear import _moderation, _multivariate, _testing
+from pdfdr.core.linear import _gaps, _moderation, _multivariate, _testing
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
@@ -71,14 +71,16 @@ class Noise:
     def fits(self, samples: Floats, model: Model, progress: bool = False) -> Fits:
         """`samples` has shape (tests, samples), with NaN where a sample is missing."""
         fits, complete = Fits.missing(len(samples), model.n_contrasts), model.solver()
+        everyone = complete.full.present[0]
 
         def fit_centred(values: Floats, present: Floats | None) -> Fits:
             if present is None:
                 return self.fit(values, complete, model)
-            part, has_gaps = Fits.missing(len(values), model.n_contrasts), present.min(axis=1) == 0
-            whole, gappy = np.flatnonzero(~has_gaps), np.flatnonzero(has_gaps)
-            part.put(whole, self.fit(values[whole], complete, model))
-            part.put(gappy, self.fit(values[gappy], model.solver(present[gappy]), model))
+            part, sizes = Fits.missing(len(values), model.n_contrasts), present @ everyone
+            if (whole := np.flatnonzero(sizes == model.size)).size:
+                part.put(whole, self.fit(values[whole], complete, model))
+            if (gappy := np.flatnonzero((sizes > 0) & (sizes < model.size))).size:
+                part.put(gappy, self.fit_gappy(values[gappy], present[gappy], complete, model))
             return part
 
         def fit_piece(rows: slice) -> None:
@@ -99,6 +101,13 @@ class Noise:
         if model.responses > 1:
             return _multivariate.fit(values, solver, model.responses)
         return solver.fit(values, model.kind == "mean")[0]
+
+    def fit_gappy(self, values: Floats, present: Floats, complete: Solver, model: Model) -> Fits:
+        """Fit some centred tests that lack samples. `complete` is for those that lack none."""
+        is_least_squares = self.follows_from_correlations and model.responses == 1
+        if is_least_squares and not model.recentred:
+            return _gaps.fit(values, present, complete, model.solver, model.kind == "mean")
+        return self.fit(values, model.solver(present), model)
 
     def draws(
         self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool

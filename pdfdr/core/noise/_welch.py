@@ -11,7 +11,7 @@ from pdfdr.core.base._types import Floats
 from pdfdr.core.design._building import Regression
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
+from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING
 from pdfdr.core.noise._noise import Noise
 
 
@@ -37,9 +37,10 @@ class Welch(Noise):
         refuse_group_of_one(regression)
 
     def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
-        total_squares = dots(values, values)
-        pooled, residuals = solver.fit(values, False)
-        return _unpooled(pooled, residuals, total_squares, solver.nuisance.present, model.tested[0])
+        return _fit(values, solver.nuisance.present, model.tested[0])
+
+    def fit_gappy(self, values: Floats, present: Floats, complete: Solver, model: Model) -> Fits:
+        return _fit(values, present, model.tested[0])
 
     def draws(
         self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool
@@ -69,10 +70,8 @@ def refuse_group_of_one(regression: Regression) -> None:
         )
 
 
-def _unpooled(
-    pooled: Fits, residuals: Floats, total_squares: Floats, present: Floats, in_second: Floats
-) -> Fits:
-    """Replace the pooled standard error and dof of two groups by Welch's (1947).
+def _fit(values: Floats, present: Floats, in_second: Floats) -> Fits:
+    """The difference of two means, with the standard error and the dof of Welch (1947).
 
     With v = (a group's variance) / (its size n):
 
@@ -81,18 +80,26 @@ def _unpooled(
 
     The whole standard error is returned as `residual_sd`, with an `unscaled_se` of 1.
     """
-    groups = np.column_stack([1 - in_second, in_second])  # (n, 2)
-    sizes, squares = present @ groups, (residuals * residuals) @ groups
-    squares[squares <= ROUNDING * total_squares] = 0
-    variance_of_means = squares / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
-    variance = variance_of_means.sum(axis=1, keepdims=True)
-    dof = variance**2 / np.sum(variance_of_means**2 / (sizes - 1), axis=1, keepdims=True)
-    return Fits(
-        effect=pooled.effect,
-        unscaled_se=np.where(np.isnan(pooled.unscaled_se), np.nan, 1.0),
-        residual_sd=np.where(np.isnan(pooled.residual_sd), np.nan, np.sqrt(variance)),
-        dof=np.where(variance > 0, dof, pooled.dof),
-    )
+    groups = np.array([1 - in_second, in_second])
+    sizes = _by_group(present, groups)
+    means, raw_squares = _by_group(values, groups) / sizes, _by_group(values * values, groups)
+    squares = raw_squares - sizes * means * means
+    # That difference loses digits if a mean lies far from 0. Such tests are centred first.
+    if (far := np.flatnonzero(np.any(squares < 1e-3 * raw_squares, axis=0))).size:
+        residuals = values[far] - means[:, far].T @ groups
+        residuals *= present[far] if len(present) > 1 else present
+        exact = _by_group(residuals * residuals, groups)
+        squares[:, far] = np.where(exact > ROUNDING * raw_squares[:, far].sum(axis=0), exact, 0)
+    v1, v2 = squares / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
+    (d1, d2), variance, effect = sizes - 1, v1 + v2, means[1] - means[0]
+    dof = np.where(variance > 0, variance**2 / (v1 * v1 / d1 + v2 * v2 / d2), d1 + d2)
+    columns = effect, np.where(np.isnan(effect), np.nan, 1.0), np.sqrt(variance), dof
+    return Fits(*(column[:, None] for column in columns))
+
+
+def _by_group(values: Floats, groups: Floats) -> Floats:
+    """The sums of each group, with shape (2, tests)."""
+    return np.ascontiguousarray(product(values, groups.T).T)
 
 
 def _welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:

@@ -5,17 +5,17 @@ which is cheaper: only the few scores that matter are then turned into statistic
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._threads import parallel, product, slices, watched
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._scale import Scale
-from pdfdr.core.linear import _moderation
+from pdfdr.core.linear import _gaps, _moderation
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._moderation import Baseline, Moments
-from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
+from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, Projection, dots
 from pdfdr.core.resampling import _correlations
 from pdfdr.core.resampling._correlations import multiple_correlation
 from pdfdr.core.resampling._scheme import BATCH, PermutationScheme, directions
@@ -52,13 +52,16 @@ def scale_of(scheme: PermutationScheme) -> Scale:
 def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
     """Each test's dof, as `Scale.to_common_dof` takes it. It depends only on the gaps."""
     model, dof = scheme.model, np.full(len(samples), float(scheme.model.dof))
-    for rows in pieces(samples):
+    complete = model.nuisance()
+
+    def count(rows: slice) -> None:
         missing = model.missing(samples[rows])
         if missing.any():
             gappy = np.flatnonzero(missing.any(axis=1))
-            dof[rows][gappy] = model.nuisance(np.where(missing[gappy], 0.0, 1.0)).dof[:, 0] - len(
-                model.tested
-            )
+            of_null = _gaps.dof_of(1.0 - missing[gappy], complete, model.nuisance)
+            dof[rows][gappy] = of_null[:, 0] - len(model.tested)
+
+    parallel(count, pieces(samples))
     return _null_dof(scheme, dof)
 
 
@@ -86,6 +89,11 @@ class NullResiduals:
             pieces(self._y),
         )
         self._scale, self._any_gaps = scale_of(scheme), bool(self._has_gaps.any())
+        self._losses: Any = None
+        self._starts = np.zeros(size + 1, np.intp)
+        shuffles = scheme.noise.follows_from_correlations and not scheme.flips
+        if self._any_gaps and shuffles and len(model.confounds) >= _gaps.MANY_COLUMNS:
+            self._find_losses()
         self._comparable_dof = _null_dof(scheme, self._dof) if self._any_gaps else None
         self._follows_from_r = scheme.noise.follows_from_correlations and not model.moderate
         self._scores_are_r = self._follows_from_r and not self._any_gaps
@@ -95,19 +103,37 @@ class NullResiduals:
 
     def _prepare(self, samples: Floats, rows: slice) -> None:
         values, shift, scale, present = centred(samples, self._model)
-        nuisance = self._complete if present is None else self._model.nuisance(present)
         with np.errstate(all="ignore"):
             if self._model.kind == "mean":  # the mean is what is tested, so it goes back in
-                values += np.nan_to_num(shift / scale) * nuisance.present
-            total_squares, residuals = dots(values, values), nuisance.residuals(values)
+                values += np.nan_to_num(shift / scale) * (1 if present is None else present)
+            total_squares, complete = dots(values, values), self._complete
+            if present is None:
+                residuals, dof = complete.residuals(values), complete.dof
+            else:
+                residuals, dof = _gaps.residuals(values, present, complete, self._model.nuisance)
             squares = dots(residuals, residuals)
             testable = (squares > ROUNDING * total_squares) & (scale > 0)
             norm = np.where(testable, np.sqrt(squares), np.nan)
             np.divide(residuals, norm, out=self._y[rows])
-        self._norm[rows], self._dof[rows] = norm * scale, nuisance.dof - len(self._model.tested)
+        self._norm[rows], self._dof[rows] = norm * scale, dof - len(self._model.tested)
         self._means[rows] = self._model.means(samples)
         if present is not None:
             self._missing[rows], self._has_gaps[rows] = present == 0, present.min(axis=1) == 0
+
+    def _find_losses(self) -> None:
+        """Prepare `after_few_gaps`, for the tests whose D takes little more memory than they do."""
+        from scipy.sparse import vstack
+
+        counts = np.zeros(len(self._y), np.intp)
+
+        def of_piece(rows: slice) -> Any:
+            missing = self._missing[rows]
+            few = np.count_nonzero(missing, axis=1) <= 2 * np.sqrt(self._model.size)
+            losses, counts[rows] = _gaps.FewGaps(self._complete, missing & few[:, None]).losses()
+            return losses
+
+        self._losses = vstack(parallel(of_piece, pieces(self._y)), "csr")
+        np.cumsum(counts, out=self._starts[1:])
 
     def scores(self, rows: slice, batch: Batch, floor: Floats | None = None) -> Floats:
         """Scores on the scale of complete tests.
@@ -243,18 +269,42 @@ class NullResiduals:
         gappy = np.flatnonzero(self._has_gaps[rows]) if self._any_gaps else np.empty(0, np.intp)
         with np.errstate(all="ignore"):
             if self._scheme.flips and (gappy.size or not batch.directions):
-                nuisance = model.nuisance(self._present(rows)) if gappy.size else self._complete
+                nuisance = self._nuisance(rows) if gappy.size else self._complete
                 return _correlations.after_flips(y, nuisance, model, batch.arrangements)
+            if self._losses is not None:
+                gappy = gappy[(self._starts[1:][rows] == self._starts[:-1][rows])[gappy]]
             columns = self._scheme.columns(batch.arrangements) if gappy.size else np.empty(0)
             if gappy.size > 0.8 * len(y):
                 return _correlations.after_permutations(
                     y, self._present(rows), model, columns
                 ), None
-            r = multiple_correlation([product(y, q.T) for q in batch.directions])
+            if self._losses is None:
+                r = multiple_correlation([product(y, q.T) for q in batch.directions])
+            else:
+                r = self._after_few_gaps(rows, batch)
             if gappy.size:
                 present = self._present(rows, gappy)
                 r[gappy] = _correlations.after_permutations(y[gappy], present, model, columns)
         return r, None
+
+    def _nuisance(self, rows: slice) -> Projection:
+        """The projection on Z of tests with gaps, in the cheaper of its two forms."""
+        missing = self._missing[rows]
+        if 2 * np.count_nonzero(missing, axis=1).max() < len(self._model.confounds):
+            return _gaps.with_dummies(self._complete, missing)
+        return self._model.nuisance(1.0 - missing)
+
+    def _after_few_gaps(self, rows: slice, batch: Batch) -> Floats:
+        first, last, _ = rows.indices(len(self._y))
+        parts = []
+        for start in range(first, last, ROWS):
+            stop = min(start + ROWS, last)
+            starts = self._starts[start : stop + 1]
+            y, losses = self._y[start:stop], self._losses[starts[0] : starts[-1]]
+            parts.append(
+                _correlations.after_few_gaps(y, losses, starts - starts[0], batch.directions)
+            )
+        return np.concatenate(parts) if parts[1:] else parts[0]
 
 
 def _unexplained(r_squared: Floats) -> Floats:
