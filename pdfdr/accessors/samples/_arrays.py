@@ -30,6 +30,8 @@ class ArraySamples(NamedTuple):
     dims: tuple[Hashable, ...]
     """Those of the tests, and last that of the samples."""
     units: str
+    stored: xr.DataArray
+    """The listed samples as they came, with their coordinates and their order of dims."""
 
     def labelled(self, values: Any) -> xr.DataArray:
         return xr.DataArray(values.copy(), self.coords, self.dims)
@@ -101,7 +103,7 @@ def of_array(
         found = _metadata.matched(sheet, labels, shared, np.ones(len(labels), bool))
         obj, sheet = obj if found.listed.all() else obj.isel({dim: found.listed}), found.rows
     stored = obj[column] if isinstance(obj, xr.Dataset) else obj
-    sparse = design.counts and stored.ndim == 2 and hasattr(stored.data, "tocsr")
+    sparse = stored.ndim == 2 and hasattr(stored.data, "tocsr")
     array = (stored if sparse else readable(stored, "the samples", True)).transpose(..., dim)
 
     labels = index_of(array, dim)
@@ -120,9 +122,11 @@ def of_array(
 
     passes = SamplePasses
     if array.chunks:
-        from pdfdr.dask.algorithms._regression import ChunkedPasses
+        from pdfdr.dask.algorithms._regression import ChunkedPasses, with_samples_joined
 
-        values, passes = array.chunk({dim: -1}).data, ChunkedPasses
+        # Counts are loaded, or summed chunk by chunk.
+        values = array.data if design.counts else with_samples_joined(array.data)
+        passes = ChunkedPasses
     else:
         values = array.data.tocsr() if sparse else array.to_numpy()
     coords = array.drop_vars([name for name in array.coords if dim in array[name].dims]).coords
@@ -140,7 +144,7 @@ def of_array(
         mask = to_mask(np.broadcast_to(given, grid.shape), Origin("where=", tests.describe))
     data = Samples(values, source, tests.describe, mask, genes, passes=passes)
     units = stored.attrs.get("units") or getattr(stored.data, "units", "")
-    return ArraySamples(data, coords, array.dims, str(units))
+    return ArraySamples(data, coords, array.dims, str(units), stored)
 
 
 def _along(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> list[pd.Index]:

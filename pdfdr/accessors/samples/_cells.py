@@ -53,15 +53,30 @@ def without_annotation(table: pd.DataFrame, counts: bool) -> pd.DataFrame:
     return table.drop(columns=found)
 
 
-def numbers_of(table: pd.DataFrame, keep_sparse: bool) -> Any:
-    """An array with the table's shape. `keep_sparse`: sparse columns give a SciPy matrix."""
+def numbers_of(table: pd.DataFrame, warns: bool) -> Any:
+    """An array with the table's shape. Several sparse columns give a SciPy matrix."""
     dtypes = set(table.dtypes.tolist())
-    if keep_sparse and all(isinstance(x, pd.SparseDtype) and x.fill_value == 0 for x in dtypes):
-        return table.sparse.to_coo()  # type: ignore[attr-defined]
+    if all(isinstance(x, pd.SparseDtype) and x.subtype.kind in "fiub" for x in dtypes):
+        if table.shape[1] > 1 and all(
+            x.fill_value is not pd.NA and not x.fill_value for x in dtypes
+        ):
+            return table.sparse.to_coo()  # type: ignore[attr-defined]
+        if warns and all(pd.isna(x.fill_value) for x in dtypes):
+            _warn_if_zeros_are_missing(table)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes):
         values = values_of(table)
         return values if values.dtype == np.float32 else values.astype(float, copy=False)
     return np.array([_column(table, i) for i in range(table.shape[1])]).T
+
+
+def _warn_if_zeros_are_missing(table: pd.DataFrame) -> None:
+    columns: list[Any] = [column.array for _, column in table.items()]
+    if all(x.sp_values.all() for x in columns) and any(x.npoints < len(x) for x in columns):
+        warn(
+            "The table is sparse, and what it does not store is NaN, so those cells count as "
+            "missing. If they are zeros, as in a table from pd.DataFrame.sparse.from_spmatrix on "
+            "pandas 3, call .fillna(0) on it first."
+        )
 
 
 def _column(table: pd.DataFrame, i: int) -> Floats:

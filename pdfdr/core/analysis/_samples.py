@@ -10,14 +10,15 @@ from pdfdr.core.design import _counts
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import SampleSource, Sheet
 from pdfdr.core.linear._passes import SamplePasses
+from pdfdr.core.linear._sparse import SparseSamples
 
 
 class Samples(NamedTuple):
     """The samples of a call, with what their container knows of them."""
 
     values: Any
-    """An array in memory or in chunks, whose samples lie along the last axis. Counts may be a
-    SciPy sparse matrix."""
+    """An array in memory or in chunks, whose samples lie along the last axis. Or a SciPy sparse
+    matrix."""
     source: SampleSource
     name_of_test: Callable[[int], str]
     where: Any = None
@@ -42,6 +43,9 @@ def prepared(samples: Samples, sheet: Sheet, design: Design) -> tuple[Samples, S
     values = samples.values
     if design.counts:
         values, sheet = _counts.log_counts(values, sheet, samples.genes, samples.name_of_test)
-    if samples.where is not None:
+    if hasattr(values, "tocsr"):
+        values = SparseSamples(values, samples.where)
+        values = np.asarray(values) if design.verb == "permute" else values  # its null keeps them
+    elif samples.where is not None:
         values = np.where(samples.where[..., None], values, np.nan)
     return samples._replace(values=values), sheet

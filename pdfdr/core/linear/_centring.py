@@ -1,6 +1,6 @@
 """From raw samples to values that least squares can use without losing precision."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pdfdr.core.base._types import Array, Floats
 from pdfdr.core.inputs._values import Origin, to_floats
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import dots
+from pdfdr.core.linear._sparse import SparseSamples
 
 
 class Centred(NamedTuple):
@@ -22,8 +23,10 @@ class Centred(NamedTuple):
     """1 where a test has the sample and 0 elsewhere. None if no sample is missing."""
 
 
-def as_matrix(samples: Array) -> Floats:
+def as_matrix(samples: Any) -> Any:
     """Floats with shape (tests, samples). Single precision is kept, and widened piece by piece."""
+    if isinstance(samples, SparseSamples):
+        return samples
     if samples.dtype == bool:
         samples = samples.astype(float)
     if samples.dtype != np.float32:
