@@ -1,21 +1,28 @@
 """A few hundred tests that stand for all of them in the checks of a model's assumptions."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._sort import scrambled
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._threads import parallel
+from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.linear._centring import pieces
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import membership
+from pdfdr.core.linear._projection import dots, membership
 
-_MOST_TESTS, _MOST_VALUES = 400, 200_000
+_FEWEST_TESTS, _MOST_TESTS, _MOST_VALUES = 20, 400, 200_000
+_LARGEST = 2_000_000
+"""With so many samples that the fewest tests hold more values than this, fewer are taken."""
 
 
 class Excerpt(NamedTuple):
-    """The tests with the smallest hashes. Neither the order of the tests nor chunks change it."""
+    """The tests with the smallest hashes. Neither the order of the tests nor chunks change it.
+
+    With over 100,000 samples, there may be room for only a few tests. A t-test of so many samples
+    fails mainly through heavy tails, so the tests with the heaviest are taken.
+    """
 
     samples: Floats
     """With shape (tests, samples)."""
@@ -28,23 +35,45 @@ class Excerpt(NamedTuple):
 def excerpt(samples: Floats, table: Floats, model: Model) -> Excerpt:
     """The first rows of `table` have a result of each contrast, or NaN if a test has none."""
     tested = np.flatnonzero(np.isfinite(table[: model.n_contrasts]).any(axis=0))
-    return Excerpt(_least_hashes(samples, tested), tested.size, _incomplete(samples, model))
+    return Excerpt(_chosen(samples, tested), tested.size, _incomplete(samples, model))
 
 
 def merged(parts: Sequence[Excerpt]) -> Excerpt:
     samples = np.concatenate([part.samples for part in parts])
     return Excerpt(
-        samples=_least_hashes(samples, np.arange(len(samples))),
+        samples=_chosen(samples, np.arange(len(samples))),
         n_tests=sum(part.n_tests for part in parts),
         incomplete=np.sum([part.incomplete for part in parts], axis=0),
     )
 
 
-def _least_hashes(samples: Floats, rows: Ints) -> Floats:
-    hashes = scrambled(samples.astype(float, copy=False).view(np.uint64).sum(axis=1))
-    most = int(np.clip(_MOST_VALUES // samples.shape[1], 20, _MOST_TESTS))
-    chosen = rows[np.argpartition(hashes[rows], most)[:most]] if rows.size > most else rows
-    return samples[chosen[np.argsort(hashes[chosen])]]
+def _chosen(samples: Floats, rows: Ints) -> Floats:
+    most = int(np.clip(_MOST_VALUES // samples.shape[1], _FEWEST_TESTS, _MOST_TESTS))
+    key_of: Callable[[Floats], Array] = _hashes
+    if most * samples.shape[1] > _LARGEST:
+        most, key_of = max(_LARGEST // samples.shape[1], 1), _light_tails
+    if not rows.size:
+        return samples[rows]
+    keys = np.concatenate(parallel(lambda some: key_of(samples[some]), pieces(samples)))
+    chosen = rows[np.argpartition(keys[rows], most)[:most]] if rows.size > most else rows
+    return samples[chosen[np.argsort(keys[chosen])]]
+
+
+def _hashes(samples: Floats) -> Array:
+    return scrambled(samples.astype(float, copy=False).view(np.uint64).sum(axis=1))
+
+
+def _light_tails(samples: Floats) -> Floats:
+    """The standard deviation over the range, which is least if a few values dominate a test."""
+    with np.errstate(all="ignore"):
+        low = np.fmin.reduce(samples, axis=1)
+        values = np.subtract(samples, low[:, None], dtype=float)
+        sizes: Any = samples.shape[1]
+        if np.isnan(sums := values.sum(axis=1)).any():
+            sizes = np.count_nonzero(~np.isnan(values), axis=1)
+            sums = np.fmax(values, 0, out=values).sum(axis=1)
+        variances = dots(values, values)[:, 0] / sizes - (sums / sizes) ** 2
+        return np.sqrt(variances) / values.max(axis=1)
 
 
 def _incomplete(samples: Floats, model: Model) -> Ints:
