@@ -6,12 +6,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._types import Floats, Ints
-from pdfdr.core.design import _building
+from pdfdr.core.design import _building, _matrix
 from pdfdr.core.design._building import Regression
+from pdfdr.core.design._column_checks import refuse_too_many
+from pdfdr.core.design._columns import combined
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._times import whole_steps
+from pdfdr.core.design._times import refuse_unknown_order, whole_steps
+from pdfdr.core.design._two_stage import stages
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import SamplePasses
@@ -20,6 +23,7 @@ from pdfdr.core.noise._covariances import InnerProducts
 from pdfdr.core.noise._noise import Noise
 
 _TIMES_AT_ONCE = 16
+_STRATA = "within="
 
 
 class Autocorrelated(Noise):
@@ -31,7 +35,6 @@ class Autocorrelated(Noise):
             ("counts=True", "moderate=", 'equal_var="estimate"', "subject="),
             "It models one time series for each test. Pass only one of the two.",
         ),
-        "within=": "Use confounds= instead.",
         "an F test": 'It has no F test. Pass a single contrast, as in contrast={"high": 1, "low": '
         "-1}.",
         **dict.fromkeys(
@@ -52,11 +55,19 @@ class Autocorrelated(Noise):
     def regressions(
         self, sheet: Sheet, hypothesis: Hypothesis, design: Design
     ) -> Iterator[Regression]:
-        """One for each contrast. The sheet is in time order."""
-        times = whole_steps(sheet)
+        """One for each contrast. The sheet is in time order.
+
+        Whitening takes no strata, so those enter the model as a confound.
+        """
+        refuse_unknown_order(sheet)
+        times, strata = whole_steps(sheet), _strata_as_terms(sheet)
         for one in hypothesis.one_by_one():
-            for regression in _building.regressions(sheet, one, design):
-                yield regression._replace(model=regression.model._replace(times=times))
+            for stage in stages(sheet._replace(within=()), one):
+                stage = stage._replace(terms=[*strata, *stage.terms])
+                regression = _building.regression_of(stage, design)
+                adjusted = tuple(name for name in regression.adjusted if name != _STRATA)
+                model = regression.model._replace(times=times)
+                yield regression._replace(model=model, sheet=sheet, adjusted=adjusted)
 
     def refuse_unfit(self, regression: Regression) -> None:
         _building.refuse_too_few(regression, least_dof=2)  # the autocorrelation takes one
@@ -74,6 +85,20 @@ class Autocorrelated(Noise):
         self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool
     ) -> Floats:
         return _prais_winsten.draws(y, present, model, arrangements)
+
+
+def _strata_as_terms(sheet: Sheet) -> list[_matrix.Term]:
+    if not sheet.within:
+        return []
+    codes, first = combined(sheet.within)
+    refuse_too_many("within", first.size - 1, "With serial=, each run or stratum needs one.")
+    advice = (
+        "If it names the members of each group, number them 1, 2, 3 and so on in every group. If "
+        "each has a mean of its own, as different models do, pass it as subject= in place of "
+        "within= and serial=."
+    )
+    columns = (codes == np.arange(1, first.size)[:, None]).astype(float)
+    return [_matrix.Term(_STRATA, columns, advice if sheet.groups else "")]
 
 
 class Autocorrelations(NamedTuple):

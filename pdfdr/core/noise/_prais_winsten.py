@@ -8,11 +8,13 @@ allow for that, because each draw estimates phi again.
 import numpy as np
 
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.design._times import BETWEEN_RUNS
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import Projection, dots
 
 _PHI_LIMITS = -0.95, 0.97
+_PHIS = np.tanh(np.linspace(*np.arctanh(_PHI_LIMITS), 25))
 
 
 class Series:
@@ -38,6 +40,9 @@ class Series:
         self._nuisance = [x[self.order] * self.present for x in (*intercept, *model.confounds)]
         self._tested = model.tested[0][self.order] * self.present
         self._ordinary = Projection(None, self.present, [*self._nuisance, self._tested])
+        has_runs = np.any(np.diff(model.times) >= BETWEEN_RUNS)
+        is_wide = model.size - model.dof > 2
+        self._expected = _expected_autocorrelations(model) if has_runs and is_wide else None
 
     def packed(self, values: Floats) -> Floats:
         """Move each test's present samples to the front."""
@@ -52,10 +57,15 @@ class Series:
 
         r is the lag-1 autocorrelation, from the pairs of samples that are one step apart. The
         second term removes most of the bias of r in the residuals of a line.
+
+        Several runs with more than two columns take more out of the residuals. phi is then the
+        value at which the design expects r + 2 r / n. That term is the bias of a ratio of sums.
         """
         pairs = np.maximum(self._adjacent.sum(axis=1, keepdims=True), 1)
         r = dots(residuals[:, 1:] * self._adjacent, residuals[:, :-1]) / dots(residuals, residuals)
         r *= (self._size - 1) / pairs
+        if self._expected is not None:
+            return np.interp(np.nan_to_num(r + 2 * r / self._size), self._expected, _PHIS)
         return np.clip(np.nan_to_num(r + (2 + 5 * r) / self._size), *_PHI_LIMITS)
 
     def _transition(self, phi: Floats) -> tuple[Array, Array]:
@@ -93,6 +103,37 @@ class Series:
         nuisance = Projection(None, self.present, (self.whitened(x, phi) for x in self._nuisance))
         tested = [self.whitened(self._tested, phi)]
         return Solver(nuisance, tested).fit(self.whitened(values, phi), self._tests_mean)[0]
+
+
+def _expected_autocorrelations(model: Model) -> Floats:
+    """For each of `_PHIS`: the lag-1 autocorrelation to expect in the residuals of a complete test.
+
+    With the orthonormal design Q, the residual maker M = I - Q Q', the noise's correlations V, and
+    the matrix A that has 1/2 for each pair of samples one step apart:
+
+        E[sum of squares] = tr(M V) = n - tr(Q' V Q)
+        E[sum of lagged products] = tr(M A M V) = pairs phi - 2 tr(Q' A V Q) + tr(Q' A Q Q' V Q)
+
+    The inverse of V is tridiagonal, so V Q is one banded solve.
+    """
+    from scipy.linalg import solveh_banded
+
+    assert model.times is not None
+    n, steps = model.size, np.diff(model.times)
+    intercept = [] if model.kind == "mean" else [np.ones(n)]
+    q = np.linalg.qr(np.vstack([*intercept, model.confounds, model.tested]).T)[0]  # (n, p)
+    adjacent, aq = (steps == 1)[:, None], np.zeros_like(q)
+    aq[1:] += adjacent * q[:-1] / 2
+    aq[:-1] += adjacent * q[1:] / 2
+    pairs, qaq, expected = max(adjacent.sum(), 1), q.T @ aq, []
+    for phi in _PHIS:
+        correlation = np.append(0, phi**steps)
+        precision = 1 / (1 - correlation**2)
+        diagonal = precision + np.append(precision[1:], 1) - 1
+        vq = solveh_banded([-correlation * precision, diagonal], q)
+        products = pairs * phi - 2 * np.sum(aq * vq) + np.sum(qaq * (q.T @ vq))
+        expected.append(products / (n - np.sum(q * vq)) * (n - 1) / pairs)
+    return np.maximum.accumulate(expected)
 
 
 def fit(values: Floats, present: Floats | None, model: Model) -> Fits:
