@@ -44,8 +44,9 @@ def group_sums(values: Any, groups: Ints, n_groups: int) -> Floats:
         test = np.repeat(np.arange(n_tests), np.diff(values.indptr))
         return _sums_by_cell(test, groups.take(values.indices), values.data, n_tests, n_groups)
     if n_groups == 2:
-        both = [np.einsum("ij,j->i", values, (groups == g).astype(float)) for g in (0, 1)]
-        return np.column_stack(both)
+        both = np.column_stack([np.einsum("ij,j->i", values, 1.0 * (groups == g)) for g in (0, 1)])
+        if np.isfinite(both).all():  # an infinite value would spoil the other group's sum
+            return both
     return _sums_by_cell(np.arange(n_tests)[:, None], groups, values, n_tests, n_groups)
 
 
@@ -53,6 +54,29 @@ def _sums_by_cell(test: Ints, group: Ints, values: Array, n_tests: int, n_groups
     cells = (test * n_groups + group).ravel()
     sums = np.bincount(cells, values.ravel(), n_tests * n_groups)
     return sums.astype(float, copy=False).reshape(n_tests, n_groups)
+
+
+def sides_of(values: Any, groups: Ints, tested: slice) -> list[Floats]:
+    """The sizes, the means and the shares that are not 0, each with shape (tests, tested groups).
+
+    Each comes first for the other samples, and then for the group.
+    """
+    n_groups = int(groups.max()) + 1
+    sizes = np.tile(np.bincount(groups).astype(float), (values.shape[0], 1))
+    if isinstance(values, np.ndarray) and (gaps := np.isnan(values)).any():
+        sizes, values = sizes - group_sums(gaps, groups, n_groups), np.where(gaps, 0, values)
+
+    def both_sides(sums: Floats) -> Floats:
+        padded = np.pad(sums, ((0, 0), (1, 1)))  # a total minus the group would cancel badly
+        before, after = np.cumsum(padded, axis=1), np.cumsum(padded[:, ::-1], axis=1)[:, ::-1]
+        return np.stack([before[:, :-2] + after[:, 2:], sums])[:, :, tested]
+
+    with np.errstate(invalid="ignore"):
+        n = both_sides(sizes)
+        means, shares = (
+            both_sides(group_sums(x, groups, n_groups)) / n for x in (values, values != 0)
+        )
+    return [*n, *means, *shares]
 
 
 def rank_sums_of(values: Any, groups: Ints, n_groups: int) -> RankSums:

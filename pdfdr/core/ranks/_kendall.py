@@ -15,6 +15,8 @@ from pdfdr.core.ranks._ranking import ranks_beside, ranks_of, sum_over_runs
 from pdfdr.core.ranks._result import RankResult, normal_tails
 from pdfdr.core.tails import Tails, Ties
 
+_MOST_SAMPLES = 6000
+"""The slopes of their pairs take 144 MB."""
 _HUGE = 1e250
 """Stands for infinity in the slopes, so that two infinite values differ by 0."""
 
@@ -25,22 +27,36 @@ class Pairs(NamedTuple):
     order: Ints
     """Sorts the samples by stratum, and then by x. The other fields are in that order."""
     x: Floats
-    strata: list[slice]
-    later: list[slice]
-    """For each sample, the samples of its stratum with a greater x."""
+    first_later: Ints
+    """For each sample, the first sample of its stratum with a greater x."""
+    end: Ints
+    """For each sample, the end of its stratum."""
 
     @classmethod
     def of(cls, x: Floats, strata: Ints) -> "Pairs":
         order = np.lexsort((x, strata))
         x, strata = x[order], strata[order]
         runs = np.cumsum(np.append(False, (np.diff(x) != 0) | (np.diff(strata) != 0)))
-        starts, ends = (np.searchsorted(each, each, "right").tolist() for each in (runs, strata))
-        edges = [0, *sorted(set(ends))]
-        return cls(order, x, [*map(slice, edges, edges[1:])], [*map(slice, starts, ends)])
+        first_later, end = (np.searchsorted(each, each, "right") for each in (runs, strata))
+        return cls(order, x, first_later, end)
 
     @property
     def size(self) -> int:
-        return sum(later.stop - later.start for later in self.later)
+        return int(np.sum(self.end - self.first_later))
+
+    @property
+    def strata(self) -> list[slice]:
+        edges = [0, *np.unique(self.end).tolist()]
+        return [*map(slice, edges, edges[1:])]
+
+    def refuse_too_many(self) -> None:
+        if self.size > _MOST_SAMPLES * (_MOST_SAMPLES - 1) // 2:
+            raise ValueError(
+                f"Sen's slope would need the slopes of {self.size:,} pairs of samples in each "
+                f"test. The limit is the pairs of {_MOST_SAMPLES:,} samples, which is 500 years "
+                "of months. Average the samples by month or by year first. Or pass "
+                'correlation="spearman", which has no limit and gives no slope.'
+            )
 
 
 class _Null(NamedTuple):
@@ -58,6 +74,10 @@ class _Null(NamedTuple):
 def kendall(values: Floats, pairs: Pairs, normal: bool) -> RankResult:
     """Sen's slope and Kendall's tau-b. `normal` gives SciPy's asymptotic p-value."""
     values = values[:, pairs.order]
+    used = ~np.isnan(values).all(axis=0)
+    if used.any() and not used.all():  # in a long table, each test may have times of its own
+        values, pairs = values[:, used], Pairs.of(pairs.x[used], pairs.end[used])
+    pairs.refuse_too_many()
     null, slopes = _null_of(values, pairs), _slopes(values, pairs)
     s = (np.count_nonzero(slopes > 0, axis=1) - np.count_nonzero(slopes < 0, axis=1)).astype(float)
     defined = null.variance > 0
@@ -75,7 +95,7 @@ def kendall(values: Floats, pairs: Pairs, normal: bool) -> RankResult:
 def _slopes(values: Floats, pairs: Pairs) -> Floats:
     """With shape (tests, pairs), and NaN where a sample is missing."""
     values, slopes, start = values.clip(-_HUGE, _HUGE), np.empty((len(values), pairs.size)), 0
-    for i, later in enumerate(pairs.later):
+    for i, later in enumerate(map(slice, pairs.first_later.tolist(), pairs.end.tolist())):
         part = slopes[:, start : start + later.stop - later.start]
         np.divide(values[:, later] - values[:, i, None], pairs.x[later] - pairs.x[i], out=part)
         start += part.shape[1]
@@ -84,6 +104,8 @@ def _slopes(values: Floats, pairs: Pairs) -> Floats:
 
 def _medians(slopes: Floats, counts: Ints) -> Floats:
     """Of each row's `counts` numbers. It reorders `slopes`."""
+    if not counts.any():
+        return np.full(counts.size, np.nan)
     low, high = (counts - 1) // 2, counts // 2
     if np.all(counts == slopes.shape[1]):
         slopes.partition(high[0], axis=1)
