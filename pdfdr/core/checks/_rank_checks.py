@@ -1,0 +1,161 @@
+"""The warnings of `ranktest`. Those that it shares with `regress` look at the ranks."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pdfdr.core.base import _checks as check
+from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._warnings import warn, warn_of_parts
+from pdfdr.core.checks import _factors, _series
+from pdfdr.core.checks._checking import Check, first_finding
+from pdfdr.core.checks._evidence import Evidence
+from pdfdr.core.checks._spread import smaller_group_spread
+from pdfdr.core.design._building import Regression
+from pdfdr.core.design._rank_designs import values_to_rank
+from pdfdr.core.ranks._ranking import ranks_of
+from pdfdr.core.ranks._tests import RankTest
+
+_LEVEL, _MANY_TESTS = 0.05, 10
+_MOST_COMPARISONS = 200
+_HARMFUL_SHIFT = 0.25
+"""Of a test's z."""
+
+
+def warn_of_too_few(
+    planned: Sequence[tuple[Regression, RankTest]], contrasts: list[str], n_tests: int
+) -> None:
+    """BH rejects a p-value only if a share p / level of all the tests are as small."""
+    smallest = np.concatenate([test.smallest_p(each.model.size) for each, test in planned])
+    hopeless = smallest > (_LEVEL / 2 if n_tests >= _MANY_TESTS else _LEVEL)
+    if not hopeless.any():
+        return
+    p, noun = smallest[hopeless].min(), planned[0][0].noun
+    names = check.listing(np.array(contrasts, object)[hopeless], 3)
+    which = f" in {names}" if len(contrasts) > 1 else ""
+    outcome = f"no test can be significant at {_LEVEL}"
+    if p <= _LEVEL:
+        outcome = f"BH at {_LEVEL} finds nothing unless {p / _LEVEL:.0%} of the tests reach it"
+    option = " with moderate=True" if n_tests >= _MANY_TESTS else ""
+    warn(
+        f"There are too few {noun}s for a rank test{which}. The smallest possible p-value is "
+        f"{p:.2g}, so {outcome}. Use regress{option}, on logs if the values are skewed."
+    )
+
+
+def undeclared_subjects(evidence: Evidence) -> str:
+    return _on_ranks(_factors.undeclared_subjects, evidence) if evidence.sheet.unused else ""
+
+
+def autocorrelation(evidence: Evidence) -> str:
+    if not (evidence.is_timed or evidence.model.kind == "slope"):
+        return ""
+    if not _on_ranks(_series.autocorrelation, evidence):
+        return ""
+    strata = " Pass the strata as confounds=, in place of within=." if evidence.sheet.within else ""
+    return (
+        "The ranks are autocorrelated: successive samples are alike, even after the tested effect. "
+        "A rank test counts them as independent, so its p-values are too small. If the samples are "
+        f"in time order, use regress with serial=True.{strata}"
+    )
+
+
+def unequal_averaging(evidence: Evidence) -> str:
+    """The median of a mean of k skewed values lies skewness / (6 sqrt(k)) sd under its mean."""
+    subjects, groups = evidence.model.subjects, evidence.regression.hypothesis.groups
+    if subjects is None or not evidence.sheet.groups:
+        return ""
+    averaged = np.bincount(subjects.units).reshape(subjects.n_subjects, -1)
+    usual = [np.median(averaged[groups.codes == group], axis=0) for group in range(groups.size)]
+    fewest, most = np.min(usual), np.max(usual)
+    if most < 2 * fewest:
+        return ""
+    values = evidence.model.select(evidence.excerpt.samples).astype(float)
+    values -= np.nanmean(values, axis=1, keepdims=True)
+    skewness = np.nanmean(values**3, axis=1) / np.nanmean(values**2, axis=1) ** 1.5
+    shift = np.nanquantile(np.abs(skewness), 0.75) / 6 * (fewest**-0.5 - most**-0.5)
+    if shift * np.sqrt(subjects.n_subjects) < _HARMFUL_SHIFT:
+        return ""
+    return (
+        f"A subject's mean is of about {fewest:,.0f} samples in one group, and of {most:,.0f} in "
+        "another. The values are skewed, so those means rank differently even without an effect, "
+        "and the p-values are too small. Draw equally many samples from each subject and group. Or "
+        "use regress with the same subject=, and for raw counts with counts=True."
+    )
+
+
+def unequal_spread(evidence: Evidence) -> str:
+    """Where one value holds most of a test, as 0 does in sparse counts, spread is location."""
+    regression, model = evidence.regression, evidence.model
+    if regression.hypothesis.groups.size < 2:
+        return ""
+    ranks, ties = ranks_of(values_to_rank(model.select(evidence.excerpt.samples), model))
+    ranks = np.delete(ranks, ties.test[2 * ties.length > ties.n[ties.test]], axis=0)
+    ranks[ranks == 0] = np.nan
+    comparisons = list(itertools.islice(_comparisons(regression), _MOST_COMPARISONS))
+    for name, samples, sides in comparisons if len(ranks) else ():
+        if ratio := smaller_group_spread(
+            ranks[:, samples], sides, evidence.n_tests, len(comparisons)
+        ):
+            joint = ' and contrast="pairwise"' if regression.hypothesis.is_joint else ""
+            return (
+                f"The smaller group is more spread out in {name}: its ranks have {ratio:.1f} times "
+                "the variance of the others. A rank test then rejects too often where only the "
+                "spread differs, so a discovery need not be a shift. To test the means, use "
+                f'regress with equal_var="estimate"{joint}, on logs if the values are skewed.'
+            )
+    return ""
+
+
+def _comparisons(regression: Regression) -> Iterator[tuple[str, Ints | slice, Ints]]:
+    """What to call each, its samples, and which of them are in its first group."""
+    hypothesis = regression.hypothesis
+    codes, names = hypothesis.groups.codes, hypothesis.groups.names
+    if hypothesis.rest or hypothesis.is_joint:
+        for group, name in enumerate(names):
+            yield f"{name!r} against the rest", slice(None), codes == group
+        return
+    for contrast in hypothesis.contrasts:
+        if contrast.pair:
+            samples = np.flatnonzero(np.isin(codes, contrast.pair))
+            yield repr(contrast.name), samples, codes[samples] == contrast.pair[0]
+
+
+def _on_ranks(finding: Check, evidence: Evidence) -> str:
+    """Run a check of `regress` on the design without strata, with ranks for values and predictor.
+
+    The values are ranked within the strata, which takes the strata out of them.
+    """
+    regression, model, samples = evidence.regression, evidence.model, evidence.excerpt.samples
+    ranks, strata = np.zeros(samples.shape), np.zeros(model.used.size, np.intp)
+    if model.strata is not None and model.subjects is None:
+        strata, model = model.strata, model._replace(strata=np.zeros_like(model.strata))
+    for stratum in range(strata.max() + 1):
+        columns = model.used[strata == stratum]
+        ranks[:, columns] = _quantiles(samples[:, columns])
+    if model.kind == "slope":
+        model = model._replace(tested=_quantiles(model.tested))
+    ranked = copy.copy(evidence)
+    ranked.excerpt, ranked.model = evidence.excerpt._replace(samples=ranks), model
+    ranked.regression = regression._replace(model=model)
+    return first_finding(ranked, [finding])
+
+
+def _quantiles(values: Floats) -> Floats:
+    ranks, ties = ranks_of(values)
+    return np.where(ranks > 0, ranks / (ties.n[:, None] + 1), np.nan)
+
+
+_CHECKS = undeclared_subjects, autocorrelation, unequal_averaging, unequal_spread
+"""Only the first that fails is reported, because one fault often sets off several."""
+
+
+def warn_of_findings(*fits: Evidence) -> None:
+    found = []
+    for evidence in fits:
+        findings = (finding(evidence) for finding in _CHECKS if evidence.n_tests)
+        messages = _factors.incomplete_subjects(evidence), next(filter(None, findings), "")
+        found += [(evidence.sheet.part, message) for message in messages if message]
+    warn_of_parts(found)
