@@ -57,7 +57,7 @@ def _shortened(name: str, room: float) -> str:
 def _inked(cloud: Floats, size: Floats) -> Floats:
     """The axes as a grid of small cells, with 1 in those that hold a point of the cloud."""
     cells = np.maximum(size // _CELL, 1).astype(int)
-    return (np.histogram2d(*cloud.T, cells, [(0, 1), (0, 1)])[0] > 0).astype(float)
+    return (np.histogramdd(cloud, cells, [(0, 1), (0, 1)])[0] > 0).astype(float)
 
 
 def _room(
