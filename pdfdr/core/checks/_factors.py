@@ -4,9 +4,10 @@ import numpy as np
 
 from pdfdr.core.base._types import Ints
 from pdfdr.core.checks._evidence import Evidence, shared_noise
+from pdfdr.core.design._columns import Variable
 from pdfdr.core.linear._projection import Projection, dots
 
-_MOST_STRATA = 200
+_MOST_COLUMNS, _FEW_IDS = 200, 12
 
 
 def incomplete_subjects(evidence: Evidence) -> str:
@@ -28,7 +29,7 @@ def undeclared_subjects(evidence: Evidence) -> str:
         if not groups.size < column.distinct.size < codes.size or codes.min() < 0:
             continue
         nested = not any(factor.varies_within(codes) for factor in sheet.groups)
-        if nested and _explains_residuals(evidence, codes):
+        if nested and _names_alike_samples(evidence, column):
             what = f"the same {name!r}" if name else "the same label"
             remedy = f"subject={name!r}" if name else "their labels as subject="
             return (
@@ -37,6 +38,20 @@ def undeclared_subjects(evidence: Evidence) -> str:
                 f"are far too small. Pass {remedy}."
             )
     return ""
+
+
+def _names_alike_samples(evidence: Evidence, column: Variable) -> bool:
+    """A measurement repeats too, and is nested in groups that were cut from it.
+
+    But samples with one of its values are no more alike than those with neighbouring values.
+    """
+    codes = column.codes
+    if column.is_factor or column.distinct.size <= _FEW_IDS:
+        return _factor_explains(evidence, codes)
+    is_fractional = column.kind == "numbers" and np.any(column.numbers() % 1)
+    if is_fractional or np.mean(np.bincount(codes)[codes] > 1) < 0.5:
+        return False
+    return _factor_explains(evidence, codes, beyond=codes // 2)
 
 
 def numbered_categories(evidence: Evidence) -> str:
@@ -49,7 +64,7 @@ def numbered_categories(evidence: Evidence) -> str:
         if column.is_factor or column.kind != "numbers" or not few:
             continue
         whole = np.all(column.numbers() == np.rint(column.numbers()))
-        if whole and _explains_residuals(evidence, column.codes):
+        if whole and _factor_explains(evidence, column.codes):
             return (
                 f"{column.name} holds numbers, so it gets one slope. Its {count} values fit much "
                 "better as categories, as those of batches or months do. Convert it to text with "
@@ -58,19 +73,26 @@ def numbered_categories(evidence: Evidence) -> str:
     return ""
 
 
-def _explains_residuals(evidence: Evidence, codes: Ints) -> bool:
-    """Add the factor to the model, and average the z-value of its F test over the tests."""
-    from scipy.special import fdtrc, ndtri
-
-    model, residuals = evidence.model, evidence.residuals
-    if model.strata is not None and model.strata.max() >= _MOST_STRATA:
+def _factor_explains(evidence: Evidence, codes: Ints, beyond: Ints | None = None) -> bool:
+    """Whether a factor explains residuals that the model, and a coarser factor, leave over."""
+    model, present = evidence.model, evidence.present
+    n_strata = 0 if model.strata is None else model.strata.max() + 1
+    if max(n_strata, len(model.tested)) > _MOST_COLUMNS:
         return False
     strata = np.empty((0, model.size))
     if model.strata is not None:
-        strata = np.eye(model.strata.max() + 1)[model.strata].T
-    dof_before = model.solver(evidence.present).full.dof
-    wider = Projection(codes, evidence.present, [*strata, *model.confounds, *model.tested])
-    left, extra_dof = wider.residuals(residuals.copy()), dof_before - wider.dof
+        strata = np.eye(n_strata)[model.strata].T
+    columns = [*strata, *model.confounds, *model.tested]
+    narrow = model.solver(present).full if beyond is None else Projection(beyond, present, columns)
+    return explains_residuals(evidence, narrow, Projection(codes, present, columns))
+
+
+def explains_residuals(evidence: Evidence, narrow: Projection, wider: Projection) -> bool:
+    """Average, over the tests, the z-value of the F test of a wider model."""
+    from scipy.special import fdtrc, ndtri
+
+    residuals = narrow.residuals(evidence.residuals.copy())
+    left, extra_dof = wider.residuals(residuals.copy()), narrow.dof - wider.dof
     with np.errstate(all="ignore"):
         f = (dots(residuals, residuals) / dots(left, left) - 1) * wider.dof / extra_dof
         z = -ndtri(fdtrc(extra_dof, wider.dof, f.clip(0, 1e12)))[:, 0]
