@@ -4,6 +4,7 @@ Genes are filtered as by edgeR's `filterByExpr` (Chen, Lun and Smyth 2016), and 
 are normalised by the trimmed mean of M-values (TMM; Robinson and Oshlack 2010).
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -22,8 +23,9 @@ from pdfdr.core.design._two_stage import varies_within_subjects
 from pdfdr.core.linear._centring import as_matrix
 from pdfdr.core.linear._projection import Projection
 
-_LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
+LEAST_COUNT, LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
 _TRIM_M, _TRIM_A = 0.3, 0.05
+_LARGEST_LOG = 30
 
 
 def log_counts(
@@ -50,17 +52,20 @@ def log_counts(
     )
 
     _refuse_empty(by_sample, sheet, "no reads")
-    kept = _expressed(by_sample, _least_samples(sheet))
+    kept = _expressed(by_sample, least_samples_of(sheet))
+    _check_scale(by_sample, kept)
     if not kept.any():
         raise ValueError(
-            f"No gene passes the filter for counts: a total of {_LEAST_TOTAL}, and about "
-            f"{_LEAST_COUNT} reads in each sample of the smallest group. Pass raw counts, not "
+            f"No gene passes the filter for counts: a total of {LEAST_TOTAL}, and about "
+            f"{LEAST_COUNT} reads in each sample of the smallest group. Pass raw counts, not "
             "proportions or logs. For single cells, pass subject= to sum them."
         )
     by_sample = np.compress(kept, by_sample, axis=1)
     _refuse_empty(by_sample, sheet, "no reads in the genes that pass the filter")
     logs = np.full((len(by_sample), int(np.prod(values.shape[:-1]))), np.nan)
-    logs[:, rows[kept]] = _log_cpm(by_sample, normalised_library_sizes(by_sample))
+    reads, normalised = by_sample.sum(axis=1), normalised_library_sizes(by_sample)
+    logs[:, rows[kept]] = _log_cpm(by_sample, normalised)
+    sheet = sheet._replace(library_sizes=reads, tmm_factors=normalised / reads)
     return logs.T.reshape(*values.shape[:-1], len(logs)), sheet
 
 
@@ -87,10 +92,38 @@ def _check_counts(counts: Any, sheet: Sheet, name_of_test: Callable[[int], str])
             f"{bad.sum():,}. The first is {value:g}, for {name_of_test(row)} in the sample "
             f"{check.show(sheet.labels[sheet.samples[column]])}. {remedy}"
         )
-    if high < 30 and np.any(entries != np.rint(entries)):
+    if high < _LARGEST_LOG and np.any(entries != np.rint(entries)):
         warn(
-            "The values are fractional and all under 30, so they look like logs and not like "
-            'counts. Pass the raw counts; or for logs, moderate="trend" in place of counts=True.'
+            f"The values are fractional and all under {_LARGEST_LOG}, so they look like logs or "
+            "means, and not like counts. Pass the raw counts; for cells, with subject=. For logs, "
+            'pass moderate="trend" in place of counts=True.'
+        )
+
+
+def _check_scale(by_sample: Floats, kept: Bools) -> None:
+    """Warn of TPM, FPKM and means, whose small values the filter would take for few reads.
+
+    Estimated counts are fractional too. But like all counts, they vary between samples at least as
+    much as Poisson's: the mean of (count - expected)^2 / expected is 1 or more.
+    """
+    sizes = by_sample.sum(axis=1)
+    removed = np.flatnonzero(~kept & (by_sample.sum(axis=0) >= len(by_sample)))
+    low = by_sample[:, removed[:: 1 + removed.size // 1000]]
+    if len(by_sample) > 2 and np.allclose(sizes, 1e6, rtol=0.002):
+        found = "Each sample sums to a million, as TPM and CPM do."
+    elif low.shape[1] >= 50 and np.any(low % 1):
+        expected = np.outer(sizes / sizes.sum(), low.sum(axis=0))
+        dispersion = np.sum((low - expected) ** 2 / expected, axis=0) / (len(low) - 1)
+        if np.median(dispersion) > 0.4:
+            return
+        found = "The values are fractional, and vary less than counts can, as FPKM and means do."
+    else:
+        return
+    if by_sample.max() >= _LARGEST_LOG and np.any(by_sample[0] % 1):
+        warn(
+            f"{found} counts=True takes them for numbers of reads, so its filter removes genes "
+            "that were well measured. Pass the raw counts; for cells, with subject=. If you have "
+            'none, pass np.log2(data + 1) with moderate="trend" in place of counts=True.'
         )
 
 
@@ -101,7 +134,7 @@ def _refuse_empty(by_sample: Floats, sheet: Sheet, fault: str) -> None:
         raise ValueError(f"The {noun} {names} has {fault}. Leave it out.")
 
 
-def _least_samples(sheet: Sheet) -> float:
+def least_samples_of(sheet: Sheet) -> float:
     """1 / the design's greatest leverage, which for plain groups is the smallest group's size.
 
     Of the samples beyond 10, only 70% are asked for.
@@ -110,15 +143,14 @@ def _least_samples(sheet: Sheet) -> float:
     groups, strata = SampleGroups.of(sheet.groups, size), SampleGroups.of(sheet.within, size).codes
     if sheet.subject and varies_within_subjects(sheet):
         strata = combined(sheet.subject)[0]
-    projection, means = Projection(strata, np.ones((1, size))), groups.indicators()
-    slopes = [means * (x.numbers() - x.numbers().mean()) for x in sheet.against]
-    confounds = [
-        term.columns - term.columns[:, :1] for term in _matrix.terms_of(sheet.confounds, groups)
-    ]
-    for column in np.vstack([means, *slopes, *confounds]):
+    # The strata cost no columns, so the groups take their place if there are none.
+    projection = Projection(strata if strata.any() else groups.codes, np.ones((1, size)))
+    columns = [groups.indicators()] if strata.any() else []
+    columns += [groups.indicators() * (x.numbers() - x.numbers().mean()) for x in sheet.against]
+    columns += [x.columns - x.columns[:, :1] for x in _matrix.terms_of(sheet.confounds, groups)]
+    for column in itertools.chain(*columns):
         projection.add(column)
-    leverage = 1 / np.bincount(strata)[strata] + np.sum(np.square(projection.basis), axis=(0, 1))
-    least = 1 / leverage.max()
+    least = 1 / projection.leverage().max()
     return float(least if least <= 10 else 10 + 0.7 * (least - 10))
 
 
@@ -126,9 +158,9 @@ def _expressed(by_sample: Floats, least_samples: float) -> Bools:
     """Enough samples must reach the count per million that 10 reads have in the median library."""
     sizes = by_sample.sum(axis=1, keepdims=True)
     reached = np.count_nonzero(
-        by_sample >= _LEAST_COUNT * sizes / np.median(sizes) * (1 - 1e-14), axis=0
+        by_sample >= LEAST_COUNT * sizes / np.median(sizes) * (1 - 1e-14), axis=0
     )
-    return (reached >= least_samples - 1e-9) & (by_sample.sum(axis=0) >= _LEAST_TOTAL - 1e-9)
+    return (reached >= least_samples - 1e-9) & (by_sample.sum(axis=0) >= LEAST_TOTAL - 1e-9)
 
 
 def normalised_library_sizes(by_sample: Floats) -> Floats:
