@@ -8,6 +8,7 @@ import numpy as np
 from pdfdr.accessors._call import Call, Column
 from pdfdr.accessors.plotting._decided import outcome, refuse_empty, refuse_many, titled
 from pdfdr.accessors.plotting._maps import MapPictures
+from pdfdr.accessors.plotting._samples import SamplePictures
 from pdfdr.accessors.plotting._tables import TablePictures
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._warnings import one_warning
@@ -30,12 +31,13 @@ _ONE_FAMILY = (
 )
 
 
-class PlotAccessor(MapPictures, TablePictures):
+class PlotAccessor(MapPictures, SamplePictures, TablePictures):
     """Pictures, as `.fdr.plot`. They need the `plot` extra.
 
-    Each takes the column and the shared keywords of `.fdr`, draws on `ax` or on a new figure, and
-    returns the axes. `hist`, `pi0`, `steps` and `qq` make a panel for each family; `ax` and the
-    result are then arrays of axes. Large data is thinned for drawing, never for deciding.
+    Each draws on `ax` or on a new figure, and returns the axes. `pca` takes raw samples, as
+    `regress` does. The others take the column and the shared keywords of `.fdr`. Most of those
+    make a panel for each family; `ax` and the result are then arrays of axes. Large data is
+    thinned for drawing, never for deciding.
     """
 
     def hist(

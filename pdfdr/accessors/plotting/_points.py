@@ -23,7 +23,7 @@ from pdfdr.core.procedures._steps import as_ranked, cutoffs
 if TYPE_CHECKING:
     from pdfdr.plot._scatter import Cutoff, Points
 
-_MOST_NAMES = 200
+MOST_NAMES = 200
 
 
 def beside(made: Decided, name: str) -> Array:
@@ -174,7 +174,7 @@ class AllPoints:
             named = self._asked_for(panel, [top] if isinstance(top, str) else list(top))
         else:
             left = np.flatnonzero(rejected & worthy)
-            for _ in range(min(check.integer("top", top, 0, _MOST_NAMES), left.size)):
+            for _ in range(min(check.integer("top", top, 0, MOST_NAMES), left.size)):
                 if left.size:
                     named.append(int(left[y[left].argmax()]))
                     left = left[~shadowed(named[-1], left) if shadowed else left != named[-1]]
@@ -191,7 +191,7 @@ class AllPoints:
 
     def _asked_for(self, panel: Panel, wanted: list[Hashable]) -> list[int]:
         """The panel's tests of these names. A name is unknown only if no panel has it."""
-        check.integer("The length of top", len(wanted), 0, _MOST_NAMES)
+        check.integer("The length of top", len(wanted), 0, MOST_NAMES)
         y = self._y[panel.at]
         tested = np.flatnonzero(~np.isnan(y))
         found = _found(wanted, self._names(panel, tested, wanted), tested, y)
