@@ -140,10 +140,10 @@ def _telling_apart(sheet: Sheet, keys: Sequence[Variable]) -> tuple[Variable, ..
 
     The others vary along a run, as the phases of a composite or the months do.
     """
-    needed = [*sheet.within, *sheet.groups]
+    needed = [*sheet.groups, *sheet.within]
     if _are_distinct(keys) or not _are_distinct([*keys, *needed]):
         return ()
-    for column in needed[::-1]:
+    for column in (*sheet.groups, *sheet.within):
         others = [each for each in needed if each is not column]
         if _are_distinct([*keys, *others]):
             needed = others
@@ -158,7 +158,7 @@ def _stored_as_blocks(sheet: Sheet) -> tuple[Variable, ...]:
     if not (sheet.within or (sheet.groups and sheet.against)):
         return ()
     stored = np.argsort(sheet.samples)
-    for columns in (*sheet.within, *sheet.groups), sheet.within:
+    for columns in (*sheet.groups, *sheet.within), sheet.within:
         runs = _numbered(columns, sheet)[stored]
         if np.count_nonzero(np.diff(runs)) > runs.max():
             continue

@@ -67,7 +67,7 @@ def test_long_tables_and_chunked_arrays_have_the_same_runs(runs, members, design
     assert_allclose(rows.fdr.regress("value", by="cell", **design), expected, 1e-6)
     sheet = table.columns.to_frame(index=False)
     coords = {name: ("time", column.to_numpy()) for name, column in sheet.items()}
-    coords["time"] = pd.to_datetime(sheet["year"], format="%Y").to_numpy()
+    coords["time"] = pd.to_datetime(sheet["year"].astype(str)).to_numpy()
     field = xr.DataArray(table.to_numpy(), coords, ("cell", "time")).chunk(cell=5)
     assert_allclose(field.fdr.regress(dim="time", **design)["p"], expected["p"], 1e-6)
 
