@@ -1,5 +1,6 @@
 """The table of methods. `method=`, the functions by name and their help all come from it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -7,12 +8,19 @@ from typing import NamedTuple
 from pdfdr.core.catalogue import _method_options as own
 from pdfdr.core.catalogue._verbs import ESTIMATES, ONE_MAP
 from pdfdr.core.covariates import _adapt, _hierarchical, _ihw
+from pdfdr.core.covariates import _wording as covariates
 from pdfdr.core.grids import _spatial, _tfce
+from pdfdr.core.grids import _wording as grids
 from pdfdr.core.local import _efron, _from_p
+from pdfdr.core.local import _wording as local
 from pdfdr.core.procedures import _effects
 from pdfdr.core.procedures._methods import BH, Error, Fitted, Informed, Method, Need, Stepwise
+from pdfdr.core.record._papers import PAPERS
+from pdfdr.core.record._wording import Used, Wording, fixed
 from pdfdr.core.resampling import _empirical, _maxt
+from pdfdr.core.resampling import _wording as resampling
 from pdfdr.core.stepwise import _fdr, _fwer
+from pdfdr.core.stepwise import _wording as stepwise
 from pdfdr.core.stepwise._pi0 import SMOOTHER, Estimator
 from pdfdr.core.stepwise._ranked import step_down, step_up
 
@@ -28,18 +36,26 @@ class Entry(NamedTuple):
     method: Method
     target: str
     assumes: str
-    paper: str
-    """Its authors and year, and then ", doi:" and its DOI if that is known."""
+    cites: str
+    """The name of its paper in `PAPERS`."""
+    wording: Callable[[Used], Wording]
+    """What it says of itself in a report."""
     text: str
     example: Example
     aliases: str = ""
     """R's and statsmodels' names for it."""
 
+    @property
+    def paper(self) -> str:
+        """Its authors and year, and then ", doi:" and its DOI if it has one."""
+        doi = PAPERS[self.cites].doi if self.cites else ""
+        return f"{self.cites}, doi:{doi}" if doi else self.cites
+
 
 _FWER, _FDR, _LOCAL = "controls the FWER", "controls the FDR", "estimates the local fdr"
 _ANY, _INDEPENDENT = "any dependence", "independence"
 _POSITIVE, _MANY = "independence or positive dependence", "many tests, weak dependence"
-_BICKEL = "Bickel and Rahal 2021, doi:10.1080/03610918.2019.1630432"
+_BICKEL = "Bickel and Rahal 2021"
 _MANY_FOUND = "bool(({} <= 0.05).sum() > 600)"
 
 _plain = partial(Stepwise, pointwise=True, screened=True, n_tests=True)
@@ -51,7 +67,7 @@ _enhanced = partial(
     Informed,
     default_stat="z",
     inputs=(own.DRAWS._replace(default=None), *own.TOUCHING),
-    options=own.POWERS,
+    options=(*own.POWERS, own.HEIGHTS),
     refuses=tuple(ONE_MAP.items()),
     settle=_tfce.settle,
 )
@@ -59,32 +75,32 @@ _enhanced = partial(
 # fmt: off
 ENTRIES = {entry.method.name: entry for entry in (
     Entry(_familywise(name="bonferroni", terms=_fwer.bonferroni, weights=True),
-          _FWER, _ANY, "Dunn 1961, doi:10.1080/01621459.1961.10482090",
+          _FWER, _ANY, "Dunn 1961", stepwise.bonferroni,
           "Bonferroni adjusted p-values, m p, which control the family-wise error rate.",
           Example("[0.04, 0.16, 0.12, 1.0]"), "b bonf"),
     Entry(_familywise(name="sidak", terms=_fwer.sidak),
-          _FWER, _INDEPENDENT, "Sidak 1967, doi:10.1080/01621459.1967.10482935",
+          _FWER, _INDEPENDENT, "Šidák 1967", stepwise.sidak,
           "Sidak adjusted p-values, 1 - (1 - p)^m: family-wise control for independent tests.",
           Example("[0.039, 0.151, 0.115, 0.938]"), "s"),
     Entry(_familywise(name="holm", terms=_fwer.holm, step=step_down, weights=True,
                       spends_weights=True),
-          _FWER, _ANY, "Holm 1979",
+          _FWER, _ANY, "Holm 1979", stepwise.holm,
           "Holm's adjusted p-values: Bonferroni's guarantee, with at least as many rejections.",
           Example("[0.04, 0.09, 0.09, 0.5]"), "h"),
     Entry(_familywise(name="holm_sidak", terms=_fwer.holm_sidak, step=step_down),
-          _FWER, _INDEPENDENT, "Holland and Copenhaver 1987, doi:10.2307/2531823",
+          _FWER, _INDEPENDENT, "Holland and Copenhaver 1987", stepwise.holm_sidak,
           "Step-down Sidak adjusted p-values.",
           Example("[0.039, 0.087, 0.087, 0.5]"), "hs"),
     Entry(_familywise(name="hochberg", terms=_fwer.holm, step=step_up),
-          _FWER, _POSITIVE, "Hochberg 1988, doi:10.1093/biomet/75.4.800",
+          _FWER, _POSITIVE, "Hochberg 1988", stepwise.hochberg,
           "Hochberg's step-up adjusted p-values.",
           Example("[0.04, 0.08, 0.08, 0.5]"), "sh simes_hochberg"),
     Entry(Stepwise(name="hommel", error=Error.FWER, terms=_fwer.hommel, n_tests=True),
-          _FWER, _POSITIVE, "Hommel 1988, doi:10.1093/biomet/75.2.383",
+          _FWER, _POSITIVE, "Hommel 1988", stepwise.hommel,
           "Hommel's adjusted p-values, in O(m log m) time.",
           Example("[0.04, 0.08, 0.06, 0.5]"), "ho"),
     Entry(replace(BH.method, options=(own.PI0, own.LAMBDA)),
-          _FDR, _POSITIVE, "Benjamini and Hochberg 1995, doi:10.1111/j.2517-6161.1995.tb02031.x",
+          _FDR, _POSITIVE, "Benjamini and Hochberg 1995", stepwise.bh,
           "Benjamini-Hochberg adjusted p-values.\n"
           "They control the false discovery rate (FDR) for independent or positively dependent "
           "tests. With `weights` "
@@ -92,58 +108,58 @@ ENTRIES = {entry.method.name: entry for entry in (
           "adaptive BH.",
           Example("[0.04, 0.053, 0.053, 0.5]"), "fdr fdr_bh fdr_i fdr_p fdri fdrp"),
     Entry(_linear(name="by", terms=_fdr.by, weights=True),
-          _FDR, _ANY, "Benjamini and Yekutieli 2001, doi:10.1214/aos/1013699998",
+          _FDR, _ANY, "Benjamini and Yekutieli 2001", stepwise.by,
           "Benjamini-Yekutieli adjusted p-values, which control the FDR under any dependence.",
           Example("[0.083, 0.111, 0.111, 1.0]"), "fdr_by fdr_n fdr_c fdrn fdrcorr"),
     Entry(_linear(name="storey", terms=_fdr.storey, n_tests=False, options=(own.STOREY_LAMBDA,),
                   pi0=lambda given: Estimator("storey", given["lambda_"])),
           _FDR, _INDEPENDENT,
-          "Storey, Taylor and Siegmund 2004, doi:10.1111/j.1467-9868.2004.00439.x",
+          "Storey, Taylor and Siegmund 2004", stepwise.storey,
           "Storey's adaptive procedure, which controls the FDR of any number of independent tests.",
           Example("[0.02, 0.027, 0.027, 0.25]")),
     Entry(_linear(name="abh", terms=_fdr.bh, scaled=True, n_tests=False,
                   pi0=lambda _: Estimator("lowest_slope")),
-          _FDR, _MANY, "Benjamini and Hochberg 2000, doi:10.3102/10769986025001060",
+          _FDR, _MANY, "Benjamini and Hochberg 2000", stepwise.abh,
           "Adaptive BH with the lowest-slope estimate of pi0.",
           Example("[0.04, 0.053, 0.053, 0.5]")),
     Entry(Stepwise(name="bky", terms=_fdr.bky, n_tests=True, adaptive=True),
-          _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006, doi:10.1093/biomet/93.3.491",
+          _FDR, _INDEPENDENT, "Benjamini, Krieger and Yekutieli 2006", stepwise.bky,
           "The least alpha at which the two-stage adaptive procedure rejects each test.",
           Example("[0.042, 0.042, 0.042, 0.143]"), "fdr_tsbky fdr_2sbky fdr_twostage"),
     Entry(Stepwise(name="gbs", terms=_fdr.gbs, step=step_down, pointwise=True, n_tests=True,
                    adaptive=True),
-          _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009, doi:10.1214/07-AOS586",
+          _FDR, _INDEPENDENT, "Gavrilov, Benjamini and Sarkar 2009", stepwise.gbs,
           "The adaptive step-down procedure of Gavrilov, Benjamini and Sarkar.",
           Example("[0.04, 0.046, 0.046, 0.25]"), "fdr_gbs"),
     Entry(Stepwise(name="bc", terms=_fdr.bc, step=step_up, options=(own.OFFSET,), adaptive=True,
                    histogram=True, mirrors=True),
           _FDR, "independence, null p-values symmetric about 1/2",
-          "Barber and Candes 2015, doi:10.1214/15-AOS1337",
+          "Barber and Candès 2015", stepwise.bc,
           "The Barber-Candes procedure: p-values near 1 count the false discoveries near 0.",
           Example("[0.333, 0.333, 0.333, 1.0]")),
     Entry(_linear(name="qvalue", terms=_fdr.qvalue, scaled=True, pi0=lambda _: SMOOTHER,
                   options=(own.PI0, own.LAMBDA, own.PFDR)),
-          "estimates the FDR or pFDR", _MANY, "Storey 2002, doi:10.1111/1467-9868.00346",
+          "estimates the FDR or pFDR", _MANY, "Storey 2002", stepwise.qvalue,
           "Storey's q-values: the least estimated FDR at which each test is rejected.\n"
           'By default pi0 comes from the "smoother".',
           _found("680", 'genes["p"]', 'by=genes["tissue"]')),
     Entry(Stepwise(name="nfdr", terms=_fdr.nfdr, n_tests=True),
-          "estimates the FDR at each p-value", _MANY, _BICKEL,
+          "estimates the FDR at each p-value", _MANY, _BICKEL, stepwise.nfdr,
           "The estimated FDR of rejecting at each p-value, m p / rank, not made monotone.",
           Example("[0.04, 0.053, 0.06, 0.5]")),
     Entry(Stepwise(name="cfdr", terms=_fdr.cfdr, n_tests=True),
-          "corrects the nfdr towards the local fdr", _MANY, _BICKEL,
+          "corrects the nfdr towards the local fdr", _MANY, _BICKEL, stepwise.cfdr,
           "The corrected FDR: the nfdr times 1 + 1/2 + ... + 1/rank.\n"
           "An FDR averages over all the tests inside a cutoff, and so understates the risk of the "
           "test that lies on it. This factor brings it nearer to that risk.",
           Example("[0.04, 0.098, 0.09, 1.0]")),
     Entry(Stepwise(name="rfdr", terms=_fdr.rfdr, n_tests=True, options=(own.BASE,)),
-          "re-ranks the nfdr towards the local fdr", _MANY, _BICKEL,
+          "re-ranks the nfdr towards the local fdr", _MANY, _BICKEL, stepwise.rfdr,
           "The re-ranked FDR: the value at about 1.6 times each test's rank, or 1 past the end.",
           Example("[0.06, 1.0, 0.053, 1.0]")),
     Entry(Stepwise(name="lfdr", error=Error.LOCAL, terms=_from_p.lfdr, pi0=_from_p.default_pi0,
                    histogram=True, options=(own.DENSITY, own.PI0, own.LAMBDA)),
-          _LOCAL, "many tests, uniform null p-values", "Strimmer 2008, doi:10.1186/1471-2105-9-303",
+          _LOCAL, "many tests, uniform null p-values", "Strimmer 2008", local.lfdr,
           "The local fdr from p-values: the probability that each test is null.\n"
           'By default pi0 comes from the "smoother", or is the mixture\'s own.',
           _likely("634", 'genes["p"]')),
@@ -152,7 +168,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                  refuses=(("alternative", "it models both tails, and finds effects in either. "
                                           "Select by sign afterwards, or use lfdr"),)),
           _LOCAL, "thousands of z-values, 90% null or more",
-          "Efron 2004, doi:10.1198/016214504000000089",
+          "Efron 2004", local.locfdr,
           "Efron's local fdr from z-values: the estimated chance that each test is null.\n"
           "`fit_locfdr` gives the model behind these values, with its diagnostics.",
           _likely("486", 'voxels["z"]')),
@@ -160,7 +176,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                    options=own.NEIGHBOURS, inputs=(own.WRAP,), adaptive=True,
                    refuses=(*ONE_MAP.items(), ("weights", "it makes its own from the neighbours"))),
           "controls the FDR, in simulations", "a grid, with effects in patches",
-          "Cai, Sun and Xia 2022, doi:10.1080/01621459.2020.1859379",
+          "Cai, Sun and Xia 2022", grids.spatial,
           "Spatially weighted BH: each cell's weight is learnt from its neighbours.\n"
           "It finds more than BH where effects come in patches, and less where they are isolated. "
           "Its control of the FDR is empirical, shown by simulation and not by a theorem.",
@@ -169,11 +185,12 @@ ENTRIES = {entry.method.name: entry for entry in (
                    needs=frozenset({Need.DRAWS}), default_stat="z", inputs=(own.DRAWS,),
                    options=own.REGION, histogram=True, settle=_empirical.settle),
           "estimates the FDR", "draws from the null, many tests", "Storey and Tibshirani 2001",
+          resampling.permutation,
           "Q-values from simulated null statistics: pi0 times BH of the pooled `empirical_p`.",
           Example("[0.4, 0.4]", "pd.Series([5, 1])", "null=[[0.5, 2], [0.2, 0.1]], pi0=1")),
     Entry(Informed(name="maxt", error=Error.FWER, work=_maxt.maxt, p=_empirical.empirical_p,
                    needs=frozenset({Need.DRAWS}), default_stat="z", inputs=(own.DRAWS,)),
-          _FWER, "draws from the null; any dependence", "Westfall and Young 1993",
+          _FWER, "draws from the null; any dependence", "Westfall and Young 1993", resampling.maxt,
           "Step-down maxT: family-wise control that adapts to the dependence in the draws.\n"
           "A test's value is the proportion of the draws in which it, or a weaker test, is at "
           "least as extreme as it is in the data.",
@@ -181,11 +198,9 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(_enhanced(name="tfce", error=Error.FWER, work=_tfce.tfce, p=_empirical.empirical_p,
                     needs=frozenset({Need.DRAWS, Need.GRID}),
                     scores=_enhanced(name="tfce_score", error=Error.SCORE, work=_tfce.signed_scores,
-                                     needs=frozenset({Need.GRID}),
-                                     refuses=(*ONE_MAP.items(),
-                                              ("dof", "the scores need no distribution")))),
+                                     needs=frozenset({Need.GRID}))),
           _FWER, "draws from the null; any dependence",
-          "Smith and Nichols 2009, doi:10.1016/j.neuroimage.2008.03.061",
+          "Smith and Nichols 2009", grids.tfce,
           "Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.\n"
           "A cell scores high if it is high, or lies in a large cluster. No cluster-forming "
           "threshold is needed. A small p-value shows an effect in or near the cell, not at the "
@@ -198,7 +213,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                    histogram=True,
                    refuses=(("weights", "it learns its own"),)),
           _FDR, "independent folds, and a covariate independent of p under the null",
-          "Ignatiadis and Huber 2021, doi:10.1111/rssb.12411",
+          "Ignatiadis and Huber 2021", covariates.ihw,
           "Independent hypothesis weighting: BH with weights that are learnt from covariates.\n"
           "Each fifth of the tests gets its weights from the other four. It loses little if the "
           "covariate is useless, and works with few discoveries. If tests are correlated in "
@@ -207,7 +222,7 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(Informed(name="adapt", work=_adapt.adapt, inputs=(own.COVARIATE,), adaptive=True,
                    histogram=True, mirrors=True),
           _FDR, "independence, null p-values symmetric about 1/2 or larger",
-          "Lei and Fithian 2018, doi:10.1111/rssb.12274",
+          "Lei and Fithian 2018", covariates.adapt,
           "Adaptive p-value thresholding: a rejection boundary that is learnt from covariates.\n"
           "It usually finds more than `ihw`, but like `bc` it needs independent tests, and makes "
           "at least 1 / alpha discoveries or none.",
@@ -215,7 +230,7 @@ ENTRIES = {entry.method.name: entry for entry in (
     Entry(Informed(name="hierarchical", error=Error.GROUPS, work=_hierarchical.hierarchical,
                    needs=frozenset({Need.GROUPS}), settle=_hierarchical.settle),
           "controls the FDR of groups, and on average within the selected", _INDEPENDENT,
-          "Benjamini and Bogomolov 2014, doi:10.1111/rssb.12028",
+          "Benjamini and Bogomolov 2014", covariates.hierarchical,
           "Selects groups of `by` by BH on their Simes p-values, and then tests within them.\n"
           "Within each of R selected groups of G, BH runs at alpha R / G. That controls the FDR of "
           "the groups and the mean FDR over the selected ones, but not the FDR of all the tests.",
@@ -224,7 +239,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                    p=_effects.p_values, needs=frozenset({Need.ERRORS}), inputs=(own.ERRORS,),
                    histogram=True, refuses=tuple(ESTIMATES.items())),
           "estimates the local false sign rate", "normal errors, effects that peak at 0",
-          "Stephens 2017, doi:10.1093/biostatistics/kxw041",
+          "Stephens 2017", local.ash,
           "Adaptive shrinkage: empirical Bayes estimates of the effects, and of their signs.\n"
           "It takes estimates and their standard errors, and gives six results. `mean` and `sd` "
           "describe the posterior of each effect. `lfsr`, the local false sign rate, is the "
@@ -238,6 +253,7 @@ ENTRIES = {entry.method.name: entry for entry in (
                   '{}["mean"].round(1).tolist()')),
     Entry(_plain(name="none", error=Error.GIVEN, terms=_fdr.unchanged),
           "leaves the values as they are", "values that are adjusted already", "",
+          fixed("no correction", "controls no error rate"),
           "No correction: the values as probabilities.\n"
           'As `method="none"` it decides on values that are adjusted already. With `rule="mean"` '
           "they are taken for local fdr, or posterior null probabilities.",
