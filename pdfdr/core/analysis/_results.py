@@ -5,7 +5,19 @@ from typing import Any, NamedTuple
 
 from pdfdr.core.design._building import Regression
 from pdfdr.core.design._columns import Variable
-from pdfdr.core.noise._noise import Noise
+
+
+class Usage(NamedTuple):
+    """What one model made of the tests, for the record."""
+
+    n_range: tuple[int, ...]
+    """The fewest and the most samples or subjects of a test. It is empty for a lazy result."""
+    n_outside: int
+    """The tests outside the mask."""
+    n_filtered: int = 0
+    """The genes inside the mask that the count filter removed."""
+    least_expressed: int = 0
+    """In how many samples that filter asks for reads."""
 
 
 class Results(NamedTuple):
@@ -14,8 +26,10 @@ class Results(NamedTuple):
     contrasts: list[str]
     several: bool
     """Whether the contrasts are a level of the result."""
-    fitted: Sequence[tuple[Regression, Noise]] = ()
-    """The models that were fitted."""
+    fitted: Sequence[tuple[Regression, Any]] = ()
+    """The models that were fitted, each with its `Noise` or its `RankTest`."""
+    usage: Sequence[Usage] = ()
+    """That of each of them."""
     evidence: Sequence[Any] = ()
     """The `Evidence` of each of them, for the checks. It may be lazy."""
     by: tuple[Variable, ...] = ()
