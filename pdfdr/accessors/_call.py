@@ -11,11 +11,13 @@ import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
 from pdfdr.accessors.containers._draws import dof_of_loaded_draws
+from pdfdr.accessors.record._writing import Entries, correction_of
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.catalogue import _keywords
 from pdfdr.core.catalogue._requests import Checked, procedure, request
+from pdfdr.core.catalogue._verbs import verb_of
 from pdfdr.core.grids._clusters import Clustering, clustering
 from pdfdr.core.inputs import _reading
 from pdfdr.core.inputs._statistic import SIGNED
@@ -28,6 +30,8 @@ _BATCH_FROM = 16
 """More columns than this are corrected as one array, and so checked together too."""
 
 _RECORDED = "dof dim by where weights n_tests output pool wrap covariate se".split()  # noqa: SIM905
+
+_DECIDING = "reject", "cluster_labels"
 
 T = TypeVar("T")
 Column: TypeAlias = Hashable | list[Any] | None
@@ -58,7 +62,7 @@ class Base(Generic[T]):
         if asked.settings.scale:
             asked.options["test_dof"] = dof_of_loaded_draws(null)
         container = self._container(self._obj, asked.options).serving(verb, column)
-        return Call(container, column, asked)
+        return Call(verb, container, column, asked)
 
     def _method_call(
         self, verb: str, column: Column, method: object, options: Mapping[str, object]
@@ -69,7 +73,8 @@ class Base(Generic[T]):
 
 
 class Call:
-    def __init__(self, container: Container, column: Column, asked: Checked) -> None:
+    def __init__(self, verb: str, container: Container, column: Column, asked: Checked) -> None:
+        self.verb = verb
         self.container, self.settings, self.null = container, asked.settings, asked.null
         self.options = container.options
         self._inplace = check.flag("inplace", self.options.get("inplace", False))
@@ -102,7 +107,8 @@ class Call:
     ) -> Any:
         """Ask for a value for each test, and put the values into the container."""
         results = self.results(self._names(suffix), ask)
-        return self.container.attach(results, self._facts(facts), self._inplace)
+        recorded = self._recording(facts, results, None if self.verb in _DECIDING else ())
+        return recorded(self.container.attach(results, self._facts(facts), self._inplace))
 
     def attach_records(
         self, work: Callable[[Tests], Array], dtype: np.dtype[np.void], facts: Mapping[str, object]
@@ -119,13 +125,14 @@ class Call:
             for i, record in enumerate(records)
             for field, named in zip(fields, names, strict=True)
         ]
-        return self.container.gather(results, self._facts(facts), self._inplace)
+        recorded = self._recording(facts, results, fields * len(records))
+        return recorded(self.container.gather(results, self._facts(facts), self._inplace))
 
     def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]) -> Any:
         """Ask for decisions, and reduce the container to the rejected tests."""
-        return self.container.keep(
-            self.results(self._names(None), ask), self._facts(facts), self._inplace
-        )
+        results = self.results(self._names(None), ask)
+        recorded = self._recording(facts, results, None)
+        return recorded(self.container.keep(results, self._facts(facts), self._inplace))
 
     def keep_adjusted(
         self, chosen: Procedure, rule: Rule, ask: Callable[[Study, Hashable], list[Any]] | None
@@ -145,6 +152,7 @@ class Call:
             ]
             adjusted = [both._replace(values=part(both.values, "adjusted")) for both in adjusted]
         facts = self._facts(chosen.describe())
+        recorded = self._recording(chosen.describe(), adjusted, ())
         wider = self.container.attach(adjusted, facts, False)
         container = type(self.container)(wider, {**self.options, "name": None})
         if rejected is None:
@@ -155,7 +163,7 @@ class Call:
             ]
         if self.container.noun is None:  # the adjusted values have replaced the others
             rejected, facts = [rejected[0]._replace(name=names[0])], facts | {"adjusted": True}
-        return container.keep(rejected, facts | self._facts(rule.describe()), False)
+        return recorded(container.keep(rejected, facts | self._facts(rule.describe()), False))
 
     def results(
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
@@ -240,8 +248,21 @@ class Call:
                 raise ValueError(f"The {self.container.noun} {name!r} already exists. {remedy}")
         return names
 
+    def _recording(
+        self, facts: Mapping[str, object], results: Sequence[Result], fields: Sequence[str] | None
+    ) -> Callable[[Any], Any]:
+        """What adds the record to the object that the call returns. A dask frame has no attrs."""
+        obj = self.container.obj
+        if not isinstance(obj, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray):
+            return lambda out: out
+        facts = {**facts, "pairs": True} if verb_of(self.verb).paired else facts
+        call = correction_of(
+            self.container, self.keys[0], self.settings, self.null, facts, len(self.units[0])
+        )
+        return Entries(obj, call, results, fields).write
+
     def _facts(self, facts: Mapping[str, object]) -> dict[str, Any]:
-        """What a result records of how it was made."""
+        """The loose attrs of a result, which are for people to read. `report` reads the record."""
         counted = Need.COUNTS in self.container.needs
         known = {**facts, "stat": None if counted else self.settings.stat}
         if self.settings.stat in SIGNED:

@@ -33,8 +33,9 @@ def assert_same(found, expected, rtol=1e-9):
     found = found.compute() if dask.is_dask_collection(found) else found
     if isinstance(expected, xr.DataArray | xr.Dataset):
         xr.testing.assert_allclose(found, expected, rtol=rtol, atol=0)
-        # Counting the tests of a lazy result would compute it.
-        assert found.attrs | {"fdr_n_tests": None} == expected.attrs | {"fdr_n_tests": None}
+        # Counting the tests of a lazy result, or taking its fingerprint, would compute it.
+        lazy = dict.fromkeys(["fdr_n_tests", "fdr_record"])
+        assert found.attrs | lazy == expected.attrs | lazy
     elif isinstance(expected, pd.DataFrame):
         pd.testing.assert_frame_equal(found, expected, rtol=rtol, atol=0)
     elif isinstance(expected, pd.Series):

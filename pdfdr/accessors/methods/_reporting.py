@@ -1,24 +1,26 @@
 """The method that describes an analysis in words."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from pdfdr.accessors._call import Base, Call, Column, T, with_signs_of_effect
-from pdfdr.accessors.containers._base import history
+from pdfdr.accessors.record._held import Held, loaded
+from pdfdr.accessors.record._tracing import Tracer
+from pdfdr.accessors.record._writing import family_names
 from pdfdr.core.base._types import Columns
-from pdfdr.core.base._warnings import one_warning
+from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.catalogue._keywords import RuleName
 from pdfdr.core.catalogue._requests import is_clustered, share_out
-from pdfdr.core.inputs._sketch import spread
 from pdfdr.core.procedures._decisions import decision_rule
-from pdfdr.core.procedures._methods import Procedure
+from pdfdr.core.procedures._methods import Need, Procedure
 from pdfdr.core.procedures._study import Study
 from pdfdr.core.reporting import _report
-from pdfdr.core.reporting._report import Analysis, History
+from pdfdr.core.reporting._history import History
+from pdfdr.core.reporting._keywords import plain_keywords, plain_options
+from pdfdr.core.reporting._model import MOST_NAMED
+from pdfdr.core.reporting._report import Analysis
 
 
 class Reporting(Base[T]):
@@ -33,77 +35,69 @@ class Reporting(Base[T]):
     ) -> str:
         """Run a correction, and describe it in a paragraph for a methods section.
 
-        Pass the uncorrected values, with the same keywords as in your analysis. The text gives the
-        family, the method and its assumption, the level, the number of discoveries, the version
-        and the references. For the p-values or statistics of `regress` and `permute`, it gives the
-        model too. It warns if the number of tests differs from the one that the `attrs` record.
+        Pass the uncorrected values, with the same keywords as in your analysis; or a corrected
+        column, with `method="none"`. The text gives the family, the method and its assumption, the
+        level, the discoveries, the version and the references. For a result of pdfdr, it also says
+        how the values were made, after checking them against the record in the `attrs`. It warns
+        if they were changed or selected, or if the record was lost.
 
         Examples
         --------
-        >>> print(tests.fdr.report("p"))
-        The family had 4 tests. We applied the Benjamini-Hochberg procedure (Benjamini and Hochberg
-        1995) at a level of 0.05. This method controls the false discovery rate if the tests are
-        independent or positively dependent. There was 1 discovery. The analysis used pdfdr ...
+        >>> print(tests.fdr.report("p", method="holm"))
+        The family had 4 tests. We applied Holm's step-down procedure (Holm 1979) at a level of
+        0.05. This method controls the family-wise error rate under any dependence between the
+        tests. There was 1 discovery. The analysis used pdfdr ...
         <BLANKLINE>
         References
-        Benjamini and Hochberg (1995). https://doi.org/10.1111/j.2517-6161.1995.tb02031.x
+        Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal
+        of Statistics 6, 65-70.
         """
-        analyses = []
-        with one_warning():
+        obj, graphs = loaded(self._obj, column)
+        accessor, calls, analyses = type(self)(obj), [], []
+        with one_warning() as warnings:
             for name, own in share_out(method, options):
-                own = with_signs_of_effect(self._obj, column, own) if is_clustered(own) else own
-                call, chosen = self._method_call("report", column, name, own)
+                own = with_signs_of_effect(obj, column, own) if is_clustered(own) else own
+                call, chosen = accessor._method_call("report", column, name, own)
+                calls.append(call)
                 analyses.append(_analysed(call, chosen, alpha, rule))
-            known = _history(self._obj, call.keys[0]) if len(call.keys) == 1 else History()
-            return _report.report(analyses, known)
+
+            first = analyses[0]
+            tracer = Tracer(first.settings.check, first.total("n_tests"), "n_tests" in first.used)
+            histories = [tracer.history(Held(obj, key, graphs)) for key in call.keys]
+            for key, history in zip(call.keys, histories, strict=True):
+                is_twice = history.is_adjusted and any(each.corrects for each in analyses)
+                if is_twice and not any("corrected twice" in each for each in warnings):
+                    warn(_corrected_twice(key))
+            history = histories[0] if len(histories) == 1 else History()
+            analyses = [_tallied(*pair, history) for pair in zip(calls, analyses, strict=True)]
+            return _report.report(analyses, history)
+
+
+def _corrected_twice(key: Hashable) -> str:
+    values = "The values were" if key is None else f"The values of {key!r} were"
+    return f'{values} adjusted already, and would be corrected twice. Pass method="none".'
 
 
 def _analysed(call: Call, chosen: Procedure, alpha: float, rule: RuleName) -> Analysis:
-    asked = decision_rule(chosen, alpha, rule)
-    clustering = (
-        call.clustering(chosen, asked, call.keys[0]) if is_clustered(call.options) else None
-    )
+    asked, key = decision_rule(chosen, alpha, rule), call.keys[0]
+    clustering = call.clustering(chosen, asked, key) if is_clustered(call.options) else None
 
     def count(study: Study, _: Hashable) -> Columns:
         return _report.count_discoveries(study, chosen, asked, clustering)
 
     tables = [table for _, table in call.tables(count)]
-    families = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-    return Analysis(chosen, asked, call.options, call.settings, clustering, families, call.null)
+    families = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    used = plain_keywords(call.options, call.container.has) | plain_options(chosen.describe())
+    if Need.GRID in call.container.needs:
+        used["ndim"] = len(call.container.grid(key)[1])
+    names = [] if call.listed else family_names(call.container, key, used)
+    return Analysis(chosen, asked, used, call.settings, clustering, families, call.null, names)
 
 
-def _history(obj: Any, key: Hashable) -> History:
-    """The columns of a table share its attrs. So a record counts only for the columns it names."""
-    attrs = getattr(obj, "attrs", {}) | (obj[key].attrs if isinstance(obj, xr.Dataset) else {})
-    is_own = key == attrs.get("model_statistic") or (key == "p" and "model_permuted" not in attrs)
-    if "model" in attrs and "model_contrasts" in attrs and is_own and _is_intact(obj, attrs):
-        return History(attrs, key, attrs.get("n_tests"), attrs.get("n_values"))
-
-    method = attrs.get("fdr_method")
-    if method is None:  # an xarray variable has attrs of its own
-        is_adjusted = history(attrs) == "adjusted" and "alpha" not in attrs
-        method = attrs.get("method") if is_adjusted or attrs.get("method") == "fisher" else None
-        return History(column=key, n_tests=attrs.get("fdr_n_tests"), method=method)
-    source = attrs.get("fdr_input")
-    is_result = key == f"{source}_{method}" or (method == "fisher" and key in ("p", "p_dbh"))
-    is_related = is_result or source in (None, str(key))
-    n_tests = attrs.get("fdr_n_tests") if is_related else None
-    return History(column=key, n_tests=n_tests, method=method if is_result else None)
-
-
-def _is_intact(fit: Any, attrs: Mapping[Hashable, Any]) -> bool:
-    """False if the fit's p-values no longer follow from its statistics, as far as that shows."""
-    name = attrs.get("model_statistic")
-    needed = ["p", "t", "dof"] if name == "t" else ["p", "F", "dof_groups", "dof"]
-    in_memory = isinstance(fit, pd.DataFrame) or (isinstance(fit, xr.Dataset) and not fit.chunks)
-    if not in_memory or "min_effect" in attrs or not all(key in fit for key in needed):
-        return True
-    from scipy import special
-
-    at = spread(np.size(fit["p"]), 1000)
-    p, statistic, *dofs = (np.asarray(fit[key], float).ravel()[at] for key in needed)
-    if name == "t":
-        expected = 2 * special.stdtr(dofs[0], -np.abs(statistic))
-    else:
-        expected = special.fdtrc(dofs[0], np.minimum(dofs[1], 1e9), statistic)
-    return not np.any(np.abs(p - expected) > 0.01)
+def _tallied(call: Call, analysis: Analysis, history: History) -> Analysis:
+    """Count the discoveries of each part. That takes a second run, which draws would make slow."""
+    is_slow = analysis.null is not None or analysis.clustering is not None
+    if is_slow or not 0 < len(history.places) <= MOST_NAMED or not analysis.total("n_rejected"):
+        return analysis
+    (rejected,) = call.study(call.keys).reject(analysis.chosen, analysis.rule)
+    return analysis._replace(tallies=history.tallies(np.asarray(rejected).ravel()))

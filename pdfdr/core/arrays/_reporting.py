@@ -30,6 +30,8 @@ from pdfdr.core.procedures._decisions import decision_rule, wants_neglog10
 from pdfdr.core.procedures._methods import Need
 from pdfdr.core.procedures._study import Study, fit_table
 from pdfdr.core.reporting import _report
+from pdfdr.core.reporting._history import History
+from pdfdr.core.reporting._keywords import plain_keywords, plain_options
 from pdfdr.core.resampling import _empirical, _regions
 from pdfdr.core.stepwise import _beta_mixture, _pi0
 
@@ -128,10 +130,12 @@ def report(
     if is_clustered(options):
         clustering = _clusters.clustering(chosen, asked, options, len(made.inputs.axes))
     found = made.run(lambda study: _report.count_discoveries(study, chosen, asked, clustering))
+    used = plain_keywords(options, lambda _: False) | plain_options(chosen.describe())
+    used["ndim"] = len(made.inputs.axes)
     analysis = _report.Analysis(
-        chosen, asked, options, made.settings, clustering, found, made.inputs.null
+        chosen, asked, used, made.settings, clustering, found, made.inputs.null
     )
-    return _report.report([analysis], _report.History())
+    return _report.report([analysis], History())
 
 
 def summary(

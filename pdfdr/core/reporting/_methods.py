@@ -1,93 +1,132 @@
-"""What a report calls each method, and what it says that the method does."""
+"""Sentences on a correction. Those of the call and those of a recorded one come from here alike."""
+
+from collections.abc import Iterator
+from typing import Any
 
 from pdfdr.core.catalogue._table import ENTRIES
-from pdfdr.core.procedures._decisions import Rule
-from pdfdr.core.procedures._methods import Keywords, Procedure
-from pdfdr.core.reporting import _papers
-from pdfdr.core.reporting._papers import Citations
+from pdfdr.core.inputs._reading import Settings
+from pdfdr.core.inputs._statistic import SIGNED
+from pdfdr.core.procedures._methods import Method, Need
+from pdfdr.core.record import _wording as says
+from pdfdr.core.record._record import Correction, FitRecord
+from pdfdr.core.record._wording import Used, Wording, each_of, names_in
+from pdfdr.core.resampling._wording import draws_sentences
 
-_FWER = "controls the family-wise error rate"
-_FDR = "controls the false discovery rate"
-_ESTIMATE = "estimates the false discovery rate"
-_LOCAL = "estimates the local false discovery rate"
-_ANY, _INDEPENDENT = "under any dependence between the tests", "if the tests are independent"
-_POSITIVE = "if the tests are independent or positively dependent"
-_MANY = "if the tests are many and weakly dependent"
-_EXCHANGEABLE = "if the draws follow the joint null distribution of the statistics"
-_SYMMETRIC = "if the tests are independent and the null p-values are symmetric about 1/2"
-
-# fmt: off
-DESCRIPTIONS = {
-    "bonferroni": ("the Bonferroni correction", f"{_FWER} {_ANY}"),
-    "sidak": ("the Sidak correction", f"{_FWER} {_INDEPENDENT}"),
-    "holm": ("Holm's step-down procedure", f"{_FWER} {_ANY}"),
-    "holm_sidak": ("the Holm-Sidak step-down procedure", f"{_FWER} {_INDEPENDENT}"),
-    "hochberg": ("Hochberg's step-up procedure", f"{_FWER} {_POSITIVE}"),
-    "hommel": ("Hommel's procedure", f"{_FWER} {_POSITIVE}"),
-    "bh": ("the Benjamini-Hochberg procedure", f"{_FDR} {_POSITIVE}"),
-    "by": ("the Benjamini-Yekutieli procedure", f"{_FDR} {_ANY}"),
-    "storey": ("Storey's adaptive procedure", f"{_FDR} {_INDEPENDENT}"),
-    "abh": ("the adaptive Benjamini-Hochberg procedure", f"approximately {_FDR} {_MANY}"),
-    "bky": ("the two-stage adaptive step-up procedure", f"{_FDR} {_INDEPENDENT}"),
-    "gbs": ("the adaptive step-down procedure", f"{_FDR} {_INDEPENDENT}"),
-    "bc": ("the Barber-Candes procedure", f"{_FDR} {_SYMMETRIC}"),
-    "qvalue": ("the q-value method", f"{_ESTIMATE} {_MANY}"),
-    "nfdr": ("the nonlocal FDR estimator", f"{_ESTIMATE} at each p-value {_MANY}"),
-    "cfdr": ("the corrected FDR estimator", f"approximately {_LOCAL} {_MANY}"),
-    "rfdr": ("the re-ranked FDR estimator", f"approximately {_LOCAL} {_MANY}"),
-    "lfdr": ("a density estimate of the p-values",
-             f"{_LOCAL} if the tests are many and the null p-values are uniform"),
-    "locfdr": ("Efron's two-groups model", f"{_LOCAL} if the tests are many and most are null"),
-    "spatial": ("a spatially weighted Benjamini-Hochberg procedure, adapted from LAWS",
-                f"{_FDR} in simulations; there is no proof of that"),
-    "permutation": ("the resampling-based q-value method", f"{_ESTIMATE} {_MANY}"),
-    "maxt": ("the step-down maxT procedure", f"{_FWER} {_EXCHANGEABLE}"),
-    "tfce": ("threshold-free cluster enhancement",
-             f"{_FWER} of a map without any effect, {_EXCHANGEABLE}"),
-    "ihw": ("independent hypothesis weighting",
-            f"{_FDR} if the folds are independent, and the null p-values do not depend on the "
-            "covariates"),
-    "adapt": ("adaptive p-value thresholding with covariates", f"{_FDR} {_SYMMETRIC}"),
-    "hierarchical": ("hierarchical testing",
-                     f"{_FDR} of the groups, and its mean within the selected groups, "
-                     f"{_INDEPENDENT}"),
-    "ash": ("adaptive shrinkage",
-            "estimates the local false sign rate if the errors are normal and the effects are "
-            "unimodal at 0"),
+_DISTRIBUTIONS = {
+    "z": "the standard normal distribution",
+    "t": "Student's t distribution",
+    "r": "the null distribution of a correlation",
+    "f": "the F distribution",
+    "chi2": "the chi-squared distribution",
 }
-# fmt: on
-"""For each method but "none": its name in a sentence, and its guarantee."""
+_SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for increases",
+    "less": "one-sided, for decreases",
+}
+_FISHER_SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for an odds ratio above 1",
+    "less": "one-sided, for an odds ratio below 1",
+}
+_DISCRETE_BH = Wording(
+    "the discrete Benjamini-Hochberg procedure (Döhler, Durand and Roquain 2018)",
+    f"{says.FDR} {says.INDEPENDENT}",
+)
 
 
-def method_sentence(chosen: Procedure, rule: Rule, options: Keywords, citations: Citations) -> str:
-    name = chosen.method.name
-    if name == "none":
-        measure = "mean of the smallest values" if rule.mean else "values"
-        return f"We compared the {measure} with {rule.alpha:g}, and applied no further correction."
-    title, guarantee = DESCRIPTIONS[name]
-    text = f"We applied {title} {citations.cite(ENTRIES[name].paper)}"
-    if options.get("weights") is not None:
-        text += f" with weights {citations.cite(_papers.GENOVESE)}"
-    if name == "bh" and chosen.pi0.name != "known":
-        guarantee = f"approximately {_FDR} {_MANY}"
-    elif name == "bh" and chosen.pi0.value < 1:
-        guarantee += ", and the proportion of true null hypotheses is at most the given pi0"
-    elif name == "bc" and not chosen.options["offset"]:
-        guarantee = f"{_ESTIMATE} {_SYMMETRIC}"
-    elif chosen.options.get("pfdr"):
-        guarantee = f"estimates the positive false discovery rate {_MANY}"
+def wording_of(step: Correction) -> Wording | None:
+    """None if the call adjusted nothing, and only made p-values."""
+    if step.method == "fisher":
+        return _DISCRETE_BH if step.options["field"] == "p_dbh" else None
+    if step.method not in ENTRIES or step.method == "none":
+        return None
+    return ENTRIES[step.method].wording(step.used)
 
-    settings = [
-        f"{key.rstrip('_').replace('_', ' ')} = {value:g}" if isinstance(value, float)
-        else f"{key.rstrip('_').replace('_', ' ')} = {value}"
-        for key, value in chosen.describe().items()
-        if key not in ("method", "pfdr") and value is not None
-    ]  # fmt: skip
-    text += f" at a level of {rule.alpha:g}" + f" ({', '.join(settings)})" * bool(settings)
-    text += f". This method {guarantee}."
-    if rule.mean:
-        text += (
-            " The discoveries are the most tests whose mean value is at most that level "
-            f"{citations.cite(_papers.SUN)}."
+
+def evidence_sentences(
+    method: Method | None,
+    settings: Settings,
+    used: Used,
+    n_draws: int | None,
+    fit: FitRecord | None,
+) -> Iterator[str]:
+    """How the values gave p-values. `n_draws` is None without draws, and 0 if it is not known."""
+    needs = frozenset[Need]() if method is None else method.needs
+    if Need.ERRORS in needs:
+        return
+    if settings.scheme is not None:
+        yield from draws_sentences(settings.scheme, None if fit is None else fit.seed)
+    elif n_draws is not None:
+        draws = f"{n_draws:,} given draws" if n_draws else "given draws"
+        yield f"The statistics were compared with {draws} from the null distribution."
+    elif settings.stat in _DISTRIBUTIONS and not (method and method.name == "locfdr"):
+        yield f"The p-values came from {_DISTRIBUTIONS[settings.stat]}{_dof(used.get('dof'))}."
+    elif settings.stat == "e":
+        yield "The evidence was given as e-values, whose reciprocals served as p-values."
+    if settings.stat in SIGNED:
+        yield f"The tests were {_SIDES[settings.alternative]}."
+
+
+def pooling_sentence(pooled: bool) -> str:
+    if pooled:
+        return "The draws of all the tests in a family were pooled to give the p-values."
+    return "Each test's p-value came from its own draws (Phipson and Smyth 2010)."
+
+
+def fisher_sentence(alternative: str | None) -> str:
+    sides = "" if alternative is None else f", which was {_FISHER_SIDES[alternative]}"
+    return f"The p-values came from Fisher's exact test{sides}."
+
+
+def _dof(dof: Any) -> str:
+    numbers = dof if isinstance(dof, list) else [dof]
+    if not all(isinstance(each, int | float) for each in numbers):
+        return ""
+    noun = "degree" if numbers == [1] else "degrees"
+    return f" with {' and '.join(f'{each:,g}' for each in numbers)} {noun} of freedom"
+
+
+def recorded_sentences(step: Correction, n_tests: int | None) -> Iterator[str]:
+    """What made a column. `n_tests` is the number of its tests, if they are all in hand."""
+    yield from step.evidence
+    if step.method == "fisher" and not step.version:
+        yield fisher_sentence(None)
+    if (wording := wording_of(step)) is None:
+        return
+    if not step.version:
+        yield (
+            f"The values had been adjusted by {wording.title}, with options and families that "
+            "were not recorded."
         )
-    return text
+        return
+    tests = "The tests" if n_tests is None else f"The {n_tests:,} tests"
+    if n_tests == 1:
+        tests = "The 1 test"
+    yield f"{tests} had been adjusted by {wording.title}{_families(step)}."
+    yield from _scope(step)
+    yield f"This method {wording.guarantee}."
+    yield from wording.sentences
+
+
+def _families(step: Correction) -> str:
+    if not step.families:
+        return ", as one family" if step.n_pooled == 1 else ""
+    each = each_of(step.families)
+    if step.method in ENTRIES and Need.GROUPS in ENTRIES[step.method].method.needs:
+        return f", with one group for {each}"
+    return f", separately for {each}"
+
+
+def _scope(step: Correction) -> Iterator[str]:
+    if step.n_pooled > 1:
+        yield f"The tests of {step.n_pooled:,} columns were pooled for that correction."
+    if step.options.get("pairs"):
+        yield "Each pair was counted once."
+    if "where" in step.keywords:
+        mask = names_in(step.keywords["where"])[0]
+        yield f"Only the tests inside {f'the mask {mask}' if mask else 'a mask'} were included."
+    if isinstance(size := step.keywords.get("n_tests"), int | float):
+        yield f"Each family was taken to have {size:,.0f} tests, with those that were not supplied."
+    elif size is not None:
+        yield "The size of each family was given, and includes the tests that were not supplied."

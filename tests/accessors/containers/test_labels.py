@@ -1,6 +1,7 @@
 """Keys, masks and levels are matched by name, never by position."""
 
 import warnings
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def test_many_new_columns_leave_the_rest_alone(inplace):
     assert_allclose(result, np.hstack([p, bh(p)]))
     assert (result is frame) == inplace == (frame.shape[1] == 300)
     assert (result.attrs, result.columns.name, result.columns[-1]) == (
-        {"study": 1, "fdr_method": "bh", "fdr_n_tests": 5},
+        {"study": 1, "fdr_method": "bh", "fdr_n_tests": 5, "fdr_record": ANY},
         "trait",
         "149_bh",
     )

@@ -1,5 +1,7 @@
 """Dims, coordinates and attrs on arrays."""
 
+from unittest.mock import ANY
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,7 +32,7 @@ def test_coordinates_are_kept_and_attrs_are_replaced(grid):
     xr.testing.assert_identical(result.coords.to_dataset(), grid.coords.to_dataset())
     assert (result.name, result.attrs) == (
         "p_bh",
-        {"method": "bh", "stat": "p", "fdr_n_tests": int(grid.count())},
+        {"method": "bh", "stat": "p", "fdr_n_tests": int(grid.count()), "fdr_record": ANY},
     )
     assert grid.attrs == {"units": "1"}
     xr.testing.assert_identical(grid.T.fdr.bh(), result.T)

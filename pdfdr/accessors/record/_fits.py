@@ -1,0 +1,160 @@
+"""Whether the values in hand are those of a recorded fit, and which of its parts they are."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdfdr.accessors.record._held import Held, LabelledPlaces
+from pdfdr.core.base._types import Floats
+from pdfdr.core.inputs._statistic import Statistic
+from pdfdr.core.record._fingerprint import Fingerprint, fingerprint, joined
+from pdfdr.core.record._matching import PartFinder, has_labels
+from pdfdr.core.record._record import SIGNED_P, FitRecord, Mark, Part
+from pdfdr.core.reporting._history import History
+
+
+def has_fingerprints(fit: FitRecord) -> bool:
+    return bool(fit.parts[0].fingerprints)
+
+
+def n_tests_of(fit: FitRecord) -> int | None:
+    if has_fingerprints(fit):
+        return sum(part.fingerprints[fit.columns[0]].size for part in fit.parts)
+    return fit.n_tests
+
+
+def by_mark(fit: FitRecord, mark: Mark) -> History | None:
+    """For values of which only the mark is left."""
+    for column in fit.columns:
+        if isinstance(mark, str) and mark == fit.graphs.get(column):
+            return History(fit, column, fit.parts)
+        is_comparable = isinstance(mark, Fingerprint) and has_fingerprints(fit)
+        if is_comparable and (found := PartFinder(fit, column).find(mark, {})):
+            return _history(fit, column, found)
+    return None
+
+
+def by_fingerprint(fit: FitRecord, held: Held) -> History | None:
+    """Each piece with the labels of a contrast or a fit must have the fingerprint of some parts."""
+    if held.fingerprint is None or held.flat is None:
+        return None
+    pieces = held.pieces(["contrast", *fit.by])
+    prints = [fingerprint(held.flat[piece.places]) for piece in pieces]
+    pairs = [(piece, own) for piece, own in zip(pieces, prints, strict=True) if own.size]
+    for column in fit.columns:
+        finder = PartFinder(fit, column)
+        found = [finder.find(own, piece.labels) for piece, own in pairs]
+        members = [i for each in found for i in each]
+        if found and all(found) and len(set(members)) == len(members):
+            history = _history(fit, column, sorted(members))
+            if len(members) > len(found):  # some piece holds several parts
+                return history
+            order = np.argsort(members).tolist()
+            history = history._replace(places=tuple(pairs[i][0].places for i in order))
+            return history._replace(effects=_verified_effects(history, held))
+        if whole := finder.find(held.fingerprint, {}):  # the labels have another meaning by now
+            return _history(fit, column, whole)
+    return None
+
+
+def _history(fit: FitRecord, column: str, members: Sequence[int]) -> History:
+    parts = tuple(fit.parts[i] for i in members)
+    return History(fit, column, parts, tuple(part.fingerprints[column].size for part in parts))
+
+
+def _effects(history: History, held: Held) -> Floats | None:
+    assert history.fit is not None
+    source = held if history.column != "p" else held.beside("effect")
+    return None if source is None or not history.fit.signed else source.flat
+
+
+def _verified_effects(history: History, held: Held) -> Floats | None:
+    effects = _effects(history, held)
+    if effects is None or held.flat is None or history.column != "p":
+        return effects
+    recorded = joined(part.fingerprints[SIGNED_P] for part in history.parts)
+    return effects if fingerprint(np.copysign(held.flat, effects)) == recorded else None
+
+
+def by_consistency(fit: FitRecord, held: Held) -> History | None:
+    """For a fit without fingerprints, which was lazy or is in format 1.
+
+    The values must fill whole parts. Unless they still have their dask graph, the p-values must
+    follow from the statistics beside them. Format 1 is believed where that cannot be checked.
+    """
+    is_same_graph = held.has_mark(fit.graphs.get(held.name))
+    if held.name not in fit.columns or not (
+        held.flat is not None or is_same_graph or not fit.version
+    ):
+        return None
+    if held.flat is None:
+        is_whole = held.n_cells == fit.n_cells * fit.n_parts or is_same_graph
+        return History(fit, held.name, fit.parts) if is_whole else None
+
+    pieces = held.pieces(["contrast", *fit.by])
+    parts = _labelled_parts(fit, pieces)
+    n_present = int(np.count_nonzero(~np.isnan(held.flat)))
+    if fit.n_tests is not None and (len(parts) == len(fit.parts) or not parts):
+        parts, is_complete = list(fit.parts), n_present == fit.n_tests
+    else:
+        is_complete = held.n_cells == fit.n_cells * max(len(parts), len(pieces)) and bool(parts)
+    if not (is_same_graph or (is_complete and _looks_untouched(fit, held))):
+        return None
+
+    history = History(fit, held.name, tuple(parts or fit.parts))
+    own = [[x for x in pieces if has_labels(fit, part, x.labels)] for part in history.parts]
+    if len(pieces) != len(own) or any(len(each) != 1 for each in own):
+        return history
+    places = tuple(each[0].places for each in own)
+    sizes = tuple(int(np.count_nonzero(~np.isnan(held.flat[at]))) for at in places)
+    if not fit.version:  # it does not say why a test has no result
+        sizes = ()
+    return history._replace(places=places, sizes=sizes, effects=_effects(history, held))
+
+
+def _labelled_parts(fit: FitRecord, pieces: Sequence[LabelledPlaces]) -> list[Part]:
+    return [part for part in fit.parts if any(has_labels(fit, part, x.labels) for x in pieces)]
+
+
+def _looks_untouched(fit: FitRecord, held: Held) -> bool:
+    follows = _p_follows(fit, held)
+    if not fit.version:
+        return follows is not False and (fit.n_tests is not None or not looks_selected(fit, held))
+    is_picked_from_others = not held.scalar_coords <= {*fit.coords, *fit.by}
+    return bool(follows) and not is_picked_from_others and not looks_selected(fit, held)
+
+
+def looks_selected(fit: FitRecord, held: Held) -> bool:
+    """Whether more values are missing than the mask explains, and no large p-value is left."""
+    p = held if held.name == "p" else held.beside("p")
+    if p is None or p.flat is None:
+        return False
+    n_outside = fit.n_outside * (p.flat.size // max(fit.n_cells, 1))
+    return bool(np.count_nonzero(np.isnan(p.flat)) > n_outside and not np.any(p.flat > 0.5))
+
+
+def _p_follows(fit: FitRecord, held: Held) -> bool | None:
+    """Whether the p-values are those of the statistics beside them. None if that cannot be seen."""
+
+    def columns(*names: str) -> list[Floats]:
+        found = [held if name == held.name else held.beside(name) for name in names]
+        flat = [each.flat for each in found if each is not None and each.flat is not None]
+        return flat if len(flat) == len(names) else []
+
+    if fit.min_effect is not None and (found := columns("p", "effect", "se", "dof")):
+        p, effect, se, dof = found
+        upper = Statistic("t", "greater", (dof,))
+        with np.errstate(all="ignore"):
+            tails = (upper.p((np.abs(effect) + c) / se) for c in (-fit.min_effect, fit.min_effect))
+            expected = np.minimum(sum(tails), 1)
+    elif fit.min_effect is not None:
+        return None
+    elif found := columns("p", "t", "dof"):
+        p, expected = found[0], Statistic("t", dof=(found[2],)).p(found[1])
+    elif found := columns("p", "F", "dof_groups", "dof"):
+        p, expected = found[0], Statistic("f", dof=(found[2], found[3])).p(found[1])
+    elif found := columns("p", "z"):
+        p, expected = found[0], Statistic("z").p(found[1])
+    else:
+        return None
+    return bool(np.allclose(p, expected, rtol=1e-3, atol=1e-30, equal_nan=True))

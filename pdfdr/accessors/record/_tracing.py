@@ -1,0 +1,232 @@
+"""Follow the values in hand back through their record, and warn where it does not fit them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfdr.accessors.record import _fits
+from pdfdr.accessors.record._held import Held, record_of
+from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.catalogue._table import METHODS
+from pdfdr.core.record._fingerprint import Fingerprint
+from pdfdr.core.record._record import Corrected, Correction, Mark, Record
+from pdfdr.core.record._wording import names_in
+from pdfdr.core.reporting._history import History
+from pdfdr.core.reporting._keywords import holds_arrays
+
+_COLUMNS_OF_A_FIT = (
+    {"effect", "se", "t", "dof", "p"},
+    {"F", "dof_groups", "dof", "p"},
+    {"effect", "statistic", "z", "p"},
+)
+
+
+class Tracer(NamedTuple):
+    check: bool
+    """Whether to warn of names that suggest a lost record."""
+    n_tests: int
+    """How many tests the correction counted."""
+    is_stated: bool
+    """Whether that number came from n_tests=."""
+
+    def history(self, held: Held) -> History:
+        return self._trace(held, record_of(held.obj, held.key))
+
+    def _trace(self, held: Held, record: Record) -> History:
+        steps, fit = record.steps(), record.fit
+        named = [i for i, (_, column) in enumerate(steps) if column.result == held.name]
+        for i in reversed(named):
+            if held.has_mark(steps[i][1].result_mark):
+                return self._through(record, i, held)
+        if fit is not None and _fits.has_fingerprints(fit):
+            history = _fits.by_fingerprint(fit, held)
+        else:
+            history = None if fit is None or named else _fits.by_consistency(fit, held)
+        if history is not None:
+            return history
+        for i, (_, column) in enumerate(steps):  # it may have been renamed
+            if column.n_tests != 0 and held.has_mark(column.result_mark):
+                return self._through(record, i, held)
+        if named:
+            return self._unmarked(record, named[-1], held)
+        return self._unknown(record, held)
+
+    def _through(self, record: Record, i: int, held: Held | None, rerun: bool = False) -> History:
+        """The history of the values that step i made. `rerun`: running it again has shown that."""
+        steps = record.steps()
+        step, column = steps[i]
+        earlier = Record(record.fit, tuple(x._replace(columns=(c,)) for x, c in steps[:i]))
+        tracer = Tracer(self.check, np.iinfo(int).max, "n_tests" in step.keywords)
+        source = held.beside(column.source) if held and column.source != held.name else None
+        if step.method == "fisher":
+            history = History()
+        elif source and (
+            rerun or column.source_mark is None or source.has_mark(column.source_mark)
+        ):
+            if rerun:  # the count of the source's tests was that of all the families
+                earlier = earlier._replace(corrections=tuple(_only_made(earlier)))
+            history = tracer._trace(source, earlier)
+        else:
+            history = tracer._trace_mark(column, earlier)
+        mirrored = bool(step.options.get("pairs")) and held is not None and _is_mirrored(step, held)
+        return history._replace(steps=(*history.steps, step), mirrored=mirrored)
+
+    def _trace_mark(self, column: Corrected, record: Record) -> History:
+        """For a source that is gone, or has changed since."""
+        mark, fit, steps = column.source_mark, record.fit, record.steps()
+        if mark is None:
+            return History()
+        for i in reversed(range(len(steps))):
+            if steps[i][1].result_mark == mark:
+                return self._through(record, i, None)
+        if fit is not None and (history := _fits.by_mark(fit, mark)):
+            return history
+        claims = [each for _, each in steps if each.result == column.source]
+        if claims:
+            return self._mismatch(column.source, claims[-1].n_tests, mark, claims[-1].result_mark)
+        if fit is not None and column.source in fit.columns:
+            if not fit.version and isinstance(mark, Fingerprint) and mark.size == fit.n_tests:
+                return History(fit, column.source, fit.parts)
+            recorded = None if not _fits.has_fingerprints(fit) else mark
+            return self._mismatch(column.source, _fits.n_tests_of(fit), mark, recorded)
+        return self._counted(record, column.source, mark)
+
+    def _unmarked(self, record: Record, i: int, held: Held) -> History:
+        """The values have the name of step i's result, but not its mark."""
+        step, column = record.steps()[i]
+        is_same_size = held.fingerprint is None or column.n_tests in (None, held.fingerprint.size)
+        if not step.version and is_same_size:
+            return self._through(record, i, held)
+        may_be_whole = bool(step.families) or isinstance(column.result_mark, str)
+        if may_be_whole and _is_reproduced(step, column, held):
+            return self._through(record, i, held, rerun=True)
+        return self._mismatch(held.name, column.n_tests, held.mark, column.result_mark)
+
+    def _unknown(self, record: Record, held: Held) -> History:
+        fit = record.fit
+        if fit is None or held.name not in fit.columns:
+            if self.check:
+                _warn_if_lost(held, has_fit=fit is not None)
+            picked = (_picks_families(*each, held) for each in record.steps())
+            return self._counted(record, held.name, held.mark, picked)
+        if _fits.has_fingerprints(fit) or fit.n_tests is not None:
+            return self._mismatch(held.name, _fits.n_tests_of(fit), held.mark, held.fingerprint)
+        if held.n_cells < (n_cells := fit.n_cells * fit.n_parts) and held.n_cells % fit.n_cells:
+            return self._selection(n_cells, held.n_cells)
+        if _fits.looks_selected(fit, held):
+            warn(
+                f"Many of {_values(held.name)} are missing, and no p-value above 0.5 is left. "
+                f"{_IF_SELECTED}"
+            )
+            return History()
+        return self._mismatch(held.name, None, held.mark, None)
+
+    def _counted(self, record: Record, name: str, mark: Mark, excuses: Any = ()) -> History:
+        """pdfdr did not make these values, but it may have counted them when it corrected them."""
+        counts = [
+            x.n_tests or 0 for _, x in record.steps() if x.source == name and name != x.result
+        ]
+        before = max(counts, default=0)
+        if isinstance(mark, Fingerprint) and mark.size < before and not any(excuses):
+            return self._selection(before, mark.size)
+        return History()
+
+    def _mismatch(self, name: str, before: int | None, mark: Mark, recorded: Mark) -> History:
+        if before is not None and isinstance(mark, Fingerprint) and mark.size < before:
+            return self._selection(before, mark.size)
+        if isinstance(recorded, Fingerprint) and isinstance(mark, Fingerprint):
+            warn(
+                f"The attrs do not describe {_values(name)}, which were changed, "
+                "or come from another result, or from several. So the paragraph does not say how "
+                "they were made. Call report on each result as pdfdr gave it. If you changed the "
+                "values on purpose, give them another name, and describe their origin yourself."
+            )
+        else:
+            warn(
+                f"pdfdr cannot verify {_values(name)}: they come from a lazy result, and have been "
+                "changed or parted from its other variables. So the paragraph does not say how "
+                "they were made. Call report on the lazy result as pdfdr gave it."
+            )
+        return History()
+
+    def _selection(self, before: int, now: int) -> History:
+        if self.is_stated and self.n_tests >= before:
+            return History()
+        warn(f"The attrs record {before:,} tests, but there are {now:,} now. {_IF_SELECTED}")
+        return History(selection=(before, now))
+
+
+_IF_SELECTED = (
+    "If tests were selected by their results, the correction is not valid: report on the whole "
+    "result instead. To leave tests out for another reason, pass where= to it."
+)
+
+
+def _values(name: str) -> str:
+    return f"the values of {name!r}" if name else "the values"
+
+
+def _only_made(record: Record) -> list[Correction]:
+    return [step for step in record.corrections if step.columns[0].result is not None]
+
+
+def _picks_families(step: Correction, column: Corrected, held: Held) -> bool:
+    """Whether the values are whole families of a correction whose result lies beside them."""
+    if column.source != held.name or not step.families or column.result is None:
+        return False
+    result = held.beside(column.result)
+    return result is not None and _is_reproduced(step, column, result)
+
+
+def _is_reproduced(step: Correction, column: Corrected, held: Held) -> bool:
+    """Whether the same call gives these values from the source beside them."""
+    source = held.beside(column.source)
+    is_plain = step.method in METHODS and step.n_pooled == 1 and not holds_arrays(step.keywords)
+    if not is_plain or source is None or source.flat is None or held.flat is None:
+        return False
+    keywords = dict(step.keywords, check=False, name="the same call")
+    if "by" in keywords:  # picking one group may have dropped its label
+        by = [name for name in names_in(keywords["by"]) if len(held.pieces([name])) > 1]
+        keywords["by"] = by or None
+    with one_warning() as warnings:
+        try:
+            again = source.obj.fdr.adjust(source.key, step.method, **keywords)["the same call"]
+        except (ValueError, KeyError, TypeError):
+            return False
+        finally:
+            warnings.clear()
+    values = Held(again, None).flat
+    return values is not None and np.allclose(values, held.flat, 1e-5, 1e-30, equal_nan=True)
+
+
+def _is_mirrored(step: Correction, held: Held) -> bool:
+    """Whether the result of `pairwise` holds every pair twice. A mask may have hidden one copy."""
+    matrix = held.array
+    if "where" not in step.keywords:
+        return True
+    if matrix is not None and matrix.ndim == 2 and np.array_equal(matrix, matrix.T, equal_nan=True):
+        return True
+    warn(
+        "The mask of pairwise was not symmetric, so some pairs may be counted twice. Call report "
+        "on the uncorrected matrix, with a where= that holds each pair once."
+    )
+    return False
+
+
+def _warn_if_lost(held: Held, has_fit: bool) -> None:
+    names = set(held.columns)
+    is_of_a_fit = any(each <= names for each in _COLUMNS_OF_A_FIT) and not has_fit
+    how = "join, merge, to_dataframe, to_xarray and CSV files drop the attrs that hold it"
+    if is_of_a_fit and held.name in ("p", "t", "F"):
+        warn(
+            f"These columns look like a fit of pdfdr's, but its record is lost: {how}. So the "
+            "paragraph has no model. Call report before that step, or copy the record right after "
+            "it, as in joined.attrs = fit.attrs. If pdfdr did not make them, pass check=False."
+        )
+    for method in METHODS:
+        source = held.name.removesuffix(f"_{method}")
+        if source != held.name and source in names:
+            warn(
+                f"{held.name!r} is named like a result of {method}, but its record is lost: {how}. "
+                f"Call report on {source!r}, with the method and the keywords of that correction."
+            )
