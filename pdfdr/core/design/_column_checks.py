@@ -16,8 +16,28 @@ from pdfdr.core.inputs._text import is_missing
 MOST_GROUPS, MOST_COLUMNS = 1000, 2000
 
 _NUMBER = re.compile(r"\s*[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?\s*", re.IGNORECASE)
+_NAMED_NUMBER = re.compile(r"(\D+[:=]|age\D?)?\s*(\d+\.?\d*)\s*([a-z%/]*)", re.IGNORECASE)
+"""Such as "Age:34" or "34 years"."""
+_EXTRACT = 'Take the numbers out with .str.extract(r"(\\d+\\.?\\d*)", expand=False).astype(float).'
+_MISSING_CODES = -9999, -999, -99, -9, 9, 99, 999, 9999
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")
-_NO_LABEL = {"", "-", "--", ".", "?", "n/a", "#n/a", "n.a.", "nan", "<na>", "missing", "unknown"}
+_NO_LABEL = {
+    "",
+    "-",
+    "--",
+    ".",
+    "?",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "nan",
+    "<na>",
+    "missing",
+    "unknown",
+    "-9",
+    "-99",
+    "-999",
+}
 """Not "none" or "null", which name treatments and genotypes."""
 
 
@@ -31,6 +51,8 @@ def refuse_too_many(keyword: str, columns: int, cause: str = "") -> None:
 
 def checked(keyword: str, column: Variable, samples: Sequence[Any], warns: bool) -> Variable:
     """Return the column as its keyword needs it. `samples` are their labels, for the messages."""
+    if warns and keyword in ("groups", "against", "confounds") and column.kind == "numbers":
+        _check_missing_as_number(column, samples, keyword == "groups" or column.categorical)
     if keyword == "against":
         return _as_predictor(column, samples)
     count = column.distinct.size
@@ -48,6 +70,11 @@ def checked(keyword: str, column: Variable, samples: Sequence[Any], warns: bool)
         )
         refuse_too_many(keyword, count - 1, cause)
         _check_measurement_as_text(column, samples, warns)
+        if warns and _holds_named_numbers(column):
+            warn(
+                f"{column.name} has {_cell(column, 0, samples)}. That looks like a measurement, "
+                f"but it is text, so each of its {count:,} values is a category. {_EXTRACT}"
+            )
     if column.kind == "labels":
         check_spellings(column.name, column.labels, sheet=True)
         _check_missing_as_label(column, samples, warns)
@@ -100,6 +127,8 @@ def _as_predictor(column: Variable, samples: Sequence[Any]) -> Variable:
     if all(isinstance(x, str) and _ISO_DATE.fullmatch(x) for x in labels):
         return column._replace(distinct=np.array(labels, "M8[us]"), kind="dates", categorical=False)
     remedy = "For labels, pass groups=. For dates, convert it with pd.to_datetime."
+    if _holds_named_numbers(column):
+        remedy = f"It has {_cell(column, 0, samples)}. {_EXTRACT}"
     if 2 * np.isfinite(numbers).sum() > len(known):
         raise ValueError(f"{column.name} must hold numbers. {_why_text(column, numbers, samples)}")
     raise TypeError(f"{column.name} must hold numbers or times. {remedy}")
@@ -145,5 +174,39 @@ def _check_missing_as_label(column: Variable, samples: Sequence[Any], warns: boo
                 f"{column.name} has {_cell(column, i, samples)}. That looks like a missing value, "
                 "but it counts as a label of its own. Leave those samples out, or give them their "
                 "true label."
+            )
+            return
+
+
+def _holds_named_numbers(column: Variable) -> bool:
+    """Whether it holds measurements with their name or their unit, and not numbered batches."""
+    if column.kind != "labels" or column.distinct.size < 6:
+        return False
+    matches = [_NAMED_NUMBER.fullmatch(str(label).strip()) for label in column.labels]
+    found = [match for match in matches if match]
+    wrappings = {(match[1] or "", match[3]) for match in found}
+    if len(found) < 0.9 * len(matches) or len(wrappings) > 1 or wrappings == {("", "")}:
+        return False
+    values, sizes = [float(match[2]) for match in found], np.bincount(column.codes + 1)[1:]
+    numbered = min(values) <= 1 and max(values) <= 1.5 * len(values)
+    return not (numbered or sizes.min() == sizes.max() > 1)
+
+
+def _check_missing_as_number(column: Variable, samples: Sequence[Any], are_labels: bool) -> None:
+    """A rare -9 or 99 that lies far from all the other values."""
+    if column.distinct.size < 3 or column.distinct.dtype.kind not in "fiu":
+        return
+    order = np.argsort(column.distinct)
+    values = column.distinct[order].astype(float)
+    is_lowest = values[0] < 0 <= values[1]
+    is_highest = values[-1] - values[-2] > 2 * (values[-2] - values[0]) and (
+        are_labels or values[-1] > 9
+    )
+    for end, is_apart in (0, is_lowest), (-1, is_highest):
+        if is_apart and values[end] in _MISSING_CODES and np.mean(column.codes == order[end]) < 0.2:
+            warn(
+                f"{column.name} has {_cell(column, order[end], samples)}. That looks like a code "
+                f"for a missing value, but it counts as a {'label' if are_labels else 'number'}. "
+                "Leave those samples out, or give them their true value."
             )
             return
