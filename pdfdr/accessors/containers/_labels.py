@@ -50,7 +50,12 @@ def spelling_of(label: object) -> str:
     """A label without what often differs between two files: type, case, spaces and punctuation."""
     whole = isinstance(label, float) and label.is_integer()
     text = re.sub(r"[\s._-]+", "", str(int(label) if whole else label)).casefold()  # type: ignore[call-overload]
+    text = re.sub(r"^x(?=\d)", "", text)  # R puts an X before a name that starts with a digit
     return text.lstrip("0") if text.isdecimal() else text
+
+
+def _starts_with_digit(*labels: object) -> bool:
+    return any(str(label)[:1].isdecimal() for label in labels)
 
 
 def likely_cure(ours: pd.Index, theirs: pd.Index) -> str:
@@ -60,6 +65,12 @@ def likely_cure(ours: pd.Index, theirs: pd.Index) -> str:
         if (twin := twins.get(spelling_of(label))) is None:
             continue
         pair = f" {check.show(label)} and {check.show(twin)} differ only in"
+        if str(label).startswith("X") != str(twin).startswith("X") and _starts_with_digit(
+            label, twin
+        ):
+            return (
+                f'{pair} the X that R puts before a digit. Remove it with .str.removeprefix("X").'
+            )
         if isinstance(label, str) != isinstance(twin, str):
             return f"{pair} their type. Make both text, with .astype(str) or dtype=str in read_csv."
         if str(label).strip() == str(twin).strip():

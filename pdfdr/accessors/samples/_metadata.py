@@ -94,10 +94,12 @@ def matched(
                 "the labels of the samples. Choose one with set_index."
             )
     if (unlisted := (rows < 0) & measured).any():
+        spare = key.theirs[~key.theirs.isin(key.ours)]
+        instead = f" The data lack its {check.listing(spare, 3)}." if len(spare) else ""
         warn(
             f"metadata= does not list {unlisted.sum():,} of the {measured.sum():,} samples, so "
-            f"they are left out: {check.listing(key.ours[unlisted].unique(), 5)}. Add them to the "
-            "sheet, or drop them from the data."
+            f"they are left out: {check.listing(key.ours[unlisted].unique(), 5)}.{instead} Add "
+            "them to the sheet, or drop them from the data."
         )
     return Matched(rows >= 0, sheet.take(rows[rows >= 0]).set_axis(labels[rows >= 0]), key.name)
 

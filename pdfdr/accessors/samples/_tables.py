@@ -88,6 +88,8 @@ def of_table(
     table = frame if column is None else frame[list(column) if is_list else [column]]
     bare = column is not None and not is_list
     in_rows = check.integer("axis", {"index": 0, "columns": 1}.get(axis, axis), 0, 1) == 0
+    if not in_rows:
+        _refuse_misspelt_columns(frame, table, sheet, design)
     if in_rows or _names_columns(frame, table, sheet, design, bare):
         return _samples_in_rows(
             frame, table, sheet, where, design, bare and design.by is not None, column is None
@@ -118,6 +120,31 @@ def _source_of_rows(frame: pd.DataFrame, sheet: Any = None, values: Any = ()) ->
         get=frame.__getitem__,
         descriptive=others,
     )
+
+
+def _refuse_misspelt_columns(
+    frame: pd.DataFrame, table: pd.DataFrame, sheet: Any, design: Design
+) -> None:
+    """An unknown name cannot say where the samples lie. If it is meant for a column, list those."""
+    sources = _source_of_rows(frame, sheet), _source_of_columns(frame, table.columns, sheet)
+    as_rows, as_columns = (
+        [name for names in names_in(design, source).values() for name in names]
+        for source in sources
+    )
+    for name in as_rows:
+        if name not in as_columns or any(source.has(name) for source in sources):
+            continue
+        has_row_names = len(frame) and isinstance(frame.index[0], str)
+        others_are_columns = any(other in frame.columns for other in as_rows)
+        if sheet is not None and check.suggestion(name, sheet.columns):
+            raise unknown("column of metadata= named", name, sheet.columns)
+        if check.suggestion(name, frame.columns) or others_are_columns:
+            raise unknown("column", name, frame.columns)
+        if sheet is None and not has_row_names and table.columns.names == [None]:
+            error = unknown("column", name, frame.columns)
+            raise type(error)(
+                f"{error} If it is a column of a sample sheet, pass that as metadata=."
+            )
 
 
 def _names_columns(

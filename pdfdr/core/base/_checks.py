@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,24 @@ MAX_N_TESTS = 10**15  # counts stay exact in float64
 MAX_N_BOOT = 10**6
 MAX_BINS = 10_000
 MAX_SPLINE_DF = 100
+_WIDTH = 80
 
 
 def listing(items: Iterable[object], most: int = 30) -> str:
     """The items' reprs, cut short after `most`."""
-    shown = [show(item) for _, item in zip(range(most + 1), items, strict=False)]
+    shown = [show(item) for item in _distinctive(list(islice(items, most + 1)))]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def _distinctive(items: list[Any]) -> list[Any]:
+    """Long texts, such as paths, lose the start that they share. One alone keeps its end."""
+    if not (
+        all(isinstance(item, str) for item in items) and any(len(x) > _WIDTH - 2 for x in items)
+    ):
+        return items
+    shared = len(commonprefix(items))  # noqa: RUF071
+    start = shared - 10 if len(items) > 1 else shared - _WIDTH + 5
+    return [f"...{item[start:]}" for item in items] if start > 3 else items
 
 
 def show(value: object) -> str:
@@ -26,7 +40,7 @@ def show(value: object) -> str:
     if isinstance(value, np.datetime64 | np.timedelta64):
         return str(value)
     text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= 80 else text[:77] + "..."
+    return text if len(text) <= _WIDTH else text[: _WIDTH - 3] + "..."
 
 
 def suggestion(wanted: object, candidates: Iterable[object]) -> str:
