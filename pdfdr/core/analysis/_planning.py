@@ -6,6 +6,7 @@ from pdfdr.core.design._comparisons import comparisons
 from pdfdr.core.design._hypotheses import Hypothesis, hypothesis_of
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._subject_checks import warn_of_dropped_confounds
 from pdfdr.core.design._times import time_order
 from pdfdr.core.design._two_stage import varies_within_subjects
 from pdfdr.core.noise._noise import Noise
@@ -24,6 +25,10 @@ def planned(sheet: Sheet, design: Design) -> tuple[Hypothesis, list[Regression],
     for regression in regressions:
         _limits.refuse(features | regression.features(), hypothesis)
         noise.refuse_unfit(regression)
+    if design.check and not hypothesis.rest:
+        names = {confound.name for confound in sheet.confounds}
+        dropped = {name for each in regressions for name in names.difference(each.adjusted)}
+        warn_of_dropped_confounds(sheet, hypothesis, dropped)
     return hypothesis, regressions, noise
 
 

@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.base._sort import group_order
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._covariates import read_numbers
 from pdfdr.core.inputs._text import is_missing
@@ -70,9 +71,13 @@ class Variable(NamedTuple):
 
     def varies_within(self, sets: Ints) -> bool:
         """Whether some two samples of one set have different values."""
+        return bool(self.differs_within(sets).any())
+
+    def differs_within(self, sets: Ints) -> Bools:
+        """The samples whose value is not that of the last sample of their set."""
         one_value = np.zeros(sets.max() + 1, np.intp)
         one_value[sets] = self.codes
-        return bool(np.any(one_value[sets] != self.codes))
+        return one_value[sets] != self.codes
 
     def indicators(self) -> Floats:
         """A row for each distinct value, with 1 for its samples."""
@@ -91,6 +96,19 @@ def variable_of(given: Any, name: str, label: str = "") -> Variable:
     column = column.take(np.arange(codes.size)) if categorical else column
     ordered = categorical and bool(getattr(dtype, "ordered", False))
     return column._replace(kind=_kind_of(column.distinct), ordered=ordered)
+
+
+def members(codes: Ints) -> list[Ints]:
+    """The positions of each code, in rising order."""
+    sizes = np.bincount(codes)
+    if sizes.size == 1:
+        return [np.arange(codes.size)]
+    return np.split(group_order(codes, sizes.size), np.cumsum(sizes)[:-1])
+
+
+def numbered(codes: Ints) -> Variable:
+    """Numbers from 0, such as those of `combined`, as a variable to combine with others."""
+    return Variable("", "", codes, np.arange(codes.max() + 1), "numbers")
 
 
 def combined(columns: Sequence[Variable]) -> tuple[Ints, Ints]:

@@ -110,7 +110,8 @@ def hypothesis_of(sheet: Sheet, design: Design) -> Hypothesis:
     groups = SampleGroups.of(_with_reference_first(sheet.groups, reference), sheet.samples.size)
     if groups.size < 2:
         raise ValueError(
-            f"groups= must have two labels or more; got only {check.listing(groups.labels)}."
+            "groups= must have two labels or more, but every sample has the label "
+            f"{check.listing(groups.labels)}."
         )
     if groups.size > MOST_GROUPS:
         raise ValueError(

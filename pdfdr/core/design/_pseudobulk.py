@@ -10,7 +10,7 @@ from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import Variable, combined, variable_of
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._two_stage import refuse_strata_within_subjects
+from pdfdr.core.design._subject_checks import refuse_strata_within_subjects
 from pdfdr.core.linear._projection import membership
 
 

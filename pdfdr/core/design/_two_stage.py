@@ -13,8 +13,9 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn
-from pdfdr.core.design import _matrix
-from pdfdr.core.design._columns import combined
+from pdfdr.core.design import _matrix, _subject_checks
+from pdfdr.core.design._columns import combined, numbered
+from pdfdr.core.design._comparisons import narrowed
 from pdfdr.core.design._hypotheses import Contrast, Hypothesis, SampleGroups, independent_rows
 from pdfdr.core.design._matrix import Term
 from pdfdr.core.design._sheet import Sheet
@@ -42,38 +43,48 @@ def varies_within_subjects(sheet: Sheet) -> bool:
     return any(column.varies_within(subjects) for column in (*sheet.groups, *sheet.against))
 
 
-def refuse_strata_within_subjects(sheet: Sheet) -> None:
-    for column in sheet.within:
-        if column.varies_within(combined(sheet.subject)[0]):
-            raise ValueError(
-                f"{column.name} varies within subjects, so it cannot form strata of subjects. Pass "
-                "it in confounds=."
-            )
-
-
 def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Stage]:
     """One for all the contrasts; or if they compare samples within subjects, one for each."""
     if not sheet.subject:
         terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
         yield Stage(sheet.samples, None, sheet, hypothesis, terms, "", hypothesis)
         return
-    subjects, first = combined(sheet.subject)
-    refuse_strata_within_subjects(sheet)
+    subjects = combined(sheet.subject)[0]
+    _subject_checks.refuse_strata_within_subjects(sheet)
     if not varies_within_subjects(sheet):
-        groups = SampleGroups.of(
-            [factor.take(first) for factor in hypothesis.groups.factors], first.size
-        )
-        reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
-        across = hypothesis._replace(groups=groups)
-        yield Stage(sheet.samples, reduction, sheet.take(first), across, terms, "mean", hypothesis)
+        yield _between_subjects(sheet, hypothesis)
         return
+    _subject_checks.refuse_stray_subjects(sheet, subjects)
     if len(sheet.against) > 1:
         raise ValueError(
             "With subject=, against= can have several columns only if none varies within "
             "subjects. Test one of them, and pass the others in confounds=."
         )
     for contrast in hypothesis.contrasts or [Contrast("the slope", np.ones((1, 1)))]:
-        yield _within_subjects(sheet, subjects, hypothesis, contrast)
+        if _compares_other_subjects(sheet, subjects, hypothesis.groups, contrast):
+            one = hypothesis._replace(contrasts=[contrast], overall=False)
+            yield _between_subjects(*narrowed(sheet, one, contrast.weights.any(axis=0)))
+        else:
+            yield _within_subjects(sheet, subjects, hypothesis, contrast)
+
+
+def _between_subjects(sheet: Sheet, hypothesis: Hypothesis) -> Stage:
+    subjects, first = combined(sheet.subject)
+    factors = [factor.take(first) for factor in hypothesis.groups.factors]
+    across = hypothesis._replace(groups=SampleGroups.of(factors, first.size))
+    reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
+    return Stage(sheet.samples, reduction, sheet.take(first), across, terms, "mean", hypothesis)
+
+
+def _compares_other_subjects(
+    sheet: Sheet, subjects: Ints, groups: SampleGroups, contrast: Contrast
+) -> bool:
+    """Whether the contrast weighs several conditions, but no subject has more than one of them."""
+    rows = np.flatnonzero(contrast.weights.any(axis=0)[groups.codes])
+    if sheet.against or numbered(groups.codes[rows]).varies_within(subjects[rows]):
+        return False
+    conditions = (factor for factor in groups.factors if factor.varies_within(subjects))
+    return any(np.ptp(factor.codes[rows]) for factor in conditions)
 
 
 def _within_subjects(
@@ -153,12 +164,14 @@ def _of_complete_subjects(
             f"Nearly all the subjects {lack}. Check that subject= gives each subject one label of "
             "its own."
         )
-    if not complete.all():
-        labels = SampleGroups.of(sheet.subject, subjects.size).labels
+    # Those with none of the samples are in other groups, such as the healthy beside the patients.
+    if (lacking := ~complete & (np.bincount(subjects[needed], minlength=complete.size) > 0)).any():
+        labels = SampleGroups.of(sheet.subject, subjects.size).labels  # a long table repeats them
+        left_out = dict.fromkeys(labels[i] for i in np.flatnonzero(lacking))
         warn(
-            f"{np.sum(~complete):,} of the {complete.size:,} subjects {lack}, and are left out: "
-            f"{check.listing((labels[i] for i in np.flatnonzero(~complete)), 5)}. If that is "
-            "intended, select the samples of the other subjects first."
+            f"{len(left_out):,} of the {len(set(labels)):,} subjects {lack}, and are left out: "
+            f"{check.listing(left_out, 5)}. If that is intended, select the samples of the other "
+            "subjects first."
         )
     return needed[complete[subjects[needed]]]
 
