@@ -8,13 +8,20 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from pdfdr.core.base._warnings import warn_of_parts
-from pdfdr.core.checks import _factors, _series, _shapes, _two_groups, _values
+from pdfdr.core.checks import _factors, _series, _shapes, _subjects, _two_groups, _values
 from pdfdr.core.checks._evidence import Evidence
 from pdfdr.core.linear._passes import SamplePasses
 
 Check: TypeAlias = Callable[[Evidence], str]
 
-_CHECKS = (*_values.CHECKS, *_factors.CHECKS, *_series.CHECKS, *_two_groups.CHECKS, *_shapes.CHECKS)
+_CHECKS = (
+    *_values.CHECKS,
+    *_subjects.CHECKS,
+    *_factors.CHECKS,
+    *_series.CHECKS,
+    *_two_groups.CHECKS,
+    *_shapes.CHECKS,
+)
 """Only the first that fails is reported, because one fault often sets off several."""
 
 

@@ -47,11 +47,11 @@ def _names_alike_samples(evidence: Evidence, column: Variable) -> bool:
     """
     codes = column.codes
     if column.is_factor or column.distinct.size <= _FEW_IDS:
-        return _factor_explains(evidence, codes)
+        return factor_explains(evidence, codes)
     is_fractional = column.kind == "numbers" and np.any(column.numbers() % 1)
     if is_fractional or np.mean(np.bincount(codes)[codes] > 1) < 0.5:
         return False
-    return _factor_explains(evidence, codes, beyond=codes // 2)
+    return factor_explains(evidence, codes, beyond=codes // 2)
 
 
 def numbered_categories(evidence: Evidence) -> str:
@@ -64,7 +64,7 @@ def numbered_categories(evidence: Evidence) -> str:
         if column.is_factor or column.kind != "numbers" or not few:
             continue
         whole = np.all(column.numbers() == np.rint(column.numbers()))
-        if whole and _factor_explains(evidence, column.codes):
+        if whole and factor_explains(evidence, column.codes):
             return (
                 f"{column.name} holds numbers, so it gets one slope. Its {count} values fit much "
                 "better as categories, as those of batches or months do. Convert it to text with "
@@ -73,7 +73,7 @@ def numbered_categories(evidence: Evidence) -> str:
     return ""
 
 
-def _factor_explains(evidence: Evidence, codes: Ints, beyond: Ints | None = None) -> bool:
+def factor_explains(evidence: Evidence, codes: Ints, beyond: Ints | None = None) -> bool:
     """Whether a factor explains residuals that the model, and a coarser factor, leave over."""
     model, present = evidence.model, evidence.present
     n_strata = 0 if model.strata is None else model.strata.max() + 1
