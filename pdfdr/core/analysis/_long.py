@@ -8,11 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pdfdr.core.analysis import _long_tests
 from pdfdr.core.analysis._samples import Samples
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Ints
-from pdfdr.core.design._columns import Variable, combined
-from pdfdr.core.design._hypotheses import Hypothesis
+from pdfdr.core.design._columns import Variable, combined, members
+from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._times import with_times_of_rows
@@ -33,7 +35,18 @@ def parts(
     sheet = with_times_of_rows(sheet, tests) if design.serial else sheet._replace(times=())
     sheet = sheet._replace(by=(), unused=(), listed=())
     shares_prior = bool(design.moderate) or noise_of(design.features()).shares_prior
-    layouts = list(_layouts(sheet, tests, np.arange(by[0].codes.size), shares_prior))
+    names = SampleGroups.of(by, 0).labels
+    if design.check:
+        _long_tests.warn_of_repeated_ids(samples.source, sheet, tests, names)
+    models = np.zeros(len(names), np.intp)
+    if not shares_prior:
+        models = _long_tests.models_of_tests(sheet, tests, samples.values, hypothesis)
+    sheet, layouts = _long_tests.with_own_subjects(sheet, tests), []
+    for numbers, rows in zip(members(models), members(models[tests]), strict=True):
+        some, renumbered = sheet, tests
+        if models.any():
+            some, renumbered = sheet.take(rows), np.searchsorted(numbers, tests[rows])
+        layouts += _layouts(some, renumbered, numbers, shares_prior)
     where = None if samples.where is None else samples.where(by)
 
     def widened(some: Ints, rows: Sheet, cells: Ints, first: Ints) -> tuple[Samples, Sheet]:
@@ -42,10 +55,13 @@ def parts(
         wide = rows.take(first)
         labels = wide.labels[wide.samples]  # type: ignore[call-overload]
         mask = None if where is None else where[some]
-        return (
-            samples._replace(values=matrix.reshape(some.size, -1), where=mask),
-            wide._replace(samples=np.arange(first.size), labels=labels),
+        wide = wide._replace(
+            samples=np.arange(first.size),
+            labels=labels,
+            ragged=cells.size < matrix.size,
+            part=check.listing((names[i] for i in some), 3) if len(layouts) > 1 else "",
         )
+        return samples._replace(values=matrix.reshape(some.size, -1), where=mask), wide
 
     return [layout[0] for layout in layouts], (widened(*layout) for layout in layouts)
 

@@ -13,11 +13,10 @@ from pdfdr.core.analysis import _limits, _long
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Ints
 from pdfdr.core.base._warnings import one_warning, warn_of_parts
-from pdfdr.core.design._columns import combined
-from pdfdr.core.design._hypotheses import Hypothesis, contrast_names, hypothesis_of
+from pdfdr.core.design._columns import combined, members
+from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups, contrast_names, hypothesis_of
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 
@@ -30,6 +29,7 @@ def fit_parts(fit: Fit, samples: Samples, sheet: Sheet, design: Design) -> Resul
         return fit(samples, sheet, design)
     hypothesis, (codes, first) = hypothesis_of(sheet, design), combined(sheet.by)
     contrasts, by = contrast_names(sheet, hypothesis), tuple(x.take(first) for x in sheet.by)
+    _refuse_ids(sheet, codes)
     if hypothesis.several and not (hypothesis.rest or design.equal_var):
         design = design._replace(equal_var=True)  # also in a part that has only two of the groups
 
@@ -38,7 +38,8 @@ def fit_parts(fit: Fit, samples: Samples, sheet: Sheet, design: Design) -> Resul
         tests, parts = _long.parts(samples, sheet, codes, by, hypothesis, design)
         sizes, axis = [each.size for each in tests], 2
     else:
-        parts = ((samples, sheet.take(rows)) for rows in _members(codes))
+        named = zip(members(codes), map(check.show, SampleGroups.of(by, 0).labels), strict=True)
+        parts = ((samples, sheet.take(rows)._replace(part=name)) for rows, name in named)
         sizes, axis = [1] * first.size, 0
     fits = _fit_each(fit, parts, design, hypothesis, contrasts)
 
@@ -68,9 +69,20 @@ def joined(parts: Sequence[dict[str, Any]], axis: int) -> dict[str, Any]:
     return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
-def _members(codes: Ints) -> list[Ints]:
-    sizes = np.bincount(codes)
-    return np.split(group_order(codes, sizes.size), np.cumsum(sizes)[:-1])
+def _refuse_ids(sheet: Sheet, codes: Ints) -> None:
+    """Fail at once if no group of by= can be fitted, and not after trying each."""
+    tested, sizes = (*sheet.groups, *sheet.against), np.bincount(codes)
+    if sizes.max() < (3 if tested else 2):
+        fault = f"has at most {sizes.max()} of the {codes.size:,} samples"
+    elif tested and not any(column.varies_within(codes) for column in tested):
+        fault = f"has only one value of {tested[0].name}"
+    else:
+        return
+    raise ValueError(
+        f"No group of by= can be fitted, because each {fault}. by= makes a separate fit for each "
+        "of its labels. If it names the subjects, pass it as subject=. If it names pairs, pass it "
+        "as within=. To compare its labels, pass it as groups=."
+    )
 
 
 def _fit_each(
@@ -94,7 +106,7 @@ def _fit_each(
             pending.clear()
         fits.append(results)
     if all(each is None for each in fits):
-        if samples.long and errors:
+        if samples.long and errors and len(fits) == 1:
             raise errors[0]
         cause = errors[0] if errors else "None has the groups of the contrast."
         raise ValueError(f"No group of by= can be fitted. {cause}")

@@ -74,6 +74,7 @@ def regression_of(stage: Stage, design: Design) -> Regression:
         trend=design.moderate == "trend",
         contrasts=tested.contrasts,
         subjects=stage.reduction,
+        recentred=sheet.ragged and centre and tested.kind == "mean",
     )
     return Regression(model, sheet, hypothesis, stage.summary, adjusted, stage.asked)
 

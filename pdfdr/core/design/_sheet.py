@@ -67,15 +67,13 @@ class Sheet(NamedTuple):
     """In a long table: the columns that tell apart the series of one test."""
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
+    ragged: bool = False
+    """Whether it is a widened long table, in which some tests had no row for some samples."""
+    part: str = ""
+    """What warnings call these samples, if they are one part of by=."""
     library_sizes: Floats | None = None
     """With counts=True: the reads of each of `labels`, in the genes that pass the filter."""
     tmm_factors: Floats | None = None
-
-    @property
-    def part(self) -> str:
-        """What warnings call these samples, if they are one group of by=."""
-        labels = tuple(column.labels[0] for column in self.by)
-        return check.show(labels if len(labels) > 1 else labels[0]) if labels else ""
 
     def columns(self) -> Iterator[tuple[str, Variable]]:
         return ((keyword, each) for keyword in COLUMN_KEYWORDS for each in getattr(self, keyword))
