@@ -56,7 +56,7 @@ def regressions(sheet: Sheet, hypothesis: Hypothesis, design: Design) -> Iterato
 
 def regression_of(stage: Stage, design: Design) -> Regression:
     sheet, hypothesis = stage.sheet, stage.hypothesis
-    tested, strata, advice = _tested(sheet, hypothesis), None, ""
+    tested, strata, advice = _tested(stage, design), None, ""
     if tested.kind != "mean":
         strata = combined(sheet.within)[0] if sheet.within else np.zeros_like(sheet.samples)
     if sheet.within and stage.reduction is None:
@@ -79,8 +79,12 @@ def regression_of(stage: Stage, design: Design) -> Regression:
     return Regression(model, sheet, hypothesis, stage.summary, adjusted, stage.asked)
 
 
-def _tested(sheet: Sheet, hypothesis: Hypothesis) -> Tested:
-    groups = hypothesis.groups
+def _tested(stage: Stage, design: Design) -> Tested:
+    sheet, hypothesis, groups = stage.sheet, stage.hypothesis, stage.hypothesis.groups
+    one_way = not (sheet.within or sheet.against) and stage.summary in ("", "mean")
+    plain_fit = design.verb == "regress" and not design.serial
+    if one_way and plain_fit and (many := _matrix.many_groups_tested(hypothesis)):
+        return many
     if hypothesis.overall:
         return _matrix.groups_tested(groups)
     if hypothesis.contrasts:
