@@ -37,6 +37,7 @@ class Modelling(Base[T]):
         counts: bool = False,
         min_effect: float | None = None,
         serial: bool | Literal["ar1"] = False,
+        distribution: Literal["t", "permutation"] = "t",
         describe: bool = False,
         check: bool = True,
     ) -> Any:
@@ -90,6 +91,7 @@ class Modelling(Base[T]):
             counts=counts,
             min_effect=min_effect,
             serial=serial,
+            distribution=distribution,
             describe=describe,
             check=check,
         )

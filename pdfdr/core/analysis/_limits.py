@@ -22,6 +22,15 @@ LIMITS: dict[str, dict[str, str]] = {
     "min_effect=": {
         "an F test": f"It needs a single effect, and an F test has none. {_ONE_CONTRAST}"
     },
+    'distribution="permutation"': {
+        "counts=True": "Use permute, which moderates each draw as it does the data.",
+        "moderate=": "Use permute, which moderates each draw as it does the data.",
+        "serial=True": "Samples that are correlated in time cannot be rearranged. Leave out "
+        "distribution=.",
+        'equal_var="estimate"': "The first is for skewed values, and the second for groups that "
+        "differ in spread. Leave out one of them.",
+        "min_effect=": "A randomisation test is a test of no effect. Leave out one of them.",
+    },
     "within=": {
         "a test of the mean": "within= goes with groups= or against=, because strata would remove "
         "the mean that is tested. To adjust for them, pass them in confounds=.",

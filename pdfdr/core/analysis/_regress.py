@@ -2,6 +2,7 @@
 
 from pdfdr.core.analysis import _describing, _parts, _record
 from pdfdr.core.analysis._planning import planned
+from pdfdr.core.analysis._randomisation import with_permutation_p
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples, gathered, prepared
 from pdfdr.core.checks import _checking
@@ -30,6 +31,8 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
     described = _describing.column_names(hypothesis, has_slope=bool(sheet.against))
     for regression in regressions:
         model, tables = regression.model, noise.tables(regression, passes, design)
+        if design.randomises:
+            tables = with_permutation_p(passes, tables, regression)
         names = *column_names(model), *(noise.described if design.describe else ())
         found = passes.as_columns(tables, names, model.n_contrasts)
         if design.describe:

@@ -40,6 +40,7 @@ def regress(
     counts: bool = False,
     min_effect: float | None = None,
     serial: bool | Literal["ar1"] = False,
+    distribution: Literal["t", "permutation"] = "t",
     describe: bool = False,
     check: bool = True,
 ) -> Columns:
@@ -73,6 +74,7 @@ def regress(
         counts=counts,
         min_effect=min_effect,
         serial=serial,
+        distribution=distribution,
         describe=describe,
         check=check,
     )

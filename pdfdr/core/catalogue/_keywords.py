@@ -153,6 +153,12 @@ COMMON = {option.name: option for option in (
            "order and spacing come from the time labels of the samples, or from dates in "
            "`against`; otherwise the samples are taken as stored. If times repeat, `groups` or "
            "`within` must tell the runs apart, and the runs count as independent."),
+    Option("distribution", "t", '"t" or "permutation"',
+           'With "permutation", `p` is that of the randomisation test of the difference in means, '
+           "computed without draws. It holds for skewed values and uneven groups, as in A/B tests. "
+           "It serves two groups, pairs, and contrasts of two groups, each from those two alone. "
+           "Its null hypothesis is that the groups have one distribution. With `confounds`, it "
+           "needs groups that were assigned at random. Only `p` changes."),
     Option("describe", False, "bool",
            "Add the column `n`: the samples or subjects that each test used. A comparison of two "
            "groups also gets `n_baseline`, `n_group`, `mean_baseline` and `mean_group`. These "

@@ -8,7 +8,15 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from pdfdr.core.base._warnings import warn_of_parts
-from pdfdr.core.checks import _factors, _series, _shapes, _subjects, _two_groups, _values
+from pdfdr.core.checks import (
+    _factors,
+    _randomisation,
+    _series,
+    _shapes,
+    _subjects,
+    _two_groups,
+    _values,
+)
 from pdfdr.core.checks._evidence import Evidence
 from pdfdr.core.linear._passes import SamplePasses
 
@@ -19,6 +27,7 @@ _CHECKS = (
     *_subjects.CHECKS,
     *_factors.CHECKS,
     *_series.CHECKS,
+    *_randomisation.CHECKS,
     *_two_groups.CHECKS,
     *_shapes.CHECKS,
 )

@@ -13,7 +13,9 @@ from pdfdr.core.linear._model import Model
 
 def unequal_variances(evidence: Evidence) -> str:
     model = evidence.model
-    has_own_check = evidence.compares_two_groups and not evidence.draws
+    has_own_check = evidence.design.randomises or (
+        evidence.compares_two_groups and not evidence.draws
+    )
     if not evidence.assumes_plain_noise or _relies_on_symmetry(evidence) or has_own_check:
         return ""
     if not (ratio := variance_inflation(model, evidence.residuals)):
@@ -54,7 +56,8 @@ def skewness(evidence: Evidence) -> str:
         return ""
     if not (skew := clear_skewness(evidence.residuals)):
         return ""
-    method = "Sign flipping" if evidence.draws else "The one-sample t-test"
+    flips = evidence.draws or evidence.design.randomises
+    method = "Sign flipping" if flips else "The one-sample t-test"
     is_mean = evidence.model.kind == "mean"
     other = "" if is_mean else " Or leave out flip=, if the variances are equal."
     return (

@@ -15,7 +15,7 @@ _ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances fr
 
 
 def far_tail_of_welch(evidence: Evidence) -> str:
-    if evidence.noise.name != "welch" or evidence.draws:
+    if evidence.noise.name != "welch" or evidence.draws or evidence.design.randomises:
         return ""
     in_second, n_tests, gaps = evidence.regression.in_second, evidence.n_tests, 1 - evidence.present
     assert in_second is not None
@@ -65,7 +65,11 @@ def pooled_variance(evidence: Evidence) -> str:
     from scipy.special import fdtri, polygamma
 
     pooled = evidence.assumes_plain_noise and not evidence.noise.allows_unequal_variances
-    if not (pooled and evidence.compares_two_groups) or evidence.draws:
+    if (
+        not (pooled and evidence.compares_two_groups)
+        or evidence.draws
+        or evidence.design.randomises
+    ):
         return ""
     residuals, in_second = evidence.residuals, evidence.regression.in_second
     residual_share = evidence.present * (1 - leverage(evidence.model))

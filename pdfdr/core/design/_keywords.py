@@ -40,10 +40,17 @@ class Design(NamedTuple):
         """Whether the order of the samples matters."""
         return bool(self.serial) or self.block not in (None, 1)
 
+    @property
+    def randomises(self) -> bool:
+        """Whether `regress` takes its p-values from a randomisation test."""
+        return self.verb == "regress" and self.distribution == "permutation"
+
     def validated(self) -> "Design":
         """The same design in plain Python values, or the error for a wrong value."""
         counts, least = check.flag("counts", self.counts), self.min_effect
         moderate = check.flag_or_word("moderate", self.moderate, "trend")
+        if self.verb == "regress" and self.distribution is not None:
+            check.choice("distribution", self.distribution, ("t", "permutation"))
         if least is not None:
             least = check.number("min_effect", least, 0, np.inf, "[)")
         return self._replace(
@@ -66,6 +73,7 @@ class Design(NamedTuple):
             'equal_var="estimate"': self.equal_var == "estimate",
             "serial=True": self.serial,
             "min_effect=": self.min_effect is not None,
+            'distribution="permutation"': self.randomises,
             "subject=": _is_given(self.subject),
             "within=": _is_given(self.within),
             "flip=True": self.flip,
