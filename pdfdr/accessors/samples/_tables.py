@@ -196,7 +196,7 @@ def _samples_in_columns(
     if rows := [name for name in rows if name in frame.index]:
         table, frame = table.drop(rows), frame.drop(rows)
 
-    values, genes = _cells.numbers_of(table, counts), None
+    values, genes = _cells.numbers_of(table, design.check), None
     if counts:
         texts = (
             pd.Index(x, dtype=x.dtype) for _, x in frame.iloc[:, :2].items() if x.dtype.kind in "OU"
@@ -240,7 +240,7 @@ def _samples_in_rows(
     _cells.refuse_without_numbers(table, _cells.holds_numbers(table))
 
     values, source = (
-        _cells.numbers_of(table, design.counts),
+        _cells.numbers_of(table, design.check),
         _source_of_rows(frame, sheet, table.columns),
     )
     if isinstance(values, np.ndarray) and values.size and design.check:

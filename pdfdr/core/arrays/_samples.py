@@ -190,7 +190,7 @@ def columns_of(results: Results) -> Columns:
 
 
 def samples_of(samples: Any, axis: int, where: Any, design: Design) -> Samples:
-    if design.counts and hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
+    if hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
         values = samples if axes_of(axis, 2)[0] else samples.T
     else:
         values = unmasked(as_array(samples, "The first argument", any_unit=True))

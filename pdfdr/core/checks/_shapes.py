@@ -7,7 +7,7 @@ what the number of samples allows by chance, whatever the number of tests.
 import numpy as np
 
 from pdfdr.core.base._types import Floats
-from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
+from pdfdr.core.checks._evidence import Evidence, leverage, tested_leverage
 from pdfdr.core.linear._model import Model
 
 
@@ -36,11 +36,10 @@ def variance_inflation(model: Model, residuals: Floats) -> float:
     weighted by their leverage on the tested columns. Pooling weights them by 1 - (their whole
     leverage). Each sample's variance is estimated from its residuals in all the tests.
     """
-    tested_leverage = np.mean(tested_directions(model) ** 2, axis=0)
     residual_share = 1 - leverage(model)
     n_tests = np.count_nonzero(residuals, axis=0)
     known = (residual_share > 1e-6) & (n_tests > 0)
-    weights = tested_leverage[known]
+    weights = tested_leverage(model)[known]
     if known.sum() < 4 or np.ptp(weights) < 1e-9:
         return 0
     variances = np.sum(residuals**2, axis=0)[known] / (n_tests * residual_share)[known]
