@@ -20,6 +20,8 @@ def subjects_as_blocks(evidence: Evidence) -> str:
         return ""
     for block in (*sheet.within, *(x for x in sheet.confounds if x.is_factor)):
         cells, first = combined([block, numbered(groups.codes)])
+        if 2 * first.size > cells.size and any(block is x for x in sheet.within):
+            return ""  # the strata are pairs, so the units are known
         replicated = block.distinct.size > 2 and 2 * first.size <= cells.size
         if replicated and factor_explains(evidence, cells):
             subject = f"subject={block.label!r}" if block.label else "it as subject="
