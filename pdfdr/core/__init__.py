@@ -15,6 +15,7 @@ _HOMES = {
     "arrays._effects": "ash fisher intervals",
     "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject report significant "
     "steps summary threshold",
+    "arrays._ranktest": "ranktest",
     "arrays._samples": "permute regress",
     "arrays._formulas": "bonferroni_level fwer likelihood_ratio posterior_odds rough_level "
     "sidak_level two_group_fdr two_group_lfdr",

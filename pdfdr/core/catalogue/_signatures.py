@@ -45,6 +45,9 @@ _RETURNS = {  # on labelled objects, and in the core
               "or dims. The `attrs` record the model.",
               "dict of ndarray\n    The columns of `.fdr.regress`. `by` and several contrasts each "
               'add a first axis,\n    whose labels are under the keys "by" and "contrast".'),
+    "ranks": ("DataFrame or Dataset\n    `effect`, `statistic`, `z` and `p`. `by` and several "
+              "contrasts add outer index levels or\n    dims. The `attrs` record the test.",
+              "dict of ndarray\n    The columns of `.fdr.ranktest`, laid out as by `regress`."),
     "text": ("str\n    A paragraph, and then its references.",) * 2,
     "image": ("nibabel image", ""),
     "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),

@@ -31,6 +31,15 @@ _NOT_IN_PERMUTE = _NO_FORMULA | {
     "and call permute on it. For a long table, use pivot first.",
     "min_effect": "Permutations test an effect of 0. Use regress(min_effect=).",
 }
+_NOT_IN_RANKTEST = {
+    "confounds": "Ranks cannot be adjusted for covariates. Use regress or permute with confounds=, "
+    'on logs or on ranks, as in data.rank(axis=1).fdr.permute(groups="arm", confounds="age") if '
+    "the samples are columns. For a few batches, test each with by=.",
+    "counts": "Normalise the counts first, for example with log_cpm.",
+    "serial": "A rank test needs independent samples. For an autocorrelated series, use regress.",
+    "alternative": "Its p-values are two-sided. For one side, correct its z, as in "
+    'result.fdr.bh("z", stat="z", alternative="greater").',
+}
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
 MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
@@ -97,6 +106,8 @@ _VERBS = {
                     paper="Winkler et al. 2014, doi:10.1016/j.neuroimage.2014.01.060"),
     "regress": Verb("model", lacks=_NO_FORMULA,
                     paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
+    "ranktest": Verb("ranks", lacks=_NOT_IN_RANKTEST,
+                     paper="Mann and Whitney 1947, doi:10.1214/aoms/1177730491"),
     "to_nifti": Verb("image"),
     "plot.hist": Verb("axes", _REPORT | _WHOLE),
     "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),
