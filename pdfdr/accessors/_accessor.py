@@ -9,6 +9,7 @@ from pdfdr.accessors.methods._adjusting import Adjusting
 from pdfdr.accessors.methods._clusters import Locating
 from pdfdr.accessors.methods._deciding import Deciding
 from pdfdr.accessors.methods._estimating import Estimating
+from pdfdr.accessors.methods._exploring import Exploring
 from pdfdr.accessors.methods._ranktest import Ranking
 from pdfdr.accessors.methods._reporting import Reporting
 from pdfdr.accessors.methods._samples import Modelling
@@ -19,7 +20,7 @@ from pdfdr.core.procedures._methods import Error
 
 _CLASH = '`.fdr` is the pdfdr accessor, not your data. For something named "fdr", write ["fdr"].'
 _JOBS = {
-    "raw data": "regress ranktest permute empirical_p fisher",
+    "raw data": "regress ranktest permute log_cpm surrogates empirical_p fisher",
     "FDR": "bh",
     "family-wise": "",
     "local fdr": "locfdr lfdr fit_locfdr",
@@ -35,7 +36,14 @@ _JOB_OF = {Error.FWER: "family-wise", Error.LOCAL: "local fdr"}
 
 
 class FDRAccessor(
-    Adjusting[T], Deciding[T], Estimating[T], Locating[T], Modelling[T], Ranking[T], Reporting[T]
+    Adjusting[T],
+    Deciding[T],
+    Estimating[T],
+    Exploring[T],
+    Locating[T],
+    Modelling[T],
+    Ranking[T],
+    Reporting[T],
 ):
     """False discovery rate analysis, as `.fdr` on a DataFrame, Series, Dataset or DataArray.
 

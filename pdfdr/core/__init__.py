@@ -13,6 +13,7 @@ _HOMES = {
     "arrays._adjusting": "adjust empirical_p pairwise",
     "arrays._clusters": "cluster_labels clusters field_significance tdp",
     "arrays._effects": "ash fisher intervals",
+    "arrays._exploring": "log_cpm surrogates",
     "arrays._reporting": "diagnose estimate fit_locfdr fit_mixture pi0 reject report significant "
     "steps summary threshold",
     "arrays._ranktest": "ranktest",

@@ -48,6 +48,12 @@ _RETURNS = {  # on labelled objects, and in the core
     "ranks": ("DataFrame or Dataset\n    `effect`, `statistic`, `z` and `p`. `by` and several "
               "contrasts add outer index levels or\n    dims. The `attrs` record the test.",
               "dict of ndarray\n    The columns of `.fdr.ranktest`, laid out as by `regress`."),
+    "logs": ("DataFrame or DataArray\n    The genes by the samples, with the input's labels and "
+             "orientation.",
+             "ndarray\n    In the shape of the input, less any samples that are left out."),
+    "factors": ("DataFrame\n    A row for each sample, and the columns `sv1`, `sv2` and so on. It "
+                "may have none.",
+                "ndarray\n    A row for each sample, and a column for each factor, if any."),
     "text": ("str\n    A paragraph, and then its references.",) * 2,
     "image": ("nibabel image", ""),
     "axes": ("Axes\n    Or an array of them, if there are several panels.", ""),

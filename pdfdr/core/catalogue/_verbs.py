@@ -40,6 +40,10 @@ _NOT_IN_RANKTEST = {
     "alternative": "Its p-values are two-sided. For one side, correct its z, as in "
     'result.fdr.bh("z", stat="z", alternative="greater").',
 }
+_NO_TEST = _NO_FORMULA | dict.fromkeys(
+    ("moderate", "equal_var", "min_effect", "serial"),
+    "It changes only the test. Pass it to regress.",
+)
 _STOREY = "Storey 2002, doi:10.1111/1467-9868.00346"
 MARIS = "Maris and Oostenveld 2007, doi:10.1016/j.jneumeth.2007.03.024"
 _ARI = "Rosenblatt et al. 2018, doi:10.1016/j.neuroimage.2018.07.060"
@@ -108,6 +112,10 @@ _VERBS = {
                     paper="Smyth 2004, doi:10.2202/1544-6115.1027"),
     "ranktest": Verb("ranks", lacks=_NOT_IN_RANKTEST,
                      paper="Mann and Whitney 1947, doi:10.1214/aoms/1177730491"),
+    "log_cpm": Verb("logs", lacks=_NO_TEST | {"counts": "It always takes counts."},
+                    paper="Robinson and Oshlack 2010, doi:10.1186/gb-2010-11-3-r25"),
+    "surrogates": Verb("factors", lacks=_NO_TEST,
+                       paper="Wang, Zhao, Hastie and Owen 2017, doi:10.1214/16-AOS1511"),
     "to_nifti": Verb("image"),
     "plot.hist": Verb("axes", _REPORT | _WHOLE),
     "plot.pi0": Verb("axes", _REPORT | _WHOLE, paper=_STOREY),
