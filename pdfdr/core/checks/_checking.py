@@ -10,6 +10,9 @@ from typing import Any, TypeAlias
 from pdfdr.core.base._warnings import warn_of_parts
 from pdfdr.core.checks import (
     _factors,
+    _libraries,
+    _odd_samples,
+    _omitted,
     _randomisation,
     _series,
     _shapes,
@@ -24,8 +27,11 @@ Check: TypeAlias = Callable[[Evidence], str]
 
 _CHECKS = (
     *_values.CHECKS,
+    *_libraries.CHECKS,
+    *_odd_samples.CHECKS,
     *_subjects.CHECKS,
     *_factors.CHECKS,
+    *_omitted.CHECKS,
     *_series.CHECKS,
     *_randomisation.CHECKS,
     *_two_groups.CHECKS,
