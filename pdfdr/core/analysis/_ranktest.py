@@ -2,7 +2,7 @@
 
 import math
 
-from pdfdr.core.analysis import _describing, _limits, _parts, _rank_tables
+from pdfdr.core.analysis import _describing, _limits, _parts, _rank_tables, _record
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples, prepared
 from pdfdr.core.base import _checks as check
@@ -33,8 +33,7 @@ def ranktest(samples: Samples, design: Design) -> Results:
         results = results._replace(columns=columns)
     if not sheet.groups and design.correlation != "kendall":
         results = results._replace(contrasts=[_without_mean_or_slope(sheet)])
-    facts = {"contrast": "; ".join(results.contrasts), "model_contrasts": len(results.contrasts)}
-    return results._replace(facts=facts)
+    return _record.recorded(results, sheet, design, samples.long)
 
 
 def _test(samples: Samples, sheet: Sheet, design: Design) -> Results:
@@ -50,7 +49,11 @@ def _test(samples: Samples, sheet: Sheet, design: Design) -> Results:
         model, names = regression.model, (*test.columns, *_described(hypothesis, design))
         tables.append(passes.over_samples("ranks", _rank_tables.table, model, test, names))
         columns.append(passes.as_columns(tables[-1], names, test.n_contrasts))
-    results = Results(_parts.joined(columns, axis=1), contrasts, hypothesis.several, planned)
+    usage = [
+        _record.usage_of(samples, sheet, design, regression.model, found["p"])
+        for (regression, _), found in zip(planned, columns, strict=True)
+    ]
+    results = Results(_parts.joined(columns, axis=1), contrasts, hypothesis.several, planned, usage)
     if not design.check:
         return results
 
