@@ -9,6 +9,7 @@ import pandas as pd
 
 from pdfdr.accessors.containers._auxiliary import along, numpy_of
 from pdfdr.accessors.containers._labels import Labels, combine, levels_of, reading_hint, unknown
+from pdfdr.accessors.record._writing import completed
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import LabelledSource
 from pdfdr.core.analysis._results import Results
@@ -38,7 +39,7 @@ class TableSamples(NamedTuple):
         columns = {name: values.ravel() for name, values in results.columns.items()}
         frame = pd.DataFrame(columns, index, copy=False)
         frame.attrs = dict(results.facts.items())
-        return frame
+        return completed(frame, self.tests if self.in_rows else ())
 
     def statistic(self, results: Results) -> pd.Series:
         return self.table(results)[next(iter(results.columns))]

@@ -57,6 +57,7 @@ def fit_parts(fit: Fit, samples: Samples, sheet: Sheet, design: Design) -> Resul
         contrasts=contrasts,
         several=hypothesis.several,
         fitted=[model for each in done for model in each.fitted],
+        usage=[usage for each in done for usage in each.usage],
         evidence=[evidence for each in done for evidence in each.evidence],
         by=by,
     )

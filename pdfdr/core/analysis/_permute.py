@@ -41,8 +41,10 @@ def permute(
         evidence = evidence_of(passes, tables, regression, noise, sheet, design, scheme.manner)
         columns = _checking.checked(columns, [evidence], samples.passes)
 
-    results = Results(columns, contrast_names(sheet, hypothesis), False, [(regression, noise)])
-    results = _record.recorded(results, whole_sheet, design, draws=scheme.manner)
+    usage = _record.usage_of(samples, sheet, design, model, *columns.values())
+    contrasts = contrast_names(sheet, hypothesis)
+    results = Results(columns, contrasts, False, [(regression, noise)], [usage])
+    results = _record.recorded(results, whole_sheet, design, draws=scheme.manner, rng=options.rng)
     return results, samples.values, scheme
 
 

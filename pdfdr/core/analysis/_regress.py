@@ -27,7 +27,7 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
     """Fit all the tests to one set of samples."""
     samples, sheet = prepared(samples, sheet, design)
     hypothesis, regressions, noise = planned(sheet, design)
-    passes, columns, evidence = samples.passes(samples.values), [], []
+    passes, columns, usage, evidence = samples.passes(samples.values), [], [], []
     described = _describing.column_names(hypothesis, has_slope=bool(sheet.against))
     for regression in regressions:
         model, tables = regression.model, noise.tables(regression, passes, design)
@@ -39,6 +39,7 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
             found |= _describing.described(passes, regression, described)
             found |= {name: found.pop(name) for name in noise.described}  # these come last
         columns.append(found)
+        usage.append(_record.usage_of(samples, sheet, design, model, found["p"]))
         if design.check:
             evidence.append(evidence_of(passes, tables, regression, noise, sheet, design))
     return Results(
@@ -46,5 +47,6 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
         contrasts=contrast_names(sheet, hypothesis),
         several=hypothesis.several,
         fitted=[(regression, noise) for regression in regressions],
+        usage=usage,
         evidence=evidence,
     )
