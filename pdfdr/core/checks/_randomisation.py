@@ -1,4 +1,6 @@
-"""When `distribution="permutation"` does not hold: unequal spreads, and unbalanced confounds."""
+"""When `distribution="permutation"` cannot find anything, or does not hold."""
+
+import math
 
 import numpy as np
 
@@ -6,23 +8,53 @@ from pdfdr.core.checks._evidence import Evidence
 from pdfdr.core.checks._spread import smaller_group_spread
 from pdfdr.core.design._randomisation import Randomisation, model_values, randomisations
 
-_BY_CHANCE = 0.001
+_LEVEL, _MANY_TESTS = 0.05, 10
+_BY_CHANCE = 0.02
+"""For rare events, even a moderate imbalance gives false discoveries. So this is not smaller."""
 _LEAST_IMBALANCE = 0.1
 """In standard deviations: the usual bound for the balance of a covariate."""
 
 
-def unbalanced_confounds(evidence: Evidence) -> str:
-    if evidence.design.distribution != "permutation":
+def assumptions(evidence: Evidence) -> str:
+    if not evidence.design.randomises:
         return ""
     tests = randomisations(evidence.regression)
+    return (
+        _too_few(evidence, tests)
+        or _unbalanced_confounds(evidence, tests)
+        or _unequal_spread(evidence, tests)
+    )
+
+
+def _too_few(evidence: Evidence, tests: list[Randomisation]) -> str:
+    """BH rejects a p-value only if a share p / level of all the tests are as small."""
+    for test in tests:
+        if (size := test.samples.size) > 100:
+            continue
+        ways = 2**size if test.in_group is None else math.comb(size, int(test.in_group.sum()))
+        if 2 / ways > (_LEVEL / 2 if evidence.n_tests >= _MANY_TESTS else _LEVEL):
+            return (
+                f"The {evidence.regression.noun}s of {test.name!r} have only {ways} arrangements, "
+                f"so the smallest possible p-value is {min(2 / ways, 1):.2g}. Leave out "
+                "distribution=, and take logs first if the values are skewed."
+            )
+    return ""
+
+
+def _unbalanced_confounds(evidence: Evidence, tests: list[Randomisation]) -> str:
     for test in tests:
         if distance := _imbalance(test, _BY_CHANCE / len(tests)):
+            remedy = "Use permute."
+            if test.in_group is not None:
+                remedy = (
+                    "Use permute with the same confounds, and also pass them as within=, with "
+                    "numbers cut into about ten classes by pd.qcut."
+                )
             return (
                 f"The groups of {test.name!r} differ by {distance:.2g} standard deviations in "
-                f"{', '.join(evidence.regression.adjusted)}, which is more than random assignment "
-                'explains. With confounds, distribution="permutation" is exact only if the groups '
-                "were assigned at random. Otherwise it loses power, and it can find false "
-                "effects. Use permute, which allows for confounds that differ between the groups."
+                f"{', '.join(evidence.regression.adjusted)}, which is rare under random "
+                'assignment. distribution="permutation" then loses power, and for skewed values it '
+                f"can find false effects. {remedy}"
             )
     return ""
 
@@ -49,10 +81,7 @@ def _imbalance(test: Randomisation, level: float) -> float:
     return float(distance) if chance < level and distance > _LEAST_IMBALANCE else 0
 
 
-def spread_of_smaller_group(evidence: Evidence) -> str:
-    if evidence.design.distribution != "permutation":
-        return ""
-    tests = randomisations(evidence.regression)
+def _unequal_spread(evidence: Evidence, tests: list[Randomisation]) -> str:
     values, n_tests = model_values(evidence.excerpt.samples, evidence.model), evidence.n_tests
     for test in tests:
         if test.in_group is None:
@@ -69,4 +98,4 @@ def spread_of_smaller_group(evidence: Evidence) -> str:
     return ""
 
 
-CHECKS = unbalanced_confounds, spread_of_smaller_group
+CHECKS = (assumptions,)
