@@ -15,7 +15,7 @@ from pdfdr.core.ranks._tests import MannWhitney, RankTest, SignedRank
 OF_TWO_GROUPS = tuple(
     f"{what}_{side}" for what in ("n", "mean", "nonzero") for side in ("baseline", "group")
 )
-_DENSE_VALUES, _STORED_VALUES, _PAIRS = 2 * PIECE, 4 * PIECE, 8 * PIECE
+_DENSE_VALUES, _STORED_VALUES, _PAIRS = 3 * PIECE, 4 * PIECE, 8 * PIECE
 """What one piece may hold."""
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.ranks._ranking import (
+    order_of,
     rank_squares,
     ranks_of,
-    sparse_ranks_of,
+    sparse_order_of,
     sum_over_runs,
 )
 from pdfdr.core.ranks._result import RankResult, normal_tails
@@ -37,22 +38,23 @@ class RankSums(NamedTuple):
         return self.sums - k * (n + 1) / 2, variance
 
 
-def group_sums(values: Any, groups: Ints, n_groups: int) -> Floats:
-    """Each test's sum in each group, for an array or a CSR matrix without NaN."""
-    n_tests = values.shape[0]
+def _group_sums(values: Any, groups: Ints, n_groups: int) -> Floats:
+    """Each test's sum in each group, for a CSR matrix or an array without NaN.
+
+    `groups` has a label for each sample; or for an array, one for each of its values.
+    """
     if not isinstance(values, np.ndarray):
-        test = np.repeat(np.arange(n_tests), np.diff(values.indptr))
-        return _sums_by_cell(test, groups.take(values.indices), values.data, n_tests, n_groups)
-    if n_groups == 2:
-        both = np.column_stack([np.einsum("ij,j->i", values, 1.0 * (groups == g)) for g in (0, 1)])
-        if np.isfinite(both).all():  # an infinite value would spoil the other group's sum
-            return both
-    return _sums_by_cell(np.arange(n_tests)[:, None], groups, values, n_tests, n_groups)
+        return _sums_of_rows(values.data, groups.take(values.indices), values.indptr, n_groups)
+    cells = np.arange(0, len(values) * n_groups, n_groups)[:, None] + groups
+    sums = np.bincount(cells.ravel(), values.ravel(), len(values) * n_groups)
+    return sums.reshape(len(values), n_groups)
 
 
-def _sums_by_cell(test: Ints, group: Ints, values: Array, n_tests: int, n_groups: int) -> Floats:
-    cells = (test * n_groups + group).ravel()
-    sums = np.bincount(cells, values.ravel(), n_tests * n_groups)
+def _sums_of_rows(values: Array, groups: Ints, starts: Ints, n_groups: int) -> Floats:
+    n_tests = starts.size - 1
+    cells = np.repeat(np.arange(n_tests) * n_groups, np.diff(starts))
+    cells += groups
+    sums = np.bincount(cells, values, n_tests * n_groups)
     return sums.astype(float, copy=False).reshape(n_tests, n_groups)
 
 
@@ -64,7 +66,7 @@ def sides_of(values: Any, groups: Ints, tested: slice) -> list[Floats]:
     n_groups = int(groups.max()) + 1
     sizes = np.tile(np.bincount(groups).astype(float), (values.shape[0], 1))
     if isinstance(values, np.ndarray) and (gaps := np.isnan(values)).any():
-        sizes, values = sizes - group_sums(gaps, groups, n_groups), np.where(gaps, 0, values)
+        sizes, values = sizes - _group_sums(gaps, groups, n_groups), np.where(gaps, 0, values)
 
     def both_sides(sums: Floats) -> Floats:
         padded = np.pad(sums, ((0, 0), (1, 1)))  # a total minus the group would cancel badly
@@ -74,7 +76,7 @@ def sides_of(values: Any, groups: Ints, tested: slice) -> list[Floats]:
     with np.errstate(invalid="ignore"):
         n = both_sides(sizes)
         means, shares = (
-            both_sides(group_sums(x, groups, n_groups)) / n for x in (values, values != 0)
+            both_sides(_group_sums(x, groups, n_groups)) / n for x in (values, values != 0)
         )
     return [*n, *means, *shares]
 
@@ -83,15 +85,17 @@ def rank_sums_of(values: Any, groups: Ints, n_groups: int) -> RankSums:
     """`values` is an array with NaN for gaps, or a CSR matrix that stores neither 0 nor NaN."""
     n_tests, width = values.shape
     sizes = np.broadcast_to(np.bincount(groups, minlength=n_groups), (n_tests, n_groups))
-    if isinstance(values, np.ndarray):
-        ranks, ties = ranks_of(values)
-        if np.any(ties.n < width):
-            sizes = group_sums(ranks > 0, groups, n_groups).astype(np.intp)
-        return RankSums(group_sums(ranks, groups, n_groups), sizes, ties)
-    stored = sparse_ranks_of(values)
-    group = groups.take(stored.sample)
-    sums = _sums_by_cell(stored.test, group, stored.above_zero, n_tests, n_groups)
-    return RankSums(sums + sizes * stored.of_zero[:, None], sizes, stored.ties)
+    if not isinstance(values, np.ndarray):
+        stored = sparse_order_of(values, groups)
+        sums = _sums_of_rows(stored.above_zero, stored.groups, values.indptr, n_groups)
+        return RankSums(sums + sizes * stored.of_zero[:, None], sizes, stored.ties)
+    samples, ranks, ties = order_of(values)
+    if np.any(ties.n < width):
+        sizes = _group_sums(~np.isnan(values), groups, n_groups).astype(np.intp)
+    if n_groups > 2:
+        return RankSums(_group_sums(ranks, groups.take(samples), n_groups), sizes, ties)
+    second = np.einsum("ij,ij->i", groups.astype(float).take(samples), ranks)
+    return RankSums(np.column_stack([ties.n * (ties.n + 1) / 2 - second, second]), sizes, ties)
 
 
 def mann_whitney(ranked: RankSums, normal: bool) -> RankResult:

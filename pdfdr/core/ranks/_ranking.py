@@ -1,16 +1,22 @@
-"""Midranks of many tests at once, from one sort of integers.
+"""Midranks of many tests at once.
 
-NumPy sorts integers several times faster than it finds their order. So a value's leading bits and
-its position are packed into one key. The few values that differ only in the bits that were dropped
-are put in order afterwards, which makes the ranks exact.
+NumPy sorts numbers several times faster than it finds their order. So the last bits of each value
+are replaced by a label, such as its position, and the labels are read back after the sort. Values
+that differed only in those bits are put in order afterwards, which makes the ranks exact.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.tails import Ties
+
+_TINY = 2.0**-1000
+"""Added to dense values. A label in 0 would be a subnormal number, which a processor may flush."""
+_LARGEST, _GAP = 1e308, 1.7e308
+"""They stand for infinity and NaN, which have no bits to spare."""
 
 
 class Ranks(NamedTuple):
@@ -19,52 +25,60 @@ class Ranks(NamedTuple):
     ties: Ties
 
 
-class SparseRanks(NamedTuple):
-    """The midranks of a sparse matrix, whose zeros share one rank in each test."""
+class Order(NamedTuple):
+    """Each test's samples from the smallest value up, with the gaps last."""
 
-    test: Ints
-    sample: Ints
+    samples: Ints
+    ranks: Floats
+    """Of those samples, with 0 for a gap. Both have the shape (tests, samples)."""
+    ties: Ties
+
+
+class SparseOrder(NamedTuple):
+    """The stored values of a sparse matrix, test by test and from the smallest up."""
+
+    groups: Ints
     above_zero: Floats
-    """For each stored value, its rank minus the rank of its test's zeros."""
+    """Each value's rank, minus the rank that its test's zeros share."""
     of_zero: Floats
     """With shape (tests,)."""
     ties: Ties
 
 
+def order_of(values: Floats) -> Order:
+    """Sort each row. NaN is a gap."""
+    n_tests, width = values.shape
+    keys, n = np.add(values, _TINY, dtype=float, order="C"), np.full(n_tests, width)
+    if _made_finite(keys):
+        n -= np.count_nonzero(np.isnan(values), axis=1)
+    label_bits = _label(keys, np.arange(width), width)
+    keys.sort(axis=1)
+    order, close = _labels_and_ties(keys, label_bits)
+    close[width - 1 :: width] = False
+
+    ranks = np.broadcast_to(np.arange(1.0, width + 1), values.shape)
+    first = length = np.empty(0, np.intp)
+    if close.any():
+        starts = np.arange(0, keys.size + 1, width)
+        order += starts[:-1, None]
+        tied = _settle(order.ravel(), values.ravel(), starts)
+        order -= starts[:-1, None]
+        midranks, first, length = _midranks(tied)
+        ranks = midranks.reshape(values.shape)
+        ranks -= starts[:-1, None]
+    if np.any(n < width):
+        ranks = ranks * (np.arange(width) < n[:, None])
+    test, below = np.divmod(first, width)
+    return Order(order, ranks, Ties(n, test, below, length))
+
+
 def ranks_of(values: Floats) -> Ranks:
     """Rank each row. NaN is a gap."""
-    n_tests, width = values.shape
-    gaps = np.isnan(values)
-    n = np.full(n_tests, width)
-    if has_gaps := gaps.any():
-        n -= np.count_nonzero(gaps, axis=1)
-        values = np.where(gaps, np.nan, values)  # this NaN has no sign bit, so it sorts last
-    position_bits = (width - 1).bit_length()
-    keys = _ordered_bits(values)
-    keys &= -1 << position_bits
-    keys |= np.arange(width)
-    keys.sort(axis=1)
-
-    order = keys & ((1 << position_bits) - 1)
-    order += np.arange(0, keys.size, width)[:, None]
-    close = _share_leading_bits(keys.ravel(), position_bits)
-    close[width - 1 :: width] = False
-    if has_gaps:
-        close &= (np.arange(1, width + 1) < n[:, None]).ravel()[:-1]
-    ranks, by_place = np.empty(keys.size), np.arange(1.0, width + 1)
-    if close.any():
-        order = order.ravel()
-        tied = _settle(order, close, values.ravel())
-        first, length = _runs(tied)
-        ranks[order] = _shared(np.tile(by_place, n_tests), tied, first, length)
-    else:
-        first = length = np.empty(0, np.intp)
-        ranks[order] = by_place
-    matrix = ranks.reshape(n_tests, width)
-    if has_gaps:
-        matrix *= ~gaps
-    test, below = np.divmod(first, width)
-    return Ranks(matrix, Ties(n, test, below, length))
+    order, in_order, ties = order_of(values)
+    order += np.arange(0, order.size, order.shape[1])[:, None]
+    ranks = np.empty(order.size)
+    ranks[order.ravel()] = in_order.ravel()
+    return Ranks(ranks.reshape(order.shape), ties)
 
 
 def ranks_beside(x: Floats, values: Floats) -> Ranks:
@@ -79,44 +93,33 @@ def ranks_beside(x: Floats, values: Floats) -> Ranks:
     return Ranks(np.broadcast_to(ranks, values.shape), ties)
 
 
-def sparse_ranks_of(matrix: Any) -> SparseRanks:
-    """Rank each row of a CSR matrix that stores neither 0 nor NaN."""
-    n = np.full(*matrix.shape)
-    values, starts = matrix.data, matrix.indptr.astype(np.intp)
-    stored = np.diff(starts)
-    test = np.repeat(np.arange(n.size), stored)
-    position_bits, test_bits = values.size.bit_length(), n.size.bit_length()
-    keys = _ordered_bits(values)
-    keys >>= test_bits + 1
-    keys += test << (63 - test_bits)
-    keys &= -1 << position_bits
-    keys |= np.arange(values.size)
-    keys.sort()
-
-    order = keys & ((1 << position_bits) - 1)
-    tied = _settle(order, _share_leading_bits(keys, position_bits), values)
-    first, length = _runs(tied)
-    places = _shared(np.arange(1.0, values.size + 1), tied, first, length)
+def sparse_order_of(matrix: Any, groups: Ints) -> SparseOrder:
+    """Sort each row of a CSR matrix that stores neither 0 nor NaN. `groups` is of the columns."""
+    values, starts, n = matrix.data, matrix.indptr.astype(np.intp), np.full(*matrix.shape)
+    groups, tied = _sparse_sorted(values, groups.take(matrix.indices), starts)
+    places, first, length = _midranks(tied)
+    places = places[: values.size]
 
     # The zeros lie between the negative and the positive values of their test.
-    zeros, negatives = n - stored, np.bincount(test[values < 0], minlength=n.size)
+    stored, negatives = np.diff(starts), np.diff(np.flatnonzero(values < 0).searchsorted(starts))
+    zeros, first_positive = n - stored, starts[:-1] + negatives
     of_zero = negatives + (zeros + 1) / 2
-    first_positive = starts[:-1] + negatives
-    skipped = np.column_stack([np.zeros_like(zeros), zeros]) - starts[:-1, None]
-    counts = np.column_stack([negatives, stored - negatives])
-    places += np.repeat((skipped - of_zero[:, None]).ravel(), counts.ravel())
+    edges = np.append(np.column_stack([starts[:-1], first_positive]), values.size)
+    to_rank = np.column_stack([-starts[:-1], zeros - starts[:-1]]).ravel()
+    places += np.repeat(to_rank - of_zero.repeat(2), np.diff(edges))
 
-    tied_test = test[first]
-    below = first + skipped[tied_test, (first >= first_positive[tied_test]).astype(np.intp)]
+    runs_before = first.searchsorted(edges)
+    test = np.repeat(np.arange(n.size), np.diff(runs_before[::2]))
+    below = first + np.repeat(to_rank, np.diff(runs_before))
     with_zeros = np.flatnonzero(zeros > 1)
-    slots = np.searchsorted(first, first_positive[with_zeros])
+    slots = runs_before[1::2][with_zeros]
     ties = Ties(
         n,
-        np.insert(tied_test, slots, with_zeros),
+        np.insert(test, slots, with_zeros),
         np.insert(below, slots, negatives[with_zeros]),
         np.insert(length, slots, zeros[with_zeros]),
     )
-    return SparseRanks(test, matrix.indices.take(order), places, of_zero, ties)
+    return SparseOrder(groups, places, of_zero, ties)
 
 
 def sum_over_runs(ties: Ties, terms: Array) -> Floats:
@@ -130,43 +133,75 @@ def rank_squares(ties: Ties) -> Floats:
     return ((n * n - 1) * n - sum_over_runs(ties, (t * t - 1) * t)) / 12
 
 
-def _ordered_bits(values: Floats) -> Array:
-    """New 64-bit integers that sort as the values do."""
-    bits = np.add(values, 0.0, dtype=float, order="C").view(np.int64)  # -0.0 + 0.0 is 0.0
-    if bits.min(initial=0) < 0:
-        bits ^= (bits >> 63) & np.iinfo(np.int64).max
-    return bits
+def _sparse_sorted(values: Floats, groups: Ints, starts: Ints) -> tuple[Ints, Bools]:
+    """The groups in the order of each row's values, and whether each value equals the next.
+
+    In counts and in single precision the last bits are 0. They can then hold the group itself.
+    """
+    keys, n_groups = values.astype(float), int(groups.max(initial=0)) + 1
+    last_bits = np.bitwise_or.reduce(keys.view(np.int64)) % (1 << (n_groups - 1).bit_length())
+    by_position = _made_finite(keys) or last_bits != 0
+    if by_position:
+        label_bits = _label(keys, np.arange(keys.size), keys.size)
+    else:
+        label_bits = _label(keys, groups, n_groups)
+    for start, stop in itertools.pairwise(starts.tolist()):
+        keys[start:stop].sort()
+    labels, tied = _labels_and_ties(keys, label_bits)
+    if by_position:
+        tied = _settle(labels, values, starts)
+        return groups.take(labels), tied
+    return labels, _within_rows(tied, starts)
 
 
-def _share_leading_bits(keys: Array, position_bits: int) -> Bools:
-    """Whether each sorted key differs from the next in its position alone."""
-    return (keys[1:] ^ keys[:-1]).view(np.uint64) < (1 << position_bits)
+def _made_finite(keys: Floats) -> bool:
+    """Replace NaN and what is larger than `_LARGEST`, in place. Return whether there was any."""
+    if keys.min(initial=0) >= -_LARGEST and keys.max(initial=0) <= _LARGEST:
+        return False
+    np.fmin(keys.clip(-_LARGEST, _LARGEST, out=keys), _GAP, out=keys)
+    return True
 
 
-def _settle(order: Ints, close: Bools, values: Floats) -> Bools:
-    """Correct `order` in place where keys are close. Return whether each value equals the next."""
+def _label(keys: Floats, labels: Ints, n_labels: int) -> int:
+    """Write the labels into the last bits of the keys. Return how many bits they take."""
+    bits, label_bits = keys.view(np.int64), (n_labels - 1).bit_length()
+    bits &= -1 << label_bits
+    bits |= labels
+    return label_bits
+
+
+def _labels_and_ties(keys: Floats, label_bits: int) -> tuple[Ints, Bools]:
+    """Take the labels out. Say whether each flat key is then equal to the next."""
+    bits = keys.view(np.int64)
+    labels = bits & ((1 << label_bits) - 1)
+    bits -= labels
+    return labels, bits.ravel()[1:] == bits.ravel()[:-1]
+
+
+def _within_rows(linked: Bools, starts: Ints) -> Bools:
+    """Cut the link from the last item of each row to the next row, in place."""
+    linked[starts[(starts > 0) & (starts <= linked.size)] - 1] = False
+    return linked
+
+
+def _settle(order: Ints, values: Floats, starts: Ints) -> Bools:
+    """Correct the nearly sorted `order` in place. Return whether each value equals the next."""
     in_order = values.take(order)
-    descends = close & (in_order[1:] < in_order[:-1])
-    if descends.any():
-        first, length = _runs(close)
-        wrong = np.unique(np.searchsorted(first, np.flatnonzero(descends), "right") - 1)
-        first, length = first[wrong], length[wrong]
-        places = np.repeat(first - np.cumsum(length) + length, length) + np.arange(length.sum())
-        corrected = places[np.lexsort((in_order[places], np.repeat(wrong, length)))]
-        order[places], in_order[places] = order[corrected], in_order[corrected]
-    return close & (in_order[1:] == in_order[:-1])
+    descents = np.flatnonzero(_within_rows(in_order[1:] < in_order[:-1], starts))
+    for row in np.unique(starts.searchsorted(descents, "right")).tolist():
+        part = slice(starts[row - 1], starts[row])
+        corrected = np.argsort(in_order[part], kind="stable")
+        order[part], in_order[part] = order[part][corrected], in_order[part][corrected]
+    return _within_rows(in_order[1:] == in_order[:-1], starts)
 
 
-def _runs(joined: Bools) -> tuple[Ints, Ints]:
-    """The start and the length of each run of two or more. `joined` links an item to the next."""
-    edges = np.flatnonzero(np.diff(joined, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2] + 1
-
-
-def _shared(ranks: Floats, tied: Bools, first: Ints, length: Ints) -> Floats:
-    """Give the successive ranks of each run their mean, in place."""
-    if first.size:
-        in_run = np.append(tied, False)
-        in_run[1:] |= tied
-        ranks[in_run] = np.repeat(ranks[first] + (length - 1) / 2, length)
-    return ranks
+def _midranks(tied: Bools) -> tuple[Floats, Ints, Ints]:
+    """The mean place of each item's run, from 1; and the start and length of the runs of ties."""
+    edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
+    first, last = edges[::2], edges[1::2]
+    half_span = (last - first) / 2
+    steps = np.ones(tied.size + 2)
+    np.logical_not(tied, out=steps[1:-1])
+    steps[first] += half_span
+    steps[last + 1] += half_span
+    return np.cumsum(steps, out=steps)[:-1], first, last - first + 1

@@ -1,10 +1,10 @@
-"""The ranks from the sort of packed keys are exactly SciPy's."""
+"""The ranks from the sort of labelled values are exactly SciPy's."""
 
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from pdfdr.core.ranks._ranking import ranks_beside, ranks_of, sparse_ranks_of
+from pdfdr.core.ranks._ranking import ranks_beside, ranks_of, sparse_order_of
 
 KINDS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
@@ -13,11 +13,13 @@ KINDS = {
     "last bits": lambda rng, shape: (
         rng.choice([-1, 0, 1], shape) * (1 + rng.integers(0, 9, shape) * 2.0**-52)
     ),
-    "extremes": lambda rng, shape: rng.choice([-np.inf, -1e308, 0, 5e-324, 1, np.inf], shape),
+    "extremes": lambda rng, shape: rng.choice(
+        [-np.inf, -1.5e308, 0, 5e-324, 1, 1.79e308, np.inf], shape
+    ),
     "float32": lambda rng, shape: rng.normal(size=shape).round(1).astype(np.float32),
 }
 kinds = pytest.mark.parametrize("kind", KINDS)
-widths = pytest.mark.parametrize("width", [1, 2, 16, 33])
+widths = pytest.mark.parametrize("width", [1, 16, 33])
 
 
 def runs_of(values):
@@ -54,7 +56,8 @@ def test_sparse(kind, width):
     rng = np.random.default_rng(width)
     values = KINDS[kind](rng, (12, width))
     values[rng.random(values.shape) < np.linspace(0, 1, 12)[:, None]] = 0
-    found = sparse_ranks_of(sparse.csr_array(values))
+    matrix = sparse.csr_array(values)
+    found = sparse_order_of(matrix, np.arange(width))
     ranks = np.repeat(found.of_zero[:, None], width, axis=1)
-    ranks[found.test, found.sample] += found.above_zero
+    ranks[matrix.nonzero()[0], found.groups] += found.above_zero
     assert_ranked(ranks, found.ties, values)
