@@ -73,7 +73,7 @@ class _Null(NamedTuple):
 
 def kendall(values: Floats, pairs: Pairs, normal: bool) -> RankResult:
     """Sen's slope and Kendall's tau-b. `normal` gives SciPy's asymptotic p-value."""
-    values = values[:, pairs.order]
+    values = values[:, pairs.order].astype(float, copy=False)
     used = ~np.isnan(values).all(axis=0)
     if used.any() and not used.all():  # in a long table, each test may have times of its own
         values, pairs = values[:, used], Pairs.of(pairs.x[used], pairs.end[used])
