@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdfdr.core.analysis._chunked_counts import summed_cells
 from pdfdr.core.base._types import Bools
 from pdfdr.core.design import _counts
 from pdfdr.core.design._keywords import Design
@@ -36,6 +37,19 @@ def gathered(samples: Samples, design: Design) -> Samples:
         return samples
     where = None if samples.where is None else np.asarray(samples.where)
     return samples._replace(values=samples.values.compute(), where=where, passes=SamplePasses)
+
+
+def in_memory(samples: Samples, sheet: Sheet, design: Design) -> Samples:
+    """Load chunked counts, because the normalisation reads all the genes of a sample.
+
+    The cells of subjects are summed as they are read.
+    """
+    values, passes = samples.values, samples.passes
+    if not (design.counts and sheet.subject and values.ndim == 2) or passes is SamplePasses:
+        return gathered(samples, design)
+    values = summed_cells(values, sheet, samples.genes, samples.name_of_test, passes)
+    where = None if samples.where is None else np.asarray(samples.where)
+    return samples._replace(values=values, where=where, passes=SamplePasses)
 
 
 def prepared(samples: Samples, sheet: Sheet, design: Design) -> tuple[Samples, Sheet]:

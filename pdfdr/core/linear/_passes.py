@@ -33,6 +33,13 @@ class SamplePasses:
         """One result for all the chunks."""
         return results
 
+    @classmethod
+    def reduced(
+        cls, values: Any, work: Callable[..., Any], merge: Callable[[list[Any]], Any]
+    ) -> Any:
+        """`work(chunk, its slices)` of each chunk as it is stored, merged and computed."""
+        return work(values, [slice(0, size) for size in values.shape])
+
     def computed(self, result: Any) -> Any:
         """The value of a merged result."""
         return result

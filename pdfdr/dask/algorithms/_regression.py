@@ -62,6 +62,17 @@ class ChunkedPasses(SamplePasses):
     def merged(self, results: Tasks, merge: Callable[[list[Any]], Any]) -> Tasks:
         return _tasks.merged(results, merge)
 
+    @classmethod
+    def reduced(
+        cls, values: da.Array, work: Callable[..., Any], merge: Callable[[list[Any]], Any]
+    ) -> Any:
+        """The results may be large, so they are merged two at a time."""
+        windows = da.core.slices_from_chunks(values.chunks)
+        parts = _tasks.each(
+            "chunk", partial(_on_window, work, windows), _tasks.blocks_of(values), numbered=True
+        )
+        return _tasks.merged(parts, merge, fan_in=2).compute()
+
     def computed(self, result: Tasks) -> Any:
         return result.compute()
 
@@ -82,6 +93,10 @@ class ChunkedPasses(SamplePasses):
 
 def _on_matrix(work: Callable[..., Any], blocks: list[Any], *results: Any) -> Any:
     return work(as_matrix(blocks[0]), *results)
+
+
+def _on_window(work: Callable[..., Any], windows: list[Any], i: int, block: Any) -> Any:
+    return work(block, windows[i])
 
 
 def _first(block: Any, _step: None) -> Any:

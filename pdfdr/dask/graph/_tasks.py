@@ -78,11 +78,11 @@ def each(verb: str, work: Callable[..., Any], *inputs: Any, numbered: bool = Fal
     return layer(name, tasks, given)
 
 
-def merged(parts: Tasks, merge: Callable[[list[T]], T]) -> Tasks:
+def merged(parts: Tasks, merge: Callable[[list[T]], T], fan_in: int = _FAN_IN) -> Tasks:
     """One task, from a tree of `merge` calls that keeps the order of the parts."""
     while len(parts.keys) > 1:
-        name, starts = fresh_name("merge"), range(0, len(parts.keys), _FAN_IN)
-        tasks = {(name, i): (merge, [*parts.keys[a : a + _FAN_IN]]) for i, a in enumerate(starts)}
+        name, starts = fresh_name("merge"), range(0, len(parts.keys), fan_in)
+        tasks = {(name, i): (merge, [*parts.keys[a : a + fan_in]]) for i, a in enumerate(starts)}
         parts = layer(name, tasks, [parts])
     return parts
 
