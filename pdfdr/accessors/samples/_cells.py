@@ -60,13 +60,25 @@ def numbers_of(table: pd.DataFrame, warns: bool) -> Any:
         if table.shape[1] > 1 and all(
             x.fill_value is not pd.NA and not x.fill_value for x in dtypes
         ):
-            return table.sparse.to_coo()  # type: ignore[attr-defined]
+            return _sparse_matrix(table)
         if warns and all(pd.isna(x.fill_value) for x in dtypes):
             _warn_if_zeros_are_missing(table)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes):
         values = values_of(table)
         return values if values.dtype == np.float32 else values.astype(float, copy=False)
     return np.array([_column(table, i) for i in range(table.shape[1])]).T
+
+
+def _sparse_matrix(table: pd.DataFrame) -> Any:
+    """As `table.sparse.to_coo()`, but by columns, as pandas stores them. That needs no sort."""
+    from scipy.sparse import csc_array
+
+    columns: list[Any] = [column.array for _, column in table.items()]
+    values = np.concatenate([x.sp_values for x in columns])
+    rows = np.concatenate([x.sp_index.indices for x in columns])
+    starts = np.cumsum([0, *(x.npoints for x in columns)])
+    small = np.int32 if starts[-1] < 2**31 else np.int64
+    return csc_array((values, rows, starts.astype(small)), table.shape)
 
 
 def _warn_if_zeros_are_missing(table: pd.DataFrame) -> None:

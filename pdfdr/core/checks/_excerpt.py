@@ -11,6 +11,7 @@ from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.linear._centring import pieces
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import dots, membership
+from pdfdr.core.linear._sparse import SparseSamples
 
 _FEWEST_TESTS, _MOST_TESTS, _MOST_VALUES = 20, 400, 200_000
 _LARGEST = 2_000_000
@@ -54,13 +55,24 @@ def _chosen(samples: Floats, rows: Ints) -> Floats:
         most, key_of = max(_LARGEST // samples.shape[1], 1), _light_tails
     if not rows.size:
         return samples[rows]
-    keys = np.concatenate(parallel(lambda some: key_of(samples[some]), pieces(samples)))
+    if isinstance(samples, SparseSamples) and key_of is _hashes:
+        keys = _sparse_hashes(samples.matrix)
+    else:
+        keys = np.concatenate(parallel(lambda some: key_of(samples[some]), pieces(samples)))
     chosen = rows[np.argpartition(keys[rows], most)[:most]] if rows.size > most else rows
     return samples[chosen[np.argsort(keys[chosen])]]
 
 
 def _hashes(samples: Floats) -> Array:
     return scrambled(samples.astype(float, copy=False).view(np.uint64).sum(axis=1))
+
+
+def _sparse_hashes(matrix: Any) -> Array:
+    """The same, from the stored values alone: a 0 adds nothing to the sum."""
+    bits = matrix.data.astype(float, copy=False).view(np.uint64)
+    sums, filled = np.zeros(matrix.shape[0], np.uint64), np.diff(matrix.indptr) > 0
+    sums[filled] = np.add.reduceat(bits, matrix.indptr[:-1][filled])
+    return scrambled(sums)
 
 
 def _light_tails(samples: Floats) -> Floats:

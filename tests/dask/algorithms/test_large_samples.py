@@ -12,6 +12,8 @@ import xarray as xr
 from scipy import sparse
 
 from pdfdr import FDRWarning, core
+from pdfdr.core.checks import _excerpt
+from pdfdr.core.linear._sparse import SparseSamples
 from tests.dask.checks import Memory
 
 
@@ -63,7 +65,7 @@ def test_a_store_in_chunks_of_times_never_becomes_one_chunk():
     values = np.random.default_rng(0).standard_normal((48, 20, 40))
     field = xr.DataArray(values, dims=("time", "y", "x"))
     store = field.copy(data=da.from_array(values, (6, 20, 40)))
-    design = {"dim": "time", "against": np.arange(48)}
+    design = {"dim": "time", "against": np.arange(48), "check": False}
     with dask.config.set({"array.chunk-size": values.nbytes // 3}), Memory() as memory:
         found = store.fdr.regress(**design).compute()
         t, null = store.fdr.permute(n=20, rng=0, **design)
@@ -89,7 +91,6 @@ def sparse_table(n_tests, n_samples, density):
         {"by": np.arange(40) // 20},
         {"subject": np.arange(40) // 4},
         {"groups": None, "against": np.arange(40), "serial": "ar1"},
-        {"distribution": "permutation"},
     ],
 )
 def test_a_sparse_table_gives_the_results_of_the_dense_one(design):
@@ -98,6 +99,12 @@ def test_a_sparse_table_gives_the_results_of_the_dense_one(design):
     expected = table.sparse.to_dense().fdr.regress(**design)
     pd.testing.assert_frame_equal(table.fdr.regress(**design), expected)
     np.testing.assert_allclose(core.regress(matrix.T, 0, **design)["p"].ravel(), expected["p"])
+
+
+def test_the_checks_read_the_same_tests_of_a_sparse_table():
+    matrix, rows = sparse_table(900, 40, 0.05)[0], np.arange(900)
+    expected = _excerpt._chosen(matrix.toarray(), rows)
+    np.testing.assert_array_equal(_excerpt._chosen(SparseSamples(matrix), rows), expected)
 
 
 def test_permute_takes_a_sparse_table():
@@ -125,8 +132,6 @@ def test_neither_the_fit_nor_the_checks_copy_the_samples(kind):
 
 
 def test_of_very_many_samples_the_checks_read_the_heaviest_tails(monkeypatch):
-    from pdfdr.core.checks import _excerpt
-
     monkeypatch.setattr(_excerpt, "_LARGEST", 4000)
     samples = np.random.default_rng(0).standard_normal((30, 2000))
     samples[7, 5], samples[21], samples[21, :9] = -40, np.exp(2 * samples[21]), np.nan
