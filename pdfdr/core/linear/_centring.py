@@ -51,21 +51,21 @@ def centred(samples: Floats, model: Model) -> Centred:
         values = np.subtract(samples, shift, order="C")
         squares = dots(values, values)
         if not np.isfinite(squares).all():
-            if np.isinf(samples).any():
+            if (missing := np.isnan(samples, order="C")).any():
+                late = np.flatnonzero(missing[:, 0])
+                first_present = samples[late, missing[late].argmin(axis=1)]
+                shift[late, 0] = np.where(np.isnan(first_present), 0, first_present)
+                values[late] = samples[late] - shift[late]
+                values.ravel()[np.flatnonzero(missing)] = 0
+                present, squares = (~missing).astype(float), dots(values, values)
+            if np.isinf(samples[~np.isfinite(squares[:, 0])]).any():
                 raise ValueError(
                     "The samples hold infinite values. Correct them, or replace them with NaN. "
                     "The logarithm of 0 is a common cause."
                 )
-            if (missing := np.isnan(samples)).any():
-                first_present = np.take_along_axis(samples, missing.argmin(axis=1)[:, None], 1)
-                shift = np.nan_to_num(first_present).astype(float)
-                present = np.subtract(1.0, missing, order="C")
-                values = np.subtract(samples, shift, order="C")
-                np.copyto(values, 0.0, where=missing)
-                squares = dots(values, values)
         # Values that differ only in their last bits, like 0.3 and 0.1 + 0.2, are constant.
         last_bits = 2.0**-23 if samples.dtype == np.float32 else 2.0**-48
-        size = samples.shape[1] if present is None else present.sum(axis=1, keepdims=True)
+        size = samples.shape[1] if present is None else present @ np.ones((present.shape[1], 1))
         constant = (squares > 0) & (np.sqrt(squares / size) < last_bits * np.abs(shift))
         values[constant[:, 0]], squares[constant] = 0, 0
         scale = np.ones_like(shift)

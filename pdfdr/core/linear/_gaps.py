@@ -1,11 +1,7 @@
 """Least squares for tests with missing samples, from the fit of the complete design.
 
-Fill each gap with the value that the test's own fit predicts there. The complete design then gives
-the filled test the right effects and residuals, and only the standard errors and the dof need a
-correction. This is the missing plot technique of designed experiments.
-
-Let the b rows of B be an orthonormal basis of the design, and G the g samples that a test lacks.
-The fillings come from one small system of equations, which has two forms:
+Let the b rows of B be an orthonormal basis of the complete design, and G the g samples that a test
+lacks. Its y is 0 there. Its fit needs one small system of equations, which has two forms:
 
     M = I - B[:, G]' B[:, G]    (g, g)    for few gaps
     A = I - B[:, G] B[:, G]'    (b, b)    for few columns
@@ -31,9 +27,11 @@ AnySolver: TypeAlias = Solver | GroupSolver
 
 MANY_COLUMNS = 8
 _WORST_CONDITION = 1e3
-"""Filling loses at most three digits."""
+"""A system loses at most three digits."""
 _NEARLY_EXACT = 1e-10
 """If the residuals keep less than this share of the sum of squares, those digits matter."""
+_CANCELLED = 1e-4
+"""The same, where their sum of squares is found as a difference."""
 _LARGEST_TABLE = 1 << 18
 
 
@@ -53,7 +51,7 @@ def _inverse_factor(matrices: Floats) -> tuple[Floats, Bools]:
         inverse[j, :j] = np.einsum("ikm,im->km", earlier, row * -inverse[j, j])
     trace = np.einsum("ikm,ikm->m", inverse, inverse)  # of the inverse matrix
     solved = trace < _WORST_CONDITION + len(matrices)
-    inverse[:, :, ~solved] = 0
+    inverse[:, :, np.flatnonzero(~solved)] = 0
     return inverse, solved
 
 
@@ -63,11 +61,16 @@ def _solve(inverse: Floats, right: Floats) -> Floats:
 
 
 class FewGaps:
-    """The form with an equation for each gap. Smaller systems are padded with the identity."""
+    """The form with an equation for each gap. Smaller systems are padded with the identity.
 
-    def __init__(self, complete: Projection, missing: Bools) -> None:
-        self._complete = complete
-        self._at, self._real = _places(missing)
+    It fills each gap with the value that the test's own fit predicts there. The complete design
+    then gives the right effects and residuals, and only the standard errors and the dof need a
+    correction. This is the missing plot technique of designed experiments.
+    """
+
+    def __init__(self, complete: Projection, present: Floats) -> None:
+        self._complete, self._present = complete, present
+        self._at, self._real = _places(present == 0)
         self._basis = complete.stacked.T[self._at] * self._real[:, :, None]  # (tests, g, b)
         hat = self._basis @ self._basis.transpose(0, 2, 1)
         if complete.strata is not None:  # each adds 1 / (its size) for all its pairs of samples
@@ -77,20 +80,34 @@ class FewGaps:
         system = np.eye(self._at.shape[1]) - hat
         self._inverse, self.solved = _inverse_factor(system.transpose(1, 2, 0).copy())
 
-    def fill(self, values: Floats) -> None:
-        """The fillings u solve M u = (the complete design's fit of y with zeros)[G]."""
+    def filled(self, values: Floats) -> Floats:
+        """The fillings u solve M u = (the complete design's fit of y)[G]."""
         coefficients = product(values, self._complete.stacked.T)
         fitted = np.einsum("mgb,mb->mg", self._basis, coefficients)
         if self._complete.strata is not None:
             fitted += np.take_along_axis(self._complete.means(values), self._strata, 1)
-        fillings = _solve(self._inverse, np.ascontiguousarray(fitted.T)).T
+        fillings, values = _solve(self._inverse, np.ascontiguousarray(fitted.T)).T, values.copy()
         values[np.nonzero(self._real)[0], self._at[self._real]] = fillings[self._real]
+        return values
 
-    def variances(self, solver: AnySolver, of_complete: Floats) -> Floats:
-        """Of the effects w' y, in units of the noise: that of a complete test plus |W w[G]|^2."""
-        at_gaps = solver.estimators_at(self._at) * self._real[:, :, None]
-        added = self._inverse.transpose(2, 0, 1) @ at_gaps
-        return of_complete + np.einsum("mgc,mgc->mc", added, added)
+    def fit(
+        self, values: Floats, complete: AnySolver, own: Callable[[Floats], AnySolver]
+    ) -> tuple[Floats, Floats, Floats, Bools]:
+        """The effects, their unscaled errors, the residual squares, and which are precise.
+
+        An effect w' y has the variance of a complete test, plus |W w[G]|^2.
+        """
+        fits, left = complete.fit(self.filled(values), True)
+        effect, unscaled_se, squares = fits.effect, fits.unscaled_se, dots(left, left)
+        if complete.is_joint:  # it explains the difference between two sets of residuals
+            of_null = residuals(values, self._present, complete.nuisance, lambda x: own(x).nuisance)
+            explained = of_null[0] - left
+            effect = np.sqrt(dots(explained, explained) / complete.rank)
+        else:
+            at_gaps = complete.estimators_at(self._at) * self._real[:, :, None]
+            added = self._inverse.transpose(2, 0, 1) @ at_gaps
+            unscaled_se = np.sqrt(unscaled_se**2 + np.einsum("mgc,mgc->mc", added, added))
+        return effect, unscaled_se, squares, squares > _NEARLY_EXACT * dots(values, values)
 
     def losses(self) -> tuple[Any, Ints]:
         """A sparse matrix D with g rows for each solved test, and the numbers g.
@@ -122,43 +139,62 @@ def _places(missing: Bools) -> tuple[Ints, Bools]:
 class FewColumns:
     """The form with an equation for each column. The design has at most one stratum."""
 
-    def __init__(self, complete: Projection, missing: Bools) -> None:
-        intercept = complete.present[: complete.n_strata] / np.sqrt(missing.shape[1])
-        self._basis, self._missing = np.vstack([intercept, complete.stacked]), missing.astype(float)
+    def __init__(self, complete: Projection, present: Floats) -> None:
+        intercept = complete.present[: complete.n_strata] / np.sqrt(present.shape[1])
+        self._basis, self._present = np.vstack([intercept, complete.stacked]), present
         size, n = self._basis.shape
-        if size * size * n <= _LARGEST_TABLE:
-            table = (self._basis[:, None] * self._basis).reshape(size * size, n)
-            lost = product(self._missing, table.T).T.reshape(size, size, -1)
+        if size * size * n <= _LARGEST_TABLE:  # only the lower triangle is read
+            (i, j), system = np.tril_indices(size), np.empty((size, size, len(present)))
+            system[i, j] = product(present, (self._basis[i] * self._basis[j]).T).T
         else:
-            at_gaps = (self._basis[:, gaps] for gaps in missing)
-            lost = np.array([part @ part.T for part in at_gaps]).transpose(1, 2, 0)
-        system = np.subtract(np.eye(size)[:, :, None], lost, order="C")
+            at_gaps = (self._basis[:, own == 0] for own in present)
+            system = np.stack([np.eye(size) - part @ part.T for part in at_gaps], axis=-1)
         self._inverse, self.solved = _inverse_factor(system)
 
-    def fill(self, values: Floats) -> None:
-        """The test's own coefficients c solve A c = B y, and the fillings are B[:, G]' c."""
-        sums = np.ascontiguousarray(product(values, self._basis.T).T)
-        fitted = product(np.ascontiguousarray(_solve(self._inverse, sums).T), self._basis)
-        fitted *= self._missing
-        values += fitted
+    def _sums(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(product(values, self._basis.T).T)
 
-    def variances(self, solver: AnySolver, of_complete: Floats) -> Floats:
-        """As for `FewGaps`. Here they are |W B w|^2, and B w is 0 but in the tested rows."""
-        tested = slice(-solver.rank, None)
-        weights = self._basis[tested] @ solver.estimators_at(np.arange(self._basis.shape[1]))
-        whitened = np.tensordot(self._inverse[tested, tested], weights, (1, 0))
-        return np.where(of_complete > 0, np.einsum("imc,imc->mc", whitened, whitened), np.nan)
+    def filled(self, values: Floats) -> Floats:
+        """As for `FewGaps`. The test's own coefficients c solve A c = B y, and predict B' c."""
+        coefficients = np.ascontiguousarray(_solve(self._inverse, self._sums(values)).T)
+        return values + product(coefficients, self._basis) * (1 - self._present)
+
+    def fit(
+        self, values: Floats, complete: AnySolver, own: Callable[[Floats], AnySolver]
+    ) -> tuple[Floats, Floats, Floats, Bools]:
+        """As for `FewGaps`. The rows of W B are the test's own orthonormal basis.
+
+        So its scores are W B y, and a complete test's effect w' y becomes (W B w)' (W B y).
+        The tested columns come last, and B w is 0 in the other rows.
+        """
+        scores = np.einsum("ikm,km->im", self._inverse, self._sums(values))
+        total_squares, tested = dots(values, values), slice(-complete.rank, None)
+        squares = total_squares - np.einsum("im,im->m", scores, scores)[:, None]
+        if complete.is_joint:
+            effect = np.sqrt(np.mean(scores[tested] ** 2, axis=0))[:, None]
+            unscaled_se = np.ones(effect.shape)
+        else:
+            estimators = complete.estimators_at(np.arange(values.shape[1]))
+            weights = np.tensordot(
+                self._inverse[tested, tested], self._basis[tested] @ estimators, (1, 0)
+            )
+            effect = np.einsum("imc,im->mc", weights, scores[tested])
+            unscaled_se = np.sqrt(np.einsum("imc,imc->mc", weights, weights))
+        return effect, unscaled_se, squares, squares > _CANCELLED * total_squares
 
 
-def _forms(complete: Projection, missing: Bools) -> Iterator[tuple[Ints, FewGaps | FewColumns]]:
+def _forms(
+    complete: Projection, present: Floats
+) -> Iterator[tuple[slice | Ints, FewGaps | FewColumns]]:
     """The tests that each form serves. With one column, `Projection` is as fast."""
-    size, few = len(complete.basis), np.zeros(len(missing), bool)
+    size, few = len(complete.basis), np.zeros(len(present), bool)
     if size >= MANY_COLUMNS:
-        few = np.count_nonzero(missing, axis=1) <= size
-    if few.any():
-        yield np.flatnonzero(few), FewGaps(complete, missing[few])
-    if size > 1 and complete.n_strata <= 1 and not few.all():
-        yield np.flatnonzero(~few), FewColumns(complete, missing[~few])
+        few = complete.dof[0] - _less_the_gaps(complete, present)[:, 0] <= size
+    many = ~few & (size > 1 and complete.n_strata <= 1)
+    for form, serves in (FewGaps, few), (FewColumns, many):
+        if serves.any():
+            rows = slice(None) if serves.all() else np.flatnonzero(serves)
+            yield rows, form(complete, present[rows])
 
 
 def _less_the_gaps(complete: Projection, present: Floats) -> Floats:
@@ -182,7 +218,7 @@ def with_dummies(complete: Projection, missing: Bools) -> Projection:
 def dof_of(present: Floats, complete: Projection, own: Callable[[Floats], Projection]) -> Floats:
     """The dof of `own(present)`, the projection on the samples that are there."""
     dof, done = _less_the_gaps(complete, present), np.zeros(len(present), bool)
-    for rows, form in _forms(complete, present == 0):
+    for rows, form in _forms(complete, present):
         done[rows] = form.solved
     if not done.all():
         dof[~done] = own(present[~done]).dof
@@ -195,15 +231,13 @@ def residuals(
     """The residuals and the dof of `own(present)`."""
     left, dof = np.empty(values.shape), _less_the_gaps(complete, present)
     done = np.zeros(len(values), bool)
-    for rows, form in _forms(complete, present == 0):
-        filled = values[rows]
-        total_squares = dots(filled, filled)
-        form.fill(filled)
-        left[rows] = filled = complete.residuals(filled) * present[rows]
-        done[rows] = form.solved & (dots(filled, filled) > _NEARLY_EXACT * total_squares)[:, 0]
-    if (rows := np.flatnonzero(~done)).size:
-        projection = own(present[rows])
-        left[rows], dof[rows] = projection.residuals(values[rows]), projection.dof
+    for rows, form in _forms(complete, present):
+        some = values[rows]
+        left[rows] = found = complete.residuals(form.filled(some)) * present[rows]
+        done[rows] = form.solved & (dots(found, found) > _NEARLY_EXACT * dots(some, some))[:, 0]
+    if (others := np.flatnonzero(~done)).size:
+        projection = own(present[others])
+        left[others], dof[others] = projection.residuals(values[others]), projection.dof
     return left, dof
 
 
@@ -215,26 +249,13 @@ def fit(
     tests_mean: bool,
 ) -> Fits:
     """The fits of `own(present)`, the solver for the samples that are there."""
-    fits, missing = Fits.missing(len(values), complete.estimable.shape[1]), present == 0
+    fits = Fits.missing(len(values), complete.estimable.shape[1])
     dof, done = _less_the_gaps(complete.full, present), np.zeros(len(values), bool)
-    for rows, form in _forms(complete.full, missing):
-        filled = values[rows]
-        total_squares = dots(filled, filled)
-        form.fill(filled)
-        part, left = complete.fit(filled, tests_mean)
-        squares = part.residual_sd**2 * complete.full.dof
-        if complete.is_joint:  # an F test explains the difference of two sets of residuals
-            of_null, _ = residuals(
-                values[rows], present[rows], complete.nuisance, lambda x: own(x).nuisance
-            )
-            of_null -= left
-            part = part._replace(effect=np.sqrt(dots(of_null, of_null) / complete.rank))
-        else:
-            variances = form.variances(complete, part.unscaled_se**2)
-            part = part._replace(unscaled_se=np.sqrt(variances))
+    for rows, form in _forms(complete.full, present):
+        effect, unscaled_se, squares, precise = form.fit(values[rows], complete, own)
         residual_sd = np.sqrt(squares / np.maximum(dof[rows], 1))
-        fits.put(rows, part._replace(residual_sd=residual_sd, dof=dof[rows]))
-        done[rows] = form.solved & (squares > _NEARLY_EXACT * total_squares)[:, 0]
-    if (rows := np.flatnonzero(~done)).size:
-        fits.put(rows, own(present[rows]).fit(values[rows], tests_mean)[0])
+        fits.put(rows, Fits(effect, unscaled_se, residual_sd, dof[rows]))
+        done[rows] = form.solved & precise[:, 0]
+    if (others := np.flatnonzero(~done)).size:
+        fits.put(others, own(present[others]).fit(values[others], tests_mean)[0])
     return fits

@@ -99,7 +99,7 @@ def _fit(values: Floats, present: Floats, in_second: Floats) -> Fits:
 
 def _by_group(values: Floats, groups: Floats) -> Floats:
     """The sums of each group, with shape (2, tests)."""
-    return np.ascontiguousarray(product(values, groups.T).T)
+    return np.array([values @ members for members in groups])
 
 
 def _welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:

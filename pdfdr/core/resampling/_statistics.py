@@ -129,7 +129,8 @@ class NullResiduals:
         def of_piece(rows: slice) -> Any:
             missing = self._missing[rows]
             few = np.count_nonzero(missing, axis=1) <= 2 * np.sqrt(self._model.size)
-            losses, counts[rows] = _gaps.FewGaps(self._complete, missing & few[:, None]).losses()
+            present = 1.0 - (missing & few[:, None])
+            losses, counts[rows] = _gaps.FewGaps(self._complete, present).losses()
             return losses
 
         self._losses = vstack(parallel(of_piece, pieces(self._y)), "csr")
