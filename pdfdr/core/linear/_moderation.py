@@ -113,7 +113,11 @@ def _baseline_of(tests: Survey, trend: bool) -> Baseline:
     n_knots = 1 + sum(tests.sd.size >= least for least in (3, 6, 30))
     if not trend:
         return Baseline(median_sd, np.zeros(1))
-    return Baseline(median_sd, np.unique(np.quantile(tests.mean, np.linspace(0, 1, n_knots))))
+    quantiles = np.quantile(tests.mean, [0.25, 0.75, *np.linspace(0, 1, n_knots)])
+    (low, high), knots = quantiles[:2], quantiles[2:]
+    if high > low:  # a fill value such as 1e36 would make the spline singular
+        knots = knots.clip(low - 1e8 * (high - low), high + 1e8 * (high - low))
+    return Baseline(median_sd, np.unique(knots))
 
 
 def _spline_basis(knots: Floats, x: Floats) -> Floats:
