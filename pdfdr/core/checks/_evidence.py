@@ -34,9 +34,11 @@ class Evidence:
         design: Design,
         is_map: bool,
         draws: str,
+        name_of_test: Callable[[int], str] = str,
     ) -> None:
         self.excerpt, self.regression, self.noise, self.design = excerpt, regression, noise, design
         self.model, self.n_tests, self.is_map = regression.model, excerpt.n_tests, is_map
+        self.name_of_test = name_of_test
         self.sheet = sheet
         """A row for each sample of the data. That of `regression` may have subjects instead."""
         self.draws = draws
@@ -115,14 +117,15 @@ def evidence_of(
     sheet: Sheet,
     design: Design,
     draws: str = "",
+    name_of_test: Callable[[int], str] = str,
 ) -> Any:
     """The `Evidence` of a fit whose results are `tables`. It is lazy if they are."""
-    excerpts = passes.over_samples("excerpt", _excerpt.excerpt, tables, regression.model)
+    excerpts = passes.over_samples("excerpt", _excerpt.excerpt, tables, regression, passes.places())
     excerpt = passes.merged(excerpts, _excerpt.merged)
     without_columns: dict[str, Any] = dict.fromkeys(COLUMN_KEYWORDS)  # the sheet has them
     design, is_map = design._replace(**without_columns), sum(n > 1 for n in passes.shape) > 1
     return passes.each(
-        "evidence", Evidence, excerpt, regression, noise, sheet, design, is_map, draws
+        "evidence", Evidence, excerpt, regression, noise, sheet, design, is_map, draws, name_of_test
     )
 
 

@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base._sort import scrambled
-from pdfdr.core.base._threads import parallel
+from pdfdr.core.base._threads import PIECE, parallel, slices
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.checks import _absent
+from pdfdr.core.checks._absent import Absences
+from pdfdr.core.design._building import Regression
 from pdfdr.core.linear._centring import pieces
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import dots, membership
@@ -31,12 +34,17 @@ class Excerpt(NamedTuple):
     """How many tests it was chosen from."""
     incomplete: Ints
     """For each subject: in how many of all the tests it has some samples, but too few."""
+    absences: Absences
 
 
-def excerpt(samples: Floats, table: Floats, model: Model) -> Excerpt:
+def excerpt(
+    samples: Floats, table: Floats, regression: Regression, place: Callable[[Ints], Ints]
+) -> Excerpt:
     """The first rows of `table` have a result of each contrast, or NaN if a test has none."""
+    model = regression.model
     tested = np.flatnonzero(np.isfinite(table[: model.n_contrasts]).any(axis=0))
-    return Excerpt(_chosen(samples, tested), tested.size, _incomplete(samples, model))
+    absences = _absences(samples, table, regression, place)
+    return Excerpt(_chosen(samples, tested), tested.size, _incomplete(samples, model), absences)
 
 
 def merged(parts: Sequence[Excerpt]) -> Excerpt:
@@ -45,6 +53,7 @@ def merged(parts: Sequence[Excerpt]) -> Excerpt:
         samples=_chosen(samples, np.arange(len(samples))),
         n_tests=sum(part.n_tests for part in parts),
         incomplete=np.sum([part.incomplete for part in parts], axis=0),
+        absences=_absent.merged([part.absences for part in parts]),
     )
 
 
@@ -86,6 +95,24 @@ def _light_tails(samples: Floats) -> Floats:
             sums = np.fmax(values, 0, out=values).sum(axis=1)
         variances = dots(values, values)[:, 0] / sizes - (sums / sizes) ** 2
         return np.sqrt(variances) / values.max(axis=1)
+
+
+def _absences(
+    samples: Floats, table: Floats, regression: Regression, place: Callable[[Ints], Ints]
+) -> Absences:
+    if isinstance(samples, SparseSamples):
+        stored = samples.matrix.data
+        with np.errstate(over="ignore"):
+            if stored @ stored < 1e30:  # no gaps, and nothing huge
+                return Absences()
+
+    def of_some(rows: slice) -> Absences:
+        own = samples[rows], table[:, rows]
+        return _absent.absences(*own, regression, lambda at: place(rows.start + at))
+
+    return _absent.merged(
+        parallel(of_some, slices(len(samples), 8 * PIECE // samples.shape[1] + 1))
+    )
 
 
 def _incomplete(samples: Floats, model: Model) -> Ints:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from pdfdr.core.base._types import Array
 from pdfdr.core.linear._centring import as_matrix
 
@@ -23,6 +25,10 @@ class SamplePasses:
     def over_samples(self, name: str, work: Callable[..., Any], *results: Any) -> Any:
         """`work(samples, *results)` for each chunk, whose samples have shape (tests, samples)."""
         return work(self._samples, *results)
+
+    def places(self) -> Any:
+        """For each chunk, a function from its rows to their flat places among all the tests."""
+        return np.asarray
 
     @classmethod
     def each(cls, name: str, work: Callable[..., Any], *results: Any) -> Any:

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 from dask.utils import parse_bytes
 
+from pdfdr.core.base._types import Ints
 from pdfdr.core.linear._centring import as_matrix
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.dask.algorithms._passes import warning_once
@@ -55,6 +56,14 @@ class ChunkedPasses(SamplePasses):
         }
         return _tasks.layer(name, tasks, [self._blocks, *given])
 
+    def places(self) -> Tasks:
+        name, windows = _tasks.fresh_name("places"), da.core.slices_from_chunks(self._array.chunks)
+        tasks = {
+            (name, i): (partial(_tasks.identity, partial(_places, self.shape, window[:-1])),)
+            for i, window in enumerate(windows)
+        }
+        return _tasks.layer(name, tasks, [])
+
     @classmethod
     def each(cls, name: str, work: Callable[..., Any], *results: Any) -> Tasks:
         return _tasks.each(name, partial(warning_once, work), *results)
@@ -97,6 +106,13 @@ def _on_matrix(work: Callable[..., Any], blocks: list[Any], *results: Any) -> An
 
 def _on_window(work: Callable[..., Any], windows: list[Any], i: int, block: Any) -> Any:
     return work(block, windows[i])
+
+
+def _places(shape: tuple[int, ...], window: tuple[slice, ...], rows: Ints) -> Any:
+    if not shape:
+        return rows
+    inside = np.unravel_index(rows, [span.stop - span.start for span in window])
+    return np.ravel_multi_index([i + s.start for i, s in zip(inside, window, strict=True)], shape)
 
 
 def _first(block: Any, _step: None) -> Any:
