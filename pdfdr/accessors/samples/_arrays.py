@@ -12,6 +12,7 @@ from pdfdr.accessors.containers._auxiliary import on_dims
 from pdfdr.accessors.containers._labels import Labels, levels_of, unknown
 from pdfdr.accessors.containers._variables import dims_of, index_of, indexes_of, readable
 from pdfdr.accessors.grids._nifti import is_image_path, stacks_images
+from pdfdr.accessors.record._writing import completed
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
@@ -33,6 +34,10 @@ class ArraySamples(NamedTuple):
     stored: xr.DataArray
     """The listed samples as they came, with their coordinates and their order of dims."""
 
+    @property
+    def _outcome(self) -> Hashable:
+        return self.stored.attrs.get("long_name", self.stored.name)
+
     def labelled(self, values: Any) -> xr.DataArray:
         return xr.DataArray(values.copy(), self.coords, self.dims)
 
@@ -49,18 +54,22 @@ class ArraySamples(NamedTuple):
                 f"The result {clash.pop()!r} is the name of a coordinate. Rename that first."
             )
         facts, dims = dict(results.facts), (*added, *self.dims[:-1])
-        if self.units and "units" not in facts and "effect" in results.columns:
+        is_a_correlation = "model_effect" in facts and "model_per" not in facts
+        has_units = "effect" in results.columns and not is_a_correlation
+        if self.units and has_units and "units" not in facts:
             per = facts.get("model_per")
             facts["units"] = f"{self.units} per {per}" if per else self.units
         variables = {
             name: (dims, _spread(values, results), _attrs_of(name, facts))
             for name, values in results.columns.items()
         }
-        return xr.Dataset(variables, self.coords, facts).assign_coords(added)
+        fits = xr.Dataset(variables, self.coords, facts).assign_coords(added)
+        return completed(fits, [self._outcome])
 
     def statistic(self, results: Results) -> xr.DataArray:
         ((name, values),) = results.columns.items()
-        return xr.DataArray(values[0, 0, ...], self.coords, self.dims[:-1], name, results.facts)
+        found = xr.DataArray(values[0, 0, ...], self.coords, self.dims[:-1], name, results.facts)
+        return completed(found, [self._outcome])
 
 
 def _distinct(level: pd.Index, codes: Any) -> Any:
