@@ -45,6 +45,8 @@ class Noise:
     """Whether a draw is a key for each residual, and not an arrangement of the design."""
     described: tuple[str, ...] = ()
     """The columns that `tables` appends under describe=True."""
+    test = ""
+    """What `report` calls the test, if it is not a t or an F in a linear model."""
     sentence = ""
     """What `report` adds to the name of the test."""
     sentence_in_permute = ""

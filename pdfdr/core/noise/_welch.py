@@ -19,6 +19,7 @@ class Welch(Noise):
     """The default for two groups alone. With a feature that it excludes, the default is pooled."""
 
     name, keyword = "welch", ""
+    test = "Welch's t-test (Welch 1947)"
     excludes: ClassVar[Mapping[str, str]] = dict.fromkeys(
         (
             "a test without groups",
