@@ -73,7 +73,7 @@ def test_a_store_in_chunks_of_times_never_becomes_one_chunk():
         t, null = store.fdr.permute(n=20, rng=0, **design)
     assert memory.largest < values.nbytes / 4
     xr.testing.assert_allclose(found, field.fdr.regress(**design))
-    xr.testing.assert_allclose(null.load(), field.fdr.permute(n=20, rng=0, **design)[1].load())
+    np.testing.assert_allclose(null.load(), field.fdr.permute(n=20, rng=0, **design)[1].load())
     np.testing.assert_allclose(t, found["t"])
 
 
