@@ -24,6 +24,12 @@ from pdfdr.core.noise._noise import Noise
 
 _TIMES_AT_ONCE = 16
 _STRATA = "within="
+_AR1 = "The errors were modelled as a first-order autoregressive process"
+_AVERAGED = (
+    "The effect was estimated by generalised least squares. Each effect and p-value was averaged "
+    "over the autocorrelation, with a prior that was estimated from all the tests."
+)
+_NEAR_A_RANDOM_WALK = 0.98, 0.993, 0.999
 
 
 class Autocorrelated(Noise):
@@ -44,12 +50,10 @@ class Autocorrelated(Noise):
     }
     shares_prior = allows_autocorrelation = resamples_residuals = True
     follows_from_correlations = False
-    sentence = (
-        "The errors were modelled as a first-order autoregressive process. Each p-value was "
-        "averaged over the autocorrelation, with a prior that was estimated from all the tests."
-    )
+    described = "autocorrelation", "n_effective"
+    sentence = f"{_AR1}, to which white noise could be added to allow longer memory. {_AVERAGED}"
     sentence_in_permute = (
-        "The errors were modelled as a first-order autoregressive process, and whitened."
+        f"{_AR1}, and the effect was estimated after whitening (Prais and Winsten 1954)."
     )
 
     def regressions(
@@ -73,9 +77,15 @@ class Autocorrelated(Noise):
         _building.refuse_too_few(regression, least_dof=2)  # the autocorrelation takes one
 
     def tables(self, regression: Regression, passes: SamplePasses, design: Design) -> Any:
-        assert regression.model.times is not None
-        candidates = Autocorrelations.of(regression.model.times)
-        return _averaging.tables(regression.model, candidates, passes, design.min_effect)
+        model, description = regression.model, None
+        assert model.times is not None
+        if design.describe:
+            description = _averaging.Description(len(self.described), Autocorrelations.describe)
+        candidates = self.candidates(model.times)
+        return _averaging.tables(model, candidates, passes, design.min_effect, description)
+
+    def candidates(self, times: Ints) -> "Autocorrelations":
+        return Autocorrelations.first_order(times).with_longer_memory()
 
     def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
         present = solver.nuisance.present
@@ -85,6 +95,16 @@ class Autocorrelated(Noise):
         self, y: Floats, present: Floats | None, model: Model, arrangements: Floats, flips: bool
     ) -> Floats:
         return _prais_winsten.draws(y, present, model, arrangements)
+
+
+class FirstOrder(Autocorrelated):
+    """AR(1) alone, which is the convention in climate science."""
+
+    name, keyword = "ar1", 'serial="ar1"'
+    sentence = f"{_AR1}, and were assumed to have no longer memory. {_AVERAGED}"
+
+    def candidates(self, times: Ints) -> "Autocorrelations":
+        return Autocorrelations.first_order(times)
 
 
 def _strata_as_terms(sheet: Sheet) -> list[_matrix.Term]:
@@ -113,11 +133,15 @@ class Autocorrelations(NamedTuple):
     share: Floats
 
     @classmethod
-    def of(cls, times: Ints) -> "Autocorrelations":
-        # From -0.96 to 0.96, closer together at the ends; and then on to a random walk.
-        pure = np.append(np.tanh(0.24 * np.arange(-8, 9)), [0.98, 0.993, 0.999])
+    def first_order(cls, times: Ints, spacing: float = 0.24) -> "Autocorrelations":
+        """phi runs from -0.96 to 0.96, with this spacing of its arctanh; and then on towards 1."""
+        count = round(1.92 / spacing)
+        phi = np.append(np.tanh(spacing * np.arange(-count, count + 1)), _NEAR_A_RANDOM_WALK)
+        return cls(np.diff(times), phi, np.ones(phi.size))
+
+    def with_longer_memory(self) -> "Autocorrelations":
         phi, share = np.meshgrid([0.5, 0.7, 0.8, 0.9, 0.96], [0.15, 0.3, 0.5, 0.7])
-        return cls(np.diff(times), np.append(pure, phi), np.append(np.ones(pure.size), share))
+        return self._replace(phi=np.append(self.phi, phi), share=np.append(self.share, share))
 
     @property
     def size(self) -> int:
@@ -139,6 +163,22 @@ class Autocorrelations(NamedTuple):
 
     def take(self, candidate: int) -> "Autocorrelations":
         return self._replace(phi=self.phi[[candidate]], share=self.share[[candidate]])
+
+    def describe(self, weights: Floats, present: Floats) -> Floats:
+        """Each test's lag-1 autocorrelation, and its effective sample size: (2, m).
+
+        n / (1' V 1 / n) independent samples would give a mean as precise as that of the n present
+        ones (Bayley and Hammersley 1946). For a long AR(1) series that is n (1 - phi) / (1 + phi).
+        The posterior averages its logarithm. As is usual, it is at most n.
+        """
+        earlier, between_pairs = np.zeros((2, self.size, len(present)))
+        for t, step in enumerate(self.steps.tolist()):
+            earlier = (earlier + present[:, t]) * self.phi[:, None] ** step
+            between_pairs += earlier * present[:, t + 1]
+        n = present.sum(axis=1)
+        inflation = 1 + 2 * self.share[:, None] * between_pairs / n
+        n_effective = n / np.exp(np.sum(weights * np.log(inflation), axis=0))
+        return np.array([(self.share * self.phi) @ weights, np.minimum(n_effective, n)])
 
     def inner_products(self, design: Floats, y: Floats, present: Floats) -> InnerProducts:
         """They are the plain inner products of the whitened series."""

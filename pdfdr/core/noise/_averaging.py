@@ -15,7 +15,7 @@ The idea is empirical partially Bayes testing (Ignatiadis and Sen, arXiv:2303.02
 Ignatiadis, arXiv:2510.00432). This form of it rests on simulations, and not on a theorem.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +44,14 @@ class Ranks(NamedTuple):
     """How many tests they stand for."""
 
 
+class Description(NamedTuple):
+    """More columns, which say what each test's covariance was found to be."""
+
+    size: int
+    of: Callable[[Any, Floats, Floats], Floats]
+    """From the candidates, the posterior weights (K, m) and `present`, to an array (size, m)."""
+
+
 class Mixture(NamedTuple):
     covariances: Covariances
     weights: Floats
@@ -54,7 +62,11 @@ class Mixture(NamedTuple):
 
 
 def tables(
-    model: Model, covariances: Covariances, passes: SamplePasses, min_effect: float | None
+    model: Model,
+    covariances: Covariances,
+    passes: SamplePasses,
+    min_effect: float | None,
+    description: Description | None = None,
 ) -> Any:
     """The results of `regress` for each chunk. The passes before the last one learn the priors."""
     means = passes.over_samples("means", model.means) if model.trend else None
@@ -66,7 +78,8 @@ def tables(
         fits = passes.over_samples("fit", _residual_fits, model, mixture)
         prior, _ = _moderation.learn(passes, fits, means, model.trend)
         mixture = passes.each("mixture", _learn, tests, ranks, model, covariances, prior)
-    return passes.over_samples("table", _table, model, mixture, prior, means, min_effect)
+    options = min_effect, description
+    return passes.over_samples("table", _table, model, mixture, prior, means, *options)
 
 
 def _table(
@@ -76,9 +89,11 @@ def _table(
     prior: Prior | None,
     means: Floats | None,
     min_effect: float | None,
+    description: Description | None,
 ) -> Floats:
-    fits, p = _fit(samples, model, mixture, prior, min_effect)
-    return _testing.table(fits, model, None, means, min_effect, p)
+    fits, p, described = _fit(samples, model, mixture, prior, min_effect, description)
+    table = _testing.table(fits, model, None, means, min_effect, p)
+    return np.vstack([table, described]) if description else table
 
 
 def _joined(parts: Sequence[Floats]) -> Floats:
@@ -133,23 +148,35 @@ def _merged(parts: Sequence[PriorTests]) -> PriorTests:
 def _learn(
     tests: PriorTests, ranks: Ranks, model: Model, covariances: Covariances, prior: Prior | None
 ) -> Mixture:
-    """Fit the weights by EM. A share stays with equal weights, to keep odd tests safe."""
+    """Fit the weights. A share stays with equal weights, to keep odd tests safe."""
     covariances = covariances.refined(ranks.values)
-    likelihoods = np.ones((covariances.size, len(tests.samples)))
+    likelihoods = likelihoods_of(tests.samples, model, covariances, prior)
+    weights = best_weights(likelihoods, np.unique(ranks.values, return_counts=True)[1])
+    share = max(_LEAST_EQUAL_SHARE, 10 / (10 + ranks.n_tests))
+    return Mixture(covariances, (1 - share) * weights + share / covariances.size)
+
+
+def likelihoods_of(
+    samples: Floats, model: Model, covariances: Covariances, prior: Prior | None = None
+) -> Floats:
+    """With shape (K, m), and relative to each test's largest."""
+    likelihoods = np.ones((covariances.size, len(samples)))
 
     def fill_piece(rows: slice) -> None:
-        samples = tests.samples[rows]
-        for part in _gls.ordinary_fits(samples, model):
-            logs = _candidates(part, covariances, prior, model.means(samples)).log_likelihood
+        for part in _gls.ordinary_fits(samples[rows], model):
+            logs = _candidates(part, covariances, prior, model.means(samples[rows])).log_likelihood
             likelihoods[:, rows][:, part.rows] = np.exp(logs - logs.max(axis=0))
 
-    parallel(fill_piece, _gls.pieces(tests.samples, model))
-    repeats = np.unique(ranks.values, return_counts=True)[1]
-    equal = weights = np.full(covariances.size, 1 / covariances.size)
+    parallel(fill_piece, _gls.pieces(samples, model))
+    return likelihoods
+
+
+def best_weights(likelihoods: Floats, repeats: Ints) -> Floats:
+    """The mixture of greatest likelihood, by EM. Each test counts `repeats` times."""
+    weights = np.full(len(likelihoods), 1 / len(likelihoods))
     for _ in range(_EM_STEPS if repeats.size else 0):
         weights = weights * (likelihoods @ (repeats / (weights @ likelihoods))) / repeats.sum()
-    share = max(_LEAST_EQUAL_SHARE, 10 / (10 + ranks.n_tests))
-    return Mixture(covariances, (1 - share) * weights + share * equal)
+    return weights
 
 
 class _Candidates(NamedTuple):
@@ -194,13 +221,19 @@ def _residual_fits(samples: Floats, model: Model, mixture: Mixture) -> Fits:
 
 
 def _fit(
-    samples: Floats, model: Model, mixture: Mixture, prior: Prior | None, min_effect: float | None
-) -> tuple[Fits, Floats | None]:
-    """Fits whose t and dof give the averaged p-value; and the p-values of `min_effect`.
+    samples: Floats,
+    model: Model,
+    mixture: Mixture,
+    prior: Prior | None,
+    min_effect: float | None,
+    description: Description | None,
+) -> tuple[Fits, Floats | None, Floats]:
+    """Fits whose t and dof give the averaged p-value; the p of `min_effect`; and the description.
 
     As for Welch's t, the whole standard error is in `residual_sd`.
     """
     fits, p = Fits.missing(len(samples)), np.full((len(samples), 1), np.nan)
+    described = np.full((description.size if description else 0, len(samples)), np.nan)
 
     def fit_piece(rows: slice) -> None:
         means = model.means(samples[rows])
@@ -216,6 +249,9 @@ def _fit(
             effect, se = _averaged(each, weights, tails)
             effect[exact], se[exact] = part.fits.effect[exact, 0], 0
             fits.put(at, Fits(effect[:, None], np.ones(1), se[:, None], each.dof[:, None]))
+            if description:
+                found = description.of(mixture.covariances, weights, part.projection.present)
+                described[:, at] = np.where(exact, np.nan, found)
             if min_effect is not None:
                 size = np.abs(each.effect)
                 sides = (
@@ -227,7 +263,7 @@ def _fit(
                 )
 
     parallel(fit_piece, _gls.pieces(samples, model))
-    return fits, None if min_effect is None else np.minimum(p, 1)
+    return fits, None if min_effect is None else np.minimum(p, 1), described
 
 
 def _averaged(each: _Candidates, weights: Floats, tails: TailTable) -> tuple[Floats, Floats]:
