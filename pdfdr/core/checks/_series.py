@@ -2,39 +2,79 @@
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.checks import _seasons, _serial
 from pdfdr.core.checks._evidence import Evidence, tested_directions
-from pdfdr.core.design._times import time_order
+from pdfdr.core.checks._timeline import Timeline, independent_tests, timelines
+from pdfdr.core.design import _times
+from pdfdr.core.linear._projection import membership
+
+_HARMFUL_INFLATION = 1.25
+"""Of the variance of an effect."""
+
+
+def in_time(evidence: Evidence) -> str:
+    """A cycle comes first, because it looks like each of the other faults."""
+    checks = _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS
+    lines = timelines(evidence)
+    messages = (check(evidence, timeline) for check in checks for timeline in lines)
+    return next(filter(None, messages), "")
 
 
 def autocorrelation(evidence: Evidence) -> str:
-    """Compare the mean lag-1 autocorrelation with its values in random orders of the samples."""
-    model, order = evidence.model, time_order(evidence.regression.sheet)
-    one_series = model.subjects is None and (model.strata is None or not model.strata.any())
-    ordered = evidence.is_timed or model.kind == "slope"
-    if not (evidence.assumes_plain_noise and one_series and ordered) or evidence.draws == "blocks":
-        return ""
-    direction = tested_directions(model)[0, order]
-    if direction[1:] @ direction[:-1] <= 0.3:  # it matters only if the tested column is slow too
-        return ""
-    residuals = evidence.residuals[:, order]
-    n, rng, squares = residuals.shape[1], np.random.default_rng(0), np.sum(residuals**2)
+    """That check alone, for tests whose remedy is another."""
+    return next(filter(None, (_autocorrelation(evidence, x) for x in timelines(evidence))), "")
 
-    def lag_one(values: Floats) -> float:
-        return float(np.einsum("ij,ij", values[:, 1:], values[:, :-1]) / squares)
 
-    if (r := lag_one(residuals)) < 0.08:
+def _autocorrelation(evidence: Evidence, timeline: Timeline) -> str:
+    in_blocks = evidence.draws == "blocks"
+    if not evidence.assumes_plain_noise or (in_blocks and not timeline.is_guess):
         return ""
-    by_chance = [lag_one(residuals[:, rng.permutation(n)]) for _ in range(60)]
-    if r - np.mean(by_chance) < 3 * np.std(by_chance):
+    if not timeline.is_slow(tested_directions(evidence.model)[0]):
         return ""
-    remedy = "serial=True in place of moderate=" if model.moderate else "serial=True"
-    return (
+    if not (r := timeline.clear_autocorrelation(evidence.residuals)):
+        return ""
+    found = (
         f"The residuals are autocorrelated: successive samples are correlated by {r:.2f} on "
-        "average. The p-values are therefore too small. If the samples are in time order, pass "
-        f"{remedy}. If they come in "
-        "batches, pass the batches in confounds=."
+        "average. The p-values are therefore too small."
+    )
+    serial = "serial=True in place of moderate=" if evidence.model.moderate else "serial=True"
+    if not _times.repeats_times(evidence.regression.sheet):
+        return (
+            f"{found} If the samples are in time order, pass {serial}. If they come in batches, "
+            "pass the batches in confounds=."
+        )
+    remedy = (
+        "Some times repeat. If the samples come from independent runs or members, pass the names "
+        "of those as within=. Otherwise, average the samples of each time."
+    )
+    return f"{found} {remedy}" if in_blocks else f"{found} {remedy} Then pass {serial}."
+
+
+def _shared_by_runs(evidence: Evidence, timeline: Timeline) -> str:
+    """Runs that move together, as members with one forcing do, are not independent.
+
+    The effect is the sum of d e over the samples, with the tested direction d and the noise e. Its
+    variance is 1 for independent samples. Those of one time add their products d e d' e' to it.
+    """
+    time = _times.time_of(evidence.regression.sheet)
+    if time is None or not timeline.has_runs or timeline.is_guess:
+        return ""
+    direction, residuals = tested_directions(evidence.model)[0], evidence.residuals
+    at_time, terms = membership(time.codes), direction * residuals
+    added = (np.sum((terms @ at_time) ** 2) - np.sum(terms**2)) / len(terms)
+    if 1 + added < _HARMFUL_INFLATION:
+        return ""
+    phi = min(np.mean(timeline.autocorrelations(residuals) ** 2), 0.9) ** 0.5
+    over_pairs = np.sum((direction**2 @ at_time) ** 2) - np.sum(direction**4)
+    by_chance = 2 * over_pairs * (1 + phi**2) / (1 - phi**2)
+    count = independent_tests(timeline.innovations(residuals), evidence.model.dof)
+    if added < 4 * np.sqrt(by_chance / count):
+        return ""
+    return (
+        "The runs are not independent: their residuals at the same time are alike, as when they "
+        f"share a forcing. The effects vary {1 + added:.1f} times as much as the model assumes, so "
+        "the p-values are too small. Average the members for each time, and test that average."
     )
 
 
-CHECKS = (autocorrelation,)
+CHECKS = (in_time,)
