@@ -1,16 +1,87 @@
-"""Which labels of the samples are their times."""
+"""Which labels of the samples are their times, and the parts of a date, such as its month."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 _COUNTING = "time", "year", "years", "date"
 _CYCLING = "month", "day"
 """These start again, so unsorted ones do not tell the order."""
+_FINER = {
+    "quarter": 4,
+    "month": 12,
+    "week": None,
+    "dayofyear": None,
+    "day": None,
+    "hour": 24,
+    "minute": 60,
+}
+"""Labels that divide a longer time, from long to short, each with its count if that is fixed."""
+_REPEATING = {*_FINER, "season", "weekofyear", "weekday", "dayofweek", "day_of_week", "day_of_year"}
+"""The parts of a date that are labels, and not amounts."""
 
 
-def time_labels(candidates: Sequence[pd.Index], required: bool) -> pd.Index | None:
+def times_among(labels: pd.Index, others: Sequence[pd.Index], required: bool) -> pd.Index | None:
+    """The samples' own labels if they are times; or else one of their levels or coordinates."""
+    times = _first_times([labels], required) if labels.nlevels == 1 else None
+    times = _first_times(others, False) if times is None else times
+    if times is None or times.dtype.kind not in "fiu" or times.is_unique or times.hasnans:
+        return times
+    dates = _first_times([each for each in others if each.dtype.kind not in "fiu"], False)
+    if dates is not None and dates.nunique() > times.nunique():
+        return dates
+    return _divided(times, others)
+
+
+def _divided(times: pd.Index, others: Sequence[pd.Index]) -> pd.Index:
+    """Join a year that repeats with the month beside it, and so on."""
+    numbers = {str(x.name).lower(): x for x in others if x.dtype.kind in "fiu" and not x.hasnans}
+    for name, count in _FINER.items():
+        if name not in numbers:
+            continue
+        finer = times.to_numpy(float) * (count or 400) + numbers[name].to_numpy(float)
+        distinct, ranks = np.unique(finer, return_inverse=True)
+        if distinct.size > times.nunique():
+            times = pd.Index(finer if count else ranks)
+    return times
+
+
+def part_of_date(name: object) -> str | None:
+    """The "month" of "time.month"."""
+    stem, _, part = name.rpartition(".") if isinstance(name, str) else ("", "", "")
+    return part if stem and part in (*_REPEATING, "year") else None
+
+
+def taken_from(labels: Any, part: str) -> pd.Index | None:
+    """One part of each date, or None if the labels are no dates."""
+    dates: Any = None if labels is None else _as_times(pd.Index(labels))
+    if dates is None or not hasattr(dates[0], "year"):
+        return None
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    if not hasattr(dates[0], "calendar"):  # cftime's dates stay as they are
+        dates = pd.DatetimeIndex(dates).tz_localize(None)
+    parts = xr.DataArray(dates.to_numpy()).dt
+    found = parts.isocalendar().week if part in ("week", "weekofyear") else getattr(parts, part)
+    return pd.Index(found.to_numpy(), name=part)
+
+
+def repeats_with_dates(name: Hashable, values: Any, times_of: Callable[[bool], Any]) -> bool:
+    """Whether a column is the month of the samples, or the like: by its name, or by its values."""
+    if part_of_date(name) in _REPEATING:
+        return True
+    times: Any = times_of(False) if name in _REPEATING else None
+    if (part := taken_from(times, str(name))) is None:
+        return False
+    starts_again = not part[times.argsort()].is_monotonic_increasing
+    return starts_again and np.array_equal(part, values)
+
+
+def _first_times(candidates: Sequence[pd.Index], required: bool) -> pd.Index | None:
     """The first of these labels that are dates, or that are numbers with the name of a time."""
     for labels in candidates:
         if not len(labels) or (times := _as_times(labels)) is None:
@@ -20,10 +91,13 @@ def time_labels(candidates: Sequence[pd.Index], required: bool) -> pd.Index | No
             return times
         if required:
             raise ValueError(
-                f"serial=True needs the samples in time order, but their labels {labels.name!r} "
+                f"serial= needs the samples in time order, but their labels {labels.name!r} "
                 "are not sorted. Label the samples with dates, or sort them first."
             )
     return None
+
+
+time_labels = _first_times
 
 
 def _as_times(labels: pd.Index) -> pd.Index | None:
