@@ -169,9 +169,11 @@ class MapPictures(Pictures):
         from pdfdr.plot import _maps
 
         made = self._decided("plot.stipple", column, method, alpha, rule, options)
-        sizes = made.call.container.grid(made.key)[0].sizes
-        if col is None and len(sizes) >= 3 and "contrast" in sizes:
+        array = made.call.container.grid(made.key)[0]
+        if col is None and array.ndim >= 3 and "contrast" in array.dims:
             col = "contrast"
+        elif isinstance(col, str) and col in array.coords and array[col].ndim == 1:
+            (col,) = array[col].dims
         grid = _Drawn.of(made, "plot.stipple", 2 if col is None else 3, col, x, y)
         shown = grid.evidence()
         found = shown.copy(data=grid.shaped(made.rejected))
