@@ -7,7 +7,7 @@ whether it concerns that fit.
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
-from pdfdr.core.base._warnings import warn_of_parts
+from pdfdr.core.base._warnings import warn, warn_of_parts
 from pdfdr.core.checks import (
     _factors,
     _libraries,
@@ -21,11 +21,12 @@ from pdfdr.core.checks import (
     _values,
 )
 from pdfdr.core.checks._evidence import Evidence
+from pdfdr.core.checks._self_check import self_check
 from pdfdr.core.linear._passes import SamplePasses
 
 Check: TypeAlias = Callable[[Evidence], str]
 
-_CHECKS = (
+_FAULTS = (
     *_values.CHECKS,
     *_libraries.CHECKS,
     *_odd_samples.CHECKS,
@@ -33,11 +34,15 @@ _CHECKS = (
     *_factors.CHECKS,
     *_omitted.CHECKS,
     *_series.CHECKS,
+)
+"""What is wrong with the data or the design, whatever the test."""
+_ASSUMPTIONS = (
+    _values.unlogged_intensities,
     *_randomisation.CHECKS,
     *_two_groups.CHECKS,
     *_shapes.CHECKS,
 )
-"""Only the first that fails is reported, because one fault often sets off several."""
+"""What the test assumes. The self-check comes before these, because it changes their advice."""
 
 
 def checked(
@@ -51,11 +56,20 @@ def checked(
 
 
 def _warn(*fits: Evidence) -> None:
-    found = []
-    for evidence in fits:
-        messages = _factors.incomplete_subjects(evidence), first_finding(evidence, _CHECKS)
-        found += [(evidence.sheet.part, message) for message in messages if message]
-    warn_of_parts(found)
+    """Only the first finding of each fit is reported, because one fault often sets off several."""
+    findings = [first_finding(evidence, _FAULTS) for evidence in fits]
+    sound = [i for i, finding in enumerate(findings) if not finding]
+    if too_many_errors := self_check([fits[i] for i in sound]):
+        warn(too_many_errors)
+    else:
+        for i in sound:
+            findings[i] = first_finding(fits[i], _ASSUMPTIONS)
+    warn_of_parts(
+        (evidence.sheet.part, message)
+        for evidence, finding in zip(fits, findings, strict=True)
+        for message in (_factors.incomplete_subjects(evidence), finding)
+        if message
+    )
 
 
 def first_finding(evidence: Evidence, checks: Iterable[Check]) -> str:

@@ -62,6 +62,11 @@ class Evidence:
         return samples[usable], residuals[usable], present
 
     @property
+    def samples(self) -> Floats:
+        """All the columns of the data."""
+        return self._fitted[0]
+
+    @property
     def residuals(self) -> Floats:
         """Of the whole model, with a mean square of 1 in each test, and 0 for a missing sample."""
         return self._fitted[1]

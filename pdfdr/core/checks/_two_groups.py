@@ -11,7 +11,7 @@ import numpy as np
 from pdfdr.core.checks._evidence import Evidence, leverage, shared_noise
 
 _LEVEL = 0.05
-_ADVICE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'
+ESTIMATE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'
 
 
 def far_tail_of_welch(evidence: Evidence) -> str:
@@ -30,7 +30,7 @@ def far_tail_of_welch(evidence: Evidence) -> str:
     return (
         f"With {max(sizes)} against {min(sizes)} samples, the smallest p-values of Welch's t-test "
         f"are too small. A correction for {n_tests:,} tests depends on p-values near {level:.1g}, "
-        f"and null tests reach that {excess:.2g} times as often as they should. {_ADVICE}"
+        f"and null tests reach that {excess:.2g} times as often as they should. {ESTIMATE}"
     )
 
 
@@ -94,7 +94,7 @@ def pooled_variance(evidence: Evidence) -> str:
         return ""
     return (
         f"The variance of the smaller group is about {ratio:.1f} times that of the larger. A "
-        f"pooled variance then gives p-values that are too small. {_ADVICE}"
+        f"pooled variance then gives p-values that are too small. {ESTIMATE}"
     )
 
 
