@@ -105,6 +105,12 @@ class Evidence:
     def compares_two_groups(self) -> bool:
         return self.regression.in_second is not None and self.model.kind == "groups"
 
+    @property
+    def compares_pairs_of_groups(self) -> bool:
+        """Whether there are more than two groups, and each contrast compares two of them."""
+        groups, contrasts = self.regression.hypothesis[:2]
+        return self.model.kind == "groups" and groups.size > 2 and all(x.pair for x in contrasts)
+
 
 def _residuals(
     values: Floats, present: Floats | None, projection: Callable[[Floats | None], Projection]

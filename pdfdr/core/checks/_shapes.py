@@ -6,6 +6,7 @@ what the number of samples allows by chance, whatever the number of tests.
 
 import numpy as np
 
+from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.checks._evidence import Evidence, leverage, tested_leverage
 from pdfdr.core.linear._model import Model
@@ -13,14 +14,20 @@ from pdfdr.core.linear._model import Model
 
 def unequal_variances(evidence: Evidence) -> str:
     model = evidence.model
-    has_own_check = evidence.design.randomises or (
-        evidence.compares_two_groups and not evidence.draws
-    )
+    of_two_groups = evidence.compares_two_groups or evidence.compares_pairs_of_groups
+    has_own_check = evidence.design.randomises or (of_two_groups and not evidence.draws)
     if not evidence.assumes_plain_noise or _relies_on_symmetry(evidence) or has_own_check:
         return ""
     if not (ratio := variance_inflation(model, evidence.residuals)):
         return ""
-    where = "in the smaller group" if model.kind == "groups" else "at the ends of against="
+    where = "at the ends of against="
+    if evidence.compares_two_groups:
+        where = "in the smaller group"
+    elif model.kind == "groups":
+        groups = evidence.regression.hypothesis.groups
+        squares = np.bincount(groups.codes, np.mean(evidence.residuals**2, axis=0))
+        noisiest = np.argmax(squares / np.maximum(np.bincount(groups.codes) - 1, 1))
+        where = f"in the group {check.show(groups.labels[noisiest])} than in the others"
     return (
         f"The variance is larger {where}. The effects vary {ratio:.1f} times as much as "
         f"{'shuffling' if evidence.draws else 'a pooled variance'} assumes, so the "

@@ -8,9 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from pdfdr.core.base import _checks as check
 from pdfdr.core.checks._evidence import Evidence, leverage, shared_noise
+from pdfdr.core.linear._projection import membership
 
 _LEVEL = 0.05
+_HARMFUL = 1.12
+"""So much more variance than is assumed doubles the errors where BH reads 2,000 p-values."""
 ESTIMATE = 'Pass equal_var="estimate", which learns the ratio of the variances from all the tests.'
 
 
@@ -98,4 +102,49 @@ def pooled_variance(evidence: Evidence) -> str:
     )
 
 
-CHECKS = far_tail_of_welch, pooled_variance
+def variances_of_contrasts(evidence: Evidence) -> str:
+    """Warn if two groups of a contrast vary more than the others, whose variance is pooled in.
+
+    With each group's variance v, size n and weight w, the effect has the variance sum(w^2 v / n).
+    Pooling puts the mean of all the variances in place of each v.
+    """
+    from scipy.special import ndtri
+
+    groups, contrasts = evidence.regression.hypothesis[:2]
+    pooled = evidence.assumes_plain_noise and not (evidence.draws or evidence.design.randomises)
+    if not (pooled and evidence.compares_pairs_of_groups):
+        return ""
+    residuals, members = evidence.residuals, membership(groups.codes)
+    dof = evidence.present * (1 - leverage(evidence.model)) @ members  # (tests or 1, groups)
+    squares = residuals**2 @ members
+    with np.errstate(all="ignore"):
+        variances = np.where(dof > 0.5, squares / dof, np.nan)
+        variances /= squares.sum(axis=1, keepdims=True) / dof.sum(axis=1, keepdims=True)
+    variances = np.nan_to_num(variances, nan=1.0)  # relative to the pooled one, in each test
+
+    weights = np.vstack([each.weights for each in contrasts]) ** 2 / np.bincount(groups.codes)
+    weights /= weights.sum(axis=1, keepdims=True)
+    inflations = weights @ variances.mean(axis=0)
+    worst = int(np.argmax(inflations))
+    if inflations[worst] < _HARMFUL:
+        return ""
+    usual_dof = np.maximum(dof.mean(axis=0), 1)
+    if_normal = np.sqrt(max(2 * (weights[worst] ** 2 @ (1 / usual_dof) - 1 / usual_dof.sum()), 0))
+    sd_of_one_test = max(if_normal, np.std(variances @ weights[worst]))
+    share = 1 / len(residuals) + shared_noise(residuals, usual_dof.sum())
+    if (
+        inflations[worst] - 1
+        < -ndtri(0.001 / len(contrasts)) * sd_of_one_test * min(share, 1) ** 0.5
+    ):
+        return ""
+    noisy = (weights[worst] > 0) & (variances.mean(axis=0) > 1)
+    return (
+        f"The variance in {check.listing(groups.labels[i] for i in np.flatnonzero(noisy))} is "
+        "larger than in the other groups, but the contrasts pool it. The effect "
+        f"{contrasts[worst].name!r} varies {inflations[worst]:.2g} times as much as that assumes, "
+        'so its p-values are too small. Pass equal_var="estimate", which fits each contrast from '
+        "its two groups alone."
+    )
+
+
+CHECKS = far_tail_of_welch, pooled_variance, variances_of_contrasts
