@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.analysis._samples import Samples, gathered, prepared
+from pdfdr.core.analysis._samples import Samples, in_memory, prepared
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import hypothesis_of
@@ -25,7 +25,8 @@ class LogCounts(NamedTuple):
 
 
 def log_cpm(samples: Samples, design: Design) -> LogCounts:
-    sheet, samples = read_sheet(design, samples.source), gathered(samples, design)
+    sheet = read_sheet(design, samples.source)
+    samples = in_memory(samples, sheet, design)
     hypothesis_of(sheet, design)  # a wrong contrast is refused, though the values do not use it
     parts = [_normalised(samples, part, design) for part in parts_of(sheet)]
     if len(parts) == 1:

@@ -6,7 +6,7 @@ from typing import Any
 from pdfdr.core.analysis import _record
 from pdfdr.core.analysis._planning import planned
 from pdfdr.core.analysis._results import Results
-from pdfdr.core.analysis._samples import Samples, gathered, prepared
+from pdfdr.core.analysis._samples import Samples, in_memory, prepared
 from pdfdr.core.base._threads import NO_PROGRESS_ON_CHUNKS
 from pdfdr.core.checks import _checking
 from pdfdr.core.checks._evidence import evidence_of
@@ -24,7 +24,7 @@ def permute(
 ) -> tuple[Results, Any, PermutationScheme]:
     """Return the observed statistics, the values that the draws rearrange, and their scheme."""
     whole_sheet = read_sheet(design, samples.source)
-    samples, sheet = prepared(gathered(samples, design), whole_sheet, design)
+    samples, sheet = prepared(in_memory(samples, whole_sheet, design), whole_sheet, design)
     hypothesis, (regression,), noise = planned(sheet, design)
     model, passes = regression.model, samples.passes(samples.values)
     scheme = scheme_of(model, noise, design, options)
@@ -38,7 +38,9 @@ def permute(
     tables = passes.each("table", _testing.statistics, fits, model, scheme.prior, means)
     columns = passes.as_columns(tables, ["t" if model.stat == "t" else "F"], 1)
     if design.check:
-        evidence = evidence_of(passes, tables, regression, noise, sheet, design, scheme.manner)
+        evidence = evidence_of(
+            passes, tables, regression, noise, sheet, design, scheme.manner, samples.name_of_test
+        )
         columns = _checking.checked(columns, [evidence], samples.passes)
 
     usage = _record.usage_of(samples, sheet, design, model, *columns.values())

@@ -4,7 +4,7 @@ from pdfdr.core.analysis import _describing, _parts, _record
 from pdfdr.core.analysis._planning import planned
 from pdfdr.core.analysis._randomisation import with_permutation_p
 from pdfdr.core.analysis._results import Results
-from pdfdr.core.analysis._samples import Samples, gathered, prepared
+from pdfdr.core.analysis._samples import Samples, in_memory, prepared
 from pdfdr.core.checks import _checking
 from pdfdr.core.checks._evidence import evidence_of
 from pdfdr.core.design._hypotheses import contrast_names
@@ -15,7 +15,7 @@ from pdfdr.core.linear._testing import column_names
 
 def regress(samples: Samples, design: Design) -> Results:
     sheet = read_sheet(design, samples.source)
-    samples = gathered(samples, design)
+    samples = in_memory(samples, sheet, design)
     results = _parts.fit_parts(_fit, samples, sheet, design)
     results = results._replace(
         columns=_checking.checked(results.columns, results.evidence, samples.passes)
@@ -41,7 +41,8 @@ def _fit(samples: Samples, sheet: Sheet, design: Design) -> Results:
         columns.append(found)
         usage.append(_record.usage_of(samples, sheet, design, model, found["p"]))
         if design.check:
-            evidence.append(evidence_of(passes, tables, regression, noise, sheet, design))
+            fit = regression, noise, sheet, design
+            evidence.append(evidence_of(passes, tables, *fit, name_of_test=samples.name_of_test))
     return Results(
         columns=_parts.joined(columns, axis=1),
         contrasts=contrast_names(sheet, hypothesis),

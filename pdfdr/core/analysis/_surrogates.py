@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdfdr.core.analysis._log_cpm import libraries_of, parts_of
-from pdfdr.core.analysis._samples import Samples, gathered, prepared
+from pdfdr.core.analysis._samples import Samples, in_memory, prepared
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
 from pdfdr.core.design._building import Regression, refuse_too_few, regressions
@@ -20,7 +20,8 @@ def surrogates(samples: Samples, design: Design, n_factors: int | None) -> Float
         n_factors = check.integer("n_factors", n_factors, 0, MOST_SAMPLES)
     if samples.long:
         raise ValueError("surrogates needs tests by samples. Reshape the long table with pivot.")
-    sheet, samples = read_sheet(design, samples.source), gathered(samples, design)
+    sheet = read_sheet(design, samples.source)
+    samples = in_memory(samples, sheet, design)
     if not (sheet.groups or sheet.against):
         raise ValueError(
             "surrogates needs groups= or against=, as you will pass them to regress. Otherwise it "
