@@ -61,7 +61,8 @@ def parts(
             ragged=cells.size < matrix.size,
             part=check.listing((names[i] for i in some), 3) if len(layouts) > 1 else "",
         )
-        return samples._replace(values=matrix.reshape(some.size, -1), where=mask), wide
+        own = samples._replace(values=matrix.reshape(some.size, -1), where=mask)
+        return own._replace(name_of_test=lambda test: check.show(names[some[test]])), wide
 
     return [layout[0] for layout in layouts], (widened(*layout) for layout in layouts)
 

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from pdfdr.core.base._warnings import warn, warn_of_parts
 from pdfdr.core.checks import (
+    _absent,
     _factors,
     _libraries,
     _odd_samples,
@@ -67,9 +68,16 @@ def _warn(*fits: Evidence) -> None:
     warn_of_parts(
         (evidence.sheet.part, message)
         for evidence, finding in zip(fits, findings, strict=True)
-        for message in (_factors.incomplete_subjects(evidence), finding)
+        for message in (*_missing_values(evidence), finding)
         if message
     )
+
+
+def _missing_values(evidence: Evidence) -> tuple[str, ...]:
+    absent = _absent.findings(
+        evidence.excerpt.absences, evidence.name_of_test, evidence.sheet.labels
+    )
+    return *absent, _factors.incomplete_subjects(evidence)
 
 
 def first_finding(evidence: Evidence, checks: Iterable[Check]) -> str:

@@ -183,6 +183,5 @@ CHECKS = (
     repeated_sample,
     zeros_for_missing,
     unnormalised_counts,
-    unlogged_intensities,
     shifted_samples,
 )
