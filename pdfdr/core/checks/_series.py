@@ -1,5 +1,7 @@
 """Warnings that the residuals follow the order of the samples in time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pdfdr.core.checks import _seasons, _serial
@@ -14,15 +16,21 @@ _HARMFUL_INFLATION = 1.25
 
 def in_time(evidence: Evidence) -> str:
     """A cycle comes first, because it looks like each of the other faults."""
-    checks = _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS
-    lines = timelines(evidence)
-    messages = (check(evidence, timeline) for check in checks for timeline in lines)
-    return next(filter(None, messages), "")
+    return _first(evidence, _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS)
+
+
+def seasons(evidence: Evidence) -> str:
+    return _first(evidence, _seasons.cycles)
 
 
 def autocorrelation(evidence: Evidence) -> str:
-    """That check alone, for tests whose remedy is another."""
-    return next(filter(None, (_autocorrelation(evidence, x) for x in timelines(evidence))), "")
+    return _first(evidence, _autocorrelation)
+
+
+def _first(evidence: Evidence, *checks: Callable[[Evidence, Timeline], str]) -> str:
+    lines = timelines(evidence)
+    messages = (check(evidence, timeline) for check in checks for timeline in lines)
+    return next(filter(None, messages), "")
 
 
 def _autocorrelation(evidence: Evidence, timeline: Timeline) -> str:
