@@ -34,7 +34,7 @@ def settle(own: dict[str, Any], shared: Keywords) -> dict[str, Any]:
             "    t.fdr.tfce(null=null)\n"
             'For the scores alone, pass output="score".'
         )
-    if shared.get("dof") is not None and own.get("heights") != "z":
+    if shared.get("dof") is not None and own["heights"] != "z":
         raise ValueError(
             'tfce cannot take dof= unless heights="z": it enhances the statistics as they are, and '
             "needs no distribution."
@@ -43,11 +43,7 @@ def settle(own: dict[str, Any], shared: Keywords) -> dict[str, Any]:
 
 
 def tfce(
-    tests: Tests,
-    as_neglog10: bool,
-    extent_power: float,
-    height_power: float,
-    heights: str = "statistic",
+    tests: Tests, as_neglog10: bool, extent_power: float, height_power: float, heights: str
 ) -> Adjusted:
     powers, tests = Powers(extent_power, height_power), _prepared(tests)
     families, out = tests.families, tests.blank()
@@ -63,7 +59,7 @@ def tfce(
 
 
 def signed_scores(
-    tests: Tests, _: bool, extent_power: float, height_power: float, heights: str = "statistic"
+    tests: Tests, _: bool, extent_power: float, height_power: float, heights: str
 ) -> Adjusted:
     powers, tests = Powers(extent_power, height_power), _prepared(tests)
     families, out = tests.families, tests.blank()
