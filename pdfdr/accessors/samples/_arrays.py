@@ -16,6 +16,7 @@ from pdfdr.accessors.record._writing import completed
 from pdfdr.accessors.samples import _cells, _metadata
 from pdfdr.accessors.samples._source import LabelledSource
 from pdfdr.accessors.samples._tables import index_of_columns
+from pdfdr.accessors.samples._times import part_of_date
 from pdfdr.core.analysis._results import Results
 from pdfdr.core.analysis._samples import Samples
 from pdfdr.core.design._keywords import Design
@@ -63,8 +64,16 @@ class ArraySamples(NamedTuple):
             name: (dims, _spread(values, results), _attrs_of(name, facts))
             for name, values in results.columns.items()
         }
-        fits = xr.Dataset(variables, self.coords, facts).assign_coords(added)
+        fits = xr.Dataset(variables, self.coords, facts).assign_coords(
+            self._with_short_names(added)
+        )
         return completed(fits, [self._outcome])
+
+    def _with_short_names(self, added: dict[Hashable, Any]) -> dict[Hashable, Any]:
+        """by="time.season" also gives the coordinate "season", as groupby does."""
+        taken = {None, *added, *self.coords, *self.dims[:-1]}
+        parts = {part_of_date(dim): (dim, labels) for dim, labels in added.items()}
+        return added | {part: values for part, values in parts.items() if part not in taken}
 
     def statistic(self, results: Results) -> xr.DataArray:
         ((name, values),) = results.columns.items()
