@@ -31,23 +31,18 @@ class Samples(NamedTuple):
     passes: type[SamplePasses] = SamplePasses
 
 
-def gathered(samples: Samples, design: Design) -> Samples:
-    """Load chunked counts, because the normalisation reads all the genes of a sample."""
-    if not design.counts or samples.passes is SamplePasses:
-        return samples
-    where = None if samples.where is None else np.asarray(samples.where)
-    return samples._replace(values=samples.values.compute(), where=where, passes=SamplePasses)
-
-
 def in_memory(samples: Samples, sheet: Sheet, design: Design) -> Samples:
     """Load chunked counts, because the normalisation reads all the genes of a sample.
 
     The cells of subjects are summed as they are read.
     """
     values, passes = samples.values, samples.passes
-    if not (design.counts and sheet.subject and values.ndim == 2) or passes is SamplePasses:
-        return gathered(samples, design)
-    values = summed_cells(values, sheet, samples.genes, samples.name_of_test, passes)
+    if not design.counts or passes is SamplePasses:
+        return samples
+    if sheet.subject and values.ndim == 2:
+        values = summed_cells(values, sheet, samples.genes, samples.name_of_test, passes)
+    else:
+        values = values.compute()
     where = None if samples.where is None else np.asarray(samples.where)
     return samples._replace(values=values, where=where, passes=SamplePasses)
 
