@@ -24,7 +24,9 @@ _SMALL_STRATUM, _FEW_STRATA = 4, 32
 
 def dots(a: Floats, b: Floats) -> Floats:
     """The dot product of each row of `a` with its row of `b`, or with the only one: (rows, 1)."""
-    return a @ b.T if len(b) == 1 else np.einsum("ij,ij->i", a, b)[:, None]
+    if len(b) == 1 and len(a) > 1:  # for a single row, BLAS would start threads against ours
+        return a @ b.T
+    return np.einsum("ij,ij->i", a, b)[:, None]
 
 
 def _squares(column: Floats) -> Floats:

@@ -11,7 +11,7 @@ from pdfdr.core.base._types import Floats
 from pdfdr.core.design._building import Regression
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
-from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING
+from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
 from pdfdr.core.noise._noise import Noise
 
 
@@ -100,7 +100,7 @@ def _fit(values: Floats, present: Floats, in_second: Floats) -> Fits:
 
 def _by_group(values: Floats, groups: Floats) -> Floats:
     """The sums of each group, with shape (2, tests)."""
-    return np.array([values @ members for members in groups])
+    return np.array([dots(values, members[None])[:, 0] for members in groups])
 
 
 def _welch_t(y: Floats, present: Floats, in_second: Floats, signs: Floats | None) -> Floats:
