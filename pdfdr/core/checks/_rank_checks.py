@@ -1,6 +1,5 @@
 """The warnings of `ranktest`. Those that it shares with `regress` look at the ranks."""
 
-import copy
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -9,17 +8,21 @@ import numpy as np
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.base._warnings import warn, warn_of_parts
-from pdfdr.core.checks import _factors, _series
-from pdfdr.core.checks._checking import Check, first_finding
+from pdfdr.core.checks import _factors, _series, _subjects
+from pdfdr.core.checks._checking import first_finding
 from pdfdr.core.checks._evidence import Evidence
 from pdfdr.core.checks._spread import smaller_group_spread
 from pdfdr.core.design._building import Regression
+from pdfdr.core.design._columns import Variable, combined, numbered
 from pdfdr.core.design._rank_designs import values_to_rank
+from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.linear._model import Model
 from pdfdr.core.ranks._ranking import ranks_of
 from pdfdr.core.ranks._tests import RankTest
 
 _LEVEL, _MANY_TESTS = 0.05, 10
 _MOST_COMPARISONS = 200
+_MANY_CLUSTERS, _MANY_CELLS, _FEW_LABELS = 4, 20, 8
 _HARMFUL_SHIFT = 0.25
 """Of a test's z."""
 
@@ -46,20 +49,62 @@ def warn_of_too_few(
 
 
 def undeclared_subjects(evidence: Evidence) -> str:
-    return _on_ranks(_factors.undeclared_subjects, evidence) if evidence.sheet.unused else ""
-
-
-def autocorrelation(evidence: Evidence) -> str:
-    if not (evidence.is_timed or evidence.model.kind == "slope"):
+    """A column outside the design whose labels lie within the groups, across them, or at one x."""
+    sheet, hypothesis = evidence.regression.sheet, evidence.regression.hypothesis
+    if evidence.model.subjects is not None:
         return ""
-    if not _on_ranks(_series.autocorrelation, evidence):
+    if sheet.against:
+        return _subjects_at_one_x(evidence)
+    columns = [column for column in sheet.unused if column.codes.min() >= 0]
+    if hypothesis.rest and hypothesis.groups.size >= _MANY_CLUSTERS:
+        # Markers describe the cells at hand. Their finer clusters and their donors differ, too.
+        columns = [x for x in columns if x.codes.size < _MANY_CELLS * x.distinct.size]
+    if not columns:
         return ""
-    strata = " Pass the strata as confounds=, in place of within=." if evidence.sheet.within else ""
-    return (
-        "The ranks are autocorrelated: successive samples are alike, even after the tested effect. "
-        "A rank test counts them as independent, so its p-values are too small. If the samples are "
-        f"in time order, use regress with serial=True.{strata}"
+    ranked = _ranked(evidence)
+    nested = _with(ranked, ranked.model, sheet._replace(unused=tuple(columns)))
+    crossed = (
+        _with(ranked, ranked.model._replace(strata=column.codes), sheet._replace(within=(column,)))
+        for column in columns
+        if column.is_factor and _is_in_several_groups(column, hypothesis.groups.codes)
     )
+    findings = (first_finding(each, [_subjects.subjects_as_blocks]) for each in crossed)
+    return first_finding(nested, [_factors.undeclared_subjects]) or next(filter(None, findings), "")
+
+
+def _is_in_several_groups(column: Variable, groups: Ints) -> bool:
+    """Whether the usual label is."""
+    first = combined([column, numbered(groups)])[1]
+    return bool(np.median(np.bincount(column.codes[first])) > 1)
+
+
+def _subjects_at_one_x(evidence: Evidence) -> str:
+    """A few labels that merely restate the predictor, such as "low dose", are no subjects."""
+    sheet = evidence.regression.sheet
+    (x,) = sheet.against
+    for column in sheet.listed:
+        codes, count = column.codes, column.distinct.size
+        repeats = column.is_factor and codes.min() >= 0 and 1.5 * count <= codes.size
+        if not repeats or count <= min(x.distinct.size, _FEW_LABELS) or x.varies_within(codes):
+            continue
+        ranked = _ranked(evidence)
+        if len(ranked.residuals) and _factors.factor_explains(ranked, codes):
+            return (
+                f"Samples with the same {column.label!r} are more alike than the others, but they "
+                "count as independent. If they are repeated measures of one subject, the p-values "
+                f"are far too small. Pass subject={column.label!r}."
+            )
+    return ""
+
+
+def series(evidence: Evidence) -> str:
+    """A seasonal cycle, or autocorrelation."""
+    if evidence.model.subjects is not None or not (evidence.is_timed or evidence.sheet.against):
+        return ""
+    message = first_finding(_ranked(evidence), [_series.in_time])
+    if "serial=" in message:
+        message += " No rank test allows for this, so use regress in place of ranktest."
+    return message
 
 
 def unequal_averaging(evidence: Evidence) -> str:
@@ -123,24 +168,32 @@ def _comparisons(regression: Regression) -> Iterator[tuple[str, Ints | slice, In
             yield repr(contrast.name), samples, codes[samples] == contrast.pair[0]
 
 
-def _on_ranks(finding: Check, evidence: Evidence) -> str:
-    """Run a check of `regress` on the design without strata, with ranks for values and predictor.
+def _ranked(evidence: Evidence) -> Evidence:
+    """For the checks of `regress`: the same design with ranks for the values and the predictor.
 
-    The values are ranked within the strata, which takes the strata out of them.
+    The values are ranked within any strata, so the model needs those no longer.
     """
-    regression, model, samples = evidence.regression, evidence.model, evidence.excerpt.samples
-    ranks, strata = np.zeros(samples.shape), np.zeros(model.used.size, np.intp)
-    if model.strata is not None and model.subjects is None:
-        strata, model = model.strata, model._replace(strata=np.zeros_like(model.strata))
+    model, samples = evidence.model, evidence.excerpt.samples
+    strata = np.zeros(model.size, np.intp)
+    if model.strata is not None:
+        strata, model = model.strata, model._replace(strata=strata)
+    ranks = np.zeros(samples.shape)
     for stratum in range(strata.max() + 1):
         columns = model.used[strata == stratum]
         ranks[:, columns] = _quantiles(samples[:, columns])
     if model.kind == "slope":
         model = model._replace(tested=_quantiles(model.tested))
-    ranked = copy.copy(evidence)
-    ranked.excerpt, ranked.model = evidence.excerpt._replace(samples=ranks), model
-    ranked.regression = regression._replace(model=model)
-    return first_finding(ranked, [finding])
+    ranked = _with(evidence, model, evidence.regression.sheet)
+    ranked.excerpt = evidence.excerpt._replace(samples=ranks)
+    return ranked
+
+
+def _with(evidence: Evidence, model: Model, sheet: Sheet) -> Evidence:
+    """The same excerpt under another model."""
+    regression = evidence.regression._replace(model=model, sheet=sheet)
+    return Evidence(
+        evidence.excerpt, regression, evidence.noise, sheet, evidence.design, evidence.is_map, ""
+    )
 
 
 def _quantiles(values: Floats) -> Floats:
@@ -148,7 +201,7 @@ def _quantiles(values: Floats) -> Floats:
     return np.where(ranks > 0, ranks / (ties.n[:, None] + 1), np.nan)
 
 
-_CHECKS = undeclared_subjects, autocorrelation, unequal_averaging, unequal_spread
+_CHECKS = undeclared_subjects, series, unequal_averaging, unequal_spread
 """Only the first that fails is reported, because one fault often sets off several."""
 
 
