@@ -10,15 +10,16 @@ Because it is a sum, the fingerprint of a whole follows from those of its parts.
 accidents, and not against forgery.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._threads import PIECE, parallel, slices
 from pdfdr.core.base._types import Array
 
-_BLOCK = 2**16
-"""So many values are read at a time, which stay in the processor's cache."""
+_ONE_TASK = 8 * PIECE
+"""More values than this are shared among threads."""
 
 
 class Fingerprint(NamedTuple):
@@ -28,24 +29,36 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(values: Array) -> Fingerprint:
-    return fingerprints(values.ravel("K")[None])[0]
+    flat = values.ravel("K")
+    if flat.size > _ONE_TASK:
+        return joined(parallel(fingerprint, [flat[part] for part in slices(flat.size, _ONE_TASK)]))
+    if flat.size > PIECE:
+        return joined(fingerprint(flat[part]) for part in slices(flat.size))
+    size, digest = _sums(flat)
+    return Fingerprint(int(size), int(digest))
 
 
-def fingerprints(rows: Array) -> list[Fingerprint]:
-    """The fingerprint of each row of a matrix."""
-    sizes, digests = np.full(len(rows), rows.shape[1]), np.zeros(len(rows), np.uint64)
-    height = max(_BLOCK // max(rows.shape[1], 1), 1)
+def fingerprints(rows: Sequence[Array] | Array) -> list[Fingerprint]:
+    """The fingerprint of each of some arrays of one shape. Small ones are taken together."""
+    together = PIECE // max(rows[0].size, 1)
+    if together < 2 or len(rows) == 1:
+        return list(map(fingerprint, rows))
+    found: list[Fingerprint] = []
+    for some in slices(len(rows), together):
+        sizes, digests = _sums(np.reshape(rows[some], (some.stop - some.start, -1)))
+        found += map(Fingerprint, np.broadcast_to(sizes, digests.shape).tolist(), digests.tolist())
+    return found
+
+
+def _sums(block: Array) -> tuple[Any, Any]:
+    """The size and the digest along the last axis of a block that fits in the processor's cache."""
     with np.errstate(over="ignore", under="ignore"):
-        for top in range(0, len(rows), height):
-            some = slice(top, top + height)
-            for left in range(0, rows.shape[1], _BLOCK):
-                block = rows[some, left : left + _BLOCK].astype(np.float32, order="C")
-                bits, missing = block.view(np.uint32), np.isnan(block)
-                if missing.any():
-                    bits *= ~missing
-                    sizes[some] -= [np.count_nonzero(row) for row in missing]
-                digests[some] += np.einsum("ij,ij->i", bits, bits, dtype=np.uint64)
-    return list(map(Fingerprint, sizes.tolist(), digests.tolist()))
+        single = block.astype(np.float32)
+    bits, missing, size = single.view(np.uint32), np.isnan(single), block.shape[-1]
+    if n_missing := np.count_nonzero(missing):
+        bits *= ~missing
+        size -= n_missing if block.ndim == 1 else np.count_nonzero(missing, axis=-1)
+    return size, np.einsum("...i,...i", bits, bits, dtype=np.uint64)
 
 
 def joined(parts: Iterable[Fingerprint]) -> Fingerprint:

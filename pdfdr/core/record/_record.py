@@ -135,8 +135,10 @@ class Record(NamedTuple):
 
     def adding(self, *added: Correction) -> "Record":
         """A column that is overwritten loses its entry, unless the new one was made from it."""
+        if not self.corrections:
+            return Record(self.fit, added)
         new = [column for each in added for column in each.columns]
-        replaced = {_slot(x) for x in new if x.result != x.source} if self.corrections else set()
+        replaced = {_slot(x) for x in new if x.result != x.source}
         kept = (
             each._replace(columns=tuple(x for x in each.columns if _slot(x) not in replaced))
             for each in self.corrections

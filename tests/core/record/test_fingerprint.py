@@ -13,7 +13,7 @@ def by_definition(values):
     return len(bits), sum(b * b for b in bits) % 2**64
 
 
-@pytest.mark.parametrize("shape", [(1, 0), (1, 70_000), (3, 40), (900, 100)])
+@pytest.mark.parametrize("shape", [(1, 0), (3, 40), (900, 100), (2, 300_000)])
 def test_it_is_the_sum_that_saved_results_hold(shape):
     rng = np.random.default_rng(0)
     rows = np.where(rng.random(shape) < 0.1, np.nan, rng.normal(size=shape))
