@@ -114,7 +114,7 @@ def _fit(results: Results, sheet: Sheet, design: Design, long: bool) -> FitRecor
 
 def _described_columns(results: Results, design: Design) -> tuple[str, ...]:
     """The t of a randomisation test does not give its p-value, so its sentences are not the t's."""
-    if design.verb == "regress" and design.distribution == "permutation":
+    if design.randomises:
         return ("p",)
     return tuple(name for name in ("p", "t", "F", "z") if name in results.columns)
 

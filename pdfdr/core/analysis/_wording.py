@@ -27,7 +27,7 @@ def fitted_model(
     model, groups = regression.model, regression.hypothesis.groups
     if not isinstance(method, Noise):
         test, own = method.name, method.sentences
-    elif design.distribution == "permutation":
+    elif design.randomises:
         test, own = _RANDOMISATION, tuple(_randomisation(regression, design))
     else:
         test, own = _linear_test(regression, method), tuple(_noise(regression, method, design))
@@ -90,7 +90,7 @@ def _randomisation(regression: Regression, design: Design) -> Iterator[str]:
         yield "The residuals of that adjustment were tested (Rosenbaum 2002)."
     yield (
         "The p-values came from the permutation distribution, which was counted or approximated "
-        "by a saddlepoint, without random draws."
+        "by a saddlepoint (Skovgaard 1987), without random draws."
     )
 
 
