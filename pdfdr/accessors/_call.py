@@ -11,7 +11,8 @@ import xarray as xr
 
 from pdfdr.accessors.containers._base import Container, Result, key_index, stack_tables
 from pdfdr.accessors.containers._draws import dof_of_loaded_draws
-from pdfdr.accessors.record._writing import Entries, correction_of
+from pdfdr.accessors.record import _writing
+from pdfdr.accessors.record._writing import NewEntry
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array, Columns
 from pdfdr.core.base._warnings import one_warning
@@ -30,8 +31,6 @@ _BATCH_FROM = 16
 """More columns than this are corrected as one array, and so checked together too."""
 
 _RECORDED = "dof dim by where weights n_tests output pool wrap covariate se".split()  # noqa: SIM905
-
-_DECIDING = "reject", "cluster_labels"
 
 T = TypeVar("T")
 Column: TypeAlias = Hashable | list[Any] | None
@@ -74,7 +73,7 @@ class Base(Generic[T]):
 
 class Call:
     def __init__(self, verb: str, container: Container, column: Column, asked: Checked) -> None:
-        self.verb = verb
+        self._verb = verb
         self.container, self.settings, self.null = container, asked.settings, asked.null
         self.options = container.options
         self._inplace = check.flag("inplace", self.options.get("inplace", False))
@@ -107,8 +106,9 @@ class Call:
     ) -> Any:
         """Ask for a value for each test, and put the values into the container."""
         results = self.results(self._names(suffix), ask)
-        recorded = self._recording(facts, results, None if self.verb in _DECIDING else ())
-        return recorded(self.container.attach(results, self._facts(facts), self._inplace))
+        entries = self._entries(facts, results)
+        out = self.container.attach(results, self._facts(facts), self._inplace)
+        return self._recorded(out, entries)
 
     def attach_records(
         self, work: Callable[[Tests], Array], dtype: np.dtype[np.void], facts: Mapping[str, object]
@@ -125,14 +125,16 @@ class Call:
             for i, record in enumerate(records)
             for field, named in zip(fields, names, strict=True)
         ]
-        recorded = self._recording(facts, results, fields * len(records))
-        return recorded(self.container.gather(results, self._facts(facts), self._inplace))
+        entries = self._entries(facts, results, fields)
+        out = self.container.gather(results, self._facts(facts), self._inplace)
+        return _writing.write(out, entries, False)
 
     def keep(self, ask: Callable[[Study, Hashable], list[Any]], facts: Mapping[str, object]) -> Any:
         """Ask for decisions, and reduce the container to the rejected tests."""
         results = self.results(self._names(None), ask)
-        recorded = self._recording(facts, results, None)
-        return recorded(self.container.keep(results, self._facts(facts), self._inplace))
+        entries = self._entries(facts, results)
+        out = self.container.keep(results, self._facts(facts), self._inplace)
+        return self._recorded(out, entries)
 
     def keep_adjusted(
         self, chosen: Procedure, rule: Rule, ask: Callable[[Study, Hashable], list[Any]] | None
@@ -152,7 +154,7 @@ class Call:
             ]
             adjusted = [both._replace(values=part(both.values, "adjusted")) for both in adjusted]
         facts = self._facts(chosen.describe())
-        recorded = self._recording(chosen.describe(), adjusted, ())
+        entries = self._entries(chosen.describe(), adjusted)
         wider = self.container.attach(adjusted, facts, False)
         container = type(self.container)(wider, {**self.options, "name": None})
         if rejected is None:
@@ -163,7 +165,8 @@ class Call:
             ]
         if self.container.noun is None:  # the adjusted values have replaced the others
             rejected, facts = [rejected[0]._replace(name=names[0])], facts | {"adjusted": True}
-        return recorded(container.keep(rejected, facts | self._facts(rule.describe()), False))
+        out = container.keep(rejected, facts | self._facts(rule.describe()), False)
+        return self._recorded(out, entries)
 
     def results(
         self, names: Sequence[Hashable], ask: Callable[[Study, Hashable], list[Any]]
@@ -248,18 +251,25 @@ class Call:
                 raise ValueError(f"The {self.container.noun} {name!r} already exists. {remedy}")
         return names
 
-    def _recording(
-        self, facts: Mapping[str, object], results: Sequence[Result], fields: Sequence[str] | None
-    ) -> Callable[[Any], Any]:
-        """What adds the record to the object that the call returns. A dask frame has no attrs."""
+    def _entries(
+        self, facts: Mapping[str, object], results: Sequence[Result], fields: Sequence[str] = ()
+    ) -> list[NewEntry]:
+        """What the call adds to the record. A dask frame has no attrs, and so no record."""
         obj = self.container.obj
         if not isinstance(obj, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray):
-            return lambda out: out
-        facts = {**facts, "pairs": True} if verb_of(self.verb).paired else facts
-        call = correction_of(
+            return []
+        facts = {**facts, "pairs": True} if verb_of(self._verb).paired else facts
+        call = _writing.correction_of(
             self.container, self.keys[0], self.settings, self.null, facts, len(self.units[0])
         )
-        return Entries(obj, call, results, fields).write
+        if fields:
+            return _writing.entries_of_fields(obj, call, results, fields)
+        has_values = "alpha" not in facts and facts["method"] != "tfce_score"
+        return _writing.entries_of(obj, call, results, has_values)
+
+    def _recorded(self, out: Any, entries: Sequence[NewEntry]) -> Any:
+        is_whole = self.container.noun is None or self.keys == [None]
+        return _writing.write(out, entries, is_whole)
 
     def _facts(self, facts: Mapping[str, object]) -> dict[str, Any]:
         """The loose attrs of a result, which are for people to read. `report` reads the record."""

@@ -1,7 +1,7 @@
 """Write the record of a fit or of a correction into the attrs of its result."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,13 @@ Labelled = TypeVar("Labelled", pd.DataFrame, xr.Dataset, xr.DataArray)
 _MOST_OUTCOMES = 5
 _FIELDS = {"fisher": ("p", "p_dbh"), "ash": tuple(ASH_RATES)}
 """Of a call with several results: those that can be corrected, or compared with a level."""
+
+
+class NewEntry(NamedTuple):
+    name: Hashable
+    """In a Dataset: the variable that gets it."""
+    earlier: Record
+    correction: Correction
 
 
 def completed(result: Labelled, outcomes: Collection[Hashable]) -> Labelled:
@@ -92,64 +99,64 @@ def correction_of(
     )
 
 
-class Entries:
-    """The entries of one call. They are made before its results can overwrite their sources."""
+def entries_of(
+    obj: Any, call: Correction, results: Sequence[Result], has_values: bool
+) -> list[NewEntry]:
+    """Read what the record needs before the results can overwrite their sources.
 
-    def __init__(
-        self, obj: Any, call: Correction, results: Sequence[Result], fields: Sequence[str] | None
-    ) -> None:
-        """`fields` says what each result is, in a call with several for each column. It is empty
-        in other calls, and None in a call that only decides."""
-        self._call, self._is_dataset = call, isinstance(obj, xr.Dataset)
-        self._is_whole = isinstance(obj, pd.DataFrame) and results[0].source is None
-        self._entries: list[tuple[Hashable, str, Corrected]] = []
-        if fields:
-            kept = [i for i, x in enumerate(fields) if x in _FIELDS.get(call.method, ())]
-            results, fields = [results[i] for i in kept], [fields[i] for i in kept]
-        sources = [each.source for each in (results if self._is_dataset else results[:1])]
-        self._earlier = [record_of(obj, source) for source in sources]
-        marks = [None] * len(results) if fields is None else _marks([x.values for x in results])
-        for i, (result, mark) in enumerate(zip(results, marks, strict=True)):
-            earlier = self._earlier[i if self._is_dataset else 0]
-            has_past = fields is not None and (earlier.fit is not None or earlier.corrections)
-            n_tests = result.n_tests if call.n_pooled == 1 else None
+    `has_values` is False if the call gives only decisions or scores. A table has one record for
+    all its columns. In a Dataset, each variable has its own.
+    """
+    marks = _marks([each.values for each in results]) if has_values else [None] * len(results)
+    batches = [slice(None)]
+    if isinstance(obj, xr.Dataset):
+        batches = [slice(i, i + 1) for i in range(len(results))]
+    entries = []
+    for batch in batches:
+        earlier, columns = record_of(obj, results[batch][0].source), []
+        has_past = has_values and earlier != Record()
+        for (source, name, _, n_tests), mark in zip(results[batch], marks[batch], strict=True):
+            n_tests = n_tests if call.n_pooled == 1 else None  # it counts all the pooled columns
             column = Corrected(
-                source="" if call.method == "fisher" else name_of(result.source),
-                result=None if fields is None else name_of(result.name),
+                source="" if call.method == "fisher" else name_of(source),
+                result=name_of(name) if has_values else None,
                 n_tests=mark.size if isinstance(mark, Fingerprint) else n_tests,
-                source_mark=Held(obj, result.source).mark if has_past else None,
+                source_mark=Held(obj, source).mark if has_past else None,
                 result_mark=mark,
             )
-            self._entries.append((result.name, fields[i] if fields else "", column))
-
-    def write(self, out: Any) -> Any:
-        """`out` is the object that the call returns."""
-        if isinstance(out, xr.Dataset):
-            for i, (name, field, column) in enumerate(self._entries):
-                earlier = self._earlier[i if self._is_dataset else 0]
-                record = earlier.adding(self._correction(field, [column]))
-                out.variables[name].attrs[KEY] = to_text(record)
-            return out
-        by_field: dict[str, list[Corrected]] = {}
-        for _, field, column in self._entries:
-            if column.result is not None and isinstance(out, pd.Series | xr.DataArray):
-                column = column._replace(result=name_of(out.name))  # in place, it keeps its name
-            elif column.result is not None and self._is_whole:
-                column = column._replace(result="")
-            by_field.setdefault(field, []).append(column)
-        if by_field:
-            added = (self._correction(field, columns) for field, columns in by_field.items())
-            out.attrs[KEY] = to_text(self._earlier[0].adding(*added))
-        return out
-
-    def _correction(self, field: str, columns: Sequence[Corrected]) -> Correction:
-        options = self._call.options | {"field": field} if field else self._call.options
-        return self._call._replace(columns=tuple(columns), options=options)
+            columns.append(column)
+        entries.append(
+            NewEntry(results[batch][0].name, earlier, call._replace(columns=tuple(columns)))
+        )
+    return entries
 
 
-def _marks(arrays: Sequence[Any]) -> list[Mark]:
-    are_alike = all(isinstance(x, np.ndarray) and x.shape == arrays[0].shape for x in arrays)
-    if are_alike and len(arrays) > 1 and arrays[0].size < 10_000:  # one call for all costs less
-        with np.errstate(over="ignore"):
-            return list(fingerprints(np.array(arrays, np.float32).reshape(len(arrays), -1)))
+def entries_of_fields(
+    obj: Any, call: Correction, results: Sequence[Result], fields: Sequence[str]
+) -> list[NewEntry]:
+    """For a call with several results for each column. `fields` says what those are, in turn."""
+    entries = []
+    for field in _FIELDS.get(call.method, ()):
+        own = call._replace(options=call.options | {"field": field})
+        entries += entries_of(obj, own, results[fields.index(field) :: len(fields)], True)
+    return entries
+
+
+def write(out: Any, entries: Sequence[NewEntry], is_one_column: bool) -> Any:
+    """`out` is what the call returns. With `is_one_column`, the result is all of it."""
+    if isinstance(out, xr.Dataset):
+        for name, earlier, correction in entries:
+            out.variables[name].attrs[KEY] = to_text(earlier.adding(correction))
+    elif entries:
+        added = [entry.correction for entry in entries]
+        if is_one_column and (column := added[0].columns[0]).result is not None:
+            name = "" if isinstance(out, pd.DataFrame) else name_of(out.name)
+            added = [added[0]._replace(columns=(column._replace(result=name),))]
+        out.attrs[KEY] = to_text(entries[0].earlier.adding(*added))
+    return out
+
+
+def _marks(arrays: Sequence[Any]) -> Sequence[Mark]:
+    if all(isinstance(x, np.ndarray) and x.shape == arrays[0].shape for x in arrays):
+        return fingerprints(arrays)
     return [str(x.name) if hasattr(x, "dask") else fingerprint(np.asarray(x)) for x in arrays]
