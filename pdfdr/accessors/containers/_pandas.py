@@ -26,6 +26,7 @@ from pdfdr.accessors.containers._labels import (
     unknown,
 )
 from pdfdr.accessors.containers._variables import indexes_of
+from pdfdr.accessors.record._held import is_adjusted
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Array
 from pdfdr.core.catalogue._keywords import is_set
@@ -55,8 +56,13 @@ class PandasContainer(Container):
         draws, layout = None if null is None else self._draws(null), Layout((len(self.obj),), (0,))
         pooled = []
         for key in keys:
-            own = {"null": draws, "names": (key[-1] if isinstance(key, tuple) and key else key,)}
+            own: dict[str, Any] = {
+                "null": draws,
+                "names": (key[-1] if isinstance(key, tuple) and key else key,),
+            }
             values = as_tests(self.column(key))
+            if self.options.get("check", True) and is_adjusted(self.obj, key):
+                own["history"] = "adjusted"
             pooled.append(
                 self._assembled(key, values, self._what(key), layout, self._groups, **own)
             )
@@ -258,7 +264,7 @@ class FrameContainer(PandasContainer):
 
 
 def _with_record(table: Any, results: Sequence[Result], facts: Mapping[str, object]) -> Any:
-    """Record the latest correction. The columns share the attrs, and so do the user's own keys."""
+    """Name the latest correction. The columns share the attrs, and so do the user's own keys."""
     if "method" in facts:
         record = {"fdr_method": facts["method"], "fdr_alpha": facts.get("alpha")}
         record["fdr_input"] = str(results[0].source) if len(results) == 1 else None

@@ -61,11 +61,12 @@ class Reporting(Base[T]):
                 calls.append(call)
                 analyses.append(_analysed(call, chosen, alpha, rule))
 
-            first = analyses[0]
-            tracer = Tracer(first.settings.check, first.total("n_tests"), "n_tests" in first.used)
+            first, corrects = analyses[0], any(each.corrects for each in analyses)
+            n_stated = first.total("n_tests") if "n_tests" in first.used else 0
+            tracer = Tracer(first.settings.check, corrects, n_stated)
             histories = [tracer.history(Held(obj, key, graphs)) for key in call.keys]
             for key, history in zip(call.keys, histories, strict=True):
-                is_twice = history.is_adjusted and any(each.corrects for each in analyses)
+                is_twice = corrects and history.is_adjusted
                 if is_twice and not any("corrected twice" in each for each in warnings):
                     warn(_corrected_twice(key))
             history = histories[0] if len(histories) == 1 else History()

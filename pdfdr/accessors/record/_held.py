@@ -15,6 +15,7 @@ from pdfdr.core.base._types import Array, Floats, Ints
 from pdfdr.core.record import _format_1
 from pdfdr.core.record._fingerprint import Fingerprint, fingerprint
 from pdfdr.core.record._record import KEY, Mark, Record, from_text
+from pdfdr.core.reporting._methods import wording_of
 
 _MOST_LOADED = 10_000_000
 _BESIDE_P = "effect", "se", "t", "z", "F", "dof", "dof_groups"
@@ -82,6 +83,17 @@ def loaded(obj: Any, column: Any) -> tuple[Any, dict[Hashable, str]]:
         return obj, {}
     computed = xr.Dataset({key: x.variable for key, x in lazy.items()}).compute()
     return obj.assign(computed.variables), {key: str(graph_of(x)) for key, x in lazy.items()}
+
+
+def is_adjusted(table: pd.DataFrame | pd.Series, key: Hashable) -> bool:
+    """Whether the record shows that a column still holds the values of a correction."""
+    if KEY not in table.attrs:
+        return False
+    held = Held(table, key)
+    return any(
+        column.result == held.name and held.has_mark(column.result_mark) and wording_of(step)
+        for step, column in _parsed(table.attrs[KEY]).steps()
+    )
 
 
 class Held:

@@ -24,10 +24,12 @@ _COLUMNS_OF_A_FIT = (
 class Tracer(NamedTuple):
     check: bool
     """Whether to warn of names that suggest a lost record."""
-    n_tests: int
-    """How many tests the correction counted."""
-    is_stated: bool
-    """Whether that number came from n_tests=."""
+    corrects: bool
+    """Whether the values are about to be corrected. If not, they may be adjusted already."""
+    n_stated: float = 0
+    """How many tests the correction counts, if n_tests= has said so."""
+    are_families: bool = False
+    """Whether the values are known to be whole families of a later correction."""
 
     def history(self, held: Held) -> History:
         return self._trace(held, record_of(held.obj, held.key))
@@ -56,15 +58,13 @@ class Tracer(NamedTuple):
         steps = record.steps()
         step, column = steps[i]
         earlier = Record(record.fit, tuple(x._replace(columns=(c,)) for x, c in steps[:i]))
-        tracer = Tracer(self.check, np.iinfo(int).max, "n_tests" in step.keywords)
+        tracer = Tracer(self.check, True, np.inf if "n_tests" in step.keywords else 0, rerun)
         source = held.beside(column.source) if held and column.source != held.name else None
         if step.method == "fisher":
             history = History()
         elif source and (
             rerun or column.source_mark is None or source.has_mark(column.source_mark)
         ):
-            if rerun:  # the count of the source's tests was that of all the families
-                earlier = earlier._replace(corrections=tuple(_only_made(earlier)))
             history = tracer._trace(source, earlier)
         else:
             history = tracer._trace_mark(column, earlier)
@@ -106,7 +106,7 @@ class Tracer(NamedTuple):
         fit = record.fit
         if fit is None or held.name not in fit.columns:
             if self.check:
-                _warn_if_lost(held, has_fit=fit is not None)
+                _warn_if_lost(held, fit is not None, self.corrects)
             picked = (_picks_families(*each, held) for each in record.steps())
             return self._counted(record, held.name, held.mark, picked)
         if _fits.has_fingerprints(fit) or fit.n_tests is not None:
@@ -127,7 +127,11 @@ class Tracer(NamedTuple):
             x.n_tests or 0 for _, x in record.steps() if x.source == name and name != x.result
         ]
         before = max(counts, default=0)
-        if isinstance(mark, Fingerprint) and mark.size < before and not any(excuses):
+        if (
+            isinstance(mark, Fingerprint)
+            and mark.size < before
+            and not (self.are_families or any(excuses))
+        ):
             return self._selection(before, mark.size)
         return History()
 
@@ -150,7 +154,7 @@ class Tracer(NamedTuple):
         return History()
 
     def _selection(self, before: int, now: int) -> History:
-        if self.is_stated and self.n_tests >= before:
+        if self.n_stated >= before:
             return History()
         warn(f"The attrs record {before:,} tests, but there are {now:,} now. {_IF_SELECTED}")
         return History(selection=(before, now))
@@ -164,10 +168,6 @@ _IF_SELECTED = (
 
 def _values(name: str) -> str:
     return f"the values of {name!r}" if name else "the values"
-
-
-def _only_made(record: Record) -> list[Correction]:
-    return [step for step in record.corrections if step.columns[0].result is not None]
 
 
 def _picks_families(step: Correction, column: Corrected, held: Held) -> bool:
@@ -213,11 +213,11 @@ def _is_mirrored(step: Correction, held: Held) -> bool:
     return False
 
 
-def _warn_if_lost(held: Held, has_fit: bool) -> None:
+def _warn_if_lost(held: Held, has_fit: bool, corrects: bool) -> None:
     names = set(held.columns)
     is_of_a_fit = any(each <= names for each in _COLUMNS_OF_A_FIT) and not has_fit
     how = "join, merge, to_dataframe, to_xarray and CSV files drop the attrs that hold it"
-    if is_of_a_fit and held.name in ("p", "t", "F"):
+    if is_of_a_fit and (held.name in ("p", "t", "F", "z") or not corrects):
         warn(
             f"These columns look like a fit of pdfdr's, but its record is lost: {how}. So the "
             "paragraph has no model. Call report before that step, or copy the record right after "
