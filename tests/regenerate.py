@@ -37,6 +37,14 @@ TYPES = {
     **dict.fromkeys(("offset", "bins", "spline_df", "min_size", "tdp_shift"), "int | None"),
     **dict.fromkeys(("base", "estimator"), "str | None"),
 }
+ON_SAMPLES = {  # what a method on raw samples returns: for a table, and for xarray
+    "regress": ("pd.DataFrame", "xr.Dataset"),
+    "ranktest": ("pd.DataFrame", "xr.Dataset"),
+    "permute": ("tuple[pd.Series, Permutations]", "tuple[xr.DataArray, Permutations]"),
+    "log_cpm": ("pd.DataFrame", "xr.DataArray"),
+    "surrogates": ("pd.DataFrame", "pd.DataFrame"),
+    "pca": ("Axes", "Axes"),
+}
 WHOLE = {"break_long_words": False, "break_on_hyphens": False}
 IMPORTS = """\
 from collections.abc import Hashable, Sequence
@@ -54,9 +62,11 @@ from typing_extensions import TypeVar
 from pdfdr.accessors._call import Column
 from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.methods._fit import LocfdrFit
+from pdfdr.accessors.samples._reading import Mask, Metadata
 from pdfdr.core.arrays._call import Axis
 from pdfdr.core.base._types import Bools, Columns, Floats, Ints
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
+from pdfdr.core.design._keywords import Contrasts, PerSample, Reference
 """
 
 
@@ -72,14 +82,14 @@ def annotations(function):
     }
 
 
-def header(name, function, owner=None):
+def header(name, function, owner=None, result=None):
     written, parts = annotations(function), [f"self: {owner}"] if owner else []
     for key, p in inspect.signature(function).parameters.items():
         if p.kind is p.KEYWORD_ONLY and "*" not in parts:
             parts.append("*")
         kind = written.get(key) or TYPES.get(key, "bool" if type(p.default) is bool else "object")
         parts.append(f"{key}: {kind}" + ("" if p.default is p.empty else f" = {p.default!r}"))
-    result = written["return"].replace("_beta_mixture.", "")
+    result = result or written["return"].replace("_beta_mixture.", "")
     glued = ", ".join(part.replace(" ", "\0") for part in parts)
     lines = textwrap.wrap(f"def\0{name}({glued})", 92, subsequent_indent="    ", **WHOLE)
     return "\n".join(lines).replace("\0", " ") + f" -> {result}:"
@@ -101,14 +111,24 @@ def help_of(name, function):
     return whole if name == "bh" else docstring(function.__doc__)
 
 
+def kinds_of(name):
+    """Each kind of object that has the method, an example, and the result if that varies."""
+    if name not in ON_SAMPLES:
+        return [(kind, obj, None) for kind, obj in KINDS.items()]
+    of_table, of_array = ON_SAMPLES[name]
+    arrays = [(kind, obj, of_array) for kind, obj in KINDS.items() if kind.startswith("xr.")]
+    return [*arrays, ("pd.DataFrame", pd.DataFrame(), of_table)]
+
+
 def methods(cls, reach):
     yield f"class {cls.__name__}(Generic[T]):\n{docstring(cls.__doc__)}"
     yield "    def __init__(self, obj: Any) -> None: ..."
     for name, function in inspect.getmembers(cls, inspect.isfunction):
         if not name.startswith("_"):
             forms = [
-                "@overload\n" + header(name, getattr(reach(obj), name), f"{cls.__name__}[{kind}]")
-                for kind, obj in KINDS.items()
+                "@overload\n"
+                + header(name, getattr(reach(obj), name), f"{cls.__name__}[{kind}]", result)
+                for kind, obj, result in kinds_of(name)
             ]
             yield textwrap.indent(" ...\n".join(forms) + "\n" + help_of(name, function), "    ")
 

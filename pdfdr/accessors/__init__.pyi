@@ -21,7 +21,9 @@ from typing_extensions import TypeVar
 from pdfdr.accessors._call import Column
 from pdfdr.accessors.containers._draws import Permutations
 from pdfdr.accessors.methods._fit import LocfdrFit
+from pdfdr.accessors.samples._reading import Mask, Metadata
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
+from pdfdr.core.design._keywords import Contrasts, PerSample, Reference
 
 _Stat: TypeAlias = Literal['p', 'z', 't', 'chi2', 'f', 'neglog10p', 'logp', 'r', '1-p', 'e']
 _Side: TypeAlias = Literal['two-sided', 'greater', 'less']
@@ -32,9 +34,10 @@ T = TypeVar("T", covariant=True, default=Any)
 class PlotAccessor(Generic[T]):
     """Pictures, as `.fdr.plot`. They need the `plot` extra.
 
-    Each takes the column and the shared keywords of `.fdr`, draws on `ax` or on a new figure, and
-    returns the axes. `hist`, `pi0`, `steps` and `qq` make a panel for each family; `ax` and the
-    result are then arrays of axes. Large data is thinned for drawing, never for deciding.
+    Each draws on `ax` or on a new figure, and returns the axes. `pca` takes raw samples, as
+    `regress` does. The others take the column and the shared keywords of `.fdr`. Most of those
+    make a panel for each family; `ax` and the result are then arrays of axes. Large data is
+    thinned for drawing, never for deciding.
     """
 
     def __init__(self, obj: Any) -> None: ...
@@ -48,11 +51,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'ihw',
         alpha: float = 0.05, rule: RuleName = 'each', ax: Axes | None = None,
@@ -62,12 +66,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Axes: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def boundary(self: PlotAccessor[pd.Series], *, method: str = 'ihw', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Axes | None = None,
@@ -139,12 +143,12 @@ class PlotAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def compare(self: PlotAccessor[xr.Dataset], column: Column = None, *,
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
@@ -154,12 +158,13 @@ class PlotAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Axes: ...
     @overload
     def compare(self: PlotAccessor[pd.Series], *,
         method: str | Sequence[str] = ('bonferroni', 'by', 'bh', 'storey'),
@@ -394,6 +399,111 @@ class PlotAccessor(Generic[T]):
         """
 
     @overload
+    def ma(self: PlotAccessor[xr.DataArray], *, effect: object = 'effect',
+        mean: object = 'mean', min_effect: float | None = None, method: str = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', top: int | Sequence[Hashable] = 10,
+        label: object = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
+    @overload
+    def ma(self: PlotAccessor[xr.Dataset], column: Column = None, *, effect: object = 'effect',
+        mean: object = 'mean', min_effect: float | None = None, method: str = 'bh',
+        alpha: float = 0.05, rule: RuleName = 'each', top: int | Sequence[Hashable] = 10,
+        label: object = None, ax: Any = None, pi0: float | Pi0Estimator | None = None,
+        lambda_: float | None = None, offset: int | None = None, pfdr: object = None,
+        base: str | None = None, estimator: str | None = None, bins: int | None = None,
+        spline_df: int | None = None, fit_range: object = None, wrap: object = None,
+        bandwidth: float | None = None, gap: float | None = None,
+        pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any: ...
+    @overload
+    def ma(self: PlotAccessor[pd.Series], *, effect: object = 'effect', mean: object = 'mean',
+        min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
+        rule: RuleName = 'each', top: int | Sequence[Hashable] = 10, label: object = None,
+        ax: Any = None, pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
+    @overload
+    def ma(self: PlotAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
+        effect: object = 'effect', mean: object = 'mean', min_effect: float | None = None,
+        method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
+        top: int | Sequence[Hashable] = 10, label: object = None, ax: Any = None,
+        pi0: float | Pi0Estimator | None = None, lambda_: float | None = None,
+        offset: int | None = None, pfdr: object = None, base: str | None = None,
+        estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
+        fit_range: object = None, pi0_cutoff: float | None = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any:
+        """An MA plot: the effect against the mean, with the discoveries coloured.
+
+        If the samples are well normalised, the tests that are not rejected lie around an effect
+        of 0 at every mean. The panels are as in `volcano`.
+
+        Parameters
+        ----------
+        column : label or list of labels
+            The column or variable that holds the tests, or a list of them.
+        method : str
+            The multiple testing procedure: a name from `pdfdr.methods()`, or its name in R or
+            statsmodels. You can pass that method's own keywords too.
+        alpha : float
+            The significance level, between 0 and 1.
+        rule : str
+            With "each", a test is rejected if its adjusted value is at most `alpha`. With "mean", a
+            local method rejects the largest set whose mean local fdr is at most `alpha`.
+        ax : Axes
+            The axes to draw on. By default, a new figure is made.
+        effect, mean : name or array
+            The size of each effect, and each test's mean over the samples. `regress` gives both
+            with `counts=True` or `moderate="trend"`. Means that range over more than two powers
+            of ten, such as DESeq2's `baseMean`, lie on a log scale.
+        min_effect, top, label
+            As for `volcano`.
+
+        Other Parameters
+        ----------------
+        The keywords that most calls share are explained in `bh`.
+
+        Returns
+        -------
+        Axes
+            Or an array of them, if there are several panels.
+
+        References
+        ----------
+        `pdfdr.methods()` gives the paper of each method.
+
+        Examples
+        --------
+        >>> table = pdfdr.datasets.expression()
+        >>> ax = table.fdr.plot.ma("p", effect="log2fc", mean="base_mean", top=3)
+        """
+
+    @overload
     def manhattan(self: PlotAccessor[xr.DataArray], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
         top: int | Sequence[Hashable] = 10, label: object = None, ax: Any = None,
@@ -403,11 +513,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def manhattan(self: PlotAccessor[xr.Dataset], column: Column = None, *, chromosome: object,
         position: object, method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -418,12 +529,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Any: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def manhattan(self: PlotAccessor[pd.Series], *, chromosome: object, position: object,
         method: str = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -501,10 +612,10 @@ class PlotAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -516,11 +627,11 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Axes: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Axes: ...
     @overload
     def matrix(self: PlotAccessor[pd.Series], *, method: str | None = None, alpha: float = 0.05,
         ax: Axes | None = None, pi0: float | Pi0Estimator | None = None,
@@ -576,6 +687,59 @@ class PlotAccessor(Generic[T]):
         --------
         >>> r = genes[["z", "p", "effect"]].corr()
         >>> ax = r.fdr.pairwise(stat="r", dof=9998).fdr.plot.matrix()
+        """
+
+    @overload
+    def pca(self: PlotAccessor[xr.DataArray], *, dim: Hashable | None = None,
+        metadata: object = None, color: object = None, marker: object = None,
+        label: object = None, top: int = 500, ax: Axes | None = None) -> Axes: ...
+    @overload
+    def pca(self: PlotAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, metadata: object = None, color: object = None,
+        marker: object = None, label: object = None, top: int = 500, ax: Axes | None = None) -> Axes: ...
+    @overload
+    def pca(self: PlotAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: object = None, color: object = None, marker: object = None,
+        label: object = None, top: int = 500, ax: Axes | None = None) -> Axes:
+        """The samples on their first two principal components.
+
+        It shows batches, swapped labels and failed samples. Pass logs, such as the result of
+        `log_cpm`. The tests are centred but not scaled, and a missing value counts as its test's
+        mean. The axes give each component's share of the variance of the `top` tests.
+
+        Parameters
+        ----------
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        ax : Axes
+            The axes to draw on. By default, a new figure is made.
+        column : label or list of labels
+            The variable or the columns to use, as for `regress`.
+        dim : name
+            The dimension of the samples.
+        axis : 0 or 1
+            Where the samples of a table lie, as for `regress`.
+        color, marker : name or array
+            A value for each sample, found as `groups` is in `regress`. Numbers with more than
+            seven different values get a colour bar.
+        label : True, name or array
+            The text beside each sample. True gives the samples' own labels. A sample whose text
+            is missing gets none.
+        top : int
+            How many of the most variable tests to use.
+
+        Returns
+        -------
+        Axes
+            Or an array of them, if there are several panels.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame(np.random.default_rng(0).normal(size=(600, 6)), columns=[*"abcdef"])
+        >>> ax = data.fdr.plot.pca(color=["control"] * 3 + ["treated"] * 3, label=True)
         """
 
     @overload
@@ -758,10 +922,10 @@ class PlotAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -775,10 +939,10 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Axes: ...
     @overload
@@ -887,12 +1051,12 @@ class PlotAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Any: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def steps(self: PlotAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', ax: Any = None,
@@ -902,12 +1066,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Any: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def steps(self: PlotAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', ax: Any = None, pi0: float | Pi0Estimator | None = None,
@@ -981,10 +1145,10 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -1001,10 +1165,10 @@ class PlotAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> Any: ...
     @overload
@@ -1124,11 +1288,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def volcano(self: PlotAccessor[xr.Dataset], column: Column = None, *, effect: object,
         min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
@@ -1139,12 +1304,12 @@ class PlotAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> Any: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def volcano(self: PlotAccessor[pd.Series], *, effect: object,
         min_effect: float | None = None, method: str = 'bh', alpha: float = 0.05,
@@ -1174,7 +1339,8 @@ class PlotAccessor(Generic[T]):
         """-log10 p against the effect, with the discoveries coloured and the strongest named.
 
         The dashed line is the cutoff. It is left out if no single p-value parts the discoveries
-        from the other tests. Each contrast of `regress` gets a panel.
+        from the other tests. Each contrast of `regress` gets a panel, and so does each family of
+        `by` or `dim`. Families share a panel if there would be more than 36, or than `ax` holds.
 
         Parameters
         ----------
@@ -1360,11 +1526,11 @@ class FDRAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None,
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1375,11 +1541,11 @@ class FDRAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False,
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1549,7 +1715,7 @@ class FDRAccessor(Generic[T]):
 
         References
         ----------
-        Barber and Candes 2015, doi:10.1214/15-AOS1337
+        Barber and Candès 2015, doi:10.1214/15-AOS1337
 
         Examples
         --------
@@ -1896,10 +2062,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -1912,10 +2078,10 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -2013,10 +2179,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -2029,10 +2195,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -2069,14 +2235,16 @@ class FDRAccessor(Generic[T]):
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
         - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
           the sign of the effect.
-        - `peak` and `peak_<coordinate>`. Of tied cells, the one nearest the centroid is the peak.
+        - `peak` and `peak_<coordinate>`. Of tied cells, the peak is the one with the largest
+          `effect`, and then the one nearest the centroid.
         - `centroid_<coordinate>`, and the span `from_<dim>` and `to_<dim>` along an ordered dim.
         - `members_<dim>`, for a dim of names such as channels. The centroid is then one of them.
         - `min_adjusted`, the smallest adjusted value in the cluster.
         - `mass`, the sum of the absolute statistics, or of -log10 p.
         - `tdp`, a lower bound on the true discovery proportion. The bounds hold for all clusters
           at once, with confidence 1 - alpha. With draws as `null`, they are much higher on smooth
-          maps. The FDR itself says nothing about a single cluster.
+          maps. The FDR itself says nothing about a single cluster. The bounds need raw p-values
+          or statistics, so they are missing for p-values with `method="none"`.
 
         With a `cluster_threshold` and draws as `null`, this is the cluster-based permutation test.
         `p_mass` and `p_size` are then family-wise adjusted p-values. They say that a cluster holds
@@ -3130,6 +3298,107 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def log_cpm(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, check: bool = True) -> xr.DataArray: ...
+    @overload
+    def log_cpm(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, metadata: Metadata = None, groups: PerSample = None,
+        reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+        within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+        by: PerSample = None, where: Mask = None, check: bool = True) -> xr.DataArray: ...
+    @overload
+    def log_cpm(self: FDRAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, check: bool = True) -> pd.DataFrame:
+        """Normalised log2 counts per million: the values that `regress(counts=True)` fits.
+
+        Pass the design that you pass to `regress`, because it decides which genes have enough
+        reads. The other genes are missing. The values are not adjusted for the design.
+
+        With `subject`, the samples of the result are the pseudobulk sums. They are labelled by
+        subject and group: as levels of a table's index, or as coordinates of an array.
+
+        A table's `attrs` hold `library_size` and `tmm_factor`, by sample. An array has them as
+        coordinates. The library size counts the reads of the genes that are kept.
+
+        Parameters
+        ----------
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        groups : labels, or several factors
+            The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+            or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+            their combinations are the groups.
+        reference : label, or one for each factor
+            The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+            each other group is tested against it.
+        contrast : str or mapping
+            With "pairwise", each later group minus each earlier one. With "interaction", the
+            interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+            weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+            mappings. The groups of several factors are tuples. These contrasts come from one model of
+            all the samples, with a pooled variance, even for two groups. With "rest", each group is
+            tested against all the other samples, as two groups are.
+        against : numbers or times, or several
+            A predictor, with a value for each sample. The effect is the regression slope. Against
+            times, the slope is per year. Several columns are tested together by an F-test.
+        within : labels, or several
+            Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+            inside it.
+        confounds : names, table, mapping or list of arrays
+            Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+            Text and categories get a mean for each label, so convert numbered batches to text or
+            categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+            mean for each value.
+        subject : labels
+            The independent unit, if each has several samples: repeated measures, technical replicates
+            or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+            are tested across the subjects. A confound that is constant within subjects, such as age,
+            drops out of a change or a slope.
+        check : bool
+            False skips the data checks and their warnings. Errors are still raised.
+        column : label or list of labels
+            The variable or the columns to use, as for `regress`.
+        dim : name
+            The dimension of the samples.
+        axis : 0 or 1
+            Where the samples of a table lie, as for `regress`.
+        by : labels, or several
+            Filter and normalise each group of samples separately.
+        where : mask or name
+            Return only the genes inside this mask. The others still count in the library sizes.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            The genes by the samples, with the input's labels and orientation.
+
+        References
+        ----------
+        Robinson and Oshlack 2010, doi:10.1186/gb-2010-11-3-r25
+
+        Examples
+        --------
+        >>> counts = pd.DataFrame([[100, 200, 100, 200], [900, 1800, 900, 1800], [0, 1, 0, 2]])
+        >>> logs = counts.fdr.log_cpm(groups=["control", "control", "treated", "treated"])
+        >>> logs.round(1)
+              0     1     2     3
+        0  16.6  16.6  16.6  16.6
+        1  19.8  19.8  19.8  19.8
+        2   NaN   NaN   NaN   NaN
+        >>> logs.attrs["library_size"]
+        {0: 1000.0, 1: 2000.0, 2: 1000.0, 3: 2000.0}
+        """
+
+    @overload
     def maxt(self: FDRAccessor[xr.DataArray], *, null: object, stat: _Stat | None = None,
         alternative: _Side = 'two-sided', by: object = None, dim: object = None,
         where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -3302,10 +3571,11 @@ class FDRAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3316,10 +3586,11 @@ class FDRAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -3453,41 +3724,31 @@ class FDRAccessor(Generic[T]):
 
     @overload
     def permute(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
-        metadata: object = None, groups: object = None, reference: object = None,
-        contrast: object = None, against: object = None, within: object = None,
-        confounds: object = None, subject: object = None, where: object = None,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, where: Mask = None,
         equal_var: bool = False, moderate: bool | Literal['trend'] = False,
-        counts: bool = False, serial: bool = False, flip: bool = False,
+        counts: bool = False, serial: bool | Literal['ar1'] = False, flip: bool = False,
         block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
-        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
+        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[xr.DataArray, Permutations]: ...
     @overload
     def permute(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        dim: Hashable | None = None, metadata: object = None, groups: object = None,
-        reference: object = None, contrast: object = None, against: object = None,
-        within: object = None, confounds: object = None, subject: object = None,
-        where: object = None, equal_var: bool = False,
-        moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
-        flip: bool = False, block: int | None = None, n: int = 1000,
-        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
-    @overload
-    def permute(self: FDRAccessor[pd.Series], *, axis: int = 1, metadata: object = None,
-        groups: object = None, reference: object = None, contrast: object = None,
-        against: object = None, within: object = None, confounds: object = None,
-        subject: object = None, where: object = None, equal_var: bool = False,
-        moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
-        flip: bool = False, block: int | None = None, n: int = 1000,
-        rng: int | np.random.Generator | None = None, alpha: float = 0.05,
-        progress: bool = False, check: bool = True) -> tuple[Any, Permutations]: ...
-    @overload
-    def permute(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        axis: int = 1, metadata: object = None, groups: object = None, reference: object = None,
-        contrast: object = None, against: object = None, within: object = None,
-        confounds: object = None, subject: object = None, where: object = None,
-        equal_var: bool = False, moderate: bool | Literal['trend'] = False,
-        counts: bool = False, serial: bool = False, flip: bool = False,
+        dim: Hashable | None = None, metadata: Metadata = None, groups: PerSample = None,
+        reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+        within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+        where: Mask = None, equal_var: bool = False, moderate: bool | Literal['trend'] = False,
+        counts: bool = False, serial: bool | Literal['ar1'] = False, flip: bool = False,
         block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
-        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[Any, Permutations]:
+        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[xr.DataArray, Permutations]: ...
+    @overload
+    def permute(self: FDRAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, where: Mask = None,
+        equal_var: bool = False, moderate: bool | Literal['trend'] = False,
+        counts: bool = False, serial: bool | Literal['ar1'] = False, flip: bool = False,
+        block: int | None = None, n: int = 1000, rng: int | np.random.Generator | None = None,
+        alpha: float = 0.05, progress: bool = False, check: bool = True) -> tuple[pd.Series, Permutations]:
         """Compute the t or F of `regress`, and its permutation null distribution.
 
         Groups and slopes are permuted within any strata. With confounds, the tested columns are
@@ -3512,8 +3773,9 @@ class FDRAccessor(Generic[T]):
             With "pairwise", each later group minus each earlier one. With "interaction", the
             interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
-            mappings. The groups of several factors are tuples. All contrasts come from one model of all
-            the samples, with a pooled variance.
+            mappings. The groups of several factors are tuples. These contrasts come from one model of
+            all the samples, with a pooled variance, even for two groups. With "rest", each group is
+            tested against all the other samples, as two groups are.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -3523,17 +3785,19 @@ class FDRAccessor(Generic[T]):
         confounds : names, table, mapping or list of arrays
             Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
             Text and categories get a mean for each label, so convert numbered batches to text or
-            categories.
+            categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+            mean for each value.
         subject : labels
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
             drops out of a change or a slope.
         equal_var : bool or "estimate"
-            True pools the variance of two groups, as all other designs do. With False, two groups and
-            nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
-            variances from all the tests. Use that for small or unequal groups. Its error rate is shown
-            by simulation, and not by a theorem.
+            True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
+            `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
+            `regress`, "estimate" learns the ratio of two groups' variances from all the tests, and fits
+            each contrast from its two groups alone. Use it for groups that are small or differ in
+            variance. Its error rate is shown by simulation, and not by a theorem.
         moderate : bool or "trend"
             Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
             few samples. With "trend", the prior variance follows the mean of each test, and `regress`
@@ -3543,12 +3807,14 @@ class FDRAccessor(Generic[T]):
             normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
             log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
             gives pseudobulk.
-        serial : bool
-            The samples are a time series with autocorrelated noise. Their order and spacing come from
-            their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
-            averages each test over the autocorrelations that all the tests make likely. Its error rate
-            is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
-            its t is not that of `regress`.
+        serial : bool or "ar1"
+            Allow for noise that is correlated in time. With "ar1" the noise is a first-order
+            autoregressive process, AR(1), as is usual in climate science. True also allows longer
+            memory, which is safer but finds less. The error rate is shown by simulation, and not by a
+            theorem. `permute` assumes AR(1) for both, so its t is not that of `regress`. The order and
+            spacing come from the time labels of the samples, or from dates in `against`; otherwise the
+            samples are taken as stored. If times repeat, `groups` or `within` must tell the runs apart,
+            and the runs count as independent.
         flip : bool
             Flip the signs of the residuals in place of permuting the samples. That allows unequal
             variances, but assumes symmetric noise.
@@ -3720,37 +3986,147 @@ class FDRAccessor(Generic[T]):
         """
 
     @overload
+    def ranktest(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None,
+        correlation: Literal['spearman', 'kendall'] = 'spearman', within: PerSample = None,
+        subject: PerSample = None, by: PerSample = None, where: Mask = None,
+        distribution: Literal['permutation', 'normal'] = 'permutation', describe: bool = False,
+        check: bool = True) -> xr.Dataset: ...
+    @overload
+    def ranktest(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, metadata: Metadata = None, groups: PerSample = None,
+        reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+        correlation: Literal['spearman', 'kendall'] = 'spearman', within: PerSample = None,
+        subject: PerSample = None, by: PerSample = None, where: Mask = None,
+        distribution: Literal['permutation', 'normal'] = 'permutation', describe: bool = False,
+        check: bool = True) -> xr.Dataset: ...
+    @overload
+    def ranktest(self: FDRAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None,
+        correlation: Literal['spearman', 'kendall'] = 'spearman', within: PerSample = None,
+        subject: PerSample = None, by: PerSample = None, where: Mask = None,
+        distribution: Literal['permutation', 'normal'] = 'permutation', describe: bool = False,
+        check: bool = True) -> pd.DataFrame:
+        """Run a rank test on each test's samples, with p-values that hold far into the tail.
+
+        The design chooses the test. It is matched to the samples as in `regress`.
+
+        - Two groups, or a contrast: Wilcoxon-Mann-Whitney. `effect` is the rank-biserial
+          correlation, 2 AUC - 1, and `statistic` is U of the later group.
+        - No design, or two groups in pairs: Wilcoxon's signed rank, without the zeros. `effect` is
+          the rank-biserial correlation, and `statistic` is the sum of the positive ranks.
+        - More groups: Kruskal-Wallis. `statistic` is H. There is no `effect` or `z`.
+        - `against`: Spearman. `effect` and `statistic` are rho.
+        - `against` with `correlation="kendall"`: Mann-Kendall. `effect` is Sen's slope, and
+          `statistic` is tau-b.
+
+        `p` is two-sided, and `z` is its signed normal quantile. Missing samples are left out test
+        by test. The result is missing for a test whose values are all equal. A sparse table is
+        never made dense as a whole.
+
+        Parameters
+        ----------
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        reference : label, or one for each factor
+            The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+            each other group is tested against it.
+        check : bool
+            False skips the data checks and their warnings. Errors are still raised.
+        column : label or list of labels
+            The variable or the columns to use, as for `regress`. Ordered categories count in their
+            order.
+        dim : name
+            The dimension of the samples.
+        axis : 0 or 1
+            Where the samples of a table lie, as for `regress`.
+        groups : labels, or several factors
+            The group of each sample. Of two groups, the second is compared with the first, in
+            sorted or categorical order.
+        contrast : str or mapping
+            With "pairwise", each later group against each earlier one. With "rest", each group
+            against all the other samples. Or two labels with their signs, as in {"high": 1, "low":
+            -1}; or a mapping from names to such mappings. A contrast ranks only the samples that
+            it compares. With `subject`, "interaction" compares the changes of the arms.
+        against : numbers, times or ordered categories
+            A predictor, with a value for each sample. Against times, Sen's slope is per year.
+        correlation : "spearman" or "kendall"
+            The test of `against`. Sen's slope takes at most 6,000 samples, or as many pairs.
+        within : labels, or several
+            With `groups`, the pairs: each has one sample of each group. With
+            `correlation="kendall"`, strata such as the months, for the seasonal Kendall test.
+        subject : labels
+            The independent unit, if each has several samples. Its samples in a group are averaged
+            before the ranking. Subjects that are in both groups form pairs.
+        by : labels, or several
+            Test each group of samples separately. In a long table, as for `regress`, the groups
+            are the tests.
+        where : mask or name
+            Run only the tests inside this mask. The others are missing.
+        distribution : "permutation" or "normal"
+            By default, `p` is from the permutation distribution given the test's ties, computed
+            without draws. "normal" gives SciPy's asymptotic p-values. With many ties, as in sparse
+            counts, those can be far too small.
+        describe : bool
+            Add the column `n`: the samples or subjects that each test ranked. A comparison of two
+            groups also gets their sizes, their means, and their shares of values that are not 0:
+            `n_baseline`, `n_group`, `mean_baseline`, `mean_group`, `nonzero_baseline` and
+            `nonzero_group`.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            `effect`, `statistic`, `z` and `p`. `by` and several contrasts add outer index levels or
+            dims. The `attrs` record the test.
+
+        References
+        ----------
+        Mann and Whitney 1947, doi:10.1214/aoms/1177730491
+
+        Examples
+        --------
+        >>> data = pd.DataFrame([[1, 2, 3, 4, 5, 7, 8, 9, 20, 90], [5, 1, 4, 2, 8, 3, 6, 0, 7, 9]])
+        >>> data.fdr.ranktest(groups=["control"] * 5 + ["treated"] * 5).round(3)
+           effect  statistic      z      p
+        0    1.00       25.0  2.655  0.008
+        1    0.28       16.0  0.601  0.548
+        """
+
+    @overload
     def regress(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
-        metadata: object = None, groups: object = None, reference: object = None,
-        contrast: object = None, against: object = None, within: object = None,
-        confounds: object = None, subject: object = None, by: object = None,
-        where: object = None, equal_var: bool | Literal['estimate'] = False,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, equal_var: bool | Literal['estimate'] = False,
         moderate: bool | Literal['trend'] = False, counts: bool = False,
-        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
+        min_effect: float | None = None, serial: bool | Literal['ar1'] = False,
+        distribution: Literal['t', 'permutation'] = 't', describe: bool = False,
+        check: bool = True) -> xr.Dataset: ...
     @overload
     def regress(self: FDRAccessor[xr.Dataset], column: Column = None, *,
-        dim: Hashable | None = None, metadata: object = None, groups: object = None,
-        reference: object = None, contrast: object = None, against: object = None,
-        within: object = None, confounds: object = None, subject: object = None,
-        by: object = None, where: object = None, equal_var: bool | Literal['estimate'] = False,
+        dim: Hashable | None = None, metadata: Metadata = None, groups: PerSample = None,
+        reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+        within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+        by: PerSample = None, where: Mask = None, equal_var: bool | Literal['estimate'] = False,
         moderate: bool | Literal['trend'] = False, counts: bool = False,
-        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
+        min_effect: float | None = None, serial: bool | Literal['ar1'] = False,
+        distribution: Literal['t', 'permutation'] = 't', describe: bool = False,
+        check: bool = True) -> xr.Dataset: ...
     @overload
-    def regress(self: FDRAccessor[pd.Series], *, axis: int = 1, metadata: object = None,
-        groups: object = None, reference: object = None, contrast: object = None,
-        against: object = None, within: object = None, confounds: object = None,
-        subject: object = None, by: object = None, where: object = None,
-        equal_var: bool | Literal['estimate'] = False,
+    def regress(self: FDRAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, equal_var: bool | Literal['estimate'] = False,
         moderate: bool | Literal['trend'] = False, counts: bool = False,
-        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any: ...
-    @overload
-    def regress(self: FDRAccessor[pd.DataFrame | dd.DataFrame], column: Column = None, *,
-        axis: int = 1, metadata: object = None, groups: object = None, reference: object = None,
-        contrast: object = None, against: object = None, within: object = None,
-        confounds: object = None, subject: object = None, by: object = None,
-        where: object = None, equal_var: bool | Literal['estimate'] = False,
-        moderate: bool | Literal['trend'] = False, counts: bool = False,
-        min_effect: float | None = None, serial: bool = False, check: bool = True) -> Any:
+        min_effect: float | None = None, serial: bool | Literal['ar1'] = False,
+        distribution: Literal['t', 'permutation'] = 't', describe: bool = False,
+        check: bool = True) -> pd.DataFrame:
         """Fit a linear model to each test, from its raw samples to its effect and its p-value.
 
         With neither `groups` nor `against`, the mean is tested against 0. Each part of the design
@@ -3778,8 +4154,9 @@ class FDRAccessor(Generic[T]):
             With "pairwise", each later group minus each earlier one. With "interaction", the
             interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
-            mappings. The groups of several factors are tuples. All contrasts come from one model of all
-            the samples, with a pooled variance.
+            mappings. The groups of several factors are tuples. These contrasts come from one model of
+            all the samples, with a pooled variance, even for two groups. With "rest", each group is
+            tested against all the other samples, as two groups are.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -3789,17 +4166,19 @@ class FDRAccessor(Generic[T]):
         confounds : names, table, mapping or list of arrays
             Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
             Text and categories get a mean for each label, so convert numbered batches to text or
-            categories.
+            categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+            mean for each value.
         subject : labels
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
             drops out of a change or a slope.
         equal_var : bool or "estimate"
-            True pools the variance of two groups, as all other designs do. With False, two groups and
-            nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
-            variances from all the tests. Use that for small or unequal groups. Its error rate is shown
-            by simulation, and not by a theorem.
+            True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
+            `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
+            `regress`, "estimate" learns the ratio of two groups' variances from all the tests, and fits
+            each contrast from its two groups alone. Use it for groups that are small or differ in
+            variance. Its error rate is shown by simulation, and not by a theorem.
         moderate : bool or "trend"
             Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
             few samples. With "trend", the prior variance follows the mean of each test, and `regress`
@@ -3812,12 +4191,25 @@ class FDRAccessor(Generic[T]):
         min_effect : float
             Test whether the absolute effect is larger than this, as limma's `treat` does. Only `p`
             changes: `t` still tests an effect of 0.
-        serial : bool
-            The samples are a time series with autocorrelated noise. Their order and spacing come from
-            their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
-            averages each test over the autocorrelations that all the tests make likely. Its error rate
-            is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
-            its t is not that of `regress`.
+        serial : bool or "ar1"
+            Allow for noise that is correlated in time. With "ar1" the noise is a first-order
+            autoregressive process, AR(1), as is usual in climate science. True also allows longer
+            memory, which is safer but finds less. The error rate is shown by simulation, and not by a
+            theorem. `permute` assumes AR(1) for both, so its t is not that of `regress`. The order and
+            spacing come from the time labels of the samples, or from dates in `against`; otherwise the
+            samples are taken as stored. If times repeat, `groups` or `within` must tell the runs apart,
+            and the runs count as independent.
+        distribution : "t" or "permutation"
+            With "permutation", `p` is that of the randomisation test of the difference in means,
+            computed without draws. It holds for skewed values and uneven groups, as in A/B tests. It
+            serves two groups, pairs, and contrasts of two groups, each from those two alone. Its null
+            hypothesis is that the groups have one distribution. With `confounds`, it needs groups that
+            were assigned at random. Only `p` changes.
+        describe : bool
+            Add the column `n`: the samples or subjects that each test used. A comparison of two groups
+            also gets `n_baseline`, `n_group`, `mean_baseline` and `mean_group`. These means are not
+            adjusted for confounds. With `serial`, you also get the `autocorrelation` at lag 1, and
+            `n_effective`. `ranktest` adds the shares of values that are not 0.
         check : bool
             False skips the data checks and their warnings. Errors are still raised.
         column : label or list of labels
@@ -3863,12 +4255,13 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, name: object = None, inplace: bool = False,
+        progress: bool = False, check: bool = True) -> T: ...
     @overload
     def reject(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
@@ -3877,12 +4270,13 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, name: object = None,
+        inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def reject(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
@@ -3958,10 +4352,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         progress: bool = False, check: bool = True) -> str: ...
     @overload
@@ -3974,10 +4368,10 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         progress: bool = False, check: bool = True) -> str: ...
     @overload
@@ -4005,10 +4399,11 @@ class FDRAccessor(Generic[T]):
         progress: bool = False, check: bool = True) -> str:
         """Run a correction, and describe it in a paragraph for a methods section.
 
-        Pass the uncorrected values, with the same keywords as in your analysis. The text gives the
-        family, the method and its assumption, the level, the number of discoveries, the version
-        and the references. For the p-values or statistics of `regress` and `permute`, it gives the
-        model too. It warns if the number of tests differs from the one that the `attrs` record.
+        Pass the uncorrected values, with the same keywords as in your analysis; or a corrected
+        column, with `method="none"`. The text gives the family, the method and its assumption, the
+        level, the discoveries, the version and the references. For a result of pdfdr, it also says
+        how the values were made, after checking them against the record in the `attrs`. It warns
+        if they were changed or selected, or if the record was lost.
 
         Parameters
         ----------
@@ -4059,13 +4454,14 @@ class FDRAccessor(Generic[T]):
 
         Examples
         --------
-        >>> print(tests.fdr.report("p"))
-        The family had 4 tests. We applied the Benjamini-Hochberg procedure (Benjamini and Hochberg
-        1995) at a level of 0.05. This method controls the false discovery rate if the tests are
-        independent or positively dependent. There was 1 discovery. The analysis used pdfdr ...
+        >>> print(tests.fdr.report("p", method="holm"))
+        The family had 4 tests. We applied Holm's step-down procedure (Holm 1979) at a level of
+        0.05. This method controls the family-wise error rate under any dependence between the
+        tests. There was 1 discovery. The analysis used pdfdr ...
         <BLANKLINE>
         References
-        Benjamini and Hochberg (1995). https://doi.org/10.1111/j.2517-6161.1995.tb02031.x
+        Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal
+        of Statistics 6, 65-70.
         """
 
     @overload
@@ -4174,7 +4570,7 @@ class FDRAccessor(Generic[T]):
 
         References
         ----------
-        Sidak 1967, doi:10.1080/01621459.1967.10482935
+        Šidák 1967, doi:10.1080/01621459.1967.10482935
 
         Examples
         --------
@@ -4192,10 +4588,10 @@ class FDRAccessor(Generic[T]):
         estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
         fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -4208,10 +4604,10 @@ class FDRAccessor(Generic[T]):
         base: str | None = None, estimator: str | None = None, bins: int | None = None,
         spline_df: int | None = None, fit_range: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, extent_power: object = None,
-        height_power: object = None, covariate: object = None, folds: object = None,
-        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = None, heights: object = None, covariate: object = None,
+        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
         name: object = None, inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -4376,11 +4772,12 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -4391,11 +4788,12 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False,
         output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
         check: bool = True) -> pd.DataFrame: ...
     @overload
@@ -4529,12 +4927,12 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def summary(self: FDRAccessor[xr.Dataset], column: Column = None, *,
         method: str | Sequence[str] = 'bh', alpha: float = 0.05, rule: RuleName = 'each',
@@ -4544,12 +4942,12 @@ class FDRAccessor(Generic[T]):
         fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
         gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
         adjacency: object = None, extent_power: object = None, height_power: object = None,
-        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
-        check: bool = True) -> pd.DataFrame: ...
+        heights: object = None, covariate: object = None, folds: object = None,
+        rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
+        progress: bool = False, check: bool = True) -> pd.DataFrame: ...
     @overload
     def summary(self: FDRAccessor[pd.Series], *, method: str | Sequence[str] = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
@@ -4613,6 +5011,120 @@ class FDRAccessor(Generic[T]):
           method  n_tests  n_rejected  threshold
         0     bh        4           3       0.04
         1   holm        4           1       0.01
+        """
+
+    @overload
+    def surrogates(self: FDRAccessor[xr.DataArray], *, dim: Hashable | None = None,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, counts: bool = False, n_factors: int | None = None,
+        check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def surrogates(self: FDRAccessor[xr.Dataset], column: Column = None, *,
+        dim: Hashable | None = None, metadata: Metadata = None, groups: PerSample = None,
+        reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+        within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+        by: PerSample = None, where: Mask = None, counts: bool = False,
+        n_factors: int | None = None, check: bool = True) -> pd.DataFrame: ...
+    @overload
+    def surrogates(self: FDRAccessor[pd.DataFrame], column: Column = None, *, axis: int = 1,
+        metadata: Metadata = None, groups: PerSample = None, reference: Reference = None,
+        contrast: Contrasts = None, against: PerSample = None, within: PerSample = None,
+        confounds: PerSample = None, subject: PerSample = None, by: PerSample = None,
+        where: Mask = None, counts: bool = False, n_factors: int | None = None,
+        check: bool = True) -> pd.DataFrame:
+        """Estimate hidden factors, such as unrecorded batches, to pass to `confounds`.
+
+        Pass the design that you will pass to `regress`, with the confounds that you know. The
+        factors are found in what that design leaves over. They suit only that design, so estimate
+        them again if you change it or shuffle its labels.
+
+        It assumes that most tests have no effect, and that the effects do not follow the pattern
+        of a hidden factor over the tests. An effect that does is removed with the factor. It
+        cannot find a batch that coincides with the groups. It needs hundreds of tests, and a dozen
+        samples or more. Adjust for a batch that you know by its name, which is safer.
+
+        Missing values are allowed. Tests that lack over half of their samples are not used.
+
+        Parameters
+        ----------
+        metadata : DataFrame
+            The sample sheet, with a row for each sample. The design may name its columns. It is matched
+            by its index, or by the column that holds the labels of the samples. Samples in rows with a
+            default index are matched by the id column that both tables have. It may list more samples
+            than the data have.
+        groups : labels, or several factors
+            The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+            or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+            their combinations are the groups.
+        reference : label, or one for each factor
+            The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+            each other group is tested against it.
+        contrast : str or mapping
+            With "pairwise", each later group minus each earlier one. With "interaction", the
+            interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+            weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+            mappings. The groups of several factors are tuples. These contrasts come from one model of
+            all the samples, with a pooled variance, even for two groups. With "rest", each group is
+            tested against all the other samples, as two groups are.
+        against : numbers or times, or several
+            A predictor, with a value for each sample. The effect is the regression slope. Against
+            times, the slope is per year. Several columns are tested together by an F-test.
+        within : labels, or several
+            Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+            inside it.
+        confounds : names, table, mapping or list of arrays
+            Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+            Text and categories get a mean for each label, so convert numbered batches to text or
+            categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+            mean for each value.
+        subject : labels
+            The independent unit, if each has several samples: repeated measures, technical replicates
+            or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+            are tested across the subjects. A confound that is constant within subjects, such as age,
+            drops out of a change or a slope.
+        counts : bool
+            The values are sequencing counts. Genes with few reads are filtered out, the samples are
+            normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+            log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+            gives pseudobulk.
+        check : bool
+            False skips the data checks and their warnings. Errors are still raised.
+        column : label or list of labels
+            The variable or the columns to use, as for `regress`.
+        dim : name
+            The dimension of the samples.
+        axis : 0 or 1
+            Where the samples of a table lie, as for `regress`.
+        by : labels, or several
+            Estimate the factors in each group of samples separately, for the same `by` in
+            `regress`. A group that has fewer factors than another gets 0 in the spare columns.
+        where : mask or name
+            Learn only from the tests inside this mask.
+        n_factors : int, optional
+            The number of factors. By default, it is the number that stand out from white noise,
+            up to a third of the residual degrees of freedom.
+
+        Returns
+        -------
+        DataFrame
+            A row for each sample, and the columns `sv1`, `sv2` and so on. It may have none.
+
+        References
+        ----------
+        Wang, Zhao, Hastie and Owen 2017, doi:10.1214/16-AOS1511
+
+        Examples
+        --------
+        >>> rng, batch = np.random.default_rng(0), np.repeat([0, 1, 0, 1], [8, 2, 2, 8])
+        >>> data = pd.DataFrame(rng.normal(size=(500, 20)) + np.outer(rng.normal(0, 2, 500), batch))
+        >>> arm = ["control"] * 10 + ["treated"] * 10
+        >>> hidden = data.fdr.surrogates(groups=arm)
+        >>> list(hidden)
+        ['sv1']
+        >>> len(data.fdr.regress(groups=arm, confounds=hidden).fdr.significant("p"))
+        0
         """
 
     @overload
@@ -4687,17 +5199,17 @@ class FDRAccessor(Generic[T]):
     @overload
     def tfce(self: FDRAccessor[xr.DataArray], *, null: object = None, connectivity: object = 1,
         wrap: object = None, adjacency: object = None, extent_power: object = 0.5,
-        height_power: object = 2, stat: _Stat | None = None, alternative: _Side = 'two-sided',
-        by: object = None, dim: object = None, where: object = None,
-        nan_policy: Literal["omit", "raise"] = 'omit',
+        height_power: object = 2, heights: object = 'statistic', stat: _Stat | None = None,
+        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
+        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
     def tfce(self: FDRAccessor[xr.Dataset], column: Column = None, *, null: object = None,
         connectivity: object = 1, wrap: object = None, adjacency: object = None,
-        extent_power: object = 0.5, height_power: object = 2, stat: _Stat | None = None,
-        alternative: _Side = 'two-sided', by: object = None, dim: object = None,
-        where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+        extent_power: object = 0.5, height_power: object = 2, heights: object = 'statistic',
+        stat: _Stat | None = None, alternative: _Side = 'two-sided', by: object = None,
+        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
         output: Literal["probability", "neglog10"] = 'probability', name: object = None,
         inplace: bool = False, progress: bool = False, check: bool = True) -> T: ...
     @overload
@@ -4742,6 +5254,10 @@ class FDRAccessor(Generic[T]):
             The exponent E of the cluster's extent. 0.5 is usual for volumes, and 1 for surfaces.
         height_power : float
             The exponent H of the height.
+        heights : "statistic" or "z"
+            With "z", the statistic and its draws are first converted to the z-value that has the same
+            two-sided p-value. Use that for an F, whose long tail lets single cells outweigh wide
+            effects. The draws of `permute` know their distribution; otherwise pass `stat` and `dof`.
 
         Other Parameters
         ----------------
@@ -4771,12 +5287,12 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None,
-        progress: bool = False, check: bool = True) -> Any: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Any: ...
     @overload
     def threshold(self: FDRAccessor[xr.Dataset], column: Column = None, *, method: str = 'bh',
         alpha: float = 0.05, rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,
@@ -4785,12 +5301,13 @@ class FDRAccessor(Generic[T]):
         spline_df: int | None = None, fit_range: object = None, wrap: object = None,
         bandwidth: float | None = None, gap: float | None = None,
         pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-        extent_power: object = None, height_power: object = None, covariate: object = None,
-        folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-        dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-        dim: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-        n_tests: object = None, weights: object = None, null: object = None, pool: bool = False,
-        progress: bool = False, check: bool = True) -> Any: ...
+        extent_power: object = None, height_power: object = None, heights: object = None,
+        covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+        stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+        by: object = None, dim: object = None, where: object = None,
+        nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+        weights: object = None, null: object = None, pool: bool = False, progress: bool = False,
+        check: bool = True) -> Any: ...
     @overload
     def threshold(self: FDRAccessor[pd.Series], *, method: str = 'bh', alpha: float = 0.05,
         rule: RuleName = 'each', pi0: float | Pi0Estimator | None = None,

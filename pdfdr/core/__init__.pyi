@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from pdfdr.core.arrays._call import Axis
 from pdfdr.core.base._types import Bools, Columns, Floats, Ints
 from pdfdr.core.catalogue._keywords import Pi0Estimator, RuleName
+from pdfdr.core.design._keywords import Contrasts, PerSample, Reference
 from pdfdr.core.resampling._permutations import LoadedDraws as LoadedDraws
 from pdfdr.core.local._fit import LocfdrFit as LocfdrFit
 from pdfdr.core.stepwise._beta_mixture import MixtureFit as MixtureFit
@@ -27,10 +28,11 @@ __all__ = ['LoadedDraws', 'LocfdrFit', 'MixtureFit', 'Permutations', 'abh', 'ada
     'ash', 'bc', 'bh', 'bky', 'bonferroni', 'bonferroni_level', 'by', 'cfdr', 'cluster_labels',
     'clusters', 'diagnose', 'empirical_p', 'estimate', 'field_significance', 'fisher', 'fit_locfdr',
     'fit_mixture', 'fwer', 'gbs', 'hierarchical', 'hochberg', 'holm', 'holm_sidak', 'hommel', 'ihw',
-    'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'maxt', 'nfdr', 'none', 'pairwise',
-    'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'regress', 'reject', 'report',
-    'rfdr', 'rough_level', 'sidak', 'sidak_level', 'significant', 'spatial', 'steps', 'storey',
-    'summary', 'tdp', 'tfce', 'threshold', 'two_group_fdr', 'two_group_lfdr']
+    'intervals', 'lfdr', 'likelihood_ratio', 'locfdr', 'log_cpm', 'maxt', 'nfdr', 'none',
+    'pairwise', 'permutation', 'permute', 'pi0', 'posterior_odds', 'qvalue', 'ranktest', 'regress',
+    'reject', 'report', 'rfdr', 'rough_level', 'sidak', 'sidak_level', 'significant', 'spatial',
+    'steps', 'storey', 'summary', 'surrogates', 'tdp', 'tfce', 'threshold', 'two_group_fdr',
+    'two_group_lfdr']
 
 def abh(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: object = None,
     alternative: _Side = 'two-sided', by: object = None, where: object = None,
@@ -108,10 +110,11 @@ def adjust(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
     gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
     adjacency: object = None, extent_power: object = None, height_power: object = None,
-    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, weights: object = None, null: object = None,
+    heights: object = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+    alternative: _Side = 'two-sided', by: object = None, where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+    weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Adjusted values by any method, under our name, R's or statsmodels'.
@@ -212,7 +215,7 @@ def bc(p: ArrayLike, axis: Axis = None, *, offset: int | None = 1,
 
     References
     ----------
-    Barber and Candes 2015, doi:10.1214/15-AOS1337
+    Barber and Candès 2015, doi:10.1214/15-AOS1337
 
     Examples
     --------
@@ -443,11 +446,12 @@ def cluster_labels(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, extent_power: object = None,
-    height_power: object = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Ints:
+    height_power: object = None, heights: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Ints:
     """The integer map that matches `clusters`: each cell's cluster, or 0.
 
     Parameters
@@ -512,11 +516,12 @@ def clusters(values: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, extent_power: object = None,
-    height_power: object = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Columns:
+    height_power: object = None, heights: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Columns:
     """A table of the connected regions of discoveries, with peaks and centroids as indices.
 
     Parameters
@@ -1203,6 +1208,74 @@ def locfdr(z: ArrayLike, axis: Axis = None, *, null: object = 'mle', bins: int |
     486
     """
 
+def log_cpm(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
+    reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+    within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+    by: PerSample = None, where: ArrayLike | None = None, check: bool = True) -> Floats:
+    """Normalised log2 counts per million, as `.fdr.log_cpm` describes.
+
+    With `subject`, the sums are sorted by `by`, then by subject, and then by group.
+
+    Parameters
+    ----------
+    groups : labels, or several factors
+        The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+        or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+        their combinations are the groups.
+    reference : label, or one for each factor
+        The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+        each other group is tested against it.
+    contrast : str or mapping
+        With "pairwise", each later group minus each earlier one. With "interaction", the
+        interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+        weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+        mappings. The groups of several factors are tuples. These contrasts come from one model of
+        all the samples, with a pooled variance, even for two groups. With "rest", each group is
+        tested against all the other samples, as two groups are.
+    against : numbers or times, or several
+        A predictor, with a value for each sample. The effect is the regression slope. Against
+        times, the slope is per year. Several columns are tested together by an F-test.
+    within : labels, or several
+        Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+        inside it.
+    confounds : names, table, mapping or list of arrays
+        Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+        Text and categories get a mean for each label, so convert numbered batches to text or
+        categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+        mean for each value.
+    subject : labels
+        The independent unit, if each has several samples: repeated measures, technical replicates
+        or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+        are tested across the subjects. A confound that is constant within subjects, such as age,
+        drops out of a change or a slope.
+    where : mask or name
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
+    check : bool
+        False skips the data checks and their warnings. Errors are still raised.
+    axis : int
+        The axis of the samples.
+    by : labels, or several
+        Filter and normalise each group of samples separately.
+
+    Returns
+    -------
+    ndarray
+        In the shape of the input, less any samples that are left out.
+
+    References
+    ----------
+    Robinson and Oshlack 2010, doi:10.1186/gb-2010-11-3-r25
+
+    Examples
+    --------
+    >>> counts = [[100, 200, 100, 200], [900, 1800, 900, 1800], [0, 1, 0, 2]]
+    >>> core.log_cpm(counts, groups=[0, 0, 1, 1]).round(1)
+    array([[16.6, 16.6, 16.6, 16.6],
+           [19.8, 19.8, 19.8, 19.8],
+           [ nan,  nan,  nan,  nan]])
+    """
+
 def maxt(statistics: ArrayLike, axis: Axis = None, *, null: object,
     stat: _Stat | None = None, alternative: _Side = 'two-sided', by: object = None,
     where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
@@ -1309,10 +1382,11 @@ def pairwise(p: ArrayLike, axis: Axis = None, *, method: str = 'bh',
     fit_range: object = None, wrap: object = None, bandwidth: float | None = None,
     gap: float | None = None, pi0_cutoff: float | None = None, connectivity: object = None,
     adjacency: object = None, extent_power: object = None, height_power: object = None,
-    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
-    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
-    n_tests: object = None, weights: object = None, null: object = None,
+    heights: object = None, covariate: object = None, folds: object = None,
+    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
+    alternative: _Side = 'two-sided', where: object = None,
+    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
+    weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Adjust a symmetric matrix with each pair counted once. The diagonal comes back missing.
@@ -1389,13 +1463,13 @@ def permutation(statistics: ArrayLike, axis: Axis = None, *, null: object,
     [0.4, 0.4]
     """
 
-def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
-    reference: object = None, contrast: object = None, against: object = None,
-    within: object = None, confounds: object = None, subject: object = None,
-    where: object = None, equal_var: bool = False,
-    moderate: bool | Literal['trend'] = False, counts: bool = False, serial: bool = False,
-    flip: bool = False, block: int | None = None, n: int = 1000,
-    rng: int | np.random.Generator | None = None, alpha: float = 0.05,
+def permute(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
+    reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+    within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+    where: ArrayLike | None = None, equal_var: bool = False,
+    moderate: bool | Literal['trend'] = False, counts: bool = False,
+    serial: bool | Literal['ar1'] = False, flip: bool = False, block: int | None = None,
+    n: int = 1000, rng: int | np.random.Generator | None = None, alpha: float = 0.05,
     progress: bool = False, check: bool = True) -> tuple[Floats, Permutations]:
     """Compute each test's t or F and its permutation null, as `.fdr.permute` describes.
 
@@ -1412,8 +1486,9 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         With "pairwise", each later group minus each earlier one. With "interaction", the
         interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
-        mappings. The groups of several factors are tuples. All contrasts come from one model of all
-        the samples, with a pooled variance.
+        mappings. The groups of several factors are tuples. These contrasts come from one model of
+        all the samples, with a pooled variance, even for two groups. With "rest", each group is
+        tested against all the other samples, as two groups are.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -1423,7 +1498,8 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     confounds : names, table, mapping or list of arrays
         Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
         Text and categories get a mean for each label, so convert numbered batches to text or
-        categories.
+        categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+        mean for each value.
     subject : labels
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
@@ -1433,10 +1509,11 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
     equal_var : bool or "estimate"
-        True pools the variance of two groups, as all other designs do. With False, two groups and
-        nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
-        variances from all the tests. Use that for small or unequal groups. Its error rate is shown
-        by simulation, and not by a theorem.
+        True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
+        `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
+        `regress`, "estimate" learns the ratio of two groups' variances from all the tests, and fits
+        each contrast from its two groups alone. Use it for groups that are small or differ in
+        variance. Its error rate is shown by simulation, and not by a theorem.
     moderate : bool or "trend"
         Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
         few samples. With "trend", the prior variance follows the mean of each test, and `regress`
@@ -1446,12 +1523,14 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
         log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
         gives pseudobulk.
-    serial : bool
-        The samples are a time series with autocorrelated noise. Their order and spacing come from
-        their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
-        averages each test over the autocorrelations that all the tests make likely. Its error rate
-        is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
-        its t is not that of `regress`.
+    serial : bool or "ar1"
+        Allow for noise that is correlated in time. With "ar1" the noise is a first-order
+        autoregressive process, AR(1), as is usual in climate science. True also allows longer
+        memory, which is safer but finds less. The error rate is shown by simulation, and not by a
+        theorem. `permute` assumes AR(1) for both, so its t is not that of `regress`. The order and
+        spacing come from the time labels of the samples, or from dates in `against`; otherwise the
+        samples are taken as stored. If times repeat, `groups` or `within` must tell the runs apart,
+        and the runs count as independent.
     flip : bool
         Flip the signs of the residuals in place of permuting the samples. That allows unequal
         variances, but assumes symmetric noise.
@@ -1569,12 +1648,55 @@ def qvalue(p: ArrayLike, axis: Axis = None, *, pi0: float | Pi0Estimator | None 
     680
     """
 
-def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
-    reference: object = None, contrast: object = None, against: object = None,
-    within: object = None, confounds: object = None, subject: object = None,
-    by: object = None, where: object = None, equal_var: bool | Literal['estimate'] = False,
+def ranktest(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
+    reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+    correlation: Literal['spearman', 'kendall'] = 'spearman', within: PerSample = None,
+    subject: PerSample = None, by: PerSample = None, where: ArrayLike | None = None,
+    distribution: Literal['permutation', 'normal'] = 'permutation', describe: bool = False,
+    check: bool = True) -> Columns:
+    """Run a rank test on each test's samples, as `.fdr.ranktest` describes.
+
+    Parameters
+    ----------
+    where : mask or name
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
+    check : bool
+        False skips the data checks and their warnings. Errors are still raised.
+    samples : array or sparse matrix
+        One of SciPy's sparse matrices is never made dense as a whole.
+    axis : int
+        The axis of the samples.
+    groups, reference, contrast, against, correlation, within, subject, distribution, describe
+        As for `.fdr.ranktest`. A column of the design has a value for each sample, in their order.
+    by : labels, or several
+        Test each group of samples separately.
+
+    Returns
+    -------
+    dict of ndarray
+        The columns of `.fdr.ranktest`, laid out as by `regress`.
+
+    References
+    ----------
+    Mann and Whitney 1947, doi:10.1214/aoms/1177730491
+
+    Examples
+    --------
+    >>> trend = core.ranktest([3, 1, 4, 6, 9, 8, 12], against=range(7), correlation="kendall")
+    >>> print(trend["effect"].round(2), trend["p"].round(3))
+    1.75 0.011
+    """
+
+def regress(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
+    reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+    within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+    by: PerSample = None, where: ArrayLike | None = None,
+    equal_var: bool | Literal['estimate'] = False,
     moderate: bool | Literal['trend'] = False, counts: bool = False,
-    min_effect: float | None = None, serial: bool = False, check: bool = True) -> Columns:
+    min_effect: float | None = None, serial: bool | Literal['ar1'] = False,
+    distribution: Literal['t', 'permutation'] = 't', describe: bool = False,
+    check: bool = True) -> Columns:
     """Fit a linear model to each test, as `.fdr.regress` describes.
 
     Parameters
@@ -1590,8 +1712,9 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         With "pairwise", each later group minus each earlier one. With "interaction", the
         interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
-        mappings. The groups of several factors are tuples. All contrasts come from one model of all
-        the samples, with a pooled variance.
+        mappings. The groups of several factors are tuples. These contrasts come from one model of
+        all the samples, with a pooled variance, even for two groups. With "rest", each group is
+        tested against all the other samples, as two groups are.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -1601,7 +1724,8 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     confounds : names, table, mapping or list of arrays
         Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
         Text and categories get a mean for each label, so convert numbered batches to text or
-        categories.
+        categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+        mean for each value.
     subject : labels
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
@@ -1611,10 +1735,11 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
     equal_var : bool or "estimate"
-        True pools the variance of two groups, as all other designs do. With False, two groups and
-        nothing else give Welch's t-test. In `regress`, "estimate" learns the ratio of the two
-        variances from all the tests. Use that for small or unequal groups. Its error rate is shown
-        by simulation, and not by a theorem.
+        True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
+        `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
+        `regress`, "estimate" learns the ratio of two groups' variances from all the tests, and fits
+        each contrast from its two groups alone. Use it for groups that are small or differ in
+        variance. Its error rate is shown by simulation, and not by a theorem.
     moderate : bool or "trend"
         Empirical Bayes moderation of the variances, as in limma's `eBayes`. Use it when there are
         few samples. With "trend", the prior variance follows the mean of each test, and `regress`
@@ -1627,12 +1752,25 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: object = None,
     min_effect : float
         Test whether the absolute effect is larger than this, as limma's `treat` does. Only `p`
         changes: `t` still tests an effect of 0.
-    serial : bool
-        The samples are a time series with autocorrelated noise. Their order and spacing come from
-        their time labels, or from dates in `against`; otherwise they are taken as stored. `regress`
-        averages each test over the autocorrelations that all the tests make likely. Its error rate
-        is shown by simulation, and not by a theorem. `permute` uses a Prais-Winsten t instead, so
-        its t is not that of `regress`.
+    serial : bool or "ar1"
+        Allow for noise that is correlated in time. With "ar1" the noise is a first-order
+        autoregressive process, AR(1), as is usual in climate science. True also allows longer
+        memory, which is safer but finds less. The error rate is shown by simulation, and not by a
+        theorem. `permute` assumes AR(1) for both, so its t is not that of `regress`. The order and
+        spacing come from the time labels of the samples, or from dates in `against`; otherwise the
+        samples are taken as stored. If times repeat, `groups` or `within` must tell the runs apart,
+        and the runs count as independent.
+    distribution : "t" or "permutation"
+        With "permutation", `p` is that of the randomisation test of the difference in means,
+        computed without draws. It holds for skewed values and uneven groups, as in A/B tests. It
+        serves two groups, pairs, and contrasts of two groups, each from those two alone. Its null
+        hypothesis is that the groups have one distribution. With `confounds`, it needs groups that
+        were assigned at random. Only `p` changes.
+    describe : bool
+        Add the column `n`: the samples or subjects that each test used. A comparison of two groups
+        also gets `n_baseline`, `n_group`, `mean_baseline` and `mean_group`. These means are not
+        adjusted for confounds. With `serial`, you also get the `autocorrelation` at lag 1, and
+        `n_effective`. `ranktest` adds the shares of values that are not 0.
     check : bool
         False skips the data checks and their warnings. Errors are still raised.
     axis : int
@@ -1664,10 +1802,10 @@ def reject(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-    extent_power: object = None, height_power: object = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    extent_power: object = None, height_power: object = None, heights: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     n_tests: object = None, weights: object = None, null: object = None,
     progress: bool = False, check: bool = True) -> Bools:
     """True where the adjusted value is at most `alpha`, and False where it is missing.
@@ -1713,11 +1851,12 @@ def report(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float 
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, extent_power: object = None,
-    height_power: object = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> str:
+    height_power: object = None, heights: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> str:
     """Run a correction, and describe it for a methods section. Arrays record no model.
 
     Parameters
@@ -1846,7 +1985,7 @@ def sidak(p: ArrayLike, axis: Axis = None, *, stat: _Stat | None = None, dof: ob
 
     References
     ----------
-    Sidak 1967, doi:10.1080/01621459.1967.10482935
+    Šidák 1967, doi:10.1080/01621459.1967.10482935
 
     Examples
     --------
@@ -1876,11 +2015,12 @@ def significant(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: f
     estimator: str | None = None, bins: int | None = None, spline_df: int | None = None,
     fit_range: object = None, bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, extent_power: object = None,
-    height_power: object = None, covariate: object = None, folds: object = None,
-    rng: object = None, se: object = None, stat: _Stat | None = None, dof: object = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit', n_tests: object = None,
-    weights: object = None, null: object = None, progress: bool = False, check: bool = True) -> Floats:
+    height_power: object = None, heights: object = None, covariate: object = None,
+    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
+    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    n_tests: object = None, weights: object = None, null: object = None,
+    progress: bool = False, check: bool = True) -> Floats:
     """The values, or with `adjusted` the adjusted values, with NaN where they are not rejected.
 
     Parameters
@@ -1986,10 +2126,10 @@ def steps(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float =
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-    extent_power: object = None, height_power: object = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    extent_power: object = None, height_power: object = None, heights: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     n_tests: object = None, weights: object = None, null: object = None,
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Columns:
@@ -2068,10 +2208,10 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-    extent_power: object = None, height_power: object = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    extent_power: object = None, height_power: object = None, heights: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     n_tests: object = None, weights: object = None, null: object = None,
     progress: bool = False, check: bool = True) -> Columns:
     """A table with a row for each family: its counts, pi0, threshold and any fallback.
@@ -2106,6 +2246,82 @@ def summary(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: float
     --------
     >>> core.summary([[0.01, 0.04], [0.03, 0.5]], axis=1)["n_rejected"]
     array([2, 0])
+    """
+
+def surrogates(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
+    reference: Reference = None, contrast: Contrasts = None, against: PerSample = None,
+    within: PerSample = None, confounds: PerSample = None, subject: PerSample = None,
+    by: PerSample = None, where: ArrayLike | None = None, counts: bool = False,
+    n_factors: int | None = None, check: bool = True) -> Floats:
+    """Estimate hidden factors, such as unrecorded batches, as `.fdr.surrogates` describes.
+
+    It assumes that most tests have no effect.
+
+    Parameters
+    ----------
+    groups : labels, or several factors
+        The group of each sample. Two groups give a t-test of the second minus the first, in sorted
+        or categorical order. More groups give the F-test of a one-way ANOVA. With several factors,
+        their combinations are the groups.
+    reference : label, or one for each factor
+        The baseline group. With two groups it sets the sign. With more groups and no `contrast`,
+        each other group is tested against it.
+    contrast : str or mapping
+        With "pairwise", each later group minus each earlier one. With "interaction", the
+        interaction of several factors, or of `groups` with `against`. Or a mapping from labels to
+        weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
+        mappings. The groups of several factors are tuples. These contrasts come from one model of
+        all the samples, with a pooled variance, even for two groups. With "rest", each group is
+        tested against all the other samples, as two groups are.
+    against : numbers or times, or several
+        A predictor, with a value for each sample. The effect is the regression slope. Against
+        times, the slope is per year. Several columns are tested together by an F-test.
+    within : labels, or several
+        Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations stay
+        inside it.
+    confounds : names, table, mapping or list of arrays
+        Nuisance covariates to adjust for, such as age and batch. Numbers and times get a slope.
+        Text and categories get a mean for each label, so convert numbered batches to text or
+        categories. A part of the date that repeats, such as "time.month" or "time.hour", gets a
+        mean for each value.
+    subject : labels
+        The independent unit, if each has several samples: repeated measures, technical replicates
+        or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
+        are tested across the subjects. A confound that is constant within subjects, such as age,
+        drops out of a change or a slope.
+    where : mask or name
+        Use only the tests inside this mask. The others are not counted, and their results are
+        missing.
+    counts : bool
+        The values are sequencing counts. Genes with few reads are filtered out, the samples are
+        normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are
+        log2 fold changes. With `subject`, each subject's samples in a group are summed first, which
+        gives pseudobulk.
+    check : bool
+        False skips the data checks and their warnings. Errors are still raised.
+    axis : int
+        The axis of the samples.
+    by : labels, or several
+        Estimate the factors in each group of samples separately.
+    n_factors : int, optional
+        The number of factors. By default it is estimated.
+
+    Returns
+    -------
+    ndarray
+        A row for each sample, and a column for each factor, if any.
+
+    References
+    ----------
+    Wang, Zhao, Hastie and Owen 2017, doi:10.1214/16-AOS1511
+
+    Examples
+    --------
+    >>> rng, batch = np.random.default_rng(0), np.tile([0, 1], 10)
+    >>> data = rng.normal(size=(500, 20)) + np.outer(rng.normal(size=500), batch)
+    >>> hidden = core.surrogates(data, groups=[0] * 10 + [1] * 10)
+    >>> hidden.shape, bool(abs(np.corrcoef(hidden[:, 0], batch)[0, 1]) > 0.99)
+    ((20, 1), True)
     """
 
 def tdp(p: ArrayLike, axis: Axis = None, *, sets: object, alpha: float = 0.05,
@@ -2153,9 +2369,9 @@ def tdp(p: ArrayLike, axis: Axis = None, *, sets: object, alpha: float = 0.05,
 
 def tfce(statistics: ArrayLike, axis: Axis = None, *, null: object = None,
     connectivity: object = 1, wrap: object = None, adjacency: object = None,
-    extent_power: object = 0.5, height_power: object = 2, stat: _Stat | None = None,
-    alternative: _Side = 'two-sided', by: object = None, where: object = None,
-    nan_policy: Literal["omit", "raise"] = 'omit',
+    extent_power: object = 0.5, height_power: object = 2, heights: object = 'statistic',
+    stat: _Stat | None = None, alternative: _Side = 'two-sided', by: object = None,
+    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     output: Literal["probability", "neglog10"] = 'probability', progress: bool = False,
     check: bool = True) -> Floats:
     """Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.
@@ -2188,6 +2404,10 @@ def tfce(statistics: ArrayLike, axis: Axis = None, *, null: object = None,
         The exponent E of the cluster's extent. 0.5 is usual for volumes, and 1 for surfaces.
     height_power : float
         The exponent H of the height.
+    heights : "statistic" or "z"
+        With "z", the statistic and its draws are first converted to the z-value that has the same
+        two-sided p-value. Use that for an F, whose long tail lets single cells outweigh wide
+        effects. The draws of `permute` know their distribution; otherwise pass `stat` and `dof`.
 
     Other Parameters
     ----------------
@@ -2215,10 +2435,10 @@ def threshold(p: ArrayLike, axis: Axis = None, *, method: str = 'bh', alpha: flo
     spline_df: int | None = None, fit_range: object = None, wrap: object = None,
     bandwidth: float | None = None, gap: float | None = None,
     pi0_cutoff: float | None = None, connectivity: object = None, adjacency: object = None,
-    extent_power: object = None, height_power: object = None, covariate: object = None,
-    folds: object = None, rng: object = None, se: object = None, stat: _Stat | None = None,
-    dof: object = None, alternative: _Side = 'two-sided', by: object = None,
-    where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
+    extent_power: object = None, height_power: object = None, heights: object = None,
+    covariate: object = None, folds: object = None, rng: object = None, se: object = None,
+    stat: _Stat | None = None, dof: object = None, alternative: _Side = 'two-sided',
+    by: object = None, where: object = None, nan_policy: Literal["omit", "raise"] = 'omit',
     n_tests: object = None, weights: object = None, null: object = None,
     progress: bool = False, check: bool = True) -> Any:
     """The least extreme rejected value, or NaN: a float, or an array with one for each family.

@@ -7,11 +7,11 @@ import pandas as pd
 
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.samples._outputs import labelled_logs
-from pdfdr.accessors.samples._reading import samples_of
+from pdfdr.accessors.samples._reading import Mask, Metadata, samples_of
 from pdfdr.core.analysis import _log_cpm, _surrogates
 from pdfdr.core.analysis._limits import checked
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 
 
 class Exploring(Base[T]):
@@ -21,16 +21,16 @@ class Exploring(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        metadata: object = None,
-        groups: object = None,
-        reference: object = None,
-        contrast: object = None,
-        against: object = None,
-        within: object = None,
-        confounds: object = None,
-        subject: object = None,
-        by: object = None,
-        where: object = None,
+        metadata: Metadata = None,
+        groups: PerSample = None,
+        reference: Reference = None,
+        contrast: Contrasts = None,
+        against: PerSample = None,
+        within: PerSample = None,
+        confounds: PerSample = None,
+        subject: PerSample = None,
+        by: PerSample = None,
+        where: Mask = None,
         check: bool = True,
     ) -> Any:
         """Normalised log2 counts per million: the values that `regress(counts=True)` fits.
@@ -94,16 +94,16 @@ class Exploring(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        metadata: object = None,
-        groups: object = None,
-        reference: object = None,
-        contrast: object = None,
-        against: object = None,
-        within: object = None,
-        confounds: object = None,
-        subject: object = None,
-        by: object = None,
-        where: object = None,
+        metadata: Metadata = None,
+        groups: PerSample = None,
+        reference: Reference = None,
+        contrast: Contrasts = None,
+        against: PerSample = None,
+        within: PerSample = None,
+        confounds: PerSample = None,
+        subject: PerSample = None,
+        by: PerSample = None,
+        where: Mask = None,
         counts: bool = False,
         n_factors: int | None = None,
         check: bool = True,

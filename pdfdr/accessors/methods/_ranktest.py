@@ -6,11 +6,11 @@ from typing import Any, Literal
 import pandas as pd
 
 from pdfdr.accessors._call import Base, Column, T
-from pdfdr.accessors.samples._reading import samples_of
+from pdfdr.accessors.samples._reading import Mask, Metadata, samples_of
 from pdfdr.accessors.samples._tables import TableSamples
 from pdfdr.core.analysis import _ranktest
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Design
+from pdfdr.core.design._keywords import COLUMN_KEYWORDS, Contrasts, Design, PerSample, Reference
 
 
 class Ranking(Base[T]):
@@ -20,16 +20,16 @@ class Ranking(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        metadata: object = None,
-        groups: object = None,
-        reference: object = None,
-        contrast: object = None,
-        against: object = None,
+        metadata: Metadata = None,
+        groups: PerSample = None,
+        reference: Reference = None,
+        contrast: Contrasts = None,
+        against: PerSample = None,
         correlation: Literal["spearman", "kendall"] = "spearman",
-        within: object = None,
-        subject: object = None,
-        by: object = None,
-        where: object = None,
+        within: PerSample = None,
+        subject: PerSample = None,
+        by: PerSample = None,
+        where: Mask = None,
         distribution: Literal["permutation", "normal"] = "permutation",
         describe: bool = False,
         check: bool = True,

@@ -7,11 +7,11 @@ import numpy as np
 
 from pdfdr.accessors._call import Base, Column, T
 from pdfdr.accessors.containers._draws import Permutations
-from pdfdr.accessors.samples._reading import samples_of
+from pdfdr.accessors.samples._reading import Mask, Metadata, samples_of
 from pdfdr.core.analysis import _permute, _regress
 from pdfdr.core.analysis._limits import checked
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 from pdfdr.core.resampling._scheme import DrawOptions
 
 
@@ -22,16 +22,16 @@ class Modelling(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        metadata: object = None,
-        groups: object = None,
-        reference: object = None,
-        contrast: object = None,
-        against: object = None,
-        within: object = None,
-        confounds: object = None,
-        subject: object = None,
-        by: object = None,
-        where: object = None,
+        metadata: Metadata = None,
+        groups: PerSample = None,
+        reference: Reference = None,
+        contrast: Contrasts = None,
+        against: PerSample = None,
+        within: PerSample = None,
+        confounds: PerSample = None,
+        subject: PerSample = None,
+        by: PerSample = None,
+        where: Mask = None,
         equal_var: bool | Literal["estimate"] = False,
         moderate: bool | Literal["trend"] = False,
         counts: bool = False,
@@ -106,15 +106,15 @@ class Modelling(Base[T]):
         *,
         dim: Hashable | None = None,
         axis: int = 1,
-        metadata: object = None,
-        groups: object = None,
-        reference: object = None,
-        contrast: object = None,
-        against: object = None,
-        within: object = None,
-        confounds: object = None,
-        subject: object = None,
-        where: object = None,
+        metadata: Metadata = None,
+        groups: PerSample = None,
+        reference: Reference = None,
+        contrast: Contrasts = None,
+        against: PerSample = None,
+        within: PerSample = None,
+        confounds: PerSample = None,
+        subject: PerSample = None,
+        where: Mask = None,
         equal_var: bool = False,
         moderate: bool | Literal["trend"] = False,
         counts: bool = False,

@@ -1,16 +1,22 @@
 """Find the tests and the samples in any labelled object."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Mapping
+from os import PathLike
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdfdr.accessors.samples._arrays import ArraySamples, of_array
 from pdfdr.accessors.samples._tables import TableSamples, of_table
 from pdfdr.core.base import _checks as check
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.inputs._arrays import kind_of
+
+Metadata: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | Mapping[Any, Any] | None
+Mask: TypeAlias = str | PathLike[str] | ArrayLike | None
+"""A value for each test, or the name of a column, a variable or an image that has one."""
 
 
 def samples_of(

@@ -41,7 +41,8 @@ def parts(
     models = np.zeros(len(names), np.intp)
     if not shares_prior:
         models = _long_tests.models_of_tests(sheet, tests, samples.values, hypothesis)
-    sheet, layouts = _long_tests.with_own_subjects(sheet, tests), []
+    sheet = _long_tests.with_own_subjects(sheet, tests)
+    layouts: list[tuple[Ints, Sheet, Ints, Ints]] = []
     for numbers, rows in zip(members(models), members(models[tests]), strict=True):
         some, renumbered = sheet, tests
         if models.any():

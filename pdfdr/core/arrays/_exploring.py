@@ -8,22 +8,22 @@ from pdfdr.core.analysis._limits import checked
 from pdfdr.core.arrays._samples import samples_of
 from pdfdr.core.base._types import Floats
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 
 
 def log_cpm(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: object = None,
-    reference: object = None,
-    contrast: object = None,
-    against: object = None,
-    within: object = None,
-    confounds: object = None,
-    subject: object = None,
-    by: object = None,
-    where: object = None,
+    groups: PerSample = None,
+    reference: Reference = None,
+    contrast: Contrasts = None,
+    against: PerSample = None,
+    within: PerSample = None,
+    confounds: PerSample = None,
+    subject: PerSample = None,
+    by: PerSample = None,
+    where: ArrayLike | None = None,
     check: bool = True,
 ) -> Floats:
     """Normalised log2 counts per million, as `.fdr.log_cpm` describes.
@@ -68,15 +68,15 @@ def surrogates(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: object = None,
-    reference: object = None,
-    contrast: object = None,
-    against: object = None,
-    within: object = None,
-    confounds: object = None,
-    subject: object = None,
-    by: object = None,
-    where: object = None,
+    groups: PerSample = None,
+    reference: Reference = None,
+    contrast: Contrasts = None,
+    against: PerSample = None,
+    within: PerSample = None,
+    confounds: PerSample = None,
+    subject: PerSample = None,
+    by: PerSample = None,
+    where: ArrayLike | None = None,
     counts: bool = False,
     n_factors: int | None = None,
     check: bool = True,

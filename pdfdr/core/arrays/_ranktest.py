@@ -8,22 +8,22 @@ from pdfdr.core.analysis import _ranktest
 from pdfdr.core.arrays._samples import columns_of, samples_of
 from pdfdr.core.base._types import Columns
 from pdfdr.core.base._warnings import one_warning
-from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 
 
 def ranktest(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: object = None,
-    reference: object = None,
-    contrast: object = None,
-    against: object = None,
+    groups: PerSample = None,
+    reference: Reference = None,
+    contrast: Contrasts = None,
+    against: PerSample = None,
     correlation: Literal["spearman", "kendall"] = "spearman",
-    within: object = None,
-    subject: object = None,
-    by: object = None,
-    where: object = None,
+    within: PerSample = None,
+    subject: PerSample = None,
+    by: PerSample = None,
+    where: ArrayLike | None = None,
     distribution: Literal["permutation", "normal"] = "permutation",
     describe: bool = False,
     check: bool = True,

@@ -15,7 +15,7 @@ from pdfdr.core.arrays._call import axes_of, position
 from pdfdr.core.base._types import Columns, Floats
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design._hypotheses import SampleGroups
-from pdfdr.core.design._keywords import Design
+from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 from pdfdr.core.inputs._arrays import as_array, unmasked
 from pdfdr.core.inputs._values import Origin, to_mask
 from pdfdr.core.resampling._permutations import Permutations
@@ -26,15 +26,15 @@ def regress(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: object = None,
-    reference: object = None,
-    contrast: object = None,
-    against: object = None,
-    within: object = None,
-    confounds: object = None,
-    subject: object = None,
-    by: object = None,
-    where: object = None,
+    groups: PerSample = None,
+    reference: Reference = None,
+    contrast: Contrasts = None,
+    against: PerSample = None,
+    within: PerSample = None,
+    confounds: PerSample = None,
+    subject: PerSample = None,
+    by: PerSample = None,
+    where: ArrayLike | None = None,
     equal_var: bool | Literal["estimate"] = False,
     moderate: bool | Literal["trend"] = False,
     counts: bool = False,
@@ -88,14 +88,14 @@ def permute(
     samples: ArrayLike,
     axis: int = -1,
     *,
-    groups: object = None,
-    reference: object = None,
-    contrast: object = None,
-    against: object = None,
-    within: object = None,
-    confounds: object = None,
-    subject: object = None,
-    where: object = None,
+    groups: PerSample = None,
+    reference: Reference = None,
+    contrast: Contrasts = None,
+    against: PerSample = None,
+    within: PerSample = None,
+    confounds: PerSample = None,
+    subject: PerSample = None,
+    where: ArrayLike | None = None,
     equal_var: bool = False,
     moderate: bool | Literal["trend"] = False,
     counts: bool = False,

@@ -134,7 +134,7 @@ def _columns(evidence: Evidence) -> list[Floats]:
     codes = hypothesis.groups.codes
     if _is_anova(evidence):  # the smallest group is 0, and the largest ones are merged
         ranks = np.argsort(np.argsort(np.bincount(codes), kind="stable"))
-        return [np.minimum(ranks, _MOST_COLUMNS)[codes] * 1.0]
+        return [np.minimum(ranks, _MOST_COLUMNS)[codes].astype(float)]
     is_plain = model.kind == "groups" and not len(model.confounds) and model.dof == model.size - 2
     if _has_two_variances(evidence) or is_plain:
         return [codes * 1.0]

@@ -1,13 +1,33 @@
 """The keywords of a call that describe its model, and the features that they give it."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdfdr.core.base import _checks as check
 
 COLUMN_KEYWORDS = "groups", "against", "within", "confounds", "subject", "by"
 """Those that give a value for each sample. The sheet reads and checks them."""
+
+
+class _Weights(Protocol):
+    """A Series of weights by label, or a DataFrame with a column for each contrast."""
+
+    def to_dict(self) -> Any: ...
+
+
+PerSample: TypeAlias = str | ArrayLike | Sequence[Any] | Mapping[Any, Any] | None
+"""A value for each sample, or the name of such a column; or several of those."""
+Reference: TypeAlias = Hashable | Sequence[Hashable] | None
+Contrasts: TypeAlias = (
+    Literal["pairwise", "rest", "interaction"]
+    | Mapping[Any, float]
+    | Mapping[Any, Mapping[Any, float]]
+    | _Weights
+    | None
+)
 
 
 class Design(NamedTuple):

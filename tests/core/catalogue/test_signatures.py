@@ -133,6 +133,10 @@ def use(z: xr.DataArray, both: xr.Dataset) -> None:
     pdfdr.fdr(z).reject(alhpa=0.1)  # fails
     pdfdr.fdr(z).bh(covariate=z)  # fails
     pdfdr.core.holm([0.1], pi0=0.5)  # fails
+    fit: xr.Dataset = pdfdr.fdr(z).regress(dim="s", groups=["a", "b"], contrast={"a": 1, "b": -1})
+    not_a_fit: xr.DataArray = pdfdr.fdr(z).regress(dim="s", against=z["time"])  # fails
+    pdfdr.fdr(z).regress(dim="s", groups="a", contrast="pairs")  # fails
+    pdfdr.fdr(z).regress(dim="s", groups=len)  # fails
 """
 
 
