@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import pdfdr
+from pdfdr.core.analysis._limits import LIMITS
 from tests import reference
 from tests.reference import ROOT
 
@@ -56,6 +57,14 @@ def test_every_method_is_described_and_calibrated():
     for name in pdfdr.methods().index:
         assert f"`{name}`" in choice
         assert name in measured
+
+
+def test_the_manual_has_the_table_of_limits():
+    page = (ROOT / "docs/samples.md").read_text("utf-8").replace("`", "")
+    table = page.partition("| feature | not with |\n| --- | --- |\n")[2].partition("\n\n")[0]
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines()]
+    listed = {feature: set(others.split(", ")) for feature, others in rows}
+    assert listed == {feature: set(others) for feature, others in LIMITS.items()}
 
 
 def test_one_script_makes_all_the_pictures(tmp_path, monkeypatch):
