@@ -10,7 +10,7 @@ from pdfdr.accessors.containers._auxiliary import along, check_positions
 from pdfdr.accessors.containers._columns import plain_dtype
 from pdfdr.accessors.containers._labels import levels_of, unknown
 from pdfdr.accessors.containers._variables import index_of, indexes_of
-from pdfdr.accessors.samples._times import time_labels
+from pdfdr.accessors.samples import _times
 
 
 class LabelledSource(NamedTuple):
@@ -33,9 +33,17 @@ class LabelledSource(NamedTuple):
         return self.metadata is not None and name in self.metadata.columns
 
     def has(self, name: object) -> bool:
-        return isinstance(name, str) and (
-            self.in_metadata(name) or name in self.labels.names or name in self.names
-        )
+        if not isinstance(name, str):
+            return False
+        is_column = self.in_metadata(name) or name in self.labels.names or name in self.names
+        return is_column or self._part_of_dates(name) is not None
+
+    def _part_of_dates(self, name: str) -> pd.Index | None:
+        """For a name such as "date.month". "time" also stands for time labels of another name."""
+        stem, part = name.rpartition(".")[0], _times.part_of_date(name)
+        if part is None or not (self.has(stem) or stem == "time"):
+            return None
+        return _times.taken_from(self._named(stem) if self.has(stem) else self.times(False), part)
 
     def _named(self, name: str) -> Any:
         if self.metadata is not None and self.in_metadata(name):
@@ -46,12 +54,22 @@ class LabelledSource(NamedTuple):
             return levels_of(self.labels)[self.labels.names.index(name)]
         if name in self.names or (self.dim and name.partition(".")[0] in self.names):
             return self.get(name)
+        if (part := self._part_of_dates(name)) is not None:
+            return part
         if self.metadata is not None:
             raise unknown("column of metadata= named", name, self.metadata.columns)
         error = unknown(self.noun, name, [*filter(None, self.labels.names), *self.names])
         raise type(error)(f"{error} If it is a column of a sample sheet, pass that as metadata=.")
 
     def aligned(self, keyword: str, given: Any) -> Any:
+        """A confound such as "time.month" becomes categorical, so that it gets no slope."""
+        found = self._matched(keyword, given)
+        name = given if isinstance(given, str) else getattr(given, "name", None)
+        if keyword == "confounds" and _times.repeats_with_dates(name, found, self.times):
+            return pd.Categorical(found)
+        return found
+
+    def _matched(self, keyword: str, given: Any) -> Any:
         given = self._named(given) if isinstance(given, str) else given
         given = pd.Series(given) if isinstance(given, Mapping) else given
         size = len(self.labels)
@@ -74,10 +92,8 @@ class LabelledSource(NamedTuple):
         return plain_dtype(found) if isinstance(found, pd.Series | pd.Index) else found
 
     def times(self, required: bool) -> pd.Index | None:
-        if self.labels.nlevels == 1 and (own := time_labels([self.labels], required)) is not None:
-            return own
         coordinates = self.descriptive() if self.dim is not None else []
-        return time_labels([*levels_of(self.labels), *coordinates], False)
+        return _times.times_among(self.labels, [*levels_of(self.labels), *coordinates], required)
 
     def other_columns(self) -> Iterator[tuple[str | None, Any, bool]]:
         listed: list[Any] = [] if self.metadata is None else [x for _, x in self.metadata.items()]
