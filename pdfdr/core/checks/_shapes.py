@@ -85,7 +85,7 @@ def clear_skewness(residuals: Floats) -> float:
 
 
 def _relies_on_symmetry(evidence: Evidence) -> bool:
-    return evidence.draws == "flip" or evidence.model.kind == "mean"
+    return evidence.design.flip or evidence.model.kind == "mean"
 
 
 CHECKS = unequal_variances, skewness
