@@ -2,12 +2,13 @@
 
 from collections.abc import Set
 
-from pdfdr.core.noise._autocorrelated import Autocorrelated
+from pdfdr.core.noise._autocorrelated import Autocorrelated, FirstOrder
 from pdfdr.core.noise._estimated_ratio import EstimatedRatio
 from pdfdr.core.noise._noise import Noise
 from pdfdr.core.noise._welch import Welch
 
-NOISES = {noise.name: noise for noise in (Autocorrelated(), EstimatedRatio(), Noise(), Welch())}
+_IN_ORDER = FirstOrder(), Autocorrelated(), EstimatedRatio(), Noise(), Welch()
+NOISES = {noise.name: noise for noise in _IN_ORDER}
 """If a call asks for several, the first counts."""
 
 
