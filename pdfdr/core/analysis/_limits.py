@@ -25,8 +25,10 @@ LIMITS: dict[str, dict[str, str]] = {
     'distribution="permutation"': {
         "counts=True": "Use permute, which moderates each draw as it does the data.",
         "moderate=": "Use permute, which moderates each draw as it does the data.",
-        "serial=True": "Samples that are correlated in time cannot be rearranged. Leave out "
-        "distribution=.",
+        **dict.fromkeys(
+            ("serial=True", 'serial="ar1"'),
+            "Samples that are correlated in time cannot be rearranged. Leave out distribution=.",
+        ),
         'equal_var="estimate"': "The first is for skewed values, and the second for groups that "
         "differ in spread. Leave out one of them.",
         "min_effect=": "A randomisation test is a test of no effect. Leave out one of them.",

@@ -91,7 +91,7 @@ class Design(NamedTuple):
             "moderate=": self.moderate,
             "equal_var=True": self.equal_var is True,
             'equal_var="estimate"': self.equal_var == "estimate",
-            "serial=True": self.serial,  # also for "ar1", which has all of its limits
+            "serial=True": self.serial is True,
             'serial="ar1"': self.serial == "ar1",
             "min_effect=": self.min_effect is not None,
             'distribution="permutation"': self.randomises,
