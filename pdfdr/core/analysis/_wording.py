@@ -12,6 +12,7 @@ from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.design._times import BETWEEN_RUNS
 from pdfdr.core.noise._noise import Noise
 from pdfdr.core.record._record import FittedModel
 from pdfdr.core.record._wording import named
@@ -56,8 +57,8 @@ def _linear_test(regression: Regression, noise: Noise) -> str:
     model = regression.model
     if model.responses > 1:
         return "Hotelling's T-squared test" if len(model.tested) == 1 else "Wilks' lambda"
-    if noise.name == "welch":
-        return "Welch's t-test (Welch 1947)"
+    if noise.test:
+        return noise.test
     if model.stat == "f":
         return "an F-test in a linear model"
     is_of_pairs = _has_paired_strata(regression) or (
@@ -78,6 +79,8 @@ def _noise(regression: Regression, noise: Noise, design: Design) -> Iterator[str
         yield f"Variances were moderated by empirical Bayes (Smyth 2004){trend}."
     if sentence := noise.sentence_in_permute if design.verb == "permute" else noise.sentence:
         yield sentence
+    if model.times is not None and (breaks := np.sum(np.diff(model.times) >= BETWEEN_RUNS)):
+        yield f"The samples formed {breaks + 1:,} runs, which were taken to be independent."
     compares_groups = regression.hypothesis.groups.size > 1 and not _has_paired_strata(regression)
     if compares_groups and design.verb == "regress" and not noise.allows_unequal_variances:
         yield "The groups were assumed to have equal variances."
@@ -104,7 +107,7 @@ def _is_difference(regression: Regression) -> bool:
 def _has_paired_strata(regression: Regression) -> bool:
     """Whether each stratum of within= has one sample in each of two groups."""
     sheet, groups = regression.sheet, regression.hypothesis.groups
-    if not sheet.within or groups.size != 2:
+    if not sheet.within or groups.size != 2 or regression.model.times is not None:
         return False
     strata = combined(sheet.within)[0]
     cells = np.bincount(2 * strata + groups.codes, minlength=2 * (strata.max() + 1))
