@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.base._warnings import warn, warn_of_parts
 from pdfdr.core.checks import _factors, _series, _subjects
 from pdfdr.core.checks._checking import first_finding
@@ -132,18 +132,23 @@ def unequal_averaging(evidence: Evidence) -> str:
 
 
 def unequal_spread(evidence: Evidence) -> str:
-    """Where one value holds most of a test, as 0 does in sparse counts, spread is location."""
+    """Where one value holds most of a test, as 0 does in sparse counts, spread is location.
+
+    Such tests are skipped. So is a table that mainly holds them: a t-test is no remedy there.
+    """
     regression, model = evidence.regression, evidence.model
     if regression.hypothesis.groups.size < 2:
         return ""
     ranks, ties = ranks_of(values_to_rank(model.select(evidence.excerpt.samples), model))
-    ranks = np.delete(ranks, ties.test[2 * ties.length > ties.n[ties.test]], axis=0)
+    mostly_tied = ties.test[2 * ties.length > ties.n[ties.test]]
+    if 2 * mostly_tied.size > len(ranks):
+        return ""
+    ranks = np.delete(ranks, mostly_tied, axis=0)
     ranks[ranks == 0] = np.nan
     comparisons = list(itertools.islice(_comparisons(regression), _MOST_COMPARISONS))
-    for name, samples, sides in comparisons if len(ranks) else ():
-        if ratio := smaller_group_spread(
-            ranks[:, samples], sides, evidence.n_tests, len(comparisons)
-        ):
+    for name, samples, sides in comparisons:
+        ratio = smaller_group_spread(ranks[:, samples], sides, evidence.n_tests, len(comparisons))
+        if ratio:
             joint = ' and contrast="pairwise"' if regression.hypothesis.is_joint else ""
             return (
                 f"The smaller group is more spread out in {name}: its ranks have {ratio:.1f} times "
@@ -154,7 +159,7 @@ def unequal_spread(evidence: Evidence) -> str:
     return ""
 
 
-def _comparisons(regression: Regression) -> Iterator[tuple[str, Ints | slice, Ints]]:
+def _comparisons(regression: Regression) -> Iterator[tuple[str, Ints | slice, Bools]]:
     """What to call each, its samples, and which of them are in its first group."""
     hypothesis = regression.hypothesis
     codes, names = hypothesis.groups.codes, hypothesis.groups.names
