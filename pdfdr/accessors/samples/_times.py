@@ -97,9 +97,6 @@ def _first_times(candidates: Sequence[pd.Index], required: bool) -> pd.Index | N
     return None
 
 
-time_labels = _first_times
-
-
 def _as_times(labels: pd.Index) -> pd.Index | None:
     first, named = labels[0], str(labels.name).lower() in (*_COUNTING, *_CYCLING)
     if hasattr(first, "year") or labels.dtype.kind == "m" or (named and labels.dtype.kind in "fiu"):

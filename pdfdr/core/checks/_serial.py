@@ -9,8 +9,8 @@ from pdfdr.core.noise._autocorrelated import Autocorrelations
 from pdfdr.core.noise._averaging import best_weights, likelihoods_of
 from pdfdr.core.noise._noise import Noise
 
-_LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.02, 5
-"""In log likelihood: of the mean test, and of all the independent tests together."""
+_CLEAR_GAIN = 4
+"""In the log likelihood of all the independent tests together."""
 
 
 def long_memory(evidence: Evidence, timeline: Timeline) -> str:
@@ -22,9 +22,8 @@ def long_memory(evidence: Evidence, timeline: Timeline) -> str:
     assumes_ar1 = design.serial == "ar1" or design.verb == "permute"
     if model.times is None or not assumes_ar1 or not timeline.is_slow(tested_directions(model)[0]):
         return ""
-    gain = _gain(evidence, timeline)
-    total = gain * independent_tests(timeline.innovations(evidence.residuals), model.dof)
-    if gain < _LEAST_GAIN or total < _LEAST_TOTAL_GAIN:
+    count = independent_tests(timeline.innovations(evidence.residuals), model.dof)
+    if count * _gain(evidence, timeline) < _CLEAR_GAIN:
         return ""
     assumer, remedy = 'serial="ar1"', "Pass serial=True, which allows longer memory."
     if design.verb == "permute":
