@@ -1,7 +1,5 @@
 """Warnings that the residuals follow the order of the samples in time."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pdfdr.core.checks import _seasons, _serial
@@ -9,6 +7,7 @@ from pdfdr.core.checks._evidence import Evidence, tested_directions
 from pdfdr.core.checks._timeline import Timeline, independent_tests, timelines
 from pdfdr.core.design import _times
 from pdfdr.core.linear._projection import membership
+from pdfdr.core.noise._autocorrelated import Autocorrelated
 
 _HARMFUL_INFLATION = 1.25
 """Of the variance of an effect."""
@@ -16,18 +15,7 @@ _HARMFUL_INFLATION = 1.25
 
 def in_time(evidence: Evidence) -> str:
     """A cycle comes first, because it looks like each of the other faults."""
-    return _first(evidence, _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS)
-
-
-def seasons(evidence: Evidence) -> str:
-    return _first(evidence, _seasons.cycles)
-
-
-def autocorrelation(evidence: Evidence) -> str:
-    return _first(evidence, _autocorrelation)
-
-
-def _first(evidence: Evidence, *checks: Callable[[Evidence, Timeline], str]) -> str:
+    checks = _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS
     lines = timelines(evidence)
     messages = (check(evidence, timeline) for check in checks for timeline in lines)
     return next(filter(None, messages), "")
@@ -35,7 +23,7 @@ def _first(evidence: Evidence, *checks: Callable[[Evidence, Timeline], str]) -> 
 
 def _autocorrelation(evidence: Evidence, timeline: Timeline) -> str:
     in_blocks = evidence.draws == "blocks"
-    if not evidence.assumes_plain_noise or (in_blocks and not timeline.is_guess):
+    if evidence.noise.allows_autocorrelation or (in_blocks and not timeline.is_guess):
         return ""
     if not timeline.is_slow(tested_directions(evidence.model)[0]):
         return ""
@@ -45,7 +33,7 @@ def _autocorrelation(evidence: Evidence, timeline: Timeline) -> str:
         f"The residuals are autocorrelated: successive samples are correlated by {r:.2f} on "
         "average. The p-values are therefore too small."
     )
-    serial = "serial=True in place of moderate=" if evidence.model.moderate else "serial=True"
+    serial = _with_serial(evidence)
     if not _times.repeats_times(evidence.regression.sheet):
         return (
             f"{found} If the samples are in time order, pass {serial}. If they come in batches, "
@@ -56,6 +44,19 @@ def _autocorrelation(evidence: Evidence, timeline: Timeline) -> str:
         "of those as within=. Otherwise, average the samples of each time."
     )
     return f"{found} {remedy}" if in_blocks else f"{found} {remedy} Then pass {serial}."
+
+
+def _with_serial(evidence: Evidence) -> str:
+    """What to pass, given what serial= cannot be combined with."""
+    design, advice = evidence.design, "serial=True"
+    if design.counts:
+        return "the values of log_cpm, with serial=True"
+    excluded = {*Autocorrelated.excludes, 'distribution="permutation"'}
+    if design.verb != "ranktest" and (others := sorted(design.features() & excluded)):
+        advice += f" in place of {' and '.join(others)}"
+    if evidence.model.stat == "f":
+        advice += ", and test one contrast at a time"
+    return advice
 
 
 def _shared_by_runs(evidence: Evidence, timeline: Timeline) -> str:
@@ -70,6 +71,8 @@ def _shared_by_runs(evidence: Evidence, timeline: Timeline) -> str:
     direction, residuals = tested_directions(evidence.model)[0], evidence.residuals
     at_time, terms = membership(time.codes), direction * residuals
     added = (np.sum((terms @ at_time) ** 2) - np.sum(terms**2)) / len(terms)
+    # Fitting alone makes residuals differ, which adds up to this much for runs that are paired.
+    added -= evidence.model.size / evidence.model.dof - 1
     if 1 + added < _HARMFUL_INFLATION:
         return ""
     phi = min(np.mean(timeline.autocorrelations(residuals) ** 2), 0.9) ** 0.5

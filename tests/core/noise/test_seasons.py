@@ -143,6 +143,20 @@ def test_autocorrelation_is_seen_in_each_run():
     members(phi=0).fdr.regress(within="member", **trend)
 
 
+@pytest.mark.parametrize(
+    ("option", "advice"),
+    [
+        ({"equal_var": "estimate"}, 'serial=True in place of equal_var="estimate"'),
+        ({"distribution": "permutation"}, 'serial=True in place of distribution="permutation"'),
+        ({"within": "year"}, "pass serial=True. "),
+    ],
+)
+def test_no_option_hides_the_autocorrelation_of_two_runs(option, advice):
+    assert advice in messages(
+        members()[:, :60].fdr.regress, dim="sample", groups="member", **option
+    )
+
+
 def test_members_that_share_their_noise():
     runs, design = members(shared=1), {"against": "year", "serial": True}
     with pytest.warns(FDRWarning, match="runs are not independent.*Average the members"):
