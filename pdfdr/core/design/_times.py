@@ -4,6 +4,7 @@ A run is one series in time, such as a control, an experiment, or a member of an
 data are a single run. Several runs have independent noise.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,11 +33,13 @@ def times_of(sheet: Sheet) -> Floats:
 
 def runs_of(sheet: Sheet) -> Ints:
     """Each sample's run. It is 0 for all, unless groups= or within= tell runs apart."""
-    if sheet.shares_times:
-        return _numbered(sheet.runs, sheet)
-    if (time := time_of(sheet)) is None:
-        return _numbered(_stored_as_blocks(sheet), sheet)
-    return _numbered(_telling_apart(sheet, [time]), sheet)
+    return _numbered(_run_columns(sheet), sheet)
+
+
+def in_time_order(sheet: Sheet) -> Sheet:
+    """The sorted sheet. It remembers its runs, in case some groups are merged later."""
+    sheet = sheet._replace(runs=_run_columns(sheet))
+    return sheet.take(time_order(sheet))
 
 
 def time_order(sheet: Sheet, runs: Ints | None = None) -> Ints:
@@ -77,13 +80,13 @@ def repeats_times(sheet: Sheet) -> bool:
     time = time_of(sheet)
     if time is None or sheet.shares_times:
         return False
-    return not _are_distinct([time, *_telling_apart(sheet, [time])])
+    return not _are_distinct([time, *_run_columns(sheet)])
 
 
 def refuse_unknown_order(sheet: Sheet) -> None:
     """A model of the noise in time needs one sample for each run and time."""
     time = time_of(sheet)
-    if time is None and sheet.within and not _stored_as_blocks(sheet):
+    if time is None and sheet.within and not _run_columns(sheet):
         raise ValueError(
             "With serial= and within=, the samples need time labels, to show whether the strata "
             "are separate runs. Label them with their times, or store one run after another. If "
@@ -126,13 +129,21 @@ def with_times_of_rows(sheet: Sheet, tests: Ints) -> Sheet:
     return sheet._replace(times=(time,), shares_times=True, runs=runs)
 
 
+def _run_columns(sheet: Sheet) -> tuple[Variable, ...]:
+    if sheet.runs or sheet.shares_times:
+        return sheet.runs
+    time = time_of(sheet)
+    return _stored_as_blocks(sheet) if time is None else _telling_apart(sheet, [time])
+
+
 def _numbered(columns: Sequence[Variable], sheet: Sheet) -> Ints:
     return combined(columns)[0] if columns else np.zeros_like(sheet.samples)
 
 
 def _are_distinct(columns: Sequence[Variable]) -> bool:
     """Whether no two samples agree in all these columns."""
-    return combined(columns)[1].size == columns[0].codes.size
+    size, most = columns[0].codes.size, math.prod(column.distinct.size for column in columns)
+    return most >= size and combined(columns)[1].size == size
 
 
 def _telling_apart(sheet: Sheet, keys: Sequence[Variable]) -> tuple[Variable, ...]:
