@@ -64,7 +64,10 @@ def effect_label(made: Decided, given: object, default: str, contrast: str) -> s
     obj, name = made.call.container.obj, called(given, default)
     if name == "effect" and "model_contrasts" in obj.attrs and "contrast" in obj.attrs:
         units = getattr(given, "attrs", obj.attrs).get("units")
-        return (contrast or made.contrast() or name) + (f" [{units}]" if units else "")
+        name, measure = contrast or made.contrast() or name, obj.attrs.get("model_effect")
+        if measure:
+            name = f"{measure}, {name}"
+        return f"{name} [{units}]" if units else name
     source = given
     if isinstance(obj, xr.Dataset | xr.DataArray) and isinstance(given, str):
         is_itself = isinstance(obj, xr.DataArray) and given == obj.name
