@@ -5,6 +5,7 @@ excerpt. Each chunk gives an `Absences`, and those are merged.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def absences(
     """
     model, found = regression.model, [Absences()]
     has_no_result = np.isnan(table[: model.n_contrasts]).any(axis=0)
-    members = _compared_groups(regression)
+    compared_groups = cache(partial(_compared_groups, regression))
     for piece in pieces(samples):
         values = samples[piece]
         with np.errstate(all="ignore"):
@@ -56,7 +57,7 @@ def absences(
             continue
         values, rows = model.select(values[rows]), rows + piece.start
         found.append(_fill_values(values, place(rows), model.used))
-        if members is not None:
+        if (members := compared_groups()) is not None:
             found.append(_one_sided(values, place(rows), has_no_result[rows], members))
     return merged(found)
 
@@ -72,9 +73,9 @@ def merged(parts: Sequence[Absences]) -> Absences:
 
 
 def _fill_values(values: Floats, tests: Ints, samples: Ints) -> Absences:
-    rows = np.flatnonzero(np.fmax(np.fmax.reduce(values, 1), -np.fmin.reduce(values, 1)) > _HUGE)
-    if not rows.size:
+    if not max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > _HUGE:
         return Absences()
+    rows = np.flatnonzero(np.any(np.abs(values) > _HUGE, axis=1))
     sizes = np.abs(values[rows], dtype=float)
     sizes[sizes == 0] = np.nan
     lower_quartile = np.nanquantile(sizes, 0.25, axis=1, method="lower", keepdims=True)
@@ -98,9 +99,12 @@ def _compared_groups(regression: Regression) -> Bools | None:
 
 
 def _one_sided(values: Floats, tests: Ints, has_no_result: Bools, members: Bools) -> Absences:
-    present, sizes = ~np.isnan(values), members[0].sum(axis=1)
-    rows = np.flatnonzero(present.sum(axis=1) <= present.shape[1] - sizes.min())
-    counts = present[rows].astype(np.float32) @ members.reshape(-1, members.shape[2]).T
+    present, sizes = (values == values).astype(np.float32), members[0].sum(axis=1)
+    n = present.shape[1]
+    rows = np.flatnonzero(present @ np.ones(n, np.float32) <= n - sizes.min())
+    if not rows.size:
+        return Absences()
+    counts = present[rows] @ members.reshape(-1, members.shape[2]).T
     counts = counts.reshape(rows.size, *members.shape[:2])  # (tests, labellings, groups)
     has_them = counts >= np.maximum(_NEARLY_ALL * sizes, 2)
     is_one_sided = has_them.any(axis=2) & (counts == 0).any(axis=2)
