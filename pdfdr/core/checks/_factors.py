@@ -5,7 +5,7 @@ import numpy as np
 from pdfdr.core.base._types import Ints
 from pdfdr.core.checks._evidence import Evidence, shared_noise
 from pdfdr.core.design._columns import Variable
-from pdfdr.core.linear._projection import Projection, dots
+from pdfdr.core.linear._projection import Projection, dots, membership
 
 _MOST_COLUMNS, _FEW_IDS = 200, 12
 
@@ -29,7 +29,7 @@ def undeclared_subjects(evidence: Evidence) -> str:
         if not groups.size < column.distinct.size < codes.size or codes.min() < 0:
             continue
         nested = not any(factor.varies_within(codes) for factor in sheet.groups)
-        if nested and _names_alike_samples(evidence, column):
+        if nested and _may_be_ids(evidence, column) and factor_explains(evidence, codes):
             what = f"the same {name!r}" if name else "the same label"
             remedy = f"subject={name!r}" if name else "their labels as subject="
             return (
@@ -40,18 +40,23 @@ def undeclared_subjects(evidence: Evidence) -> str:
     return ""
 
 
-def _names_alike_samples(evidence: Evidence, column: Variable) -> bool:
+def _may_be_ids(evidence: Evidence, column: Variable) -> bool:
     """A measurement repeats too, and is nested in groups that were cut from it.
 
-    But samples with one of its values are no more alike than those with neighbouring values.
+    But samples that share one of its values are no more alike than those with neighbouring values.
+    So compare the mean product of two residuals, within a value and between it and the next.
     """
-    codes = column.codes
     if column.is_factor or column.distinct.size <= _FEW_IDS:
-        return factor_explains(evidence, codes)
-    is_fractional = column.kind == "numbers" and np.any(column.numbers() % 1)
-    if is_fractional or np.mean(np.bincount(codes)[codes] > 1) < 0.5:
+        return True
+    if column.kind == "numbers" and np.any(column.numbers() % 1):
         return False
-    return factor_explains(evidence, codes, beyond=codes // 2)
+    residuals, members = evidence.residuals, membership(column.codes)
+    sums, sizes = residuals @ members, np.bincount(column.codes)
+    within = np.mean(sums**2 - residuals**2 @ members, axis=0) / np.maximum(sizes**2 - sizes, 1)
+    between = np.mean(sums[:, 1:] * sums[:, :-1], axis=0) / (sizes[1:] * sizes[:-1])
+    excess = (within - np.append(between, between[-1]))[sizes > 1]
+    # A few ids cannot give a large t, so the bar rises with their number.
+    return bool(excess.mean() > excess.std() * min(3 / np.sqrt(excess.size), 0.25))
 
 
 def numbered_categories(evidence: Evidence) -> str:
@@ -68,13 +73,13 @@ def numbered_categories(evidence: Evidence) -> str:
             return (
                 f"{column.name} holds numbers, so it gets one slope. Its {count} values fit much "
                 "better as categories, as those of batches or months do. Convert it to text with "
-                '.astype(str), as in confounds=data["time.month"].astype(str).'
+                ".astype(str)."
             )
     return ""
 
 
-def factor_explains(evidence: Evidence, codes: Ints, beyond: Ints | None = None) -> bool:
-    """Whether a factor explains residuals that the model, and a coarser factor, leave over."""
+def factor_explains(evidence: Evidence, codes: Ints) -> bool:
+    """Whether the model fits clearly better with a mean for each label of a factor."""
     model, present = evidence.model, evidence.present
     n_strata = 0 if model.strata is None else model.strata.max() + 1
     if max(n_strata, len(model.tested)) > _MOST_COLUMNS:
@@ -82,17 +87,16 @@ def factor_explains(evidence: Evidence, codes: Ints, beyond: Ints | None = None)
     strata = np.empty((0, model.size))
     if model.strata is not None:
         strata = np.eye(n_strata)[model.strata].T
-    columns = [*strata, *model.confounds, *model.tested]
-    narrow = model.solver(present).full if beyond is None else Projection(beyond, present, columns)
-    return explains_residuals(evidence, narrow, Projection(codes, present, columns))
+    wider = Projection(codes, present, [*strata, *model.confounds, *model.tested])
+    return explains_residuals(evidence, wider)
 
 
-def explains_residuals(evidence: Evidence, narrow: Projection, wider: Projection) -> bool:
+def explains_residuals(evidence: Evidence, wider: Projection) -> bool:
     """Average, over the tests, the z-value of the F test of a wider model."""
     from scipy.special import fdtrc, ndtri
 
-    residuals = narrow.residuals(evidence.residuals.copy())
-    left, extra_dof = wider.residuals(residuals.copy()), narrow.dof - wider.dof
+    residuals, dof_before = evidence.residuals, evidence.model.solver(evidence.present).full.dof
+    left, extra_dof = wider.residuals(residuals.copy()), dof_before - wider.dof
     with np.errstate(all="ignore"):
         f = (dots(residuals, residuals) / dots(left, left) - 1) * wider.dof / extra_dof
         z = -ndtri(fdtrc(extra_dof, wider.dof, f.clip(0, 1e12)))[:, 0]

@@ -97,11 +97,10 @@ def _inflation(evidence: Evidence, rows: Floats) -> float:
     inflation = float(np.mean((noise + added * r2) / (total / model.dof)))
     if inflation < _HARMFUL:
         return 1.0
-    narrow = model.solver(evidence.present).full
-    wide = narrow.copy()
+    wider = model.solver(evidence.present).full.copy()
     for row in rows:
-        wide.add(row)
-    return inflation if explains_residuals(evidence, narrow, wide) else 1.0
+        wider.add(row)
+    return inflation if explains_residuals(evidence, wider) else 1.0
 
 
 def _new_directions(projection: Projection, rows: Floats) -> Floats:
