@@ -89,7 +89,7 @@ def zeros_for_missing(evidence: Evidence) -> str:
     least = np.quantile(others, 0.01)
     if least < 2 * others.std() and not (least > 1 and _are_far_in_each_test(values, zeros)):
         return ""
-    if _is_whole(others) or _are_logs_of_counts(others):
+    if _is_whole(others) or _are_logs_of_counts(others) or _have_single_reads(values):
         return ""
     return (
         f"{zeros.mean():.1%} of the values are exactly 0, while the others lie near "
@@ -99,12 +99,19 @@ def zeros_for_missing(evidence: Evidence) -> str:
 
 
 def _are_far_in_each_test(values: Floats, zeros: Bools) -> bool:
-    """Mostly zeros are those of single cells or of users, and are real."""
     rows = np.flatnonzero(zeros.any(axis=1) & (np.sum(values > 0, axis=1) >= 3))
-    if zeros.mean() > 0.5 or rows.size < 10:
+    if rows.size < 10:
         return False
     others = np.where(zeros[rows], np.nan, values[rows])
     return bool(np.median(np.nanstd(others, axis=1, ddof=1) / np.nanmean(others, axis=1)) < 1 / 6)
+
+
+def _have_single_reads(values: Floats) -> bool:
+    """Whether each sample's least value above 0 is common, as one read is in normalised counts."""
+    is_positive = values > 0
+    least = np.min(values, axis=0, where=is_positive, initial=np.inf)
+    repeats = np.count_nonzero(values == least) - np.count_nonzero(least < np.inf)
+    return bool(repeats > 0.05 * is_positive.sum())
 
 
 def unnormalised_counts(evidence: Evidence) -> str:
@@ -179,9 +186,4 @@ def shifted_samples(evidence: Evidence) -> str:
     )
 
 
-CHECKS = (
-    repeated_sample,
-    zeros_for_missing,
-    unnormalised_counts,
-    shifted_samples,
-)
+CHECKS = repeated_sample, zeros_for_missing, unnormalised_counts, shifted_samples
