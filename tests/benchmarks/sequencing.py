@@ -22,6 +22,26 @@ def outcomes(counts, size, depth, share, runs):
     return found
 
 
+def small_shallow_group(counts, runs):
+    """4 of 16 samples have a fifth of the depth: as they are, and with the others thinned too."""
+    rng, groups, found = np.random.default_rng(0), np.arange(16) < 4, ([], [])
+    for _ in range(runs):
+        chosen = counts[:, rng.permutation(16)]
+        thinned = rng.binomial(chosen, 0.2)
+        for own, table in zip(found, (np.where(groups, thinned, chosen), thinned), strict=True):
+            p = core.regress(table, groups=groups, counts=True, check=False)["p"]
+            own.append(scored(core.bh(p, check=False) <= ALPHA, np.zeros(p.size, bool)))
+    return found
+
+
+def shallow_yeast(runs):
+    if SHARED.exists():
+        counts = pd.read_csv(SHARED / "data/yeast_counts.csv.gz", index_col=0).filter(like="WT")
+        both = small_shallow_group(counts.to_numpy(), runs)
+        for name, found in zip(("the 4 at a fifth of the depth", "all thinned"), both, strict=True):
+            yield "regress, counts", f"yeast: 12 against 4, {name}", len(counts), 1, found
+
+
 def yeast(runs):
     if not SHARED.exists():
         return
