@@ -11,7 +11,15 @@ import numpy as np
 from scipy import signal, stats
 
 from pdfdr import FDRWarning, core, methods
-from tests.benchmarks import designs, fields, repeated, sequencing, side_information, small_samples
+from tests.benchmarks import (
+    designs,
+    fields,
+    hidden_batches,
+    repeated,
+    sequencing,
+    side_information,
+    small_samples,
+)
 from tests.benchmarks.calibration import ALPHA, balls, scored, smooth_noise
 
 
@@ -255,4 +263,6 @@ STUDIES = (
     small_samples.pooling_warnings,
     repeated.repeated_measures,
     sequencing.yeast,
+    sequencing.shallow_yeast,
+    hidden_batches.hidden_batch,
 )

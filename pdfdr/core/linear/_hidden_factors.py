@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdfdr.core.base._threads import streamed
 from pdfdr.core.base._types import Floats
 from pdfdr.core.linear._centring import centred, pieces
 from pdfdr.core.linear._model import Model
@@ -70,7 +71,8 @@ class _Standardised(NamedTuple):
 def _standardised(samples: Floats, model: Model) -> Iterator[_Standardised]:
     """Piece by piece, the tests that leave residuals and have half of their samples."""
     complete = model.solver()
-    for rows in pieces(samples):
+
+    def of_piece(rows: slice) -> _Standardised:
         values, _, _, present = centred(samples[rows], model)
         solver = complete if present is None else model.solver(present)
         with np.errstate(all="ignore"):
@@ -82,7 +84,9 @@ def _standardised(samples: Floats, model: Model) -> Iterator[_Standardised]:
         sd, residuals = fits.residual_sd[kept], residuals[kept]
         residuals *= 1 / sd
         present = None if present is None else present[kept]
-        yield _Standardised(fits.effect[kept] / sd, residuals, present, fits.dof[kept])
+        return _Standardised(fits.effect[kept] / sd, residuals, present, fits.dof[kept])
+
+    return streamed(of_piece, pieces(samples))
 
 
 class _Sums(NamedTuple):
@@ -97,12 +101,16 @@ class _Sums(NamedTuple):
 
 def _sums(samples: Floats, model: Model) -> _Sums:
     products, pairs = np.zeros((2, model.size, model.size))
-    tests = 0
+    tests = complete = 0
     for _, residuals, present, _ in _standardised(samples, model):
         products += residuals.T @ residuals
-        pairs += len(residuals) if present is None else present.T @ present
+        if present is None:
+            complete += len(residuals)
+        else:
+            present = present.astype(np.float32)  # it counts exactly, and twice as fast
+            pairs += present.T @ present
         tests += len(residuals)
-    return _Sums(products, pairs, tests)
+    return _Sums(products, pairs + complete, tests)
 
 
 def _added(parts: Sequence[_Sums]) -> _Sums:
