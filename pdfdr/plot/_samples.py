@@ -64,7 +64,9 @@ def pca(
         ax.scatter(*scores[:, own], c=colours[own], marker=shapes[code], **style)
 
     if handles:
-        _legend(ax, handles, beyond_bar=isinstance(colour, Measurements))
+        # A layout engine moves the colour bar beyond the legend. Without one, the legend gives way.
+        is_laid_out = ax.figure.figure.get_layout_engine() is not None
+        _legend(ax, handles, isinstance(colour, Measurements) and not is_laid_out)
     ax.margins(0.1)
     ax.spines[["top", "right"]].set_visible(False)
     finish(ax, title, *(f"PC{i + 1}, {shares[i]:.0%} of the variance" for i in (0, 1)))
