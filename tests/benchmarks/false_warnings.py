@@ -1,17 +1,23 @@
 """How often valid studies get a warning, and how often tables of hits do.
 
 python -m tests.benchmarks.false_warnings [runs]
+python -m tests.benchmarks.false_warnings samples [runs]
+
+The first is for the checks of p-values. The second is for those of raw samples, on real tables.
 """
 
 import itertools
+import re
 import sys
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from pdfdr import FDRWarning, core, methods
+from tests.benchmarks import sound_studies
 from tests.benchmarks.calibration import smooth_noise
 from tests.benchmarks.common import print_header, print_row
 
@@ -133,8 +139,53 @@ def method_rate(method, kind, runs, m=3000):
     return np.mean([bool(messages(method, SOUND[kind](rng, m), rng)) for _ in range(runs)])
 
 
-if __name__ == "__main__":
-    runs = int(sys.argv[1]) if sys.argv[1:] else 1000
+VERBS = "regress", "permute", "ranktest"
+
+
+def kinds_of_warning(verb, data, design):
+    """The first words of each warning, without its names and numbers. None if it cannot run."""
+    if verb == "ranktest":
+        if design.get("counts"):
+            return None
+        design = {key: value for key, value in design.items() if key != "moderate"}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FDRWarning)
+        getattr(data.fdr, verb)(**design)
+    lines = (line for each in caught for line in str(each.message).splitlines())
+    plain = (re.sub(r"'.*?'|\d[\d.,e+-]*", "_", line) for line in lines if not TOO_FEW.search(line))
+    return {" ".join(line.split()[:9]) for line in plain}
+
+
+TOO_FEW = re.compile("smallest (possible )?p-value (is|can)")
+"""That a design allows no small p-value is a fact, and no guess."""
+
+
+def print_real_tables(runs, verbs=VERBS):
+    studies = {
+        name: [study(np.random.default_rng(run)) for run in range(runs)]
+        for name, study in sound_studies.RANDOM.items()
+    }
+    studies["the published designs"] = list(sound_studies.published())
+    tally, total = Counter(), 0
+    print_header("sound analyses, % warned", *verbs)
+    for name, analyses in studies.items():
+        cells = []
+        for verb in verbs:
+            found = [kinds_of_warning(verb, *analysis) for analysis in analyses]
+            found = [kinds for kinds in found if kinds is not None]
+            tally.update((kind, name) for kinds in found for kind in kinds)
+            total += len(found)
+            cells.append(f"{100 * np.mean(list(map(bool, found))):.0f}" if found else "")
+        print_row(name, *cells)
+    print()
+    print_header("warning", f"% of all {total:,}", "where")
+    for kind in sorted({kind for kind, _ in tally}):
+        own = {name: count for (other, name), count in tally.items() if other == kind}
+        places = "; ".join(f"{name}: {count}" for name, count in own.items())
+        print_row(kind, f"{100 * sum(own.values()) / total:.1f}", places)
+
+
+def print_p_values(runs):
     print_header("sound tables, % warned", *SOUND)
     for method in methods().index:
         print_row(method, *(f"{100 * method_rate(method, k, runs // 5):.1f}" for k in SOUND))
@@ -155,3 +206,10 @@ if __name__ == "__main__":
         print_row(
             f"p < {cutoff}", *(f"{100 * caught_rate(n, cutoff, runs // 10):.0f}" for n in counts)
         )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["samples"]:
+        print_real_tables(int(sys.argv[2]) if sys.argv[2:] else 60)
+    else:
+        print_p_values(int(sys.argv[1]) if sys.argv[1:] else 1000)
