@@ -16,6 +16,7 @@ from pdfdr.core.design._building import Regression
 from pdfdr.core.design._columns import Variable, combined, numbered
 from pdfdr.core.design._rank_designs import values_to_rank
 from pdfdr.core.design._sheet import Sheet
+from pdfdr.core.linear._groups import MANY_GROUPS
 from pdfdr.core.linear._model import Model
 from pdfdr.core.ranks._ranking import ranks_of
 from pdfdr.core.ranks._tests import RankTest
@@ -66,6 +67,7 @@ def undeclared_subjects(evidence: Evidence) -> str:
     crossed = (
         _with(ranked, ranked.model._replace(strata=column.codes), sheet._replace(within=(column,)))
         for column in columns
+        if hypothesis.groups.size <= MANY_GROUPS  # the model of more groups takes no strata
         if column.is_factor and _is_in_several_groups(column, hypothesis.groups.codes)
     )
     findings = (first_finding(each, [_subjects.subjects_as_blocks]) for each in crossed)
