@@ -8,6 +8,7 @@ All the fits of a call are one analysis. A shuffle errs if its least p-value is 
 by the number of tests that were tried.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -22,7 +23,8 @@ from pdfdr.core.linear import _moderation, _testing
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import membership
 
-_LEVEL, _TOO_OFTEN = 0.05, 0.15
+_LEVEL, _TOO_OFTEN = 0.05, 0.11
+"""With 100 shuffles, that misses 1% of the tests that err in 20%, and blames 2% of those at 6%."""
 _FAR, _TOO_OFTEN_FAR = 1000, 0.03
 """A rare event can fail a test seldom, but by many powers of ten. That matters if it happened."""
 _MOST_COLUMNS, _MOST_LOPSIDED = 8, 20
@@ -254,6 +256,8 @@ def _remedy(evidence: Evidence) -> str:
     design, sheet = evidence.design, evidence.regression.sheet
     if design.serial:
         return "Transform the values, for example with a log, or average them over longer times."
+    if _has_few_arrangements(evidence):
+        return "The groups are too small to permute. Take logs of skewed values, or add samples."
     if design.counts:
         return "Use permute with the same keywords, and pass its null= to the correction."
     if _can_randomise(evidence):
@@ -267,6 +271,13 @@ def _remedy(evidence: Evidence) -> str:
     if is_simple and not (sheet.confounds or sheet.within):
         return "Use ranktest with the same design, or permute with its null= in the correction."
     return "Use permute with the same design, and pass its null= to the correction."
+
+
+def _has_few_arrangements(evidence: Evidence) -> bool:
+    """Whether the two groups of some contrast cannot give a small permutation p-value."""
+    groups, contrasts = evidence.regression.hypothesis[:2]
+    pairs = (np.bincount(groups.codes)[[*each.pair]].tolist() for each in contrasts if each.pair)
+    return any(min(sizes) < 4 and math.comb(sum(sizes), min(sizes)) < 80 for sizes in pairs)
 
 
 def _can_randomise(evidence: Evidence) -> bool:
