@@ -7,7 +7,7 @@ from pdfdr.core.design._hypotheses import Hypothesis, hypothesis_of
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._subject_checks import warn_of_dropped_confounds
-from pdfdr.core.design._times import time_order
+from pdfdr.core.design._times import in_time_order
 from pdfdr.core.design._two_stage import varies_within_subjects
 from pdfdr.core.noise._noise import Noise
 from pdfdr.core.noise._table import noise_of
@@ -15,7 +15,7 @@ from pdfdr.core.noise._table import noise_of
 
 def planned(sheet: Sheet, design: Design) -> tuple[Hypothesis, list[Regression], Noise]:
     """The regressions are in the order of the contrasts. What cannot be fitted is refused."""
-    sheet = sheet.take(time_order(sheet)) if design.uses_time else sheet
+    sheet = in_time_order(sheet) if design.uses_time else sheet
     hypothesis = hypothesis_of(sheet, design)
     features = design.features() | _features_of(sheet, hypothesis)
     _limits.refuse(features, hypothesis)

@@ -64,7 +64,7 @@ class Sheet(NamedTuple):
     listed: tuple[Variable, ...] = ()
     """The columns of metadata=, the levels and the coordinates that are not in the design."""
     runs: tuple[Variable, ...] = ()
-    """In a long table: the columns that tell apart the series of one test."""
+    """The columns that tell independent runs apart, once they are known."""
     shares_times: bool = False
     """Whether samples of one time belong to different tests, as in a widened long table."""
     ragged: bool = False
