@@ -82,7 +82,7 @@ def regression_of(stage: Stage, design: Design) -> Regression:
 def _tested(stage: Stage, design: Design) -> Tested:
     sheet, hypothesis, groups = stage.sheet, stage.hypothesis, stage.hypothesis.groups
     one_way = not (sheet.within or sheet.against) and stage.summary in ("", "mean")
-    plain_fit = design.verb == "regress" and not design.serial
+    plain_fit = design.verb in ("regress", "ranktest") and not design.serial
     if one_way and plain_fit and (many := _matrix.many_groups_tested(hypothesis)):
         return many
     if hypothesis.overall:

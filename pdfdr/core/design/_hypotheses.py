@@ -262,6 +262,7 @@ def independent_rows(matrix: Floats) -> Ints:
     basis, kept = np.empty((0, matrix.shape[1])), []
     for i, row in enumerate(matrix):
         left = row - basis @ row @ basis
+        left -= basis @ left @ basis  # a second round removes the first one's rounding error
         if (norm := np.linalg.norm(left)) > 1e-8 * np.linalg.norm(row):
             basis = np.vstack([basis, left / norm])
             kept.append(i)
