@@ -16,7 +16,8 @@ def subjects_as_blocks(evidence: Evidence) -> str:
     are, because each donor responds in its own way.
     """
     sheet, groups = evidence.regression.sheet, evidence.regression.hypothesis.groups
-    if evidence.model.subjects is not None or not sheet.groups:
+    # Under serial=, successive samples are expected to be alike.
+    if evidence.model.subjects is not None or not sheet.groups or evidence.design.serial:
         return ""
     for block in (*sheet.within, *(x for x in sheet.confounds if x.is_factor)):
         cells, first = combined([block, numbered(groups.codes)])
@@ -24,12 +25,13 @@ def subjects_as_blocks(evidence: Evidence) -> str:
             return ""  # the strata are pairs, so the units are known
         replicated = block.distinct.size > 2 and 2 * first.size <= cells.size
         if replicated and factor_explains(evidence, cells):
+            ensemble = " If they are members of an ensemble in time, pass serial=True."
             subject = f"subject={block.label!r}" if block.label else "it as subject="
             return (
                 f"Samples that share their group and their label in {block.name} are more alike "
                 "than the others, but they count as independent. If the labels name subjects, such "
                 "as the donors of cells, the p-values are far too small. Pass "
-                f"{subject} instead."
+                f"{subject} instead.{ensemble if evidence.is_timed else ''}"
             )
     return ""
 
