@@ -23,6 +23,8 @@ def incomplete_subjects(evidence: Evidence) -> str:
 
 def undeclared_subjects(evidence: Evidence) -> str:
     """A column outside the design that is nested in its groups."""
+    if evidence.design.serial:  # successive samples are expected to be alike
+        return ""
     sheet, groups = evidence.regression.sheet, evidence.regression.hypothesis.groups
     for column in sheet.unused:
         codes, name = column.codes, column.label
