@@ -82,15 +82,16 @@ def _pool(threads: int) -> Iterator["ThreadPoolExecutor"]:
         pool.shutdown(cancel_futures=True)
 
 
-def interruptible(items: Iterable[T]) -> Iterator[T]:
-    """The items, for a long loop that may run on one of our threads.
+def _stop_if_left() -> None:
+    """Ctrl-C reaches only the main thread. So ours raise if nobody waits for them any longer."""
+    if (caller_left := _CALLER_LEFT.get()) is not None and caller_left.is_set():
+        raise KeyboardInterrupt
 
-    Ctrl-C reaches only the main thread. So this raises if nobody waits for the result any longer.
-    """
-    caller_left = _CALLER_LEFT.get()
+
+def interruptible(items: Iterable[T]) -> Iterator[T]:
+    """The items, for a long loop that may run on one of our threads and calls no `product`."""
     for item in items:
-        if caller_left is not None and caller_left.is_set():
-            raise KeyboardInterrupt
+        _stop_if_left()
         yield item
 
 
@@ -106,6 +107,7 @@ def fill(n: int, work: Callable[[slice], Floats]) -> Floats:
 
 def product(x: Floats, y: Floats) -> Floats:
     """`x @ y` on the caller's thread, in tiles too small for BLAS to start threads against ours."""
+    _stop_if_left()
     rows = _UNTHREADED // max(y.size, 1)
     if rows < 8 or len(x) <= rows:
         return x @ y

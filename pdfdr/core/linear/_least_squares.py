@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._threads import product
+from pdfdr.core.base._threads import interruptible, product
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.linear._projection import ROUNDING, Projection, dots
 
@@ -52,7 +52,7 @@ class Solver:
     ) -> None:
         """`contrasts` has shape (contrasts, k). Without it, k columns give an F and one a t."""
         self.nuisance, self.full, columns = nuisance, nuisance.copy(), list(tested)
-        norms = [self.full.add(column) for column in columns]  # the diagonal of R
+        norms = [self.full.add(column) for column in interruptible(columns)]  # R's diagonal
         self.directions = self.full.basis[len(nuisance.basis) :]  # the columns of Q
         self.estimable = np.min(norms, axis=0) > 0
         self.rank, self.is_joint = len(columns), contrasts is None and len(columns) > 1

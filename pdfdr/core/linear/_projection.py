@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pdfdr.core.base._threads import product
+from pdfdr.core.base._threads import interruptible, product
 from pdfdr.core.base._types import Bools, Floats, Ints
 
 _COLLINEAR = 1e-16
@@ -66,7 +66,7 @@ class Projection:
             self.n_strata = counts.shape[1]
             self.inverse_counts = (counts > 0) / np.maximum(counts, 1)
             self.dof -= np.count_nonzero(counts, axis=1, keepdims=True)
-        for column in columns:
+        for column in interruptible(columns):
             self.add(column)
 
     @classmethod
