@@ -78,9 +78,15 @@ def _hashes(samples: Floats) -> Array:
 
 def _sparse_hashes(matrix: Any) -> Array:
     """The same, from the stored values alone: a 0 adds nothing to the sum."""
-    bits = matrix.data.astype(float, copy=False).view(np.uint64)
-    sums, filled = np.zeros(matrix.shape[0], np.uint64), np.diff(matrix.indptr) > 0
-    sums[filled] = np.add.reduceat(bits, matrix.indptr[:-1][filled])
+    sums = np.zeros(matrix.shape[0], np.uint64)
+
+    def add(rows: slice) -> None:
+        starts = matrix.indptr[rows.start : rows.stop + 1]
+        bits = matrix.data[starts[0] : starts[-1]].astype(float, copy=False).view(np.uint64)
+        filled = np.flatnonzero(np.diff(starts))
+        sums[rows][filled] = np.add.reduceat(bits, starts[filled] - starts[0])
+
+    parallel(add, slices(sums.size, 4 * PIECE * sums.size // (matrix.nnz + 1) + 1))
     return scrambled(sums)
 
 

@@ -174,7 +174,9 @@ def confound_basis(
     for term in terms:
         include(term.columns)
         ends.append(len(basis))
-    if collinear(ends[-1]) is None:
+    has_strata = strata is not None and bool(strata.any())
+    groups_alone = tested.kind == "groups" and not (terms or has_strata)
+    if groups_alone or collinear(ends[-1]) is None:
         new = np.ones(len(basis), bool)
         if isinstance(tested.columns, Indicators):  # groups outside the contrasts are nuisance too
             within_groups = Projection(tested.columns.codes, nuisance.present, basis)
@@ -184,7 +186,6 @@ def confound_basis(
         return np.reshape(basis, (len(basis), size))[new], tuple(dict.fromkeys(added))
 
     at, victim = next((i, name) for i, end in enumerate(ends) if (name := collinear(end)))
-    has_strata = strata is not None and strata.any()
     if not at and not has_strata:
         raise ValueError(
             f"{victim[0].upper()}{victim[1:]} cannot be estimated, because it is collinear with "

@@ -100,6 +100,7 @@ def sparse_table(n_tests, n_samples, density):
         {},
         {"moderate": "trend", "where": np.arange(50) % 3 > 0, "describe": True},
         {"equal_var": "estimate"},
+        {"distribution": "permutation"},
         {"by": np.arange(40) // 20},
         {"subject": np.arange(40) // 4},
         {"groups": None, "against": np.arange(40), "serial": "ar1"},
@@ -113,8 +114,9 @@ def test_a_sparse_table_gives_the_results_of_the_dense_one(design):
     np.testing.assert_allclose(core.regress(matrix.T, 0, **design)["p"].ravel(), expected["p"])
 
 
-def test_the_checks_read_the_same_tests_of_a_sparse_table():
-    matrix, rows = sparse_table(900, 40, 0.05)[0], np.arange(900)
+def test_the_checks_read_the_same_tests_of_a_sparse_table(monkeypatch):
+    monkeypatch.setattr(_excerpt, "PIECE", 20)
+    matrix, rows = sparse.random(900, 40, 0.05, random_state=0), np.arange(900)
     expected = _excerpt._chosen(matrix.toarray(), rows)
     np.testing.assert_array_equal(_excerpt._chosen(SparseSamples(matrix), rows), expected)
 
