@@ -2,9 +2,10 @@
 
     python -m tests.benchmarks.beyond_memory [tests for the threshold] [tests to adjust]
 
-The p-values are written to Zarr in a temporary folder, which needs 10 GB of disk. The checks use
-plain NumPy and SciPy in this process, and need about 10 GB of memory. A worker that passes its
-limit is restarted by dask, and the script then fails.
+The data are written to Zarr in a temporary folder, which needs 2.5 GB of disk, and dask needs as
+much again. The checks run in this process, and need about 3 GB of memory. With the arguments
+`1e9 2e8` both figures are 10 GB. A worker that passes its limit is restarted by dask, and the
+script then fails.
 """
 
 import os
@@ -57,32 +58,61 @@ def plain_threshold(stored, m, alpha=0.05):
     return small[small * (m / np.arange(1, small.size + 1)) <= alpha].max()
 
 
-def main(n_threshold=10**9, n_adjusted=2 * 10**8):
+def p_values_in_chunks(client, folder, n_threshold, n_adjusted):
+    source, target = Path(folder, "p.zarr"), Path(folder, "q.zarr")
+    made = da.empty(max(n_threshold, n_adjusted), chunks=CHUNK).map_blocks(chunk, dtype=float)
+    xr.Dataset({"p": ("test", made)}).to_zarr(source, consolidated=False)
+    p = xr.open_zarr(source, consolidated=False)["p"]
+    with measured(client, f"`threshold` of {n_threshold:,}"):
+        threshold = p[:n_threshold].fdr.threshold()
+    with measured(client, f"`bh` of {n_adjusted:,}, written to Zarr"):
+        p[:n_adjusted].fdr.bh().to_zarr(target, consolidated=False)
+
+    stored = zarr.open_array(source / "p", mode="r")
+    assert threshold == plain_threshold(stored, n_threshold)
+    expected = false_discovery_control(stored[:n_adjusted])
+    assert np.abs(zarr.open_array(target / "p_bh", mode="r")[:] / expected - 1).max() < 1e-15
+
+
+def maps_in_chunks_of_times(client, folder):
+    source = Path(folder, "maps.zarr")
+    made = da.random.default_rng(0).random((500, 720, 1440), "float32", chunks=(12, -1, -1))
+    maps = xr.Dataset({"rain": (("time", "lat", "lon"), made)})
+    maps.to_zarr(source, consolidated=False, encoding={"rain": {"compressors": None}})
+    rain = xr.open_zarr(source, consolidated=False)["rain"]
+    strips = rain[:, ::30].compute()
+    design = {"dim": "time", "groups": np.arange(500) // 250}
+    for verb in "regress", "ranktest":
+        with measured(client, f"`{verb}` of 500 x 720 x 1,440 (2 GB), in chunks of 12 times"):
+            p = getattr(rain.fdr, verb)(**design)["p"].compute()
+        np.testing.assert_allclose(p[::30], getattr(strips.fdr, verb)(**design)["p"], rtol=1e-9)
+
+
+def cells_in_chunks(client):
+    def counts(block, block_id=None):
+        return np.random.default_rng(block_id).integers(3, size=block.shape, dtype="uint8") * 1.0
+
+    made = da.empty((20_000, 50_000), chunks=(-1, 500)).map_blocks(counts, dtype=float)
+    donor = np.arange(50_000) % 12
+    cells = xr.DataArray(made, {"donor": ("cell", donor)}, ("gene", "cell"))
+    with measured(client, "`counts=True, subject=` of 20,000 genes x 50,000 cells (8 GB)"):
+        cells.fdr.regress(dim="cell", groups=donor % 2, subject="donor", counts=True)
+
+
+def main(n_threshold=25 * 10**7, n_adjusted=5 * 10**7):
     print(machine("numpy", "xarray", "dask", "zarr"), end="\n\n")
+    print_header("work", "time", "peak memory of a worker")
     limits = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GB"}
     with (
-        tempfile.TemporaryDirectory() as folder,
         LocalCluster(host="127.0.0.1", dashboard_address=None, **limits) as cluster,
         Client(cluster) as client,
     ):
-        source, target = Path(folder, "p.zarr"), Path(folder, "q.zarr")
-        made = da.empty(max(n_threshold, n_adjusted), chunks=CHUNK).map_blocks(chunk, dtype=float)
-        xr.Dataset({"p": ("test", made)}).to_zarr(source, consolidated=False)
-        p = xr.open_zarr(source, consolidated=False)["p"]
-
-        print_header("work", "time", "peak memory of a worker")
-        with measured(client, f"`threshold` of {n_threshold:,}"):
-            threshold = p[:n_threshold].fdr.threshold()
-        with measured(client, f"`bh` of {n_adjusted:,}, written to Zarr"):
-            p[:n_adjusted].fdr.bh().to_zarr(target, consolidated=False)
-
-        stored = zarr.open_array(source / "p", mode="r")
-        assert threshold == plain_threshold(stored, n_threshold)
-        expected = false_discovery_control(stored[:n_adjusted])
-        error = np.abs(zarr.open_array(target / "p_bh", mode="r")[:] / expected - 1).max()
-        assert error < 1e-15
-        print(f"\nThe threshold, {threshold!r}, equals NumPy's.")
-        print(f"The adjusted values differ from SciPy's by at most {error:.1e}, relatively.")
+        with tempfile.TemporaryDirectory() as folder:
+            maps_in_chunks_of_times(client, folder)
+        cells_in_chunks(client)
+        if n_threshold:
+            with tempfile.TemporaryDirectory() as folder:
+                p_values_in_chunks(client, folder, n_threshold, n_adjusted)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ python -m tests.benchmarks.scaling [word in the name of an axis ...]
 import io
 import sys
 import time
+import timeit
 import warnings
 from functools import partial
 
@@ -19,8 +20,8 @@ from tests.benchmarks.calibration import smooth_noise
 from tests.benchmarks.common import machine, p_values, print_header, print_row, z_values
 from tests.benchmarks.side_information import study
 from tests.benchmarks.speed import best_times, peak
-from tests.methods import PLAIN
 
+METHODS = "argsort", "bh", "holm", "hommel", "qvalue", "lfdr", "locfdr", "spatial", "steps"
 RNG = np.random.default_rng(0)
 
 
@@ -100,17 +101,15 @@ def sets(n):
 
 
 AXES = {
-    **{
-        f"tests, `{name}`": (tests(name), 10**6) for name in ["argsort", *PLAIN, "spatial", "steps"]
-    },
-    "groups": (groups, 20_000),
+    **{f"tests, `{name}`": (tests(name), 10**6) for name in METHODS},
+    "groups of `by=`": (groups, 20_000),
     "columns": (columns, 10_000),
     "variables": (variables, 1000),
     "clusters": (clusters, 10_000),
     "chunks": (chunks, 20),
     "draws": (draws, 1000),
     **{f"covariates, `{name}`": (covariates(name), 1) for name in ("ihw", "adapt")},
-    "samples": (model, 100),
+    "samples of `regress`": (model, 100),
     "confounds": (lambda n: model(confounds=n), 10),
     "draws, `tfce`": (enhanced_draws, 200),
     "samples, few tests": (design(lambda i: {"groups": i % 2, "confounds": np.sin(i)}, 20), 30_000),
@@ -118,6 +117,10 @@ AXES = {
     "pairs, `within`": (design(lambda i: {"groups": i % 2, "within": i // 2}), 4000),
     "subjects": (design(lambda i: {"groups": i // 4 % 2, "subject": i // 4}), 4000),
     "groups of ten samples": (design(lambda i: {"groups": i // 10}), 500),
+    "groups of ten samples, against one": (
+        design(lambda i: {"groups": i // 10, "reference": 0}),
+        500,
+    ),
     "sets": (sets, 2000),
 }
 
@@ -127,7 +130,8 @@ def growth(words):
     for name, (make, n) in AXES.items():
         if not words or any(word in name for word in words):
             small, large = make(n), make(10 * n)
-            short, long = best_times([small, large], seconds=0)
+            (short,), long = best_times([small], seconds=0), timeit.timeit(large, number=1)
+            long = min(long, timeit.timeit(large, number=1)) if long < 1 else long
             memory = peak(large) / peak(small)
             print_row(name, f"{n:,}", f"{long:.2f} s", f"{long / short:.1f}", f"{memory:.1f}")
 

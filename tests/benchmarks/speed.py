@@ -3,8 +3,9 @@
     python -m tests.benchmarks.speed [word in the name of a case ...]
 
 It needs the `benchmark` extra.
-Each time is the best of several runs that take turns. Memory is the peak that tracemalloc sees
-during one more run, the result included. The answers are compared before anything is timed.
+Each time is the best of several runs that take turns; a call of several seconds runs only once.
+Memory is the peak that tracemalloc sees during one more run, the result included. The answers are
+compared before anything is timed.
 """
 
 import compileall
@@ -49,7 +50,7 @@ def long_columns(rng):
     table, peers = pd.DataFrame({"p": p}), bh_peers(p)
     yield ("`bh`, 1e7", 3, p, lambda: table.fdr.bh("p"), peers,
            lambda ours, theirs: same(ours["p_bh"], theirs))
-    yield ("`reject`, 1e7", 10, p, lambda: table.fdr.reject("p"), peers,
+    yield ("`reject`, 1e7", 25, p, lambda: table.fdr.reject("p"), peers,
            lambda ours, theirs: same(ours["p_reject"], theirs <= 0.05))
     near = np.append(0.25 + rng.integers(0, 2**22, 10**7 - 1) * 2.0**-54, 1e-300)
     yield "`bh`, 1e7 near-ties", None, near, pd.Series(near).fdr.bh, bh_peers(near), same
@@ -185,10 +186,14 @@ def models(rng):
     noise = rng.standard_normal((10**5, 40)) * np.sqrt(8 / rng.chisquare(8, (10**5, 1)))
     table, design = pd.DataFrame(noise), {"groups": groups, "confounds": sheet, "moderate": True}
     scipy = {"SciPy's `ttest_ind`": lambda: ttest_ind(noise[:, ::2], noise[:, 1::2], axis=1)}
-    yield "`regress`, 100,000 x 40", 1, noise, partial(table.fdr.regress, **design), scipy, None
+    welch = partial(ttest_ind, noise[:, ::2], noise[:, 1::2], axis=1, equal_var=False)
+    yield ("Welch's t, 100,000 x 40", 2, noise, partial(table.fdr.regress, groups=groups),
+           {"SciPy's `ttest_ind`": welch}, lambda ours, theirs: same(ours["p"], theirs.pvalue))
+    yield ("`regress`, three confounds, moderated", 1, noise, partial(table.fdr.regress, **design),
+           scipy, None)
     gappy = table.mask(rng.random(noise.shape) < 0.1)
-    yield ("`regress`, a tenth missing", 0.1, noise, partial(gappy.fdr.regress, **design), scipy,
-           None)
+    yield ("the same with a tenth missing", 1, noise, partial(gappy.fdr.regress, **design),
+           {"`ttest_ind` without the gaps": scipy["SciPy's `ttest_ind`"]}, None)
 
     def ours():
         t, null = table.fdr.permute(n=500, rng=0, **design)
@@ -224,6 +229,38 @@ def studies(rng):
         yield (f"`regress(by=)`, a long table of 5,000 x 200, ids as {ids}", 1, long["y"].values,
                partial(rows.fdr.regress, "y", by="test", groups="arm"), {"`pivot` alone": pivot},
                lambda ours, wide: same(ours["p"], wide.fdr.regress(groups=sample[:200] % 2)["p"]))
+
+
+def checks(rng):
+    spend = rng.lognormal(size=(20, 10**6)) * (rng.random((20, 10**6)) < 0.1)
+    arm = pd.Categorical.from_codes((rng.random(10**6) < 0.1) * 1, ["control", "new"])
+    users = partial(pd.DataFrame(spend.T, copy=False).fdr.regress, axis=0, groups=arm)
+    yield ("the checks, 1,000,000 users x 20", 1 / 1.7, spend, users,
+           {"`check=False`": partial(users, check=False)}, None)
+    single = rng.standard_normal((10**5, 500), "float32")
+    probes = partial(pd.DataFrame(single, copy=False).fdr.regress, groups=np.arange(500) // 150 > 0)
+    yield ("the checks, 100,000 x 500 in float32", 1 / 1.7, single, probes,
+           {"`check=False`": partial(probes, check=False)}, None)
+
+
+def gaps(rng):
+    noise, sample = rng.standard_normal((20_000, 500)), np.arange(500)
+    whole = pd.DataFrame(noise)
+    chips = {"groups": sample % 2, "confounds": pd.Categorical(sample // 8)}
+    few, more = (whole.mask(rng.random(noise.shape) < share) for share in (0.01, 0.05))
+
+    def maxt(table):
+        t, null = table.fdr.permute(n=500, rng=0, **chips)
+        return t.fdr.maxt(null=null)
+
+    yield ("`regress`, 20,000 x 500 on 63 chips, 1% gaps", 1 / 4, noise,
+           partial(few.fdr.regress, **chips),
+           {"no gaps": partial(whole.fdr.regress, **chips)}, None)
+    yield ("`permute` and `maxt` of that, 500 draws", 1 / 4, noise, partial(maxt, few),
+           {"no gaps": partial(maxt, whole)}, None)
+    yield ("`regress`, 100 groups, 5% gaps", 1 / 4, noise,
+           partial(more.fdr.regress, groups=sample % 100),
+           {"no gaps": partial(whole.fdr.regress, groups=sample % 100)}, None)
 
 
 def enhancement(rng):
@@ -286,21 +323,30 @@ def imports(rng):
 # fmt: on
 
 
-def cases(words):
-    groups = long_columns, many_families, other_methods, covariates, counts, permutations, models
-    for group in *groups, studies, enhancement, regions, imports:
+TABLES = [
+    (long_columns, many_families, other_methods, covariates, counts, imports),
+    (models, studies, checks, gaps),
+    (permutations, enhancement, regions),
+]
+
+
+def cases(groups, words):
+    for group in groups:
         if not words or any(word in inspect.getsource(group) for word in words):
-            yield from group(np.random.default_rng(0))
+            every = group(np.random.default_rng(0))
+            yield from (case for case in every if not words or any(w in case[0] for w in words))
 
 
-def best_times(calls, seconds=4):
+def best_times(calls, seconds=1):
+    """Each call runs three times, or for so many seconds; but only once if it takes over three."""
     times, deadline, rounds = [np.inf] * len(calls), time.perf_counter() + seconds, 0
     while rounds < 3 or (time.perf_counter() < deadline and rounds < 2000):
         rounds += 1
         for i, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            times[i] = min(times[i], time.perf_counter() - start)
+            if not 3 < times[i] < np.inf:
+                start = time.perf_counter()
+                call()
+                times[i] = min(times[i], time.perf_counter() - start)
     return times
 
 
@@ -312,25 +358,41 @@ def peak(call):
     return most
 
 
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def meets_target(name, target, data, ours, peers, check):
+    """Print the row of one case."""
+    if check:
+        check(ours(), next(iter(peers.values()))())
+    mine, *others = best_times([ours, *peers.values()])
+    theirs, peer = min(zip(others, peers, strict=True))
+    memory = [
+        np.nan if data is None or seconds > 5 else peak(call) / data.nbytes
+        for call, seconds in ((ours, mine), (peers[peer], theirs))
+    ]
+    shown = [
+        "" if np.isnan(share) else f"{share:.2g}" if share < 10 else f"{share:.0f}"
+        for share in memory
+    ]
+    print_row(name, duration(mine), peer, f"{theirs / mine:.3g}", *shown)
+    most = (
+        4 if name == "`bh`, 1e7" else 1.5 * memory[1] if name.startswith("the checks") else np.inf
+    )
+    return theirs / mine >= (target or 0) and not memory[0] > most
+
+
 def main(words):
     warnings.simplefilter("ignore", pdfdr.FDRWarning)
-    print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels", "polars", "mne"), end="\n\n")
-    print_header("work", "pdfdr", "fastest peer", "speed-up", "target", "memory / input", "peer's")
+    print(machine("numpy", "scipy", "pandas", "xarray", "statsmodels", "polars", "mne"))
     missed = []
-    for name, target, data, ours, peers, check in cases(words):
-        if words and not any(word in name for word in words):
-            continue
-        if check:
-            check(ours(), next(iter(peers.values()))())
-        mine, *others = best_times([ours, *peers.values()])
-        theirs, peer = min(zip(others, peers, strict=True))
-        memory = [
-            "" if data is None else f"{peak(c) / data.nbytes:.1f}" for c in (ours, peers[peer])
-        ]
-        times = f"{1000 * mine:,.4g} ms", f"{1000 * theirs:,.4g} ms, {peer}"
-        print_row(name, *times, f"{theirs / mine:.3g}", f"{target:.2g}" if target else "", *memory)
-        if theirs / mine < (target or 0) or (name == "`bh`, 1e7" and float(memory[0]) > 4):
-            missed.append(name)
+    for groups in TABLES:
+        print()
+        print_header("work", "pdfdr", "beside", "speed-up", "memory", "the other's")
+        for name, target, *rest in cases(groups, words):
+            if not meets_target(name, target, *rest):
+                missed.append(f"{name} ({target:.2g})")
     return f"Short of the target: {'; '.join(missed)}" if missed else None
 
 
