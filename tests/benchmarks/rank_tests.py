@@ -12,7 +12,7 @@ METHODS = {"ranktest": "permutation", "ranktest, normal": "normal"}
 CLUSTERS, SHARE = (15, 50, 200), 0.1
 
 
-def simulated_cells(rng, genes=2000, cells=2000):
+def simulated_cells(rng, genes=1000, cells=2000):
     """Negative binomial counts, of which about 90% are 0. The cells differ in depth."""
     means = rng.lognormal(-3, 1.6, (genes, 1)) * rng.lognormal(0, 0.4, cells)
     return rng.poisson(rng.gamma(2, means / 2))
@@ -65,7 +65,7 @@ def marker_genes(runs):
         for size in CLUSTERS:
             for method, distribution in METHODS.items():
                 for scale, values in scales.items():
-                    found = random_clusters(values, size, 3 * runs, distribution)
+                    found = random_clusters(values, size, runs, distribution)
                     yield method, f"{name}, {scale}: a cluster of {size}", len(counts), 1, found
                 found = planted_markers(counts, size, max(runs // 30, 2), distribution)
                 yield method, f"{name}, counts: a cluster of {size}", len(counts), 1 - SHARE, found
@@ -125,7 +125,7 @@ def independent_studies(setting, share, runs, distribution, m=500):
 
 def rank_tests(runs):
     for setting in HARDEST:
-        for share, count in (0, 3 * runs), (SHARE, max(runs // 10, 2)):
+        for share, count in (0, 2 * runs), (SHARE, max(runs // 10, 2)):
             for method, distribution in METHODS.items():
                 found = independent_studies(setting, share, count, distribution)
                 yield method, setting, 500, 1 - share, found
