@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.record
 
-The functions are timed inside the call itself, so a noisy machine affects both times alike. Each
-share is the median of several runs.
+The functions are timed inside the call itself, in the processor time of all threads, so a busy
+machine affects both times alike. Each share is the median of five runs.
 """
 
 import time
@@ -38,19 +38,19 @@ TIMED = {
 
 
 def cases(rng):
-    for tests, samples in (1_000_000, 6), (20_000, 24), (100, 24), (20, 500_000):
+    for tests, samples in (200_000, 6), (20_000, 24), (100, 24), (20, 100_000):
         table = pd.DataFrame(rng.normal(size=(tests, samples)))
         regress = partial(table.fdr.regress, groups=np.arange(samples) % 2)
         yield f"`regress`, {tests:,} x {samples:,}", regress
-    fit = pd.DataFrame(rng.normal(size=(1_000_000, 6))).fdr.regress(groups=np.arange(6) % 2)
-    yield "`bh` of a fit, 1e6", partial(fit.fdr.bh, "p")
-    for size in 1_000, 1_000_000, 10_000_000:
+    fit = pd.DataFrame(rng.normal(size=(500_000, 6))).fdr.regress(groups=np.arange(6) % 2)
+    yield "`bh` of a fit, 500,000", partial(fit.fdr.bh, "p")
+    for size in 1_000, 1_000_000:
         yield f"`bh`, {size:,}", partial(pd.DataFrame({"p": p_values(size, rng)}).fdr.bh, "p")
-    p = p_values(2_000_000, rng)
-    yield "`bonferroni`, 2e6", pd.Series(p).fdr.bonferroni
-    yield "`bh(dim=)`, 20,000 x 100", partial(xr.DataArray(p.reshape(-1, 100)).fdr.bh, dim="dim_1")
+    p = p_values(1_000_000, rng)
+    yield "`bonferroni`, 1,000,000", pd.Series(p).fdr.bonferroni
+    yield "`bh(dim=)`, 10,000 x 100", partial(xr.DataArray(p.reshape(-1, 100)).fdr.bh, dim="dim_1")
     wide = pd.DataFrame(p.reshape(1000, -1))
-    yield "`bh`, 2,000 columns of 1,000", partial(wide.fdr.bh, list(wide))
+    yield "`bh`, 1,000 columns of 1,000", partial(wide.fdr.bh, list(wide))
 
 
 def shares(call):
@@ -58,9 +58,9 @@ def shares(call):
 
     def timed(kind, function):
         def wrapper(*args, **keywords):
-            start = time.perf_counter()
+            start = time.process_time()
             result = function(*args, **keywords)
-            spent[kind] += time.perf_counter() - start
+            spent[kind] += time.process_time() - start
             return result
 
         return wrapper
@@ -75,7 +75,7 @@ def shares(call):
 
 if __name__ == "__main__":
     print(machine("numpy", "pandas", "xarray"))
-    print_header("call", "time", "the fingerprints add", "the whole record adds")
+    print_header("call", "processor time", "the fingerprints add", "the whole record adds")
     for name, call in cases(np.random.default_rng(0)):
         call()
         seconds, *added = np.median([shares(call) for _ in range(5)], axis=0)

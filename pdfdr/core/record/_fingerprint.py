@@ -1,13 +1,14 @@
 """A fingerprint of some values, which their order and their missing values do not change.
 
 Each value is rounded to float32, so that a file in single precision keeps the fingerprint. With
-b(x) the 32 bits of a value read as a whole number,
+b the 32 bits of a value read as a whole number,
 
-    digest = sum of b(x)^2 over the values that are not missing, modulo 2^64.
+    digest = sum of (b + floor(b / 2^21))^2 over the values that are not missing, modulo 2^32.
 
-Without the square, changes would often cancel, as when half the signs are flipped each way.
-Because it is a sum, the fingerprint of a whole follows from those of its parts. It guards against
-accidents, and not against forgery.
+Without the square, changes would often cancel, as when half the signs are flipped each way. The
+second term brings the sign and the exponent down to bits that the square keeps. Because the digest
+is a sum, that of a whole follows from those of its parts. It guards against accidents, and not
+against forgery.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,11 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._threads import PIECE, parallel, slices
+from pdfdr.core.base._threads import PIECE, slices
 from pdfdr.core.base._types import Array
-
-_ONE_TASK = 8 * PIECE
-"""More values than this are shared among threads."""
 
 
 class Fingerprint(NamedTuple):
@@ -30,8 +28,6 @@ class Fingerprint(NamedTuple):
 
 def fingerprint(values: Array) -> Fingerprint:
     flat = values.ravel("K")
-    if flat.size > _ONE_TASK:
-        return joined(parallel(fingerprint, [flat[part] for part in slices(flat.size, _ONE_TASK)]))
     if flat.size > PIECE:
         return joined(fingerprint(flat[part]) for part in slices(flat.size))
     size, digest = _sums(flat)
@@ -58,7 +54,9 @@ def _sums(block: Array) -> tuple[Any, Any]:
     if n_missing := np.count_nonzero(missing):
         bits *= ~missing
         size -= n_missing if block.ndim == 1 else np.count_nonzero(missing, axis=-1)
-    return size, np.einsum("...i,...i", bits, bits, dtype=np.uint64)
+    bits += bits >> 21
+    bits *= bits
+    return size, np.add.reduce(bits, axis=-1, dtype=np.uint32)
 
 
 def joined(parts: Iterable[Fingerprint]) -> Fingerprint:
@@ -66,4 +64,4 @@ def joined(parts: Iterable[Fingerprint]) -> Fingerprint:
     size = digest = 0
     for part in parts:
         size, digest = size + part.size, digest + part.digest
-    return Fingerprint(size, digest % 2**64)
+    return Fingerprint(size, digest % 2**32)

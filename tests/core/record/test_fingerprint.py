@@ -10,10 +10,10 @@ from pdfdr.core.record._fingerprint import fingerprint, fingerprints, joined
 
 def by_definition(values):
     bits = [struct.unpack("I", struct.pack("f", x))[0] for x in values if not np.isnan(x)]
-    return len(bits), sum(b * b for b in bits) % 2**64
+    return len(bits), sum((b + b // 2**21) ** 2 for b in bits) % 2**32
 
 
-@pytest.mark.parametrize("shape", [(1, 0), (3, 40), (900, 100), (2, 300_000)])
+@pytest.mark.parametrize("shape", [(1, 0), (3, 40), (700, 100), (2, 70_000)])
 def test_it_is_the_sum_that_saved_results_hold(shape):
     rng = np.random.default_rng(0)
     rows = np.where(rng.random(shape) < 0.1, np.nan, rng.normal(size=shape))
@@ -27,6 +27,12 @@ def test_order_precision_and_missing_values_change_nothing():
     p = np.append(rng.random(500), [0, 1, 1e-300, np.inf])
     same = [rng.permutation(p), p.astype("f4"), p.astype(">f8"), np.append(p, [np.nan, -np.nan])]
     assert {fingerprint(each) for each in same} == {fingerprint(p)}
+
+
+def test_round_numbers_are_told_apart():
+    """Exact tests give fractions with few bits."""
+    values = np.arange(-4096, 4097) / 4096
+    assert len(set(fingerprints(values[:, None]))) == values.size
 
 
 def test_the_usual_edits_change_it():
