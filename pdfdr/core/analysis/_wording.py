@@ -1,6 +1,6 @@
 """The words for one fitted model. Its noise model or its rank test adds sentences of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,13 @@ from pdfdr.core.design._hypotheses import SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._times import BETWEEN_RUNS
+from pdfdr.core.inputs._values import counted
 from pdfdr.core.noise._noise import Noise
+from pdfdr.core.record._fingerprint import fingerprint
 from pdfdr.core.record._record import FittedModel
-from pdfdr.core.record._wording import named
+from pdfdr.core.record._wording import group_name, named
 
+SURROGATES = "fdr_surrogates"
 _MOST_GROUPS = 12
 _RANDOMISATION = "a randomisation test of the difference in means (Pitman 1937)"
 
@@ -32,24 +35,25 @@ def fitted_model(
         test, own = _RANDOMISATION, tuple(_randomisation(regression, design))
     else:
         test, own = _linear_test(regression, method), tuple(_noise(regression, method, design))
+    confounds, on_confounds = _confounds(regression, sheet, design)
     is_reduced = model.subjects is not None
     are_pairs = is_reduced and not sheet.subject  # ranktest reduces the pairs of within= so
     return FittedModel(
         test=test,
         n=model.size,
         units="pairs" if are_pairs else "subjects" if is_reduced else "samples",
-        group_sizes=group_sizes(groups) if groups.size > 1 else "",
+        group_sizes=group_sizes(groups, group_name) if groups.size > 1 else "",
         n_samples=model.used.size if sheet.subject and not design.counts else 0,
-        confounds=_confounds(regression, sheet),
+        confounds=confounds,
         preparation=(*_counts_sentences(sheet, design, usage), *_reduction(regression, design)),
-        sentences=(*_strata(regression, sheet), *own),
+        sentences=(*on_confounds, *_strata(regression, sheet), *own),
     )
 
 
-def group_sizes(groups: SampleGroups) -> str:
+def group_sizes(groups: SampleGroups, naming: Callable[[str], str] = str) -> str:
     if groups.size > _MOST_GROUPS:
         return f"{groups.size:,} groups"
-    sizes = zip(groups.names, np.bincount(groups.codes).tolist(), strict=True)
+    sizes = zip(map(naming, groups.names), np.bincount(groups.codes).tolist(), strict=True)
     return ", ".join(f"{size:,} in {name}" for name, size in sizes)
 
 
@@ -118,10 +122,38 @@ def _names(columns: Sequence[Variable]) -> str:
     return named((column.label for column in columns), "variable")
 
 
-def _confounds(regression: Regression, sheet: Sheet) -> tuple[str, ...]:
+def _confounds(
+    regression: Regression, sheet: Sheet, design: Design
+) -> tuple[tuple[str, ...], list[str]]:
+    """The names of those that entered the model, and the sentences that explain them."""
     entered = [x.label for x in sheet.confounds if x.name in regression.adjusted]
-    unnamed = [named([""] * entered.count(""), "variable")] if "" in entered else []
-    return *dict.fromkeys(filter(None, entered)), *unnamed
+    hidden = _surrogates_in(design.confounds).intersection(entered)
+    names = list(dict.fromkeys(label for label in entered if label and label not in hidden))
+    if "" in entered:
+        names.append(named([""] * entered.count(""), "variable"))
+    if not hidden:
+        return tuple(names), []
+    source = "Surrogate variables are hidden factors, estimated from the data (Wang et al. 2017)."
+    return (*names, counted(len(hidden), "surrogate variable")), [source]
+
+
+def _surrogates_in(confounds: Any) -> set[str]:
+    """The columns of those tables that `surrogates` made, and that are unchanged."""
+    is_listed = isinstance(confounds, list | tuple)
+    tables = (x for x in (confounds if is_listed else [confounds]) if hasattr(type(x), "columns"))
+    return {
+        str(name)
+        for table in tables
+        if SURROGATES in getattr(table, "attrs", {})
+        and table.attrs[SURROGATES] == surrogates_mark(table)
+        for name in table.columns
+    }
+
+
+def surrogates_mark(table: Any) -> str:
+    """What a table of surrogate variables has in its attrs, under the key `SURROGATES`."""
+    values = np.asarray(table)
+    return str(fingerprint(values).digest) if values.dtype.kind == "f" else ""
 
 
 def _strata(regression: Regression, sheet: Sheet) -> Iterator[str]:

@@ -62,6 +62,11 @@ def each_of(names: Sequence[str]) -> str:
     return f"each {names[0]}" if len(names) == 1 else f"each combination of {listed(names)}"
 
 
+def group_name(label: str) -> str:
+    """A bare number would read as a count."""
+    return f"group {label}" if label.lstrip("-").replace(".", "").isdigit() else label
+
+
 def span(counts: Iterable[int]) -> str:
     """As in "18 to 24", or one number if they are all equal."""
     ordered = sorted(counts)

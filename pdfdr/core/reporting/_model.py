@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from pdfdr.core.record._record import FitRecord, FittedModel, Part
-from pdfdr.core.record._wording import listed, named, span
+from pdfdr.core.record._wording import group_name, listed, named, span
 from pdfdr.core.reporting._history import History
 
 MOST_NAMED = 12
@@ -29,7 +29,7 @@ def model_sentences(fit: FitRecord, history: History) -> Iterator[str]:
 
 def name_of(part: Part, parts: Sequence[Part]) -> str:
     """What tells a part from the others."""
-    group = ", ".join(part.labels)
+    group = _group(part)
     if all(other.contrast == part.contrast for other in parts):
         return group
     if all(other.labels == part.labels for other in parts):
@@ -37,11 +37,16 @@ def name_of(part: Part, parts: Sequence[Part]) -> str:
     return f"{part.contrast} in {group}"
 
 
+def _group(part: Part) -> str:
+    return group_name(", ".join(part.labels))
+
+
 def _tests_and_samples(
     fit: FitRecord, parts: Sequence[Part], models: Sequence[FittedModel]
 ) -> Iterator[str]:
     tests = " or ".join(dict.fromkeys(model.test for model in models))
-    tested = f"We tested {_contrasts(list(dict.fromkeys(x.contrast for x in parts)))} with {tests}"
+    contrasts = _contrasts(list(dict.fromkeys(part.contrast for part in parts)))
+    tested = f"We tested {contrasts} {'using' if ' with ' in contrasts else 'with'} {tests}"
     samples = [_samples(model, part) for model, part in zip(models, parts, strict=True)]
     groups = list(dict.fromkeys(part.labels for part in parts))
     if len(set(samples)) == 1:
@@ -67,7 +72,9 @@ def _contrasts(names: Sequence[str]) -> str:
         return f"the {name.removesuffix(' - 0')} against 0"
     if name.startswith("any "):
         return f"for {name}"
-    is_a_phrase = name.startswith(("slope ", "interaction", "rank correlation "))
+    if name.startswith("rank correlation with "):
+        return f"the association {name.removeprefix('rank correlation ')}"
+    is_a_phrase = name.startswith(("slope ", "interaction"))
     return f"the {name}" if is_a_phrase else f'the contrast "{name}"'
 
 
@@ -98,9 +105,9 @@ def _sizes_that_differ(
 ) -> str:
     """Name the fits if they account for the sizes, or else the contrasts, or else both."""
     namings: list[Callable[[Part], str]] = [
-        lambda part: ", ".join(part.labels),
+        _group,
         lambda part: part.contrast,
-        lambda part: f"{part.contrast} in {', '.join(part.labels)}",
+        lambda part: f"{part.contrast} in {_group(part)}",
     ]
     for naming in namings:
         pairs = dict.fromkeys(zip(map(naming, parts), samples, strict=True))

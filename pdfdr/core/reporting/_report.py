@@ -91,6 +91,8 @@ def _origin(analysis: Analysis, history: History) -> Iterator[str]:
         yield from model_sentences(fit, history)
         if history.column == "p" and fit.signed:
             yield "The tests were two-sided."
+        if history.column == "z":
+            yield "Each p-value was then written as a z-value, with the sign of its effect."
         yield from untested_sentences(fit, history)
     for step in history.steps:
         is_counted = step is history.steps[-1] and not analysis.corrects
