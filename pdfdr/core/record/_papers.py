@@ -44,9 +44,6 @@ PAPERS = {
         "Chen Y, Lun ATL, Smyth GK (2016). From reads to genes to pathways: differential "
         "expression analysis of RNA-Seq experiments using Rsubread and the edgeR quasi-likelihood "
         "pipeline. F1000Research 5, 1438.", "10.12688/f1000research.8987.2"),
-    "Cureton 1956": Paper(
-        "Cureton EE (1956). Rank-biserial correlation. Psychometrika 21, 287-290.",
-        "10.1007/BF02289138"),
     "Döhler, Durand and Roquain 2018": Paper(
         "Döhler S, Durand G, Roquain E (2018). New FDR bounds for discrete and heterogeneous "
         "tests. Electronic Journal of Statistics 12, 1867-1900.", "10.1214/18-EJS1441"),
@@ -91,17 +88,10 @@ PAPERS = {
         "Law CW, Chen Y, Shi W, Smyth GK (2014). voom: precision weights unlock linear model "
         "analysis tools for RNA-seq read counts. Genome Biology 15, R29.",
         "10.1186/gb-2014-15-2-r29"),
-    "Leek and Storey 2007": Paper(
-        "Leek JT, Storey JD (2007). Capturing heterogeneity in gene expression studies by "
-        "surrogate variable analysis. PLoS Genetics 3, e161.", "10.1371/journal.pgen.0030161"),
     "Lei and Fithian 2018": Paper(
         "Lei L, Fithian W (2018). AdaPT: an interactive procedure for multiple testing with side "
         "information. Journal of the Royal Statistical Society B 80, 649-679.",
         "10.1111/rssb.12274"),
-    "Lugannani and Rice 1980": Paper(
-        "Lugannani R, Rice S (1980). Saddle point approximation for the distribution of the sum "
-        "of independent random variables. Advances in Applied Probability 12, 475-490.",
-        "10.2307/1426607"),
     "Mann 1945": Paper(
         "Mann HB (1945). Nonparametric tests against trend. Econometrica 13, 245-259.",
         "10.2307/1907187"),
@@ -126,9 +116,6 @@ PAPERS = {
     "Prais and Winsten 1954": Paper(
         "Prais SJ, Winsten CB (1954). Trend estimators and serial correlation. Cowles Commission "
         "Discussion Paper 383, Chicago."),
-    "Robinson 1982": Paper(
-        "Robinson J (1982). Saddlepoint approximations for permutation tests and confidence "
-        "intervals. Journal of the Royal Statistical Society B 44, 91-101."),
     "Robinson and Oshlack 2010": Paper(
         "Robinson MD, Oshlack A (2010). A scaling normalization method for differential "
         "expression analysis of RNA-seq data. Genome Biology 11, R25.", "10.1186/gb-2010-11-3-r25"),
