@@ -12,23 +12,24 @@ from pdfdr.core.record._matching import PartFinder, has_labels
 from pdfdr.core.record._record import SIGNED_P, FitRecord, Mark, Part
 from pdfdr.core.reporting._history import History
 
-
-def has_fingerprints(fit: FitRecord) -> bool:
-    return bool(fit.parts[0].fingerprints)
+_MANY_SIGNS = 15
+"""So many null effects have one sign by chance once in 16,000 times."""
 
 
 def n_tests_of(fit: FitRecord) -> int | None:
-    if has_fingerprints(fit):
+    if fit.has_fingerprints:
         return sum(part.fingerprints[fit.columns[0]].size for part in fit.parts)
     return fit.n_tests
 
 
-def by_mark(fit: FitRecord, mark: Mark) -> History | None:
-    """For values of which only the mark is left."""
+def by_mark(fit: FitRecord, name: str, mark: Mark) -> History | None:
+    """For values of which only the mark is left. In format 1, their name and count must do."""
+    if isinstance(mark, Fingerprint) and name in fit.columns and mark.size == fit.n_tests:
+        return History(fit, name, fit.parts)
     for column in fit.columns:
         if isinstance(mark, str) and mark == fit.graphs.get(column):
             return History(fit, column, fit.parts)
-        is_comparable = isinstance(mark, Fingerprint) and has_fingerprints(fit)
+        is_comparable = isinstance(mark, Fingerprint) and fit.has_fingerprints
         if is_comparable and (found := PartFinder(fit, column).find(mark, {})):
             return _history(fit, column, found)
     return None
@@ -125,12 +126,19 @@ def _looks_untouched(fit: FitRecord, held: Held) -> bool:
 
 
 def looks_selected(fit: FitRecord, held: Held) -> bool:
-    """Whether more values are missing than the mask explains, and no large p-value is left."""
+    """Whether more values are missing than the mask explains, and the others look chosen.
+
+    They do if no large p-value is left, or if the effects of the large ones all have one sign.
+    """
     p = held if held.name == "p" else held.beside("p")
     if p is None or p.flat is None:
         return False
     n_outside = fit.n_outside * (p.flat.size // max(fit.n_cells, 1))
-    return bool(np.count_nonzero(np.isnan(p.flat)) > n_outside and not np.any(p.flat > 0.5))
+    if np.count_nonzero(np.isnan(p.flat)) <= n_outside:
+        return False
+    is_large, effect = p.flat > 0.5, held.beside("effect")
+    signs = [] if effect is None or effect.flat is None else np.sign(effect.flat[is_large])
+    return not is_large.any() or abs(np.sum(signs)) == is_large.sum() >= _MANY_SIGNS
 
 
 def _p_follows(fit: FitRecord, held: Held) -> bool | None:

@@ -63,26 +63,28 @@ def _parsed(text: object) -> Record:
 def loaded(obj: Any, column: Any) -> tuple[Any, dict[Hashable, str]]:
     """Compute what checking a lazy result's record reads, in one pass. Also name their graphs."""
     if isinstance(obj, xr.DataArray) and column is None:
-        keys = [obj.name]
-    elif isinstance(obj, xr.Dataset):
-        keys = [key for key in obj.data_vars if pd.api.types.is_hashable(column) and key == column]
-    else:
-        keys = []
-    if not keys or (record := record_of(obj, keys[0])) == Record():
-        return obj, {}
-    if isinstance(obj, xr.DataArray):
         graph = graph_of(obj)
-        return (
-            (obj.compute(), {obj.name: graph}) if graph and obj.size <= _MOST_LOADED else (obj, {})
-        )
+        if graph and _is_worth_loading(record_of(obj, obj.name), obj.size):
+            return obj.compute(), {obj.name: graph}
+    elif (
+        isinstance(obj, xr.Dataset) and pd.api.types.is_hashable(column) and column in obj.data_vars
+    ):
+        record = record_of(obj, column)
+        needed = {name_of(column), *(each.source for _, each in record.steps())}
+        needed |= set() if record.fit is None else {*record.fit.columns, *_BESIDE_P}
+        lazy = {key: x.variable for key, x in obj.items() if name_of(key) in needed and x.chunks}
+        if lazy and _is_worth_loading(record, max(x.size for x in lazy.values())):
+            graphs = {key: str(graph_of(x)) for key, x in lazy.items()}
+            return obj.assign(xr.Dataset(lazy).compute().variables), graphs
+    return obj, {}
 
-    needed = {name_of(column), *(each.source for _, each in record.steps())}
-    needed |= set() if record.fit is None else {*record.fit.columns, *_BESIDE_P}
-    lazy = {key: x for key, x in obj.data_vars.items() if name_of(key) in needed and x.chunks}
-    if not lazy or max(x.size for x in lazy.values()) > _MOST_LOADED:
-        return obj, {}
-    computed = xr.Dataset({key: x.variable for key, x in lazy.items()}).compute()
-    return obj.assign(computed.variables), {key: str(graph_of(x)) for key, x in lazy.items()}
+
+def _is_worth_loading(record: Record, size: int) -> bool:
+    """Values that have a fingerprint were in memory once, so they fit there again."""
+    has_fingerprints = (record.fit is not None and record.fit.has_fingerprints) or any(
+        isinstance(column.result_mark, Fingerprint) for _, column in record.steps()
+    )
+    return has_fingerprints or (record != Record() and size <= _MOST_LOADED)
 
 
 def is_adjusted(table: pd.DataFrame | pd.Series, key: Hashable) -> bool:
@@ -132,6 +134,10 @@ class Held:
     @cached_property
     def fingerprint(self) -> Fingerprint | None:
         return None if self.array is None else fingerprint(self.array)
+
+    @property
+    def n_tests(self) -> int | None:
+        return None if self.fingerprint is None else self.fingerprint.size
 
     @property
     def mark(self) -> Mark:

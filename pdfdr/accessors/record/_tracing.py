@@ -1,6 +1,6 @@
 """Follow the values in hand back through their record, and warn where it does not fit them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pdfdr.accessors.record._held import Held, record_of
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.record._fingerprint import Fingerprint
-from pdfdr.core.record._record import Corrected, Correction, Mark, Record
+from pdfdr.core.record._record import Corrected, Correction, FitRecord, Record
 from pdfdr.core.record._wording import names_in
 from pdfdr.core.reporting._history import History
 from pdfdr.core.reporting._keywords import holds_arrays
@@ -19,6 +19,11 @@ _COLUMNS_OF_A_FIT = (
     {"F", "dof_groups", "dof", "p"},
     {"effect", "statistic", "z", "p"},
 )
+_IF_SELECTED = (
+    "If tests were selected by their results, the correction is not valid: report on the whole "
+    "result instead. To leave tests out for another reason, pass where= to report."
+)
+_AS_GIVEN = "call report on the lazy result as pdfdr gave it"
 
 
 class Tracer(NamedTuple):
@@ -40,7 +45,7 @@ class Tracer(NamedTuple):
         for i in reversed(named):
             if held.has_mark(steps[i][1].result_mark):
                 return self._through(record, i, held)
-        if fit is not None and _fits.has_fingerprints(fit):
+        if fit is not None and fit.has_fingerprints:
             history = _fits.by_fingerprint(fit, held)
         else:
             history = None if fit is None or named else _fits.by_consistency(fit, held)
@@ -51,7 +56,9 @@ class Tracer(NamedTuple):
                 return self._through(record, i, held)
         if named:
             return self._unmarked(record, named[-1], held)
-        return self._unknown(record, held)
+        if fit is not None and held.name in fit.columns:
+            return self._not_the_fit(fit, held)
+        return self._foreign(record, held)
 
     def _through(self, record: Record, i: int, held: Held | None, rerun: bool = False) -> History:
         """The history of the values that step i made. `rerun`: running it again has shown that."""
@@ -60,11 +67,10 @@ class Tracer(NamedTuple):
         earlier = Record(record.fit, tuple(x._replace(columns=(c,)) for x, c in steps[:i]))
         tracer = Tracer(self.check, True, np.inf if "n_tests" in step.keywords else 0, rerun)
         source = held.beside(column.source) if held and column.source != held.name else None
+        is_trusted = rerun or column.source_mark is None
         if step.method == "fisher":
             history = History()
-        elif source and (
-            rerun or column.source_mark is None or source.has_mark(column.source_mark)
-        ):
+        elif source and (is_trusted or source.has_mark(column.source_mark)):
             history = tracer._trace(source, earlier)
         else:
             history = tracer._trace_mark(column, earlier)
@@ -72,84 +78,78 @@ class Tracer(NamedTuple):
         return history._replace(steps=(*history.steps, step), mirrored=mirrored)
 
     def _trace_mark(self, column: Corrected, record: Record) -> History:
-        """For a source that is gone, or has changed since."""
-        mark, fit, steps = column.source_mark, record.fit, record.steps()
+        """For a source that is gone, or has changed since. Only its mark is left."""
+        name, mark, fit, steps = column.source, column.source_mark, record.fit, record.steps()
         if mark is None:
             return History()
         for i in reversed(range(len(steps))):
             if steps[i][1].result_mark == mark:
                 return self._through(record, i, None)
-        if fit is not None and (history := _fits.by_mark(fit, mark)):
+        if fit is not None and (history := _fits.by_mark(fit, name, mark)):
             return history
-        claims = [each for _, each in steps if each.result == column.source]
-        if claims:
-            return self._mismatch(column.source, claims[-1].n_tests, mark, claims[-1].result_mark)
-        if fit is not None and column.source in fit.columns:
-            if not fit.version and isinstance(mark, Fingerprint) and mark.size == fit.n_tests:
-                return History(fit, column.source, fit.parts)
-            recorded = None if not _fits.has_fingerprints(fit) else mark
-            return self._mismatch(column.source, _fits.n_tests_of(fit), mark, recorded)
-        return self._counted(record, column.source, mark)
+        now = mark.size if isinstance(mark, Fingerprint) else None
+        if made := [each for _, each in steps if each.result == name]:
+            was_lazy = now is None or isinstance(made[-1].result_mark, str)
+            return self._mismatch(name, made[-1].n_tests, now, was_lazy)
+        if fit is not None and name in fit.columns:
+            before = _fits.n_tests_of(fit)
+            return self._mismatch(name, before, now, was_lazy=now is None or before is None)
+        before = _counted_before(record, name)
+        return self._selection(before, now) if now is not None and now < before else History()
 
     def _unmarked(self, record: Record, i: int, held: Held) -> History:
         """The values have the name of step i's result, but not its mark."""
         step, column = record.steps()[i]
-        is_same_size = held.fingerprint is None or column.n_tests in (None, held.fingerprint.size)
-        if not step.version and is_same_size:
+        is_format_1 = not step.version
+        if is_format_1 and (held.n_tests is None or column.n_tests in (None, held.n_tests)):
             return self._through(record, i, held)
-        may_be_whole = bool(step.families) or isinstance(column.result_mark, str)
-        if may_be_whole and _is_reproduced(step, column, held):
+        was_lazy = isinstance(column.result_mark, str)
+        if (step.families or was_lazy) and _is_reproduced(step, column, held):
             return self._through(record, i, held, rerun=True)
-        return self._mismatch(held.name, column.n_tests, held.mark, column.result_mark)
+        return self._mismatch(held.name, column.n_tests, held.n_tests, was_lazy)
 
-    def _unknown(self, record: Record, held: Held) -> History:
-        fit = record.fit
-        if fit is None or held.name not in fit.columns:
-            if self.check:
-                _warn_if_lost(held, fit is not None, self.corrects)
-            picked = (_picks_families(*each, held) for each in record.steps())
-            return self._counted(record, held.name, held.mark, picked)
-        if _fits.has_fingerprints(fit) or fit.n_tests is not None:
-            return self._mismatch(held.name, _fits.n_tests_of(fit), held.mark, held.fingerprint)
+    def _not_the_fit(self, fit: FitRecord, held: Held) -> History:
+        """The values have the name of one of its columns, but are not whole parts of it."""
+        if (before := _fits.n_tests_of(fit)) is not None:
+            return self._mismatch(held.name, before, held.n_tests, was_lazy=False)
         if held.n_cells < (n_cells := fit.n_cells * fit.n_parts) and held.n_cells % fit.n_cells:
             return self._selection(n_cells, held.n_cells)
-        if _fits.looks_selected(fit, held):
-            warn(
-                f"Many of {_values(held.name)} are missing, and no p-value above 0.5 is left. "
-                f"{_IF_SELECTED}"
-            )
-            return History()
-        return self._mismatch(held.name, None, held.mark, None)
-
-    def _counted(self, record: Record, name: str, mark: Mark, excuses: Any = ()) -> History:
-        """pdfdr did not make these values, but it may have counted them when it corrected them."""
-        counts = [
-            x.n_tests or 0 for _, x in record.steps() if x.source == name and name != x.result
-        ]
-        before = max(counts, default=0)
-        if (
-            isinstance(mark, Fingerprint)
-            and mark.size < before
-            and not (self.are_families or any(excuses))
-        ):
-            return self._selection(before, mark.size)
+        if not _fits.looks_selected(fit, held):
+            return self._mismatch(held.name, None, None, was_lazy=True)
+        warn(
+            f"Some of {_values(held.name)} are missing, and the others have only small p-values or "
+            f"only one sign. {_IF_SELECTED} If nothing was selected, {_AS_GIVEN}."
+        )
         return History()
 
-    def _mismatch(self, name: str, before: int | None, mark: Mark, recorded: Mark) -> History:
-        if before is not None and isinstance(mark, Fingerprint) and mark.size < before:
-            return self._selection(before, mark.size)
-        if isinstance(recorded, Fingerprint) and isinstance(mark, Fingerprint):
+    def _foreign(self, record: Record, held: Held) -> History:
+        """pdfdr did not make these values, but it may have counted them when it corrected them."""
+        if self.check:
+            _warn_if_lost(held, record.fit is not None, self.corrects)
+        before, now = _counted_before(record, held.name), held.n_tests
+        if now is None or now >= before or self.are_families:
+            return History()
+        if any(_picks_families(*each, held) for each in record.steps()):
+            return History()
+        return self._selection(before, now)
+
+    def _mismatch(self, name: str, before: int | None, now: int | None, was_lazy: bool) -> History:
+        """`before` and `now` count the tests, if that is possible."""
+        if before is not None and now is not None and now < before:
+            return self._selection(before, now)
+        untold = "So the paragraph does not say how they were made."
+        if was_lazy:
             warn(
-                f"The attrs do not describe {_values(name)}, which were changed, "
-                "or come from another result, or from several. So the paragraph does not say how "
-                "they were made. Call report on each result as pdfdr gave it. If you changed the "
-                "values on purpose, give them another name, and describe their origin yourself."
+                f"pdfdr cannot verify {_values(name)}: they come from a lazy result, which has no "
+                f"fingerprint, and no variable beside them confirms them. {untold} To have that, "
+                f"{_AS_GIVEN}."
             )
         else:
             warn(
-                f"pdfdr cannot verify {_values(name)}: they come from a lazy result, and have been "
-                "changed or parted from its other variables. So the paragraph does not say how "
-                "they were made. Call report on the lazy result as pdfdr gave it."
+                f"The attrs do not describe {_values(name)}, which were changed, or come from "
+                f"another result, or from several. {untold} Call report on each result as pdfdr "
+                "gave it. If you changed the values on purpose, give them another name, and "
+                "describe their origin yourself."
             )
         return History()
 
@@ -160,14 +160,14 @@ class Tracer(NamedTuple):
         return History(selection=(before, now))
 
 
-_IF_SELECTED = (
-    "If tests were selected by their results, the correction is not valid: report on the whole "
-    "result instead. To leave tests out for another reason, pass where= to it."
-)
-
-
 def _values(name: str) -> str:
     return f"the values of {name!r}" if name else "the values"
+
+
+def _counted_before(record: Record, name: str) -> int:
+    """The most tests that a correction found in the column of this name."""
+    columns = (column for _, column in record.steps())
+    return max((x.n_tests or 0 for x in columns if x.source == name != x.result), default=0)
 
 
 def _picks_families(step: Correction, column: Corrected, held: Held) -> bool:

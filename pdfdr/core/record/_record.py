@@ -86,6 +86,11 @@ class FitRecord(NamedTuple):
     n_tests: int | None = None
     """In format 1, which counts only the tests of all the parts together."""
     version: str = ""
+    """It is empty in format 1."""
+
+    @property
+    def has_fingerprints(self) -> bool:
+        return bool(self.parts[0].fingerprints)
 
 
 class Corrected(NamedTuple):
