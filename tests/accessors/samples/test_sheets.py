@@ -192,7 +192,7 @@ def test_numbered_batches_and_months_are_told_from_slopes():
         ("x", "time"),
     )
     with pytest.warns(FDRWarning, match="12 values fit much better as categories"):
-        data.fdr.regress(dim="time", against="time", confounds="time.month", serial=True)
+        data.fdr.regress(dim="time", against="time", confounds=time.month.values, serial=True)
     months = data["time.month"].astype(str)
     assert (
         data.fdr.regress(dim="time", against="time", confounds=months, serial=True)["dof"][0] == 83
