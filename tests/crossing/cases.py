@@ -57,7 +57,7 @@ CHOICES = {
     # With "changes", the last tested column varies within the subjects.
     "subject": [None, "means", "changes"],
     "equal_var": [False, True, "estimate"],
-    "serial": [False, True],
+    "serial": [False, True, "ar1"],
     "moderate": [False, True, "trend"],
     "counts": [False, True],
     "min_effect": [None, 0.2],
@@ -69,6 +69,7 @@ CHOICES = {
     "check": [False, True],
 }
 """The first of each is the plainest."""
+_ENABLING = "container", "subject", "hypothesis"
 PLAIN = {name: choices[0] for name, choices in CHOICES.items()}
 
 
@@ -85,10 +86,8 @@ def is_left_out(case):
         [
             changes and case["hypothesis"] == "mean",
             is_long and case["method"] == "permute",
-            case["serial"] and (case["within"] or case["describe"]),
             # All the tests of a long table share one grid of covariances, over the joined designs.
             is_long and case["by"] and (case["serial"] or estimated),
-            is_long and case["by"] and (case["subject"] or case["confounds"]),
         ]
     )
 
@@ -111,6 +110,7 @@ def is_refused(case):
             changes and moderated and hypothesis in HOTELLING,
             case["counts"] and case["gaps"] in ("scattered", "whole groups"),
             case["counts"] and case["container"] == "long table",
+            case["serial"] and case["within"] and case["container"] == "core",  # it has no times
             case["method"] == "permute" and _is_refused_by_permute(case),
         ]
     )
@@ -150,7 +150,7 @@ def covering(wanted, **always):
         if combination not in left:
             continue
         fixed = dict(combination) | always
-        starts = (PLAIN | dict(pair) | fixed for pair in combinations(["subject", "hypothesis"], 2))
+        starts = (PLAIN | dict(each) | fixed for each in combinations(_ENABLING, 3))
         case = next(filter(is_allowed, starts), None)
         if case is None:
             continue

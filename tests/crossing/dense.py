@@ -66,7 +66,9 @@ def regress(values, sheet, *, by=None, where=None, counts=False, one_prior=False
         rows.update(zip(problems, _results(list(problems.values()), **options), strict=True))
     index = pd.MultiIndex.from_tuples(rows, names=["by", "contrast", "test"])
     tables = [pd.DataFrame([each[key] for key in rows], index) for each in (rows, descriptions)]
-    return pd.concat(tables, axis=1).sort_index()
+    table = pd.concat(tables, axis=1).sort_index()
+    in_time = [table.pop(name) for name in ("autocorrelation", "n_effective") if name in table]
+    return pd.concat([table, *in_time], axis=1) if design.get("describe") else table
 
 
 def listed(names):
@@ -479,7 +481,21 @@ def _averaged(problems, serial, moderate, min_effect):
         _, weights = dense_priors.of_candidates(-(log_determinants + dofs * np.log(squares)) / 2)
     errors = np.sqrt(unscaled * squares / dofs)
     each = zip(effects, errors, dofs[:, 0], weights, strict=True)
-    return [_averaged_row(*test, min_effect) for test in each]
+    rows = [_averaged_row(*test, min_effect) for test in each]
+    if serial:
+        for row, problem, own in zip(rows, problems, weights, strict=True):
+            row |= _memory(problem, covariances, own)
+    return rows
+
+
+def _memory(problem, covariances, weights):
+    """The correlation over one step, and how many independent samples give so precise a mean."""
+    n, step = problem.present.sum(), np.argmax(np.diff(problem.times) == 1)
+    inflation = covariances @ problem.present @ problem.present / n
+    return {
+        "autocorrelation": weights @ covariances[:, step, step + 1],
+        "n_effective": min(n, n / np.exp(weights @ np.log(inflation))),
+    }
 
 
 def _averaged_row(b, se, dof, weights, min_effect):

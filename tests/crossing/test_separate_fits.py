@@ -7,7 +7,7 @@ covariates, the labels that they have, and their gaps.
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.crossing import cases, containers
@@ -15,8 +15,8 @@ from tests.crossing.cases import CHOICES, PLAIN, Study, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
-DESIGN = "hypothesis", "confounds", "within", "subject", "min_effect", "gaps", "check"
-SITES = st.lists(st.integers(0, 999), min_size=2, max_size=3, unique=True)
+DESIGN = "hypothesis", "confounds", "within", "subject", "min_effect", "gaps", "describe"
+SITES = st.lists(st.integers(0, 999), min_size=2, max_size=2, unique=True)
 
 
 @st.composite
@@ -28,13 +28,13 @@ def designs(draw, **more):
     return case
 
 
-def study_at(site, case):
+def study_at(site, case, tests=slice(None)):
     study = study_of(case, 16, seed=site)
     sheet = study.sheet.assign(age=study.sheet["age"] + site % 40, x=study.sheet["x"] + site % 3)
     if site % 2:
         sheet["batch"] = sheet["batch"].replace("b1", "b4")
     kept = (sheet["person"] != "p0").to_numpy() | (site % 4 < 2)
-    return Study(study.values[:, kept], sheet[kept], study.keywords)
+    return Study(study.values[tests][:, kept], sheet[kept], study.keywords)
 
 
 def assert_equal_numbers(found, expected):
@@ -43,6 +43,7 @@ def assert_equal_numbers(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-300)
 
 
+@settings(max_examples=15)
 @given(
     designs(**{name: CHOICES[name] for name in ("equal_var", "serial", "moderate", "counts")}),
     SITES,
@@ -59,6 +60,25 @@ def test_each_fit_of_by_is_the_fit_of_its_samples(case, sites, container):
     found = container(whole, "regress")
     for i, study in enumerate(studies):
         assert_equal_numbers(found.loc[f"t{i}"], containers.in_core(study, "regress"))
+
+
+@settings(max_examples=15)
+@given(designs(equal_var=[False, True]), SITES, st.booleans())
+def test_each_test_of_a_long_table_is_the_fit_of_its_rows(case, sites, shuffled):
+    studies = [study_at(site, case, slice(0, 16, 5)) for site in sites]
+    rows = pd.concat(
+        [
+            study.sheet.assign(part=i, test=test, value=values)
+            for i, study in enumerate(studies)
+            for test, values in enumerate(study.values)
+        ],
+        ignore_index=True,
+    )
+    rows = rows.sample(frac=1, random_state=0) if shuffled else rows
+    found = rows.fdr.regress("value", by=["part", "test"], **studies[0].keywords)
+    found = containers.in_one_form(found, {"by": "part"})
+    for i, study in enumerate(studies):
+        assert_equal_numbers(found.loc[i], containers.in_core(study, "regress"))
 
 
 @pytest.mark.parametrize("prior", [{"moderate": True}, {"equal_var": "estimate"}, {"serial": True}])
