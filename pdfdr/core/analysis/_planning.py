@@ -25,9 +25,9 @@ def planned(sheet: Sheet, design: Design) -> tuple[Hypothesis, list[Regression],
     for regression in regressions:
         _limits.refuse(features | regression.features(), hypothesis)
         noise.refuse_unfit(regression)
-    if design.check and not hypothesis.rest:
-        names = {confound.name for confound in sheet.confounds}
-        dropped = {name for each in regressions for name in names.difference(each.adjusted)}
+    names = {confound.name for confound in sheet.confounds}
+    dropped = {name for each in regressions for name in names.difference(each.adjusted)}
+    if design.check and dropped and not hypothesis.rest:  # "rest" has one factor, and so no arms
         warn_of_dropped_confounds(sheet, hypothesis, dropped)
     return hypothesis, regressions, noise
 

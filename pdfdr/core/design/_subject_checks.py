@@ -7,6 +7,7 @@ from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.base._warnings import warn
 from pdfdr.core.design import _matrix
 from pdfdr.core.design._columns import Variable, combined, numbered
+from pdfdr.core.design._comparisons import narrowed
 from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._projection import Projection
@@ -77,12 +78,14 @@ def _names_of_subjects(sheet: Sheet, chosen: Bools) -> str:
 
 def warn_of_dropped_confounds(sheet: Sheet, hypothesis: Hypothesis, dropped: set[str]) -> None:
     """A confound that is constant within subjects cannot adjust a change that differs by arm."""
-    units = sheet.subject or sheet.within
-    if not (dropped and units):
+    if not (sheet.groups and (sheet.subject or sheet.within)):
         return
-    subjects, columns = combined(units)[0], (*hypothesis.groups.factors, *sheet.against)
+    weighted = np.vstack([each.weights for each in hypothesis.contrasts]).any(axis=0)
+    sheet, hypothesis = narrowed(sheet, hypothesis, weighted)
+    subjects = combined(sheet.subject or sheet.within)[0]
+    columns = [x for x in (*hypothesis.groups.factors, *sheet.against) if x.distinct.size > 1]
     changing = [column for column in columns if column.varies_within(subjects)]
-    if not (changing and _compares_arms(sheet, hypothesis, subjects)):
+    if len(changing) in (0, len(columns)):  # no change, or no arms
         return
     for confound in sheet.confounds:
         is_lost = confound.name in dropped and not confound.varies_within(subjects)
@@ -91,19 +94,10 @@ def warn_of_dropped_confounds(sheet: Sheet, hypothesis: Hypothesis, dropped: set
                 f"{confound.name} is constant within subjects, so it drops out of their changes, "
                 "and the result is not adjusted for it. If it differs between the groups and "
                 "affects the change, you get false discoveries. To adjust the change, pass "
-                f"{_product(confound, changing[0], sheet)} in confounds=, where d is your sheet."
+                f"{_product(confound, changing[0], sheet)} in confounds=. Here d is your sheet, "
+                "with the labels of the samples as its index."
             )
             return
-
-
-def _compares_arms(sheet: Sheet, hypothesis: Hypothesis, subjects: Ints) -> bool:
-    groups = hypothesis.groups
-    if not groups.factors:
-        return False
-    weighted = np.vstack([each.weights for each in hypothesis.contrasts]).any(axis=0)
-    between = [factor for factor in groups.factors if not factor.varies_within(subjects)]
-    differ = any(np.ptp(factor.codes[groups.first[weighted]]) for factor in between)
-    return differ or any(not x.varies_within(subjects) for x in sheet.against)
 
 
 def _columns_of(confound: Variable) -> Floats:
@@ -119,19 +113,22 @@ def _adjusts_the_change(
     slopes = [cells * x.numbers() for x in sheet.against]
     spanned = np.vstack([cells, *slopes, *map(_columns_of, sheet.confounds)])
     design = Projection(subjects, np.ones((1, subjects.size)), spanned)
-    return any(
-        not any(design.copy().add(column * step).any() for column in _columns_of(confound))
-        for step in steps
-    )
+    products = (column * step for column in _columns_of(confound) for step in steps)
+    return not any(design.add(product).any() for product in products)
 
 
 def _product(confound: Variable, time: Variable, sheet: Sheet) -> str:
-    """The interaction of the confound with the time, as pandas code."""
+    """The interaction of the confound with the time, as pandas code.
+
+    The confound is centred, so that the change in one arm stays the change at its mean.
+    """
     own, when = f"d[{confound.label or 'confound'!r}]", f"d[{time.label or 'time'!r}]"
-    if confound.is_factor:
-        own = f"pd.get_dummies({own}, dtype=float)"
     if not any(time is x for x in sheet.against):
-        when = f"{when} == {check.show(time.labels[-1])}"
-    elif time.kind != "numbers":
+        if confound.is_factor:
+            return f"{own}.astype(str) + {when}.astype(str)"
+        return f"pd.get_dummies({when}).mul({own} - {own}.mean(), axis=0)"
+    if time.kind != "numbers":
         when = f"({when} - {when}.min()).dt.days"
-    return f"{own}.mul({when}, axis=0)"
+    if confound.is_factor:
+        return f"pd.get_dummies({own}).pipe(lambda x: x - x.mean()).mul({when}, axis=0)"
+    return f"({own} - {own}.mean()) * {when}"

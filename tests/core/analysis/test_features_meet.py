@@ -203,3 +203,24 @@ def test_cells_of_donors_are_no_replicates(keyword):
         cells.fdr.regress(metadata=sheet, groups="treated", **{keyword: "donor"})
     fit = cells.fdr.regress(metadata=sheet, groups="treated", subject="donor")
     assert fit.fdr.significant("p").empty
+
+
+@pytest.mark.parametrize("time", ["groups", "against"])
+@pytest.mark.parametrize("confound", ["age", "cohort"])
+def test_the_product_with_the_time_serves_three_visits(time, confound):
+    person, visit = np.indices((60, 3)).reshape(2, -1)
+    d = pd.DataFrame({"id": person, "visit": visit, "arm": person < 30})
+    d["age"] = 50 + 10 * (d["arm"] ^ (person % 5 == 0))
+    d["cohort"] = d["age"].astype(str)
+    y = pd.DataFrame(np.random.default_rng(10).normal(size=(20, 180))) + d["age"] * visit / 3
+    design = {"groups": "arm", "against": "visit", "contrast": "interaction"}
+    if time == "groups":
+        change = {(True, 1): 1, (True, 0): -1, (False, 1): -1, (False, 0): 1}
+        design = {"groups": ["arm", "visit"], "contrast": change}
+    design |= {"metadata": d, "subject": "id"}
+    with pytest.warns(pdfdr.FDRWarning, match="drops out of their changes") as caught:
+        assert len(y.fdr.regress(confounds=confound, **design).fdr.significant("p")) > 15
+    advice = eval(re.search(r"pass (.*) in confounds=", str(caught[0].message))[1])
+    assert y.fdr.regress(confounds=[confound, advice], **design).fdr.significant("p").empty
+    with pytest.warns(pdfdr.FDRWarning, match="drops out of their changes"):
+        y.fdr.regress(confounds=[confound, d["age"] * (visit == 2)], **design)
