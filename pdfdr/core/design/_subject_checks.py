@@ -12,8 +12,8 @@ from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._projection import Projection
 
-_OUTNUMBERED = 4
-"""So many times as many subjects must keep to each group, for the others to look like mistakes."""
+_FEW = 0.2
+"""If a smaller share of the subjects has several values of a column, those look like mistakes."""
 
 
 def refuse_strata_within_subjects(sheet: Sheet) -> None:
@@ -26,7 +26,15 @@ def refuse_strata_within_subjects(sheet: Sheet) -> None:
 
 
 def refuse_stray_subjects(sheet: Sheet, subjects: Ints) -> None:
-    """Refuse a factor that varies within subjects only because of their labels."""
+    """Refuse a tested column that varies within subjects only in a few, or through their ids."""
+    for x in sheet.against:
+        varies = np.bincount(subjects, x.differs_within(subjects)) > 0
+        if 0 < varies.mean() < _FEW:
+            raise ValueError(
+                f"{x.name} varies within only {varies.sum():,} of the {varies.size:,} subjects: "
+                f"{_names_of_subjects(sheet, varies)}. To compare the subjects, give each one "
+                "value, such as its mean. To test slopes within those, select only their samples."
+            )
     for factor in sheet.groups:
         if not factor.varies_within(subjects):
             continue
@@ -37,7 +45,7 @@ def refuse_stray_subjects(sheet: Sheet, subjects: Ints) -> None:
             np.bincount(label[crosses[subject] == side], minlength=factor.distinct.size)
             for side in (True, False)
         )
-        if np.all(keeping[crossing > 0] > _OUTNUMBERED * crosses.sum()):
+        if crosses.mean() < _FEW and np.all(keeping[crossing > 0] > crosses.sum()):
             raise ValueError(
                 f"{crosses.sum():,} of the {crosses.size:,} subjects have samples in several "
                 f"groups of {factor.name}: {_names_of_subjects(sheet, crosses)}. All the others "
@@ -61,9 +69,9 @@ def refuse_stray_subjects(sheet: Sheet, subjects: Ints) -> None:
 
 
 def _ids_restart(subject: Ints, label: Ints) -> bool:
-    """Whether the groups differ in size, and each has the first ids."""
+    """Whether each group has the first ids, and they differ by more than a last dropout."""
     sizes = np.bincount(label)
-    return bool(np.ptp(sizes) and np.all(subject < sizes[label]))
+    return bool(np.ptp(sizes) > 1 and np.all(subject < sizes[label]))
 
 
 def _all_repeat(factors: list[Variable], series: Ints) -> bool:

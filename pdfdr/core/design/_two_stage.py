@@ -162,7 +162,7 @@ def _of_complete_subjects(
     if complete.sum() < 2:
         raise ValueError(
             f"Nearly all the subjects {lack}. Check that subject= gives each subject one label of "
-            "its own."
+            'its own. If some groups hold other subjects, pass contrast="pairwise".'
         )
     # Those with none of the samples are in other groups, such as the healthy beside the patients.
     if (lacking := ~complete & (np.bincount(subjects[needed], minlength=complete.size) > 0)).any():

@@ -224,3 +224,22 @@ def test_the_product_with_the_time_serves_three_visits(time, confound):
     assert y.fdr.regress(confounds=[confound, advice], **design).fdr.significant("p").empty
     with pytest.warns(pdfdr.FDRWarning, match="drops out of their changes"):
         y.fdr.regress(confounds=[confound, d["age"] * (visit == 2)], **design)
+
+
+def test_strays_are_named_in_uneven_splits_small_studies_and_slopes():
+    rng = np.random.default_rng(11)
+    for subject, design, named in (
+        ([*range(2000), *range(60)], {"groups": np.arange(2060) >= 1800}, "60 of the 2,000"),
+        ([*range(16), 0, 1], {"groups": np.arange(18) >= 8}, "2 of the 16"),
+        ([*range(200), 0, 1, 2], {"against": np.arange(203)}, "only 3 of the 200"),
+    ):
+        with pytest.raises(ValueError, match=f"{named} subjects.*: 0, 1"):
+            pdfdr.core.regress(rng.normal(size=len(subject)), subject=subject, **design)
+
+
+def test_the_last_subject_may_drop_out_of_a_crossover():
+    person, drug, time = np.indices((12, 2, 2)).reshape(3, -1)[:, :-2]
+    y = np.random.default_rng(12).normal(size=46) + person
+    with pytest.warns(pdfdr.FDRWarning, match="1 of the 12 subjects lack"):
+        fit = pdfdr.core.regress(y, groups=[drug, time], contrast="interaction", subject=person)
+    assert fit["dof"] == 10
