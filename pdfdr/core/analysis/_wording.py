@@ -160,9 +160,7 @@ def _strata(regression: Regression, sheet: Sheet) -> Iterator[str]:
     units = "Samples" if regression.model.subjects is None else "Subjects"
     if _has_paired_strata(regression):
         yield f"{units} were paired by {_names(regression.sheet.within)}."
-    elif within := regression.sheet.within or [
-        column for column in sheet.within if column.name in regression.adjusted
-    ]:
+    elif within := regression.sheet.within:
         yield f"{units} were compared within the levels of {_names(within)}."
 
 

@@ -12,7 +12,7 @@ from pdfdr.core.design._comparisons import comparisons
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._two_stage import stages
+from pdfdr.core.design._two_stage import Stage, stages
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import dots
 from pdfdr.core.noise import _averaging
@@ -41,11 +41,7 @@ class EstimatedRatio(Noise):
         """Each contrast from its own groups. The covariances take strata only as confounds."""
         for two_groups in comparisons(sheet, hypothesis):
             for stage in stages(*two_groups):
-                within = stage.sheet.within if stage.hypothesis.is_difference else ()
-                strata = [column._replace(categorical=True) for column in within]
-                terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
-                stage = stage._replace(sheet=stage.sheet._replace(within=()), terms=terms)
-                yield _building.regression_of(stage, design)
+                yield _without_strata(stage, design, is_one_of_many=hypothesis.several)
 
     def refuse_unfit(self, regression: Regression) -> None:
         if (count := regression.hypothesis.groups.size) != 2:
@@ -62,6 +58,24 @@ class EstimatedRatio(Noise):
         assert regression.in_second is not None
         candidates = GroupVariances.of(regression.in_second)
         return _averaging.tables(regression.model, candidates, passes, design.min_effect)
+
+
+def _without_strata(stage: Stage, design: Design, is_one_of_many: bool) -> Regression:
+    within = stage.sheet.within if stage.hypothesis.is_difference else ()
+    strata = [column._replace(categorical=True) for column in within]
+    terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
+    try:
+        regression = _building.regression_of(
+            stage._replace(sheet=stage.sheet._replace(within=()), terms=terms), design
+        )
+    except ValueError as error:
+        if not is_one_of_many:
+            raise
+        raise ValueError(
+            f'With equal_var="estimate", {stage.hypothesis.contrasts[0].name!r} is fitted from its '
+            f"own groups alone. Ask for the other contrasts only, or mend this: {error}"
+        ) from None
+    return regression._replace(sheet=stage.sheet._replace(within=within))
 
 
 class GroupVariances(NamedTuple):

@@ -199,8 +199,9 @@ def test_cells_of_donors_are_no_replicates(keyword):
     replicates = pd.DataFrame(rng.normal(size=(100, 360)) + rng.normal(size=(100, 6))[:, donor])
     cells = replicates + 0.5 * rng.normal(size=(100, 12))[:, 2 * donor + treated]
     replicates.fdr.regress(metadata=sheet, groups="treated", **{keyword: "donor"})
-    with pytest.warns(pdfdr.FDRWarning, match="Pass subject='donor' instead"):
-        cells.fdr.regress(metadata=sheet, groups="treated", **{keyword: "donor"})
+    for noise in {}, {"equal_var": "estimate"}:
+        with pytest.warns(pdfdr.FDRWarning, match="Pass subject='donor' instead"):
+            cells.fdr.regress(metadata=sheet, groups="treated", **{keyword: "donor"}, **noise)
     fit = cells.fdr.regress(metadata=sheet, groups="treated", subject="donor")
     assert fit.fdr.significant("p").empty
 
