@@ -30,6 +30,11 @@ _FAR, _TOO_OFTEN_FAR = 1000, 0.03
 _MOST_COLUMNS, _MOST_LOPSIDED = 8, 20
 _FREE_VALUES = 1_000_000
 """So many values can be shuffled in about ten milliseconds. A large fit can afford more."""
+_BALANCED_SKEWNESS, _BALANCED_KURTOSIS = 0.2, 1.1
+"""Of the tested column: those of a split of 55 to 45, and of two among eight equal groups."""
+_FEWEST_SAMPLES, _FEWEST_FOR_EDGEWORTH = 6, 60
+_MOST_EXCESS = 1.4
+"""If Edgeworth's expansion gives at most so many times the level, no shuffle is made."""
 _LARGE_GROUP = 15
 """From so many samples on, Welch's t-test is nearly exact for normal noise."""
 
@@ -65,7 +70,8 @@ def self_check(fits: Sequence[Evidence]) -> str:
     if example.noise.name == "welch" and pooling_holds and sizes.min() < _LARGE_GROUP:
         return f"{found} Welch's t-test does that in small groups of unequal size. {ESTIMATE}"
     design = "a skewed predictor" if example.model.kind == "slope" else "groups of unequal size"
-    return f"{found} The usual cause is skewed or sparse values, with {design}. {_remedy(example)}"
+    remedy = _remedy(example, several_calls=len(fits) > 1 or example.model.n_contrasts > 1)
+    return f"{found} The usual cause is skewed or sparse values, with {design}. {remedy}"
 
 
 def _reaches(fits: Sequence[Evidence], level: float) -> bool:
@@ -82,12 +88,17 @@ def _reaches(fits: Sequence[Evidence], level: float) -> bool:
 
 
 def _is_covered(evidence: Evidence) -> bool:
-    """A mean has no labels to shuffle. The other cases are not tests of a t or an F against 0."""
+    """A mean has no labels to shuffle, and a permutation test needs no check of its tail."""
     model, design = evidence.model, evidence.design
-    has_own_null = evidence.draws or design.randomises or design.min_effect
-    if has_own_null or model.kind == "mean" or model.responses > 1:
+    if evidence.draws or design.randomises or model.kind == "mean" or model.responses > 1:
         return False
-    return len(evidence.residuals) > 0 and model.size >= 6
+    if not len(evidence.residuals) or model.size < _FEWEST_SAMPLES:
+        return False
+    if not design.min_effect:
+        return True
+    # The shuffles test an effect of 0. A least effect beyond the standard errors errs far less.
+    fits = evidence.noise.fits(evidence.samples, model)
+    return bool(np.mean(fits.unscaled_se * fits.residual_sd > design.min_effect) > 0.5)
 
 
 def _is_anova(evidence: Evidence) -> bool:
@@ -163,12 +174,12 @@ def _column_shape(column: Floats, evidence: Evidence) -> tuple[float, float]:
 
 
 def _is_balanced(column: Floats, evidence: Evidence) -> bool:
-    """Two groups are, up to 55 against 45. So are more groups of one size, and a trend."""
+    """Groups of about one size are, and so is a trend."""
     if _is_anova(evidence):
         sizes = np.bincount(evidence.regression.hypothesis.groups.codes)
         return bool(sizes.min() > 0.8 * sizes.max())
     skewness, kurtosis = _column_shape(column, evidence)
-    return skewness < 0.2 and kurtosis < 1.1
+    return skewness < _BALANCED_SKEWNESS and kurtosis < _BALANCED_KURTOSIS
 
 
 def _may_err(trial: Trial, evidence: Evidence) -> bool:
@@ -182,14 +193,16 @@ def _may_err(trial: Trial, evidence: Evidence) -> bool:
     sizes = trial.present.sum(axis=1)
     if np.ptp(trial.column) == 0:
         return False
-    if sizes.min() < 60:  # the expansion needs more samples
+    if sizes.min() < _FEWEST_FOR_EDGEWORTH:
         return len(trial.present) > 1 or not _is_balanced(trial.column, evidence)
     x_skewness, x_kurtosis = _column_shape(trial.column, evidence)
     y_skewness, y_kurtosis = _shape(trial.residuals, trial.present)
     z = -ndtri(_LEVEL / 2 / len(trial.residuals))
     third = x_skewness * np.abs(y_skewness) / np.sqrt(sizes) * z**3 / 3
     fourth = np.maximum(x_kurtosis * (y_kurtosis + 2), 0) / sizes * z**4 / 24
-    return bool(np.mean(np.cosh(np.minimum(third, 20)) * np.exp(np.minimum(fourth, 20))) > 1.4)
+    return bool(
+        np.mean(np.cosh(np.minimum(third, 20)) * np.exp(np.minimum(fourth, 20))) > _MOST_EXCESS
+    )
 
 
 def _prepared(trial: Trial, evidence: Evidence, rows: slice) -> Trial:
@@ -231,7 +244,9 @@ def _by_gaps(trial: Trial) -> Iterator[Trial]:
         return
     for test in lopsided:
         own = present[test] > 0
-        strata = None if trial.strata is None else np.unique(trial.strata[own], False, True)[1]
+        strata = (
+            None if trial.strata is None else np.unique(trial.strata[own], return_inverse=True)[1]
+        )
         one = _taken(trial, np.arange(len(present)) == test)
         yield one._replace(
             residuals=one.residuals[:, own],
@@ -252,25 +267,28 @@ def _taken(trial: Trial, tests: Bools) -> Trial:
     return trial._replace(**of_each_test)
 
 
-def _remedy(evidence: Evidence) -> str:
+def _remedy(evidence: Evidence, several_calls: bool) -> str:
+    """`several_calls`: whether `permute` would need one for each contrast or group of by=."""
     design, sheet = evidence.design, evidence.regression.sheet
     if design.serial:
         return "Transform the values, for example with a log, or average them over longer times."
     if _has_few_arrangements(evidence):
         return "The groups are too small to permute. Take logs of skewed values, or add samples."
-    if design.counts:
-        return "Use permute with the same keywords, and pass its null= to the correction."
-    if _can_randomise(evidence):
-        given = {"moderate=": design.moderate, "equal_var=": design.equal_var == "estimate"}
-        replaced = " and ".join(name for name, is_given in given.items() if is_given)
+    given = {
+        "moderate=": design.moderate,
+        "equal_var=": design.equal_var == "estimate",
+        "min_effect=": design.min_effect is not None,
+    }
+    replaced = " and ".join(name for name, is_given in given.items() if is_given)
+    if _can_randomise(evidence) and not design.counts:
         instead = f" in place of {replaced}" if replaced else ""
         return f'Pass distribution="permutation"{instead}, which holds for any values.'
-    is_simple = evidence.regression.hypothesis.overall or (
-        len(sheet.against) == 1 and not sheet.groups
-    )
-    if is_simple and not (sheet.confounds or sheet.within):
-        return "Use ranktest with the same design, or permute with its null= in the correction."
-    return "Use permute with the same design, and pass its null= to the correction."
+    each = ", once for each contrast and each group of by=" if several_calls else ""
+    permute = f"permute with the same design{each}, and pass its null= to the correction."
+    is_simple = evidence.regression.hypothesis.overall or not (sheet.groups or sheet.against[1:])
+    if is_simple and not (sheet.confounds or sheet.within or design.counts):
+        return f"Use ranktest with the same design. Or use {permute}"
+    return f"Use {permute}"
 
 
 def _has_few_arrangements(evidence: Evidence) -> bool:

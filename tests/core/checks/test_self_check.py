@@ -96,6 +96,7 @@ def test_the_share_is_the_error_of_the_fit_and_the_advice_holds():
         ({"groups": np.arange(400) % 10, "contrast": "rest"}, '"permutation"'),
         ({"groups": np.digitize(np.arange(400), [10, 20])}, "F-test.*Use ranktest"),
         ({"against": np.random.default_rng(2).lognormal(size=400)}, "against=.*Use ranktest"),
+        ({"groups": SMALL, "min_effect": 0.001}, '"permutation" in place of min_effect='),
         ({"groups": SMALL, "by": np.arange(400) % 2}, '"permutation"'),
     ],
 )
