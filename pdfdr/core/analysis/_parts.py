@@ -31,7 +31,8 @@ def fit_parts(fit: Fit, samples: Samples, sheet: Sheet, design: Design) -> Resul
     contrasts, by = contrast_names(sheet, hypothesis), tuple(x.take(first) for x in sheet.by)
     _refuse_ids(sheet, codes)
     if hypothesis.several and not (hypothesis.rest or design.equal_var):
-        design = design._replace(equal_var=True)  # also in a part that has only two of the groups
+        # One contrast must have one test in all the parts, also in one that has only two groups.
+        design = design._replace(equal_var=True)
 
     if samples.long:
         _limits.refuse(design.features() | {"a long table"})
@@ -98,7 +99,8 @@ def _fit_each(
     for samples, sheet in parts:
         with one_warning() as pending:
             try:
-                results = _comparable(fit(samples, sheet, design), hypothesis, contrasts, pending)
+                own = _with_contrasts_of(sheet, design, hypothesis)
+                results = _comparable(fit(samples, sheet, own), hypothesis, contrasts, pending)
             except ValueError as error:
                 results = None
                 errors.append(error)
@@ -113,6 +115,21 @@ def _fit_each(
         raise ValueError(f"No group of by= can be fitted. {cause}")
     warn_of_parts(messages)
     return fits
+
+
+def _with_contrasts_of(sheet: Sheet, design: Design, hypothesis: Hypothesis) -> Design:
+    """Of several contrasts that were given by their weights, those whose groups a part has."""
+    if not hypothesis.several or design.contrast is None or isinstance(design.contrast, str):
+        return design
+    labels, own = hypothesis.groups.labels, SampleGroups.of(sheet.groups, 0).labels
+    weights = {
+        each.name: {labels[i]: each.weights[0, i] for i in np.flatnonzero(each.weights[0])}
+        for each in hypothesis.contrasts
+    }
+    kept = {name: each for name, each in weights.items() if all(label in own for label in each)}
+    return (
+        design._replace(contrast=kept, reference=None) if 0 < len(kept) < len(weights) else design
+    )
 
 
 def _comparable(

@@ -244,3 +244,13 @@ def test_the_last_subject_may_drop_out_of_a_crossover():
     with pytest.warns(pdfdr.FDRWarning, match="1 of the 12 subjects lack"):
         fit = pdfdr.core.regress(y, groups=[drug, time], contrast="interaction", subject=person)
     assert fit["dof"] == 10
+
+
+def test_a_part_keeps_the_contrasts_that_its_groups_allow():
+    site, group = np.repeat([0, 0, 0, 1, 1], 6), np.repeat([*"abcbc"], 6)
+    y, contrasts = np.random.default_rng(13).normal(size=30), {"x": {"c": 1, "b": -1}}
+    both = contrasts | {"y": {"b": 1, "a": -1}}
+    with pytest.warns(pdfdr.FDRWarning, match="For 1 of by=.*'y' is missing"):
+        fit = pdfdr.core.regress(y, groups=group, by=site, contrast=both)
+    assert fit["t"][1, 0] == pytest.approx(stats.ttest_ind(y[24:], y[18:24]).statistic)
+    assert np.isnan(fit["t"][1, 1])
