@@ -44,6 +44,7 @@ LIMITS: dict[str, dict[str, str]] = {
         "permute": _ONE_CONTRAST,
     },
     "permute": {
+        'contrast="rest"': 'Call it once for each group, as in groups=(cluster == "B").',
         "several contrasts": f"Call it once for each, as in contrast={_EXAMPLE}. Or leave out "
         "contrast= and reference= for an F test.",
     },

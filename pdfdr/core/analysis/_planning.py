@@ -39,6 +39,7 @@ def _features_of(sheet: Sheet, hypothesis: Hypothesis) -> set[str]:
         "a test of the mean": not (sheet.groups or sheet.against),
         "a test within subjects": bool(sheet.subject) and varies_within_subjects(sheet),
         "contrast=": not (hypothesis.overall or hypothesis.rest),
+        'contrast="rest"': hypothesis.rest,
         "several contrasts": len(hypothesis.contrasts) > 1,
         "more than two groups": hypothesis.groups.size > 2 and not hypothesis.rest,
     }

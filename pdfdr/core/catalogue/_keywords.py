@@ -109,7 +109,8 @@ COMMON = {option.name: option for option in (
            'labels to weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from '
            "names to such mappings. The groups of several factors are tuples. These contrasts come "
            "from one model of all the samples, with a pooled variance, even for two groups. With "
-           '"rest", each group is tested against all the other samples, as two groups are.'),
+           '"rest", each group is tested against all the other samples, as two groups are. With '
+           "`counts` and `subject`, those samples are the pseudobulk sums of the other groups."),
     Option("against", None, "numbers or times, or several",
            "A predictor, with a value for each sample. The effect is the regression slope. Against "
            "times, the slope is per year. Several columns are tested together by an F-test."),
