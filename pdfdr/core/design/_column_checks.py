@@ -168,6 +168,8 @@ def _check_missing_as_label(column: Variable, samples: Sequence[Any], warns: boo
     sizes = np.bincount(column.codes[column.codes >= 0], minlength=column.distinct.size)
     for i, label in enumerate(column.labels if warns else ()):
         plain = label.strip().lower() if isinstance(label, str) else None
+        if plain == "-" and "+" in column.labels:
+            continue
         # "NA" may be North America, unless it is rare.
         if plain in _NO_LABEL or (plain == "na" and 2 * sizes[i] <= np.median(sizes)):
             warn(
@@ -189,21 +191,27 @@ def _holds_named_numbers(column: Variable) -> bool:
         return False
     values, sizes = [float(match[2]) for match in found], np.bincount(column.codes + 1)[1:]
     numbered = min(values) <= 1 and max(values) <= 1.5 * len(values)
-    return not (numbered or sizes.min() == sizes.max() > 1)
+    consecutive = max(values) - min(values) + 1 == len(values) and sizes.min() > 1
+    is_age = found[0][0].lower().startswith("age")
+    return is_age or not (numbered or consecutive or sizes.min() == sizes.max() > 1)
 
 
 def _check_missing_as_number(column: Variable, samples: Sequence[Any], are_labels: bool) -> None:
     """A rare -9 or 99 that lies far from all the other values."""
     if column.distinct.size < 3 or column.distinct.dtype.kind not in "fiu":
         return
-    order = np.argsort(column.distinct)
+    order, sizes = np.argsort(column.distinct), np.bincount(column.codes + 1)[1:]
     values = column.distinct[order].astype(float)
     is_lowest = values[0] < 0 <= values[1]
     is_highest = values[-1] - values[-2] > 2 * (values[-2] - values[0]) and (
         are_labels or values[-1] > 9
     )
     for end, is_apart in (0, is_lowest), (-1, is_highest):
-        if is_apart and values[end] in _MISSING_CODES and np.mean(column.codes == order[end]) < 0.2:
+        size = sizes[order[end]]
+        is_rare = (
+            2 * size <= np.delete(sizes, order[end]).min() if are_labels else 5 * size < sizes.sum()
+        )
+        if is_apart and is_rare and values[end] in _MISSING_CODES:
             warn(
                 f"{column.name} has {_cell(column, order[end], samples)}. That looks like a code "
                 f"for a missing value, but it counts as a {'label' if are_labels else 'number'}. "

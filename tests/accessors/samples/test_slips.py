@@ -99,3 +99,10 @@ def test_ages_that_carry_their_name_or_unit(form):
 def test_numbered_batches_are_no_measurement(form):
     batch = pd.Series(np.arange(36) // 5 + 1).map(form.format)
     assert users().fdr.regress(["spend"], groups="variant", confounds=batch)["dof"].item() == 27
+
+
+def test_sound_labels_that_look_like_slips():
+    rows = users().assign(day=np.repeat([0, 1, 2, 9], [10, 10, 10, 6]), sign=[*"+-"] * 18)
+    rows["run"] = [f"run={101 + i // 5}" for i in range(35)] + ["run=107"]
+    for design in {"groups": "day"}, {"groups": "sign"}, {"groups": "variant", "confounds": "run"}:
+        assert rows.fdr.regress(["spend"], **design)["p"].notna().all()
