@@ -140,10 +140,12 @@ def names_in(design: Design, source: SampleSource) -> dict[str, list[str]]:
 def _read(keyword: str, given: object, source: SampleSource, warns: bool) -> Iterator[Variable]:
     parts = _parts(keyword, given, source)
     _column_checks.refuse_too_many(keyword, len(parts))
+    keys: list[Any] = []
     for i, (key, part) in enumerate(parts):
         if key is None:
             key = part if isinstance(part, str) else getattr(part, "name", None)
-        name = f"{keyword}[{check.show(i if key is None else key)}]"
+        name = f"{keyword}[{check.show(i if key is None or key in keys else key)}]"
+        keys.append(key)
         name = name if keyword == "confounds" or len(parts) > 1 else f"{keyword}="
         column = variable_of(source.aligned(keyword, part), name, "" if key is None else str(key))
         yield _column_checks.checked(keyword, column, source.labels, warns)
