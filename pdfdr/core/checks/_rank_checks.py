@@ -121,6 +121,7 @@ def unequal_averaging(evidence: Evidence) -> str:
         return ""
     values = evidence.model.select(evidence.excerpt.samples).astype(float)
     values -= np.nanmean(values, axis=1, keepdims=True)
+    values /= np.nanmax(np.abs(values), axis=1, keepdims=True)  # so that no cube overflows
     skewness = np.nanmean(values**3, axis=1) / np.nanmean(values**2, axis=1) ** 1.5
     shift = np.nanquantile(np.abs(skewness), 0.75) / 6 * (fewest**-0.5 - most**-0.5)
     if shift * np.sqrt(subjects.n_subjects) < _HARMFUL_SHIFT:

@@ -102,7 +102,7 @@ def mann_whitney(ranked: RankSums, normal: bool) -> RankResult:
     """Each group against the test's other samples: U, and the rank-biserial correlation.
 
     With k of the n samples in the group, U = its rank sum - k (k + 1) / 2, and the correlation is
-    2 U / (k (n - k)) - 1 (Mann and Whitney 1947; Cureton 1956).
+    2 U / (k (n - k)) - 1 (Mann and Whitney 1947).
     """
     n, k = ranked.ties.n[:, None], ranked.sizes
     excess, variance = ranked.excess_and_variance()
