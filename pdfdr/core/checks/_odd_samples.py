@@ -12,6 +12,7 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
 from pdfdr.core.design._hypotheses import SampleGroups
+from pdfdr.core.linear._model import Model
 
 _LEAST_TESTS, _MOST_SAMPLES, _MOST_GROUPS = 100, 300, 20
 _LEAST_FOR_SWAP, _LEAST_FOR_ONE_LABEL = 8, 12
@@ -19,7 +20,7 @@ _CLEAR_P, _GAINED = 0.005, 0.04
 """With the right labels, this share of all the tests must newly get a p-value as small."""
 _ODD, _HARMFUL = 6, 0.1
 """The least misfit of a noisy sample, and the share that it must add to the residual variance."""
-_SHARED = 0.12
+_BETTER, _SHARED = 0.85, 0.12
 _LOOK = "Look at the samples with plot.pca."
 
 
@@ -57,6 +58,10 @@ def wrong_labels(evidence: Evidence) -> str:
     clear = betaincinv(len(tested) / 2, model.dof / 2, 1 - _CLEAR_P)
     if np.mean(explained(mended) > clear) - np.mean(explained(tested) > clear) < _GAINED:
         return ""
+    # Where the variances differ, a move can add false effects and yet suit the sample no better.
+    before, after = (_own_variances(values, model, each, wrong) for each in (tested, mended))
+    if np.any(after > _BETTER * before):
+        return ""
     # If the labels were only moving towards a batch, a second swap would help as much.
     gain = np.sum(explained(mended) - explained(tested))
     if _gains_of_swaps(mended, gram).max() > gain / 4:
@@ -75,6 +80,13 @@ def wrong_labels(evidence: Evidence) -> str:
         f"label may be wrong. {_LOOK} Correct it if your records confirm that, and otherwise leave "
         f"the {noun} out."
     )
+
+
+def _own_variances(values: Floats, model: Model, tested: Floats, samples: Ints) -> Floats:
+    """Of some samples' residuals, over all the tests. `values` are residuals on the nuisance."""
+    residuals = values[:, samples] - values @ tested.T @ tested[:, samples]
+    room = 1 - model.nuisance().leverage()[samples] - np.sum(tested[:, samples] ** 2, axis=0)
+    return np.mean(residuals**2, axis=0) / np.maximum(room, 1e-9)
 
 
 def _gains_of_swaps(tested: Floats, gram: Floats) -> Floats:
