@@ -29,6 +29,7 @@ def split(make, sizes, rng, **design):
     return chosen, {"metadata": sheet, "groups": "arm"} | design
 
 
+@cache
 def yeast():
     return read("yeast_counts.csv.gz").filter(like="WT")
 
@@ -38,17 +39,20 @@ def yeast_log_cpm():
     return yeast().fdr.log_cpm(groups=np.arange(16) % 2)
 
 
+@cache
 def yeast_log_tpm():
     """Unfiltered, with made-up lengths of the genes."""
     rates = yeast().div(np.random.default_rng(0).lognormal(0, 0.6, len(yeast())), axis=0)
     return np.log2(1e6 * rates / rates.sum() + 1)
 
 
+@cache
 def yeast_estimates():
     """Fractional counts, as when some reads are shared between genes."""
     return yeast() * np.random.default_rng(0).uniform(0.9, 1, yeast().shape)
 
 
+@cache
 def leukaemia():
     return read("golub.csv.gz").filter(like="ALL")
 
@@ -57,14 +61,17 @@ def bladder():
     return read("bladder.csv.gz").loc[:, read("bladder_samples.csv")["group"] == "Normal"]
 
 
+@cache
 def metabolites():
     return read("metabolites.csv.gz", index_col=None).drop(columns="group").T
 
 
+@cache
 def metabolite_logs():
     return np.log2(metabolites().where(metabolites() > 0))
 
 
+@cache
 def metabolite_floors():
     logs = metabolite_logs().T
     return logs.fillna(logs.min() - 1).T
