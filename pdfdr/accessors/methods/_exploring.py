@@ -10,6 +10,7 @@ from pdfdr.accessors.samples._outputs import labelled_logs
 from pdfdr.accessors.samples._reading import Mask, Metadata, samples_of
 from pdfdr.core.analysis import _log_cpm, _surrogates
 from pdfdr.core.analysis._limits import checked
+from pdfdr.core.analysis._wording import SURROGATES, surrogates_mark
 from pdfdr.core.base._warnings import one_warning
 from pdfdr.core.design._keywords import Contrasts, Design, PerSample, Reference
 
@@ -167,4 +168,6 @@ class Exploring(Base[T]):
             samples = samples_of(self._obj, column, dim, axis, metadata, where, design).data
             factors = _surrogates.surrogates(samples, design, n_factors)
         names = [f"sv{i + 1}" for i in range(factors.shape[1])]
-        return pd.DataFrame(factors, samples.source.labels, names)
+        table = pd.DataFrame(factors, samples.source.labels, names)
+        table.attrs[SURROGATES] = surrogates_mark(table)
+        return table
