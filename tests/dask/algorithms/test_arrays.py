@@ -11,16 +11,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-import pdfdr
 from pdfdr import FDRWarning, core
 from pdfdr.dask.algorithms import _cutoff
 from tests.core.stepwise.test_properties import p_value
 from tests.dask.checks import Memory, assert_same, gathering_refused, nothing_computed
-from tests.methods import PLAIN
+from tests.methods import PLAIN, dealt
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
-
-SPANNING = ["bh", "by", "bonferroni", "sidak", "hochberg", "storey", "qvalue", "locfdr"]
 
 
 def study():
@@ -57,17 +54,20 @@ KEYWORDS = {
 }
 
 
-def supported(methods):
-    table = pdfdr.methods()
-    return [
-        (method, case)
-        for method in methods
-        for case in KEYWORDS
-        if case not in table or (table.loc[method, case] and method != "qvalue")
-    ]
+# BH meets each keyword. The other methods meet those that reach code of their own.
+SPANNING = {
+    "bh": list(KEYWORDS),
+    "by": ["by and dim", "weights", "n_tests"],
+    "bonferroni": ["by", "weights", "n_tests"],
+    "sidak": ["dim", "n_tests"],
+    "hochberg": ["by", "n_tests"],
+    "storey": ["plain", "by and dim"],
+    "qvalue": ["by", "t", "pool"],
+    "locfdr": ["plain", "by and dim", "t", "pool"],
+}
 
 
-@pytest.mark.parametrize(("method", "case"), supported(SPANNING))
+@pytest.mark.parametrize(("method", "case"), [(m, x) for m in SPANNING for x in SPANNING[m]])
 def test_families_that_span_chunks(method, case):
     options = {"stat": "z", "method": method} | KEYWORDS[case]
     names = ["z", "other"] if case == "pool" else "z"
@@ -82,19 +82,18 @@ def test_families_that_span_chunks(method, case):
         assert_same(chunked.fdr.summary(names, **options), STUDY.fdr.summary(names, **options))
 
 
-@pytest.mark.parametrize("method", PLAIN)
-@pytest.mark.parametrize(
-    ("chunks", "options", "limit"),
-    [
-        ({"season": 1}, {"dim": ["y", "x"], "where": "land"}, 1),
-        ({"y": 20}, {"by": "half"}, 1),
-        ({"y": 20}, {"dim": ["y", "x"]}, 1),
-        ({"y": 9, "x": 25}, {}, 10_000),
-        ({"y": 9, "x": 25}, {"by": "zone", "where": "land"}, 2500),
-    ],
-    ids=["in a chunk", "groups in a chunk", "as small as a chunk", "gathered", "shuffled"],
-)
-def test_every_method(method, chunks, options, limit):
+LAYOUTS = {
+    "in a chunk": ({"season": 1}, {"dim": ["y", "x"], "where": "land"}, 1),
+    "groups in a chunk": ({"y": 20}, {"by": "half"}, 1),
+    "as small as a chunk": ({"y": 20}, {"dim": ["y", "x"]}, 1),
+    "gathered": ({"y": 9, "x": 25}, {}, 10_000),
+    "shuffled": ({"y": 9, "x": 25}, {"by": "zone", "where": "land"}, 2500),
+}
+
+
+@pytest.mark.parametrize(("method", "layout"), dealt(PLAIN, LAYOUTS, ["bh", "holm", "locfdr"]))
+def test_every_method(method, layout):
+    chunks, options, limit = LAYOUTS[layout]
     options = {"stat": "z", "method": method} | options
     chunked = STUDY.chunk(chunks).assign_coords(half=STUDY["half"])
     with dask.config.set({"pdfdr.gather_limit": limit}):

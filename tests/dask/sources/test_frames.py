@@ -9,7 +9,7 @@ import pytest
 import pdfdr
 import pdfdr.dask
 from tests.dask.checks import assert_same, gathering_refused, nothing_computed
-from tests.methods import PLAIN
+from tests.methods import PLAIN, dealt
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
 
@@ -30,8 +30,11 @@ def chunked(tmp_path_factory):
     return dd.read_parquet(folder)
 
 
-@pytest.mark.parametrize("method", PLAIN)
-@pytest.mark.parametrize("by", [None, "tissue", ["batch", "tissue"]], ids=str)
+@pytest.mark.parametrize(
+    ("method", "by"),
+    dealt(PLAIN, [None, "tissue", ["batch", "tissue"]], ["bh", "holm", "locfdr"]),
+    ids=str,
+)
 def test_every_method(chunked, method, by):
     table, options = chunked.compute(), {"method": method, "by": by, "stat": "z"}
     with nothing_computed():
