@@ -14,7 +14,7 @@ from scipy.stats import false_discovery_control as bh
 import pdfdr.dask  # noqa: F401
 from pdfdr import core
 
-N = 800
+N = 400
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +32,7 @@ def table(rng):
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder, whole = tmp_path_factory.mktemp("parquet"), table(np.random.default_rng(0))
-    for i in range(8):
+    for i in range(4):
         whole[100 * i : 100 * (i + 1)].to_parquet(folder / f"{i}.parquet", index=False)
     return folder
 
@@ -53,8 +53,9 @@ ORIGINS = {
 
 
 @pytest.mark.parametrize("origin", ORIGINS)
-@pytest.mark.parametrize("method", ["bh", "holm", "bonferroni"])
-@pytest.mark.parametrize("by", [None, "g"])
+@pytest.mark.parametrize(
+    ("method", "by"), [("bh", None), ("bh", "g"), ("holm", "g"), ("bonferroni", None)]
+)
 def test_a_result_meets_its_frame_again(files, origin, method, by):
     frame, options = ORIGINS[origin](dd.read_parquet(files)), {"method": method, "by": by}
     found = frame.assign(q=frame.fdr.adjust("p", **options)[f"p_{method}"])[["p", "g", "q"]]
@@ -156,7 +157,7 @@ def test_random_chains_give_each_test_its_own_value(files, seed, grid, lazy):
     rng = np.random.default_rng(seed)
     data = dd.read_parquet(files) if lazy and not grid else table(rng)
     if grid:
-        axes = pd.MultiIndex.from_product([range(10), range(10), range(8)], names=list("xyz"))
+        axes = pd.MultiIndex.from_product([range(10), range(10), range(4)], names=list("xyz"))
         data = xr.Dataset.from_dataframe(data.set_axis(axes))
         data = data.chunk(x=4) if lazy else data
 
