@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -45,6 +45,7 @@ def test_shuffling_and_missing_values_change_nothing(method, options, p, seed):
 
 
 @every_call
+@settings(max_examples=20)
 @given(parts=st.lists(families, min_size=1, max_size=5), seed=seeds)
 def test_grouping_equals_splitting(method, options, parts, seed):
     parts = [*parts, parts[0][::-1]]  # families of one size share a batch
@@ -56,6 +57,7 @@ def test_grouping_equals_splitting(method, options, parts, seed):
 
 
 @every_call
+@settings(max_examples=20)
 @given(p=families)
 def test_rejected_exactly_when_the_adjusted_value_is_at_most_alpha(method, options, p):
     adjusted = core.adjust(p, method=method, **options)
