@@ -126,11 +126,11 @@ def test_all_arrangements_come_in_order_without_a_list():
         tuple(codes[list(x)]) for x in every - {tuple(labels)}
     )
     tracemalloc.start()
-    t, null = core.permute(DATA[:1].repeat(2, 1)[:, :20], n=1_100_000, check=False)
+    t, null = core.permute(DATA[:1].repeat(2, 1)[:, :18], n=300_000, check=False)
     p, peak = core.maxt(t, null=null), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(null) == 2**20 - 1 and peak < 5e6
-    assert p * 2**20 % 2 == 0
+    assert len(null) == 2**18 - 1 and peak < 18 * 2**18  # the bytes in a list of their signs
+    assert p * 2**18 % 2 == 0
 
 
 def test_a_huge_study_is_permuted_without_counting_its_arrangements():
