@@ -242,7 +242,7 @@ def test_null_maps_have_no_clusters():
     "name", ["confounds, 14 skewed", "confounds, a fifth missing", "confounds, three groups"]
 )
 def test_the_draws_hold_their_level(name):
-    assert designs.outcomes(designs.SOUND[name], 500, 39)[:, 0].mean() < 0.075
+    assert designs.outcomes(designs.SOUND[name], 500, 39, check=False)[:, 0].mean() < 0.075
 
 
 @pytest.mark.parametrize("moderate", [False, True])
