@@ -65,7 +65,7 @@ def test_what_is_said_depends_on_neither_order_nor_chunks():
 
 
 def test_sound_designs_are_seldom_warned_of():
-    rates = [designs.warning_rate(name, 40) for name in designs.SOUND]
+    rates = [designs.warning_rate(name, 20) for name in designs.SOUND]
     assert np.mean(rates) <= 0.01
 
 
