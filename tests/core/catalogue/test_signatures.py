@@ -147,10 +147,7 @@ def test_type_checkers_see_the_true_types(checker, tmp_path):
         pytest.skip("pyright needs node")
     path = tmp_path / "snippet.py"
     path.write_text(SNIPPET)
-    flags = {
-        "mypy": ["--follow-imports=silent", f"--cache-dir={tmp_path}"],
-        "pyright": ["--pythonpath", sys.executable],
-    }
+    flags = {"mypy": [], "pyright": ["--pythonpath", sys.executable]}
     command = [sys.executable, "-m", checker, *flags[checker], str(path)]
     report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     failing = {int(line) for line in re.findall(r"snippet.py:(\d+).* error", report)}
