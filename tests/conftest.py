@@ -1,4 +1,9 @@
+import os
+
 from hypothesis import HealthCheck, settings
+
+# The package `sparse` would compile for 8 s, to handle three numbers.
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 
 # These scripts hold no tests, and need the `benchmark` extra.
 SCRIPTS = "parquet", "peers", "rank_speed", "scaling", "speed"
