@@ -67,6 +67,7 @@ def test_the_manual_has_the_table_of_limits():
     assert listed == {feature: set(others) for feature, others in LIMITS.items()}
 
 
+@pytest.mark.slow
 def test_one_script_makes_all_the_pictures(tmp_path, monkeypatch):
     run_script(monkeypatch, "docs/make_pictures.py", tmp_path)
     shown = {

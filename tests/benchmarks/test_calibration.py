@@ -9,7 +9,7 @@ from pdfdr import core
 from tests.benchmarks import calibration as c
 from tests.benchmarks import studies
 
-pytestmark = pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pdfdr.FDRWarning")]
 
 ALWAYS = ["bonferroni", "holm", "by"]
 POSITIVE = ["sidak", "holm_sidak", "hochberg", "hommel", "bh", "bh, weighted"]

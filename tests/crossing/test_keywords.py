@@ -41,6 +41,7 @@ def assert_as_the_reference(case, **size):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     covering([*combinations(CHOICES, STRENGTH), *combinations(SUBJECTS, 3)]),
@@ -50,6 +51,7 @@ def test_each_combination_of_choices(case):
     assert_as_the_reference(case)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     covering(combinations(NOISE, 2), container="chunks", method="regress", where=True),

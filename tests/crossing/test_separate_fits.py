@@ -43,6 +43,7 @@ def assert_equal_numbers(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-300)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     designs(**{name: CHOICES[name] for name in ("equal_var", "serial", "moderate", "counts")}),

@@ -155,6 +155,7 @@ def test_a_missing_draw_is_left_out_and_progress_is_shown(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_p_values_agree_with_mne_at_a_fine_step():
     mne = pytest.importorskip("mne", "1.13")  # version 1.11 sums other terms
     data = scans(n=6, shape=(4, 5))

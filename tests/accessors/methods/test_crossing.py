@@ -202,6 +202,7 @@ def test_nothing_is_left_out():
     } == SHARED.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "keyword", "kind"), cases(KEYWORDS))
 def test_keywords_that_change_the_numbers(name, keyword, kind):
     if name in REFUSING.get(keyword, ()):
@@ -297,6 +298,7 @@ def test_dim(name, kind):
     assert_allclose(numbers(result.T if name in PER_TEST else result, column), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", PLAIN)
 def test_decisions_by_every_method(method, kind):
@@ -332,6 +334,7 @@ def test_pairwise_by_every_method(method, kind):
     assert_allclose(found, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", TABLE.index[TABLE["needs"] != ""])
 def test_methods_with_a_second_input_decide_like_the_others(method, kind):

@@ -140,6 +140,7 @@ def use(z: xr.DataArray, both: xr.Dataset) -> None:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checker", ["mypy", "pyright"])
 def test_type_checkers_see_the_true_types(checker, tmp_path):
     pytest.importorskip(checker)
@@ -159,6 +160,7 @@ def test_the_stubs_are_current():
         assert path.read_text("utf-8") == text, "run python -m tests.regenerate"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", ["bh", "qvalue", "ihw", "significant"])
 def test_an_editor_shows_the_help(verb):
     jedi = pytest.importorskip("jedi")

@@ -30,6 +30,7 @@ def test_the_overall_variance_of_real_samples_is_one():
         assert np.sum(p.fdr.ihw(covariate=covariate) <= 0.05) > 0.85 * np.sum(p.fdr.bh() <= 0.05)
 
 
+@pytest.mark.slow
 def test_folds_keep_modules_together():
     rng, errors = np.random.default_rng(0), []
     for _ in range(40):

@@ -187,6 +187,7 @@ def test_undeclared_mice_are_named_wherever_they_are():
             data.fdr.regress(**design)
 
 
+@pytest.mark.slow
 def test_a_nested_label_that_means_nothing_is_seldom_named():
     rng = np.random.default_rng(8)
     warned = []

@@ -96,6 +96,7 @@ def test_p_values_do_not_depend_on_where_the_seam_lies():
     assert ends[1][0] > ends[1][1]
 
 
+@pytest.mark.slow
 def test_noise_has_a_significant_cluster_at_the_level():
     (_, _, _, _, found), *_ = designs.clusters(150, names=["confounds"])
     assert 0.02 < np.mean(found, axis=0)[0] < 0.075

@@ -149,6 +149,7 @@ def test_chunks_that_hold_whole_families_are_judged_together(verb):
         assert heard(getattr(z.chunk(chunks).fdr, verb), stat="z", dim="b") == [expected]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", false_warnings.SOUND)
 def test_no_method_cries_wolf(kind):
     assert np.mean([false_warnings.method_rate(m, kind, 4) for m in methods().index]) <= 0.01

@@ -53,6 +53,7 @@ READABLE = {
 }
 
 
+@pytest.mark.slow
 @kinds
 @pytest.mark.parametrize("case", READABLE)
 def test_every_method_reads_them(case, kind):

@@ -64,6 +64,7 @@ def test_what_is_said_depends_on_neither_order_nor_chunks():
     assert said[0] == said[1] == said[2] and len(said[0]) == 1
 
 
+@pytest.mark.slow
 def test_sound_designs_are_seldom_warned_of():
     rates = [designs.warning_rate(name, 20) for name in designs.SOUND]
     assert np.mean(rates) <= 0.01

@@ -126,6 +126,7 @@ def test_neither_order_nor_units_nor_chunks_matter(design):
     assert_allclose(lazy["p"], expected, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -205,6 +206,7 @@ def test_unsafe_defaults_name_the_safe_call(sizes, sd, design):
     core.regress(noise, **design | safe)
 
 
+@pytest.mark.slow
 def test_safe_defaults_are_seldom_warned_of():
     rng, warned = np.random.default_rng(0), []
     for m, shared in [(3, 0), (30, 0), (300, 0), (300, 2)] * 100:

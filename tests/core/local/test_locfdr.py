@@ -61,6 +61,7 @@ def test_the_bins_as_r(study):
         assert_allclose(bins[column], expected[column], rtol=1e-5, atol=atol, err_msg=column)
 
 
+@pytest.mark.slow
 @nulls
 @warnings_allowed
 def test_standard_errors_match_the_spread_over_repeated_studies(null):

@@ -103,6 +103,7 @@ def reopened(obj):
     return opened
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("name", [*DESIGNS, "serial"])
 def test_loaded_selected_or_pickled_the_null_gives_one_result(name, data):
@@ -238,6 +239,7 @@ def test_null_maps_have_no_clusters():
                 assert not core.clusters(t, null=draws, stat=stat)["size"].size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["confounds, 14 skewed", "confounds, a fifth missing", "confounds, three groups"]
 )

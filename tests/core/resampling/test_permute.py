@@ -83,6 +83,7 @@ def test_the_null_gives_what_its_loaded_draws_give(name, monkeypatch):
     assert_allclose(less, core.maxt(-t, null=-draws, alternative="greater"))
 
 
+@pytest.mark.slow
 def test_maxt_equals_multtest():
     golub = pd.read_csv(reference.path("golub.csv.gz"), index_col=0)
     labels, expected = (reference.table(f"{x}.csv.gz") for x in ("golub_labels", "maxt_golub"))
@@ -117,6 +118,7 @@ def test_a_small_design_uses_each_arrangement_once():
     assert core.maxt(t, null=null, alternative="greater") == pytest.approx(exact.pvalue)
 
 
+@pytest.mark.slow
 def test_all_arrangements_come_in_order_without_a_list():
     labels, strata = np.array([0, 1, 2, 1, 0, 1, 0, 2]), np.arange(8) % 2
     found = arrangements(8, groups=labels, within=strata)
@@ -195,6 +197,7 @@ def test_labels_are_matched_and_kept(capsys):
     assert "pdfdr" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws():
     peaks = []
     for n in 4000, 16_000:

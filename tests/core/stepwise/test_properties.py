@@ -26,6 +26,7 @@ def test_no_method_is_left_out():
     assert {method for method, _ in literal.CALLS} == set(PLAIN) - {"locfdr"}
 
 
+@pytest.mark.slow
 @every_call
 @given(p=families)
 def test_definition(method, options, p):
@@ -35,6 +36,7 @@ def test_definition(method, options, p):
     assert_allclose(10**-logs, expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @every_call
 @given(p=families, seed=seeds)
 def test_shuffling_and_missing_values_change_nothing(method, options, p, seed):
@@ -44,6 +46,7 @@ def test_shuffling_and_missing_values_change_nothing(method, options, p, seed):
     assert_array_equal(found, expected[order])
 
 
+@pytest.mark.slow
 @every_call
 @settings(max_examples=20)
 @given(parts=st.lists(families, min_size=1, max_size=5), seed=seeds)
@@ -56,6 +59,7 @@ def test_grouping_equals_splitting(method, options, parts, seed):
     assert_allclose(found, expected[order], rtol=1e-14)
 
 
+@pytest.mark.slow
 @every_call
 @settings(max_examples=20)
 @given(p=families)
@@ -92,6 +96,7 @@ def test_weights(method, p, seed):
     assert_array_equal(core.reject(p, method=method, weights=w), found <= 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"), [c for c in literal.CALLS if TABLE.loc[c[0], "n_tests"]], ids=str
 )

@@ -67,6 +67,7 @@ SPANNING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "case"), [(m, x) for m in SPANNING for x in SPANNING[m]])
 def test_families_that_span_chunks(method, case):
     options = {"stat": "z", "method": method} | KEYWORDS[case]
@@ -91,6 +92,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "layout"), dealt(PLAIN, LAYOUTS, ["bh", "holm", "locfdr"]))
 def test_every_method(method, layout):
     chunks, options, limit = LAYOUTS[layout]
@@ -149,6 +151,7 @@ def test_a_tiny_grid_in_any_chunks(chunks):
     assert_allclose(grid.fdr.bonferroni(), [[0.04, 0.16], [0.12, 1]])
 
 
+@pytest.mark.slow
 @given(
     parts=st.lists(st.lists(p_value | st.just(np.nan), max_size=8), min_size=2, max_size=5),
     method=st.sampled_from(["bh", "storey", "sidak"]),
@@ -171,6 +174,7 @@ def test_values_along_the_critical_line(stretch):
     assert_array_equal(xr.DataArray(p).chunk(900).fdr.reject(), core.reject(p))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tied", [0, 0.95])
 @pytest.mark.parametrize("verb", ["bh", "reject", "locfdr"])
 def test_no_task_holds_much_more_than_a_chunk(verb, tied):

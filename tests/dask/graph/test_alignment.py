@@ -150,6 +150,7 @@ def on_grids(rng, data, lazy):
     return steps[rng.integers(len(steps))]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True], ids=["memory", "dask"])
 @pytest.mark.parametrize("grid", [False, True], ids=["table", "grid"])
 @pytest.mark.parametrize("seed", range(12))

@@ -79,6 +79,7 @@ class DieOnce(WorkerPlugin):
             os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("during", ["step-up", "histogram"])
 def test_a_worker_dies_midway(client, tmp_path, during):
     before = set(client.run(os.getpid).values())

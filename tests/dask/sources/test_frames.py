@@ -30,6 +30,7 @@ def chunked(tmp_path_factory):
     return dd.read_parquet(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "by"),
     dealt(PLAIN, [None, "tissue", ["batch", "tissue"]], ["bh", "holm", "locfdr"]),
