@@ -80,3 +80,10 @@ def test_each_class_name_means_one_thing():
         "LocfdrFit",
         "Permutations",
     }  # public, with and without labels
+
+
+def test_no_tests_share_a_random_generator():
+    """Or a test's data would depend on which tests ran before it."""
+    shared = re.compile(r"^\S.*= np\.random\.default_rng\([^()]*\)(,|$)", re.MULTILINE)
+    files = (ROOT / "tests").rglob("test_*.py")
+    assert [path.name for path in files if shared.search(path.read_text("utf-8"))] == []
