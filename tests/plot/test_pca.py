@@ -46,6 +46,7 @@ def test_colours_markers_and_names_follow_their_samples_in_every_container():
     for ax in (
         data.fdr.plot.pca(metadata=SHEET[::-1], **shown),
         data.T.join(SHEET[["arm", "batch"]]).fdr.plot.pca(**shown),
+        data.astype(pd.SparseDtype(float, 0)).fdr.plot.pca(metadata=SHEET, **shown),
         array.fdr.plot.pca(dim="sample", metadata=SHEET, **shown),
     ):
         legend = ax.get_legend()

@@ -9,13 +9,14 @@ from pdfdr.accessors._call import Column
 from pdfdr.accessors.plotting._decided import Pictures
 from pdfdr.accessors.plotting._points import MOST_NAMES, called
 from pdfdr.accessors.samples._reading import samples_of
+from pdfdr.core.analysis._samples import prepared
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.checks._values import are_unlogged
 from pdfdr.core.design._columns import Variable, variable_of
 from pdfdr.core.design._keywords import Design
-from pdfdr.core.design._sheet import SampleSource
+from pdfdr.core.design._sheet import SampleSource, Sheet
 from pdfdr.core.linear import _components
 
 if TYPE_CHECKING:
@@ -78,6 +79,8 @@ class SamplePictures(Pictures):
         design = Design("plot.pca", confounds=named)
         with one_warning():
             samples = samples_of(self._fdr._obj, column, dim, axis, metadata, None, design).data
+            labels = samples.source.labels
+            samples, _ = prepared(samples, Sheet(np.arange(len(labels)), labels), design)
             shown = {key: _read(key, x, samples.source) for key, x in given.items()}
             values = _components.most_variable(samples.passes(samples.values), top)
             drawn = _drawable(values, samples.source)
@@ -86,7 +89,7 @@ class SamplePictures(Pictures):
 
         names: dict[int, str] = {}
         if label is True:
-            names = dict(enumerate(_text(samples.source.labels[i]) for i in np.flatnonzero(drawn)))
+            names = dict(enumerate(_text(labels[i]) for i in np.flatnonzero(drawn).tolist()))
         elif "label" in shown:
             texts, codes = shown["label"].labels, shown["label"].codes.tolist()
             names = {i: _text(texts[code]) for i, code in enumerate(codes) if code >= 0}

@@ -68,6 +68,7 @@ def test_every_container_and_order_gives_the_same_factors():
         table.iloc[::-1, ::-1].fdr.surrogates(**design),
         table.T.join(SHEET).fdr.surrogates(groups="arm", confounds="age"),
         array.T.fdr.surrogates(dim="sample", **design),
+        table.astype(pd.SparseDtype(float, 0)).fdr.surrogates(**design),
         array.chunk(gene=250).fdr.surrogates(dim="sample", **design),
     ):
         assert_allclose(other.loc[hidden.index], hidden, atol=1e-6)
@@ -109,6 +110,11 @@ def test_the_factors_remove_the_false_discoveries_of_each_design(design):
     # The slopes of 8 subjects leave little of the batch in the residuals, so a few remain.
     most = 15 if design.keys() == {"against", "subject"} else 2
     assert found(None) > 100 and found(core.surrogates(values, **design)) <= most
+
+
+def test_many_groups():
+    groups, batch = np.arange(120) // 3, np.random.default_rng(0).normal(size=120)
+    assert likeness(core.surrogates(batched(batch), groups=groups), batch) > 0.99
 
 
 def test_cells_get_the_factors_of_their_donors():
