@@ -7,7 +7,6 @@ import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.checks._evidence import Evidence
-from pdfdr.core.design._hypotheses import SampleGroups
 
 _SHALLOW_LIBRARY, _SHALLOW_GROUP = 1 / 20, 1 / 3
 """As shares of the depth of the others."""
@@ -18,9 +17,9 @@ def shallow_libraries(evidence: Evidence) -> str:
     sheet = evidence.sheet
     if sheet.library_sizes is None:
         return ""
-    # Single cells differ this much, and no one of so many can spoil a fit.
     shares = sheet.library_sizes / np.median(sheet.library_sizes)
     shallow = np.flatnonzero(shares < _SHALLOW_LIBRARY)
+    # Counting noise has a variance of 1 / depth. A few shallow cells among many add little to it.
     if not shallow.size or np.mean(1 / shares) < 1.25 * np.mean(1 / np.delete(shares, shallow)):
         return ""
     shallow = shallow[np.argsort(shares[shallow])]
@@ -41,13 +40,15 @@ def shallow_group(evidence: Evidence) -> str:
     Counting noise has a variance of 1 / depth. The effect weighs the groups' variances by 1 / size,
     and pooling weighs them by size.
     """
-    sheet, model = evidence.sheet, evidence.model
-    if sheet.library_sizes is None or not sheet.groups or evidence.regression.summary == "contrast":
+    model, depths = evidence.model, evidence.sheet.library_sizes
+    groups, contrasts = evidence.regression.asked.groups, evidence.regression.asked.contrasts
+    if depths is None or groups.size < 2 or evidence.regression.summary == "contrast":
         return ""
-    groups = SampleGroups.of(sheet.groups, sheet.samples.size)
     sizes = np.bincount(groups.codes)
-    variances = np.bincount(groups.codes, 1 / sheet.library_sizes) / sizes
+    variances = np.bincount(groups.codes, 1 / depths[model.used]) / sizes
     worst = int(np.argmax(variances))
+    if not any(contrast.weights[:, worst].any() for contrast in contrasts):
+        return ""
     others = np.average(np.delete(variances, worst), weights=np.delete(sizes, worst))
     share = others / variances[worst]
     inflation = np.average(variances, weights=1 / sizes) / np.average(variances, weights=sizes)

@@ -121,6 +121,14 @@ def test_thinning_holds_the_level_on_real_replicates():
     assert after < 0.1 < before
 
 
+def test_a_shallow_group_that_is_not_compared_is_quiet():
+    groups = np.repeat([*"abc"], [3, 6, 6])
+    counts = reads(np.where(groups == "a", 0.2, 1))
+    with warns("the group 'a' have only"):
+        counts.fdr.regress(groups=groups, reference="c", counts=True)
+    counts.fdr.regress(groups=groups, contrast={"b": 1, "c": -1}, counts=True)
+
+
 @pytest.mark.parametrize("shallow", [8, 12])
 def test_a_shallow_group_that_is_not_the_smaller_is_quiet(shallow):
     groups = np.arange(16) < shallow
