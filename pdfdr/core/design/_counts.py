@@ -29,7 +29,11 @@ _LARGEST_LOG = 30
 
 
 def log_counts(
-    values: Any, sheet: Sheet, genes: Bools | None, name_of_test: Callable[[int], str]
+    values: Any,
+    sheet: Sheet,
+    genes: Bools | None,
+    name_of_test: Callable[[int], str],
+    warns: bool = True,
 ) -> tuple[Floats, Sheet]:
     """Return the log counts, with NaN for the genes that are filtered out, and their sheet.
 
@@ -53,7 +57,8 @@ def log_counts(
 
     _refuse_empty(by_sample, sheet, "no reads")
     kept = _expressed(by_sample, least_samples_of(sheet))
-    _check_scale(by_sample, kept)
+    if warns:
+        _check_scale(by_sample, kept)
     if not kept.any():
         raise ValueError(
             f"No gene passes the filter for counts: a total of {LEAST_TOTAL}, and about "
@@ -104,27 +109,31 @@ def _check_scale(by_sample: Floats, kept: Bools) -> None:
     """Warn of TPM, FPKM and means, whose small values the filter would take for few reads.
 
     Estimated counts are fractional too. But like all counts, they vary between samples at least as
-    much as Poisson's: the mean of (count - expected)^2 / expected is 1 or more.
+    much as Poisson's.
     """
-    sizes = by_sample.sum(axis=1)
-    removed = np.flatnonzero(~kept & (by_sample.sum(axis=0) >= len(by_sample)))
-    low = by_sample[:, removed[:: 1 + removed.size // 1000]]
-    if len(by_sample) > 2 and np.allclose(sizes, 1e6, rtol=0.002):
+    sizes, is_fractional = by_sample.sum(axis=1), bool(np.any(by_sample[0] % 1))
+    # Counts that were subsampled to a million are whole, and reach it exactly.
+    if np.allclose(sizes, 1e6, rtol=0.002) and (is_fractional or np.ptp(sizes)):
         found = "Each sample sums to a million, as TPM and CPM do."
-    elif low.shape[1] >= 50 and np.any(low % 1):
-        expected = np.outer(sizes / sizes.sum(), low.sum(axis=0))
-        dispersion = np.sum((low - expected) ** 2 / expected, axis=0) / (len(low) - 1)
-        if np.median(dispersion) > 0.4:
-            return
+    elif is_fractional and by_sample.max() >= _LARGEST_LOG and _dispersion(by_sample, ~kept) < 0.4:
         found = "The values are fractional, and vary less than counts can, as FPKM and means do."
     else:
         return
-    if by_sample.max() >= _LARGEST_LOG and np.any(by_sample[0] % 1):
-        warn(
-            f"{found} counts=True takes them for numbers of reads, so its filter removes genes "
-            "that were well measured. Pass the raw counts; for cells, with subject=. If you have "
-            'none, pass np.log2(data + 1) with moderate="trend" in place of counts=True.'
-        )
+    warn(
+        f"{found} counts=True takes them for numbers of reads, so its filter removes genes that "
+        "were well measured. Pass the raw counts; for cells, with subject=. If you have none, "
+        'pass np.log2(data + 1) with moderate="trend" in place of counts=True.'
+    )
+
+
+def _dispersion(by_sample: Floats, genes: Bools) -> float:
+    """The median of these genes' variances, relative to Poisson's. It is NaN if they are few."""
+    chosen = np.flatnonzero(genes & (by_sample.sum(axis=0) >= len(by_sample)))
+    if chosen.size < 50:
+        return np.nan
+    counts, sizes = by_sample[:, chosen[:: 1 + chosen.size // 1000]], by_sample.sum(axis=1)
+    expected = np.outer(sizes / sizes.sum(), counts.sum(axis=0))
+    return float(np.median(np.sum((counts - expected) ** 2 / expected, axis=0))) / (len(counts) - 1)
 
 
 def _refuse_empty(by_sample: Floats, sheet: Sheet, fault: str) -> None:
