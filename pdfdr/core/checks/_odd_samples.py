@@ -108,7 +108,7 @@ def _relabellings(evidence: Evidence, gram: Floats) -> Iterator[tuple[Ints, Floa
     """The likeliest changes: the samples that each concerns, and the new tested directions."""
     model, codes = evidence.model, evidence.regression.hypothesis.groups.codes
     tested = tested_directions(model)
-    if evidence.regression.summary == "contrast":  # exchanging a subject's two samples flips a sign
+    if model.kind == "mean":  # exchanging a subject's two samples flips a sign
         agreement = np.sum(tested * (tested @ gram - tested * np.diag(gram)), axis=0)
         flipped = np.argmin(agreement)
         yield np.array([flipped]), tested * np.where(np.arange(model.size) == flipped, -1, 1)

@@ -32,7 +32,7 @@ def omitted_confound(evidence: Evidence) -> str:
         return ""
     if len(evidence.residuals) < _LEAST_TESTS or model.size > _MOST_SAMPLES:
         return ""
-    if evidence.regression.summary not in ("", "mean"):
+    if evidence.regression.summary not in ("", "mean") or len(model.tested) > _MOST_LEVELS:
         return ""
     found = [
         (_inflation(evidence, rows), column, as_text)
