@@ -148,6 +148,8 @@ def kinds_of_warning(verb, data, design):
         if design.get("counts"):
             return None
         design = {key: value for key, value in design.items() if key != "moderate"}
+    if verb == "permute":
+        design = design | {"n": 40, "rng": 0}  # the checks do not read the draws
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FDRWarning)
         getattr(data.fdr, verb)(**design)
@@ -156,7 +158,7 @@ def kinds_of_warning(verb, data, design):
     return {" ".join(line.split()[:9]) for line in plain}
 
 
-TOO_FEW = re.compile("smallest (possible )?p-value (is|can)")
+TOO_FEW = re.compile("smallest possible p-value is|arrangements of its samples")
 """That a design allows no small p-value is a fact, and no guess."""
 
 
