@@ -63,3 +63,17 @@ sheet = pd.DataFrame({"condition": ["control", "treated"] * 4, "line": np.repeat
 log2 = np.outer(responding(300, 5000, 1.5), sheet["condition"] == "treated")
 log2 = log2 + rng.normal(0, 0.4, (5000, 4)).repeat(2, axis=1) + rng.normal(6, 3, (5000, 1))
 save("counts", rng.poisson(rng.gamma(30, 2**log2 * rng.uniform(0.5, 2, 8) / 30)), sheet)
+
+# Counts of 12 patients and 12 controls. Most patients were in the second of two runs, which nobody
+# recorded. 200 genes differ in the disease.
+sheet = pd.DataFrame({"status": np.repeat(["control", "patient"], 12)})
+sheet["age"] = rng.integers(30, 70, 24)
+run = np.outer(rng.normal(0, 0.6, 3000), np.repeat([0, 1, 0, 1], [9, 3, 3, 9]))
+log2 = np.outer(responding(200, 3000, 0.7), sheet["status"] == "patient") + run
+save("cohort", rng.poisson(rng.gamma(20, 2 ** (log2 + rng.normal(7, 2, (3000, 1))) / 20)), sheet)
+
+# Intensities of a pull-down and its control, in which 0 is "not detected". 60 proteins bind.
+sheet = pd.DataFrame({"bait": np.repeat(["control", "tagged"], 4)})
+log2 = rng.normal(rng.normal(25, 2, (1500, 1)), 0.4, (1500, 8)) + rng.normal(0, 0.3, 8)
+log2[:60] += np.where(sheet["bait"] == "tagged", 0, -4)
+save("proteins", np.where(log2 > rng.normal(21.5, 0.5, log2.shape), 2**log2, 0), sheet, "protein")
