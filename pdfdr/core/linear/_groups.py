@@ -10,6 +10,7 @@ Its two terms are independent, so their variances add. The cost is linear in the
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,14 @@ class Indicators:
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Floats]:
-        return (1.0 * (self.codes == group) for group in range(1, len(self) + 1))
+        return (self[row] for row in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Floats:
+        rows, samples = key if isinstance(key, tuple) else (key, slice(None))
+        return 1.0 * np.equal.outer(np.arange(1, len(self) + 1)[rows], self.codes[samples])
+
+    def __array__(self, dtype: Any = None, copy: object = None) -> Floats:
+        return np.asarray(self[:], dtype)
 
 
 class GroupSolver:

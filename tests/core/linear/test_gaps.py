@@ -1,6 +1,7 @@
 """Gaps, many columns and many groups, against a separate dense fit of each test."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from pdfdr import core
+from pdfdr import FDRWarning, core
 from pdfdr.core.linear import _gaps
+from pdfdr.core.linear._groups import Indicators
 
 
 def indicators(labels):
@@ -125,6 +127,19 @@ def test_few_gaps_need_no_design_of_their_own(monkeypatch):
     assert np.isfinite(core.maxt(t, null=null)).all()
 
 
+@pytest.mark.parametrize("key", [0, -1, slice(1, 3), (slice(None), [4, 0, 2]), (2, slice(5))])
+def test_indicators_read_as_the_array_that_they_stand_for(key):
+    codes = np.arange(12) % 5
+    compact, dense = Indicators(codes), indicators(codes).T[1:]
+    assert compact.shape == dense.shape
+    for ours, expected in (
+        (compact[key], dense[key]),
+        (np.array(compact), dense),
+        ([*compact], dense),
+    ):
+        np.testing.assert_array_equal(ours, expected, strict=True)
+
+
 def test_many_groups_need_no_dense_design():
     rng, n = np.random.default_rng(0), 45_000
     y, groups = rng.standard_normal((3, n)), np.arange(n) % 900
@@ -159,3 +174,38 @@ def test_welch_keeps_its_digits_where_a_mean_is_far_from_the_first_sample():
             a.mean(), a.std(ddof=1), a.size, b.mean(), b.std(ddof=1), b.size, equal_var=False
         )
         assert_allclose([t, 2 * stats.t.sf(abs(t), dof)], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"moderate": "trend", "describe": True},
+        {"reference": 3, "min_effect": 0.2, "moderate": True, "describe": True},
+        {"contrast": "rest"},
+        {"contrast": {1: 1, 2: -1}, "subject": np.arange(272) // 2},
+        {"contrast": {1: 1, 2: -1}, "distribution": "permutation"},
+        {"reference": 0, "by": np.arange(272) // 136},
+        {"counts": True},
+    ],
+)
+def test_many_groups_give_what_a_column_for_each_gives(options, monkeypatch):
+    rng, groups = np.random.default_rng(0), np.arange(272) // 2 % 34
+    y, age = 1.0 * rng.poisson(rng.gamma(9, 9, (12, 272))), rng.random(136).repeat(2)
+    if "counts" not in options:
+        y[rng.random(y.shape) < 0.03], y[0, groups == 1] = np.nan, np.nan
+    with warnings.catch_warnings(action="ignore", category=FDRWarning):
+        found = core.regress(y, groups=groups, confounds=age, **options)
+        monkeypatch.setattr("pdfdr.core.design._matrix.MANY_GROUPS", 1000)
+        expected = core.regress(y, groups=groups, confounds=age, **options)
+    assert np.isfinite(found["p"]).mean() > 0.8
+    for name in expected.keys() - {"by", "contrast"}:
+        assert_allclose(found[name], expected[name], rtol=1e-8)
+
+
+def test_draws_of_a_piece_without_gaps_beside_one_with_gaps():
+    rng, n = np.random.default_rng(0), 300
+    y = rng.standard_normal((1000, n))
+    design = {"groups": np.arange(n) % 2, "confounds": list(rng.random((9, n))), "check": False}
+    y[-1, :3] = np.nan
+    draws = [core.permute(x, n=20, rng=0, **design)[1].load() for x in (y, y[:-1], y[-1:])]
+    assert_allclose(draws[0], np.vstack(draws[1:]))
