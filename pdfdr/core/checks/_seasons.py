@@ -49,13 +49,14 @@ def cycles(evidence: Evidence, timeline: Timeline) -> str:
     if not possible:
         return ""
     bases, residuals = _bases(model, possible), evidence.residuals
-    found, total = [], 0.0
+    found, total = list[_Cycle](), 0.0
     for cycle, basis in zip(possible, bases, strict=True):
         share = float(np.sum((residuals @ basis.T) ** 2) / np.sum(residuals**2))
         others = [other for other in bases if other is not basis]
         is_harmful = share > 0 and _does_harm(cycle, share, model, timeline)
         if is_harmful and _is_clear(basis, others, evidence, timeline):
-            found, total = [*found, cycle], total + share
+            found.append(cycle)
+            total += share
     if not found:
         return ""
     message = (

@@ -75,9 +75,9 @@ def _shared_by_runs(evidence: Evidence, timeline: Timeline) -> str:
     added -= evidence.model.size / evidence.model.dof - 1
     if 1 + added < _HARMFUL_INFLATION:
         return ""
-    phi = min(np.mean(timeline.autocorrelations(residuals) ** 2), 0.9) ** 0.5
+    phi_squared = min(float(np.mean(timeline.autocorrelations(residuals) ** 2)), 0.9)
     over_pairs = np.sum((direction**2 @ at_time) ** 2) - np.sum(direction**4)
-    by_chance = 2 * over_pairs * (1 + phi**2) / (1 - phi**2)
+    by_chance = 2 * over_pairs * (1 + phi_squared) / (1 - phi_squared)
     count = independent_tests(timeline.innovations(residuals), evidence.model.dof)
     if added < 4 * np.sqrt(by_chance / count):
         return ""
