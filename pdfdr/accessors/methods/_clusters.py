@@ -44,6 +44,7 @@ class Locating(Base[T]):
         `cluster_labels`. The columns are:
 
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
+          `min_size`, `mass` and their p-values count cells, and not areas.
         - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
           the sign of the effect.
         - `peak` and `peak_<coordinate>`. Of tied cells, the peak is the one with the largest
