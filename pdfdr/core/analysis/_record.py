@@ -48,26 +48,29 @@ def recorded(
 
 def usage_of(samples: Samples, sheet: Sheet, design: Design, model: Model, result: Any) -> Usage:
     """`samples` and `sheet` are prepared. `result` is any column, which tells the tested."""
-    inside = None if samples.where is None else np.ravel(samples.where)
-    n_outside = 0 if inside is None else int(inside.size - np.count_nonzero(inside))
+    outside = np.False_ if samples.where is None else ~np.ravel(samples.where)
+    is_gene = np.True_ if samples.genes is None else samples.genes
+    n_outside = int(np.count_nonzero(outside & is_gene))
     if design.counts:  # counts have no gaps, and a gene that was filtered out has no values
-        removed = np.isnan(samples.values[..., 0]).ravel()
-        for counted in inside, samples.genes:
-            removed = removed if counted is None else removed & counted
+        removed = np.isnan(samples.values[..., 0]).ravel() & is_gene & ~outside
         least = math.ceil(_counts.least_samples_of(sheet) - 1e-9)
-        return Usage((model.size, model.size), n_outside, int(removed.sum()), least)
+        n_not_genes = int(np.count_nonzero(~is_gene))
+        return Usage((model.size, model.size), n_outside, int(removed.sum()), least, n_not_genes)
     if not isinstance(result, np.ndarray):
         return Usage((), n_outside)
-    stored = (
-        samples.values.matrix.data if isinstance(samples.values, SparseSamples) else samples.values
-    )
-    if stored.dtype.kind in "iub" or (
-        stored.dtype.kind == "f" and not np.isnan(stored.min(initial=0))
-    ):
+    if not _may_have_gaps(samples.values):
         return Usage((model.size, model.size), n_outside)
     is_tested = ~np.isnan(result).all(axis=(0, 1)).ravel()
     sizes = _describing.sizes(as_matrix(samples.values), model)[is_tested]
     return Usage((int(sizes.min()), int(sizes.max())) if sizes.size else (), n_outside)
+
+
+def _may_have_gaps(values: Any) -> bool:
+    """A minimum is the quickest pass that shows a NaN."""
+    stored = values.matrix.data if isinstance(values, SparseSamples) else values
+    if stored.dtype.kind == "f":
+        return bool(np.isnan(stored.min(initial=0)))
+    return stored.dtype.kind not in "iub"
 
 
 def _fit(results: Results, sheet: Sheet, design: Design, long: bool) -> FitRecord:
@@ -75,41 +78,50 @@ def _fit(results: Results, sheet: Sheet, design: Design, long: bool) -> FitRecor
     shape = results.columns[columns[0]].shape
     prints = _fingerprints(results.columns, columns)
     by = () if long else results.by
-    places = {labels: i for i, labels in enumerate(_labels(by, shape[0]))}
+    labels = list(_labels(by, shape[0]))
+    places = {each: i for i, each in enumerate(labels)}
 
-    fitted: dict[tuple[int, int], list[tuple[str, FittedModel, Usage]]] = {}
-    usages = results.usage or [Usage((), 0)] * len(results.fitted)
-    for (regression, method), usage in zip(results.fitted, usages, strict=True):
+    # A part has one model, except in a long table that was fitted in several pieces.
+    pieces: dict[tuple[int, int, str], list[tuple[FittedModel, Usage]]] = {}
+    for (regression, method), usage in zip(results.fitted, results.usage, strict=True):
         model = _wording.fitted_model(regression, method, sheet, design, usage)
         fit = places[next(_labels(regression.sheet.by if by else (), 1))]
         for contrast, name in _contrasts(regression, results.contrasts):
-            fitted.setdefault((fit, contrast), []).append((name, model, usage))
+            key = fit, contrast, results.contrasts[contrast] if long else name
+            pieces.setdefault(key, []).append((model, usage))
 
     models: dict[FittedModel, int] = {}
-    parts, labels, n_outside = [], list(places), 0
-    for (fit, contrast), pieces in sorted(fitted.items()):  # a long table may have several pieces
-        (name, model, usage), usages = pieces[0], [each[2] for each in pieces]
-        sizes = [n for each in usages for n in each.n_range]
-        n_range = (min(sizes), max(sizes)) if sizes else ()
-        if long and n_range and (len(pieces) > 1 or n_range != (model.n, model.n)):
-            confounds = dict.fromkeys(x for each in pieces for x in each[1].confounds)
-            model = model._replace(n=0, n_samples=0, group_sizes="", confounds=tuple(confounds))
+    parts = []
+    for fit, contrast, name in sorted(pieces):
+        model, usage = _joined(pieces[fit, contrast, name], long)
         own = {column: each[fit * shape[1] + contrast] for column, each in prints.items()}
-        place = models.setdefault(model, len(models))
-        parts.append(Part(name, place, labels[fit], own, n_range, usage.n_filtered))
-        n_outside = sum(each.n_outside for each in usages)
+        place, group = models.setdefault(model, len(models)), tuple(map(str, labels[fit]))
+        parts.append(Part(name, place, group, own, usage.n_range, usage.n_filtered))
     return FitRecord(
         columns=columns,
         models=tuple(models),
         parts=tuple(parts),
-        n_cells=math.prod(shape[2:]),
+        n_cells=math.prod(shape[2:]) - usage.n_not_genes,
         n_parts=shape[0] * shape[1],
         signed="effect" in results.columns or "t" in results.columns,
-        n_outside=n_outside,
+        n_outside=usage.n_outside,
         by=tuple(x.label or (f"by_{i}" if by[1:] else "by") for i, x in enumerate(by)),
         min_effect=design.min_effect,
         version=__version__,
     )
+
+
+def _joined(pieces: Sequence[tuple[FittedModel, Usage]], long: bool) -> tuple[FittedModel, Usage]:
+    """In a long table, the design is that of every test only if none of them lacks a sample."""
+    model, usage = pieces[0]
+    sizes = [n for _, each in pieces for n in each.n_range]
+    if not (long and sizes):
+        return model, usage
+    n_range, n_outside = (min(sizes), max(sizes)), sum(each.n_outside for _, each in pieces)
+    if len(pieces) > 1 or n_range != (model.n, model.n):
+        confounds = dict.fromkeys(name for each, _ in pieces for name in each.confounds)
+        model = model._replace(n=0, n_samples=0, group_sizes="", confounds=tuple(confounds))
+    return model, Usage(n_range, n_outside)
 
 
 def _described_columns(results: Results, design: Design) -> tuple[str, ...]:
@@ -132,20 +144,20 @@ def _fingerprints(columns: dict[str, Any], names: Sequence[str]) -> dict[str, li
     }
 
 
-def _labels(by: Sequence[Variable], count: int) -> Iterator[tuple[str, ...]]:
+def _labels(by: Sequence[Variable], count: int) -> Iterator[tuple[Any, ...]]:
     """The labels of the first rows of some columns."""
     labels = [column.labels for column in by]
     for row in range(count):
-        yield tuple(str(own[column.codes[row]]) for own, column in zip(labels, by, strict=True))
+        yield tuple(own[column.codes[row]] for own, column in zip(labels, by, strict=True))
 
 
 def _contrasts(regression: Regression, names: list[str]) -> list[tuple[int, str]]:
     """The place and the name of each contrast of a model. An F test may lack some of the groups."""
     own = [each.name for each in regression.asked.contrasts]
     if len(names) == 1:
-        return [(0, own[0] if own and own[0].startswith("any ") else names[0])]
+        return [(0, own[0] if own and regression.model.stat == "f" else names[0])]
     places = {name: i for i, name in enumerate(names)}
-    return [(places[name], name) for name in own]
+    return [(places[name], name) for name in own if name in places]
 
 
 def _facts(results: Results, sheet: Sheet, design: Design, long: bool) -> dict[str, Any]:

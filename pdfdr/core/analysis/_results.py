@@ -18,6 +18,8 @@ class Usage(NamedTuple):
     """The genes inside the mask that the count filter removed."""
     least_expressed: int = 0
     """In how many samples that filter asks for reads."""
+    n_not_genes: int = 0
+    """The rows of a table of counts that are sums, and so no tests."""
 
 
 class Results(NamedTuple):

@@ -30,12 +30,16 @@ class PartFinder:
             candidates = [
                 members
                 for members in candidates
-                if all(has_labels(self._fit, parts[i], labels) for i in members)
+                if all(_has_labels(self._fit, parts[i], labels) for i in members)
             ]
         return candidates[0] if len(candidates) == 1 else ()
 
 
-def has_labels(fit: FitRecord, part: Part, labels: Mapping[str, str]) -> bool:
+def labels_of(fit: FitRecord, part: Part) -> dict[str, str]:
+    return {"contrast": part.contrast, **dict(zip(fit.by, part.labels, strict=True))}
+
+
+def _has_labels(fit: FitRecord, part: Part, labels: Mapping[str, str]) -> bool:
     """Whether none of these labels, each under its name, contradicts those of the part."""
-    own = {"contrast": part.contrast, **dict(zip(fit.by, part.labels, strict=True))}
+    own = labels_of(fit, part)
     return all(own.get(name, label) == label for name, label in labels.items())

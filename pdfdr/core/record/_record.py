@@ -202,7 +202,11 @@ def _read_fit(stored: dict[str, Any]) -> FitRecord:
 
 def _read_correction(stored: dict[str, Any]) -> Correction:
     columns = [
-        Corrected(*(Fingerprint(*x) if isinstance(x, list) else x for x in each[:5]))
-        for each in stored["columns"]
+        Corrected(source, result, n_tests, _read_mark(of_source), _read_mark(of_result))
+        for source, result, n_tests, of_source, of_result, *_ in stored["columns"]
     ]
     return _read(Correction, stored | {"columns": columns})
+
+
+def _read_mark(stored: list[int] | str | None) -> Mark:
+    return Fingerprint(*stored) if isinstance(stored, list) else stored
