@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdfdr.accessors.record._held import Held, LabelledPlaces
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.record._fingerprint import Fingerprint, fingerprint, joined
-from pdfdr.core.record._matching import PartFinder, has_labels
+from pdfdr.core.record._matching import PartFinder, labels_of
 from pdfdr.core.record._record import SIGNED_P, FitRecord, Mark, Part
 from pdfdr.core.reporting._history import History
 
@@ -29,8 +29,9 @@ def by_mark(fit: FitRecord, name: str, mark: Mark) -> History | None:
     for column in fit.columns:
         if isinstance(mark, str) and mark == fit.graphs.get(column):
             return History(fit, column, fit.parts)
-        is_comparable = isinstance(mark, Fingerprint) and fit.has_fingerprints
-        if is_comparable and (found := PartFinder(fit, column).find(mark, {})):
+        if not (isinstance(mark, Fingerprint) and fit.has_fingerprints):
+            continue
+        if found := PartFinder(fit, column).find(mark, {}):
             return _history(fit, column, found)
     return None
 
@@ -83,38 +84,39 @@ def by_consistency(fit: FitRecord, held: Held) -> History | None:
     The values must fill whole parts. Unless they still have their dask graph, the p-values must
     follow from the statistics beside them. Format 1 is believed where that cannot be checked.
     """
-    is_same_graph = held.has_mark(fit.graphs.get(held.name))
-    if held.name not in fit.columns or not (
-        held.flat is not None or is_same_graph or not fit.version
-    ):
+    if held.name not in fit.columns:
         return None
-    if held.flat is None:
-        is_whole = held.n_cells == fit.n_cells * fit.n_parts or is_same_graph
+    is_same_graph, is_format_1 = held.has_mark(fit.graphs.get(held.name)), not fit.version
+    if held.flat is None:  # too large to load
+        is_whole = is_same_graph or (is_format_1 and held.n_cells == fit.n_cells * fit.n_parts)
         return History(fit, held.name, fit.parts) if is_whole else None
 
     pieces = held.pieces(["contrast", *fit.by])
-    parts = _labelled_parts(fit, pieces)
-    n_present = int(np.count_nonzero(~np.isnan(held.flat)))
-    if fit.n_tests is not None and (len(parts) == len(fit.parts) or not parts):
-        parts, is_complete = list(fit.parts), n_present == fit.n_tests
+    found = _labelled_parts(fit, pieces)
+    parts = tuple(part for part, _ in found) or fit.parts
+    if fit.n_tests is not None and len(parts) == len(fit.parts):
+        is_complete = held.n_tests == fit.n_tests
     else:
-        is_complete = held.n_cells == fit.n_cells * max(len(parts), len(pieces)) and bool(parts)
+        is_complete = bool(found) and held.n_cells == fit.n_cells * max(len(parts), len(pieces))
     if not (is_same_graph or (is_complete and _looks_untouched(fit, held))):
         return None
 
-    history = History(fit, held.name, tuple(parts or fit.parts))
-    own = [[x for x in pieces if has_labels(fit, part, x.labels)] for part in history.parts]
-    if len(pieces) != len(own) or any(len(each) != 1 for each in own):
+    history = History(fit, held.name, parts)
+    if len({int(at[0]) for _, at in found}) < len(parts):  # their labels were dropped
         return history
-    places = tuple(each[0].places for each in own)
+    places = tuple(at for _, at in found)
     sizes = tuple(int(np.count_nonzero(~np.isnan(held.flat[at]))) for at in places)
-    if not fit.version:  # it does not say why a test has no result
+    if is_format_1:  # it does not say why a test has no result
         sizes = ()
     return history._replace(places=places, sizes=sizes, effects=_effects(history, held))
 
 
-def _labelled_parts(fit: FitRecord, pieces: Sequence[LabelledPlaces]) -> list[Part]:
-    return [part for part in fit.parts if any(has_labels(fit, part, x.labels) for x in pieces)]
+def _labelled_parts(fit: FitRecord, pieces: Sequence[LabelledPlaces]) -> list[tuple[Part, Ints]]:
+    """The parts whose labels are in hand, each with the places that have those labels."""
+    names = list(pieces[0].labels) if pieces else []
+    places = {tuple(piece.labels.values()): piece.places for piece in pieces}
+    keys = (tuple(labels_of(fit, part)[name] for name in names) for part in fit.parts)
+    return [(part, places[key]) for part, key in zip(fit.parts, keys, strict=True) if key in places]
 
 
 def _looks_untouched(fit: FitRecord, held: Held) -> bool:
@@ -137,8 +139,10 @@ def looks_selected(fit: FitRecord, held: Held) -> bool:
     if np.count_nonzero(np.isnan(p.flat)) <= n_outside:
         return False
     is_large, effect = p.flat > 0.5, held.beside("effect")
-    signs = [] if effect is None or effect.flat is None else np.sign(effect.flat[is_large])
-    return not is_large.any() or abs(np.sum(signs)) == is_large.sum() >= _MANY_SIGNS
+    if effect is None or effect.flat is None or is_large.sum() < _MANY_SIGNS:
+        return not is_large.any()
+    signs = np.sign(effect.flat[is_large])
+    return bool(signs.min() == signs.max() != 0)
 
 
 def _p_follows(fit: FitRecord, held: Held) -> bool | None:

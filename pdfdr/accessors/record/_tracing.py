@@ -1,11 +1,12 @@
 """Follow the values in hand back through their record, and warn where it does not fit them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfdr.accessors.record import _fits
 from pdfdr.accessors.record._held import Held, record_of
+from pdfdr.core.base._types import Floats
 from pdfdr.core.base._warnings import one_warning, warn
 from pdfdr.core.catalogue._table import METHODS
 from pdfdr.core.record._fingerprint import Fingerprint
@@ -184,19 +185,24 @@ def _is_reproduced(step: Correction, column: Corrected, held: Held) -> bool:
     is_plain = step.method in METHODS and step.n_pooled == 1 and not holds_arrays(step.keywords)
     if not is_plain or source is None or source.flat is None or held.flat is None:
         return False
-    keywords = dict(step.keywords, check=False, name="the same call")
-    if "by" in keywords:  # picking one group may have dropped its label
-        by = [name for name in names_in(keywords["by"]) if len(held.pieces([name])) > 1]
-        keywords["by"] = by or None
+    attempts = [step.keywords]
+    if "by" in step.keywords:  # picking one group may have dropped its label
+        by = [name for name in names_in(step.keywords["by"]) if len(held.pieces([name])) > 1]
+        attempts.append(step.keywords | {"by": by or None})
+    reruns = (_corrected_again(source, step.method, keywords) for keywords in attempts)
+    return any(x is not None and np.allclose(x, held.flat, 1e-5, 1e-30, True) for x in reruns)
+
+
+def _corrected_again(source: Held, method: str, keywords: dict[str, Any]) -> Floats | None:
+    """None if the call no longer fits the object. The first call has given its warnings."""
     with one_warning() as warnings:
         try:
-            again = source.obj.fdr.adjust(source.key, step.method, **keywords)["the same call"]
+            out = source.obj.fdr.adjust(source.key, method, name="again", check=False, **keywords)
         except (ValueError, KeyError, TypeError):
-            return False
+            return None
         finally:
             warnings.clear()
-    values = Held(again, None).flat
-    return values is not None and np.allclose(values, held.flat, 1e-5, 1e-30, equal_nan=True)
+    return Held(out, "again").flat
 
 
 def _is_mirrored(step: Correction, held: Held) -> bool:
@@ -216,7 +222,7 @@ def _is_mirrored(step: Correction, held: Held) -> bool:
 def _warn_if_lost(held: Held, has_fit: bool, corrects: bool) -> None:
     names = set(held.columns)
     is_of_a_fit = any(each <= names for each in _COLUMNS_OF_A_FIT) and not has_fit
-    how = "join, merge, to_dataframe, to_xarray and CSV files drop the attrs that hold it"
+    how = "join, merge, concat, to_dataframe, to_xarray and CSV files drop the attrs that hold it"
     if is_of_a_fit and (held.name in ("p", "t", "F", "z") or not corrects):
         warn(
             f"These columns look like a fit of pdfdr's, but its record is lost: {how}. So the "

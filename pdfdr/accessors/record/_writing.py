@@ -44,7 +44,7 @@ def completed(result: Labelled, outcomes: Collection[Hashable]) -> Labelled:
         return result
     if len(outcomes) <= _MOST_OUTCOMES and all(isinstance(x, str) and x for x in outcomes):
         fit = fit._replace(outcomes=tuple(map(str, outcomes)))
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     if isinstance(result, xr.Dataset):
         variables = {name: result.variables[name] for name in fit.columns}
     elif isinstance(result, xr.DataArray):
@@ -52,8 +52,9 @@ def completed(result: Labelled, outcomes: Collection[Hashable]) -> Labelled:
     if graphs := {name: graph for name, x in variables.items() if (graph := graph_of(x))}:
         fit = fit._replace(graphs=graphs, coords=tuple(map(str, result.coords)))
     text = to_text(Record(fit))
-    for holder in result, *variables.values():
-        holder.attrs[KEY] = text
+    result.attrs[KEY] = text
+    for variable in variables.values():
+        variable.attrs[KEY] = text
     return result
 
 

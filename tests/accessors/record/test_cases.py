@@ -168,7 +168,10 @@ def test_the_samples_are_counted_as_they_were_used():
 def test_tests_without_a_result_are_counted_once_with_their_cause():
     counts = pd.DataFrame(np.random.default_rng(2).poisson(60, (400, 24)), columns=SHEET.index)
     counts.iloc[:70] //= 30
-    fit = fitted(counts, groups="visit", reference="v1", counts=True, where=counts.index >= 20)
+    counts = counts.rename(str)
+    counts.loc["__no_feature"] = 500
+    with pytest.warns(FDRWarning, match="belong to no gene"):
+        fit = fitted(counts, groups="visit", reference="v1", counts=True, where=np.r_[:401] >= 20)
     assert not missing_from(
         fit.fdr.report("p"),
         "15 reads in all, and at least 8 samples",
@@ -278,6 +281,8 @@ def test_a_lazy_result_is_checked_by_its_graph_or_by_its_statistics():
     assert lazy.fdr.report("p") == lazy.compute().fdr.report("p") == text
     assert "Welch" in lazy["p"].fdr.report()
     assert "Welch" in lazy["p"].fdr.bh().fdr.report(method="none")
+    by_variable = lazy.assign(half=("gene", np.arange(400) % 2)).fdr.bh("p", by="half").compute()
+    assert "separately for each half" in by_variable.fdr.report("p_bh", method="none")
     for unverified in lazy["p"].compute(), lazy["p"].fdr.bh().compute():
         with pytest.warns(FDRWarning, match="cannot verify"):
             assert "Welch" not in unverified.fdr.report(method="none")
@@ -312,3 +317,13 @@ def test_a_stored_record_of_format_2_is_read():
     )
     phrases = "a test, on 9 samples", "7 to 9", "for age", "by Holm's", "pdfdr 0.1 and "
     assert not missing_from(table.fdr.report("q", method="none"), *phrases)
+
+
+def test_surrogate_variables_are_explained_only_if_they_are_pdfdrs():
+    rng = np.random.default_rng(3)
+    data = DATA + np.outer(rng.normal(size=400), rng.normal(size=24))
+    hidden = fitted(data, "surrogates", groups="arm", n_factors=2)
+    text = fitted(data, groups="arm", confounds=["age", hidden]).fdr.report("p")
+    assert not missing_from(text, "for age and 2 surrogate variables.", "Owen AB (2017)")
+    text = fitted(data, groups="arm", confounds=hidden**2).fdr.report("p")
+    assert "for sv1 and sv2." in text and "urrogate" not in text

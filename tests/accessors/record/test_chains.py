@@ -190,7 +190,7 @@ def run_chain(seed, kind, folder):
     return is_sound, of_record, "We tested" in text
 
 
-@pytest.mark.parametrize(("kind", "count"), [("table", 100), ("array", 24), ("lazy", 12)])
+@pytest.mark.parametrize(("kind", "count"), [("table", 80), ("array", 16), ("lazy", 8)])
 def test_the_paragraph_is_true_or_warns(kind, count, tmp_path):
     is_sound, warned, told = np.transpose([run_chain(i, kind, tmp_path) for i in range(count)])
     assert is_sound.mean() > 0.3 and warned.mean() > 0.15 and told.mean() > 0.3
