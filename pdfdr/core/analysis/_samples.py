@@ -51,7 +51,9 @@ def prepared(samples: Samples, sheet: Sheet, design: Design) -> tuple[Samples, S
     """Log counts in place of counts, and NaN outside the mask. Pseudobulk changes the sheet."""
     values = samples.values
     if design.counts:
-        values, sheet = _counts.log_counts(values, sheet, samples.genes, samples.name_of_test)
+        values, sheet = _counts.log_counts(
+            values, sheet, samples.genes, samples.name_of_test, design.check
+        )
     if hasattr(values, "tocsr"):
         values = SparseSamples(values, samples.where)
         values = np.asarray(values) if design.verb == "permute" else values  # its null keeps them
