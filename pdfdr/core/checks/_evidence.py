@@ -77,6 +77,21 @@ class Evidence:
         return self._fitted[2]
 
     @cached_property
+    def dof(self) -> Floats:
+        """Of the residuals, with a row for each row of `present`."""
+        complete = self.model.solver().full
+        if self.present.all():
+            return complete.dof
+        return _gaps.dof_of(self.present, complete, lambda own: self.model.solver(own).full)
+
+    def refitted(self, wider: Callable[[Floats], Projection]) -> tuple[Floats, Floats]:
+        """The residuals and the dof of a wider model. `wider(present)` is its projection."""
+        complete = wider(np.ones((1, self.model.size)))
+        if self.present.all():
+            return complete.residuals(self.residuals.copy()), complete.dof
+        return _gaps.residuals(self.residuals, self.present, complete, wider)
+
+    @cached_property
     def values(self) -> Floats:
         """The used columns of the data."""
         return self.model.select(self._fitted[0]).astype(float, copy=False)
