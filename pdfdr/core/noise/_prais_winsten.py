@@ -14,7 +14,7 @@ from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import Projection, dots
 
 _PHI_LIMITS = -0.95, 0.97
-_PHIS = np.tanh(np.linspace(*np.arctanh(_PHI_LIMITS), 25))
+_PHIS = np.tanh(np.linspace(np.arctanh(_PHI_LIMITS[0]), np.arctanh(_PHI_LIMITS[1]), 25))
 
 
 class Series:
