@@ -44,6 +44,15 @@ def test_a_year_and_a_month_that_only_counts_keep_their_slopes():
         pd.DataFrame(field().values).fdr.regress(against=range(96), confounds="time.month")
 
 
+def selects_without_index():
+    """Older versions of xarray do not."""
+    try:
+        xr.Dataset(coords={"name": ("x", ["a"])}).sel(name="a")
+    except KeyError:
+        return False
+    return True
+
+
 def test_a_season_is_selected_as_after_groupby():
     data = field()
     fit = data.fdr.regress(dim="time", against="time", by="time.season", check=False)
@@ -51,9 +60,8 @@ def test_a_season_is_selected_as_after_groupby():
     summer = data.isel(time=data["time.season"] == "JJA")
     expected = summer.fdr.regress(dim="time", against="time", check=False)["p"]
     assert_allclose(fit["p"].sel({"time.season": "JJA"}), expected)
-    # Older versions of xarray select only by a coordinate that has an index.
-    is_old = tuple(map(int, xr.__version__.split(".")[:2])) < (2026, 2)
-    assert_allclose((fit.set_xindex("season") if is_old else fit)["p"].sel(season="JJA"), expected)
+    selectable = fit if selects_without_index() else fit.set_xindex("season")
+    assert_allclose(selectable["p"].sel(season="JJA"), expected)
     assert_allclose(fit["p"].fdr.bh(by="season"), fit["p"].fdr.bh(dim="x"))
 
 

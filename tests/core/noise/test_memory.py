@@ -1,5 +1,7 @@
 """`serial="ar1"`, the columns that describe the noise, and the checks that go on under serial=."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,8 +45,8 @@ def test_one_series_against_dense_matrices():
 
 
 @pytest.mark.parametrize("serial", [True, "ar1"])
-def test_the_columns_recover_the_noise_with_gaps_and_chunks(serial):
-    rng, design = np.random.default_rng(0), {"dim": "time", "against": range(200), "serial": serial}
+def test_the_columns_recover_the_noise_with_gaps(serial):
+    rng, design = np.random.default_rng(0), {"dim": "time", "serial": serial, "check": False}
     values = np.vstack([red_noise(rng, (40, 200), phi) for phi in (0, 0.6)])
     values[-10:, 100:], values[0] = np.nan, np.nan
     field = xr.DataArray(values, dims=("cell", "time"))
@@ -53,7 +55,13 @@ def test_the_columns_recover_the_noise_with_gaps_and_chunks(serial):
     assert_allclose([fit["autocorrelation"][x].mean() for x in parts], [0, 0.6, 0.6], atol=0.05)
     assert_allclose([fit["n_effective"][x].mean() for x in parts], [200, 50, 25], 0.15)
     assert (fit["n_effective"] <= fit["n"])[1:].all() and fit.isel(cell=0).to_array().isnull().all()
-    xr.testing.assert_allclose(field.chunk(cell=30).fdr.regress(describe=True, **design), fit)
+
+
+def test_the_columns_change_nothing_else_and_work_in_chunks():
+    field = xr.DataArray(red_noise(np.random.default_rng(0), (8, 20), 0.5), dims=("cell", "time"))
+    design = {"dim": "time", "against": range(20), "serial": "ar1", "check": False}
+    fit = field.fdr.regress(describe=True, **design)
+    xr.testing.assert_allclose(field.chunk(cell=4).fdr.regress(describe=True, **design), fit)
     xr.testing.assert_equal(field.fdr.regress(**design), fit[["effect", "se", "t", "dof", "p"]])
 
 
@@ -92,8 +100,10 @@ def test_long_memory_is_warned_of_where_ar1_is_assumed():
 
 def test_permute_has_one_model_of_the_noise():
     noise = red_noise(np.random.default_rng(0), (20, 30), 0.5)
-    one, other = (core.permute(noise, against=range(30), serial=x)[0] for x in (True, "ar1"))
-    assert_allclose(one, other)
+    draws = {"against": range(30), "n": 19, "rng": 0}
+    (t, null), (other_t, other) = (core.permute(noise, serial=x, **draws) for x in (True, "ar1"))
+    assert_allclose(t, other_t)
+    assert_allclose(null.load(), pickle.loads(pickle.dumps(other)).load())
 
 
 def test_errors_name_the_keyword_as_it_was_given():

@@ -82,6 +82,14 @@ def test_without_times_runs_are_stored_one_after_another(name):
     assert_allclose(found, table.fdr.regress(serial=True, **design)["p"], 1e-6)
 
 
+def test_the_rest_keeps_its_runs():
+    table, design = ensemble(1, 3), {"groups": "member", "serial": True, "check": False}
+    apart, _ = as_one_series(table, {})
+    expected = apart.fdr.regress(**design | {"groups": np.repeat([0, 0, 1], 15)})
+    found = table.fdr.regress(contrast="rest", **design).xs("2 - rest", level="contrast")
+    assert_allclose(found, expected, 1e-6)
+
+
 def test_strata_of_one_series_are_confounds():
     table = ensemble(1, 1, range(1950, 1990))
     design, quarter = {"against": "year", "serial": True}, np.tile(list("abcd"), 10)

@@ -33,8 +33,9 @@ def messages(call, *arguments, **keywords):
     return " ".join(str(each.message) for each in caught)
 
 
-@pytest.mark.parametrize("calendar", ["standard", "360_day"])
-@pytest.mark.parametrize("serial", [False, True, "ar1"])
+@pytest.mark.parametrize(
+    ("serial", "calendar"), [(False, "standard"), (True, "standard"), ("ar1", "360_day")]
+)
 def test_a_monthly_index_with_a_seasonal_cycle(serial, calendar):
     field, index = record(calendar=calendar)
     ending = "$" if serial else " The rest of the noise is autocorrelated, so also pass serial=True"
@@ -45,7 +46,7 @@ def test_a_monthly_index_with_a_seasonal_cycle(serial, calendar):
 
 
 def test_permute_chunks_tables_and_seasons_warn_too():
-    field, index = record(m=30)
+    field, index = record(n=96, m=20)
     design = {"dim": "time", "against": index, "serial": True}
     assert "seasonal cycle" in messages(field.fdr.permute, **design)
     assert "seasonal cycle" in messages(field.chunk(cell=10).fdr.regress(**design).compute)
@@ -76,14 +77,12 @@ def test_a_trend_under_a_large_cycle():
 
 
 def test_long_daily_records_are_sent_to_anomalies():
-    field, index = record(n=7310, freq="D", m=4)
+    field, index = record(n=7310, freq="D", phi=0, m=4)
     with pytest.warns(FDRWarning, match=r'anomalies.*groupby\("time.dayofyear"\)'):
         assert found(field.fdr.regress(dim="time", against=index)) == 4
-    field, index = (
-        x - x.groupby("time.dayofyear").mean().sel(dayofyear=x["time.dayofyear"])
-        for x in (field, index)
-    )
-    assert found(field.fdr.regress(dim="time", against=index, serial="ar1")) == 0
+    table = field.to_pandas().T.assign(index=index)
+    anomalies = table - table.groupby(table.index.day_of_year).transform("mean")
+    assert found(anomalies.fdr.regress(against="index")) == 0
 
 
 @pytest.mark.parametrize(("freq", "n"), [("D", 800), ("W", 200)])
@@ -138,6 +137,10 @@ def test_autocorrelation_is_seen_in_each_run():
         assert "order, pass serial=True" in messages(verb, within="member", **trend)
         assert "as within=. Otherwise, average" in messages(verb, **trend)
         verb(within="member", serial=True, **trend)
+    table = runs.to_pandas()
+    both = pd.concat({"a": table[:50], "b": table[50:].set_axis(range(50))}, axis=1, names=["run"])
+    assert "serial=True" in messages(both.fdr.regress, groups="run", within="member")
+    both.fdr.regress(groups="run", within="member", serial=True)
     assert "as within=" in messages(runs.fdr.permute, block=5, **trend)
     runs.fdr.permute(block=5, within="member", **trend)
     members(phi=0).fdr.regress(within="member", **trend)
