@@ -12,15 +12,15 @@ _COUNTING = "time", "year", "years", "date"
 _CYCLING = "month", "day"
 """These start again, so unsorted ones do not tell the order."""
 _FINER = {
-    "quarter": 4,
     "month": 12,
-    "week": None,
+    "quarter": 4,
     "dayofyear": None,
     "day": None,
+    "week": None,
     "hour": 24,
     "minute": 60,
 }
-"""Labels that divide a longer time, from long to short, each with its count if that is fixed."""
+"""Labels that divide a longer time, in the order to try them, with their count if it is fixed."""
 _REPEATING = {*_FINER, "season", "weekofyear", "weekday", "dayofweek", "day_of_week", "day_of_year"}
 """The parts of a date that are labels, and not amounts."""
 
@@ -43,7 +43,11 @@ def _divided(times: pd.Index, others: Sequence[pd.Index]) -> pd.Index:
     for name, count in _FINER.items():
         if name not in numbers:
             continue
-        finer = times.to_numpy(float) * (count or 400) + numbers[name].to_numpy(float)
+        period, parts = count or 400, numbers[name].to_numpy(float)
+        starts = times.to_numpy(float) * period
+        finer, from_the_first = starts + parts, starts + (parts - parts[0]) % period
+        if np.any(np.diff(finer) < 0) and np.all(np.diff(from_the_first) > 0):
+            finer = from_the_first  # a winter's year starts in December
         distinct, ranks = np.unique(finer, return_inverse=True)
         if distinct.size > times.nunique():
             times = pd.Index(finer if count else ranks)
