@@ -17,6 +17,10 @@ from pdfdr.core.design._sheet import Sheet
 
 BETWEEN_RUNS = 10**6
 """The step from one run to the next. It is so long that no correlation reaches across it."""
+_ROWS_NEED_TIMES = (
+    "In a long table, serial= needs the time of each row. Pass dates as against=, or make the "
+    "times the index."
+)
 
 
 def time_of(sheet: Sheet) -> Variable | None:
@@ -56,23 +60,18 @@ def time_order(sheet: Sheet, runs: Ints | None = None) -> Ints:
 
 
 def whole_steps(sheet: Sheet) -> Ints:
-    """The times of a sheet in `time_order`, counted in steps from the first."""
-    gaps = np.abs(np.diff(times_of(sheet)))
-    steps = steps_of(gaps, np.diff(runs_of(sheet)) == 0)
+    """The times of a sheet in time order. Within a run, a step is max(1, round(gap / usual))."""
+    gaps, in_one_run = np.abs(np.diff(times_of(sheet))), np.diff(runs_of(sheet)) == 0
+    steps = np.rint(gaps / usual_gap(gaps, in_one_run)).clip(1, BETWEEN_RUNS)
     if sheet.shares_times:
-        steps[(gaps == 0) & (steps < BETWEEN_RUNS)] = 0
-    return np.append(0, np.cumsum(steps))
+        steps[gaps == 0] = 0
+    steps[~in_one_run] = BETWEEN_RUNS
+    return np.append(0, np.cumsum(steps)).astype(np.intp)
 
 
 def usual_gap(gaps: Floats, in_one_run: Bools) -> float:
     known = gaps[in_one_run & (gaps > 0)]
     return float(np.median(known)) if known.size else 1.0
-
-
-def steps_of(gaps: Floats, in_one_run: Bools) -> Ints:
-    """Within a run, a step is max(1, round(gap / median gap))."""
-    steps = np.rint(gaps / usual_gap(gaps, in_one_run)).clip(1, BETWEEN_RUNS)
-    return np.where(in_one_run, steps, BETWEEN_RUNS).astype(np.intp)
 
 
 def repeats_times(sheet: Sheet) -> bool:
@@ -110,16 +109,12 @@ def with_times_of_rows(sheet: Sheet, tests: Ints) -> Sheet:
     """In a long table, the order of the rows cannot line the tests up. Each row needs its time."""
     known = time_of(sheet)
     time = known or next(iter(sheet.against), None)
-    unknown = ValueError(
-        "In a long table, serial= needs the time of each row. Pass dates as against=, or make the "
-        "times the index."
-    )
     if time is None:
-        raise unknown
+        raise ValueError(_ROWS_NEED_TIMES)
     test = Variable("by=", "", tests, np.arange(tests.max() + 1), "numbers")
     runs = _telling_apart(sheet, [test, time])
     if known is None and not _rises_within(time.numbers(), combined([test, *runs])[0]):
-        raise unknown
+        raise ValueError(_ROWS_NEED_TIMES)
     if not _are_distinct([test, time, *runs]):
         raise ValueError(
             "serial= needs one row for each test and time, but some times repeat. Average those "
