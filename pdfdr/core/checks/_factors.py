@@ -7,12 +7,15 @@ from pdfdr.core.checks._evidence import Evidence, shared_noise
 from pdfdr.core.design._columns import Variable
 from pdfdr.core.linear._projection import Projection, dots, membership
 
-_MOST_COLUMNS, _FEW_IDS = 200, 12
+_MOST_COLUMNS, _FEW_IDS, _MANY_TESTS = 200, 12, 100
 
 
 def incomplete_subjects(evidence: Evidence) -> str:
-    incomplete = evidence.excerpt.incomplete
+    """Among many tests, scattered gaps are routine. Then only a subject lost to most is news."""
+    incomplete, n_tests = evidence.excerpt.incomplete, evidence.n_tests
     if not (count := np.count_nonzero(incomplete)):
+        return ""
+    if n_tests >= _MANY_TESTS and incomplete.max() < 0.75 * n_tests:
         return ""
     return (
         f"{count:,} of the {incomplete.size:,} subjects lack a value that some tests need, and are "

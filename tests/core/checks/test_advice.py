@@ -84,6 +84,17 @@ def test_repeated_measures_and_subjects_that_lack_a_sample():
     assert_allclose(after["p"], expected)
 
 
+def test_scattered_gaps_in_pairs_are_quiet_but_a_lost_sample_is_not():
+    data, design = logs(np.zeros(16)), {"groups": SHEET["arm"], "subject": np.arange(16) // 2}
+    gappy = data.mask(np.random.default_rng(1).random(data.shape) < 0.1)
+    gappy.fdr.regress(**design)
+    with warns("1 of the 8 subjects lack a value.*check=False"):
+        data.assign(s15=np.nan).fdr.regress(**design)
+    fit = data.assign(s15=np.nan).fdr.regress(check=False, **design)
+    expected = stats.ttest_rel(data.iloc[:, 1:-2:2], data.iloc[:, :-2:2], axis=1).pvalue
+    assert_allclose(fit["p"], expected)
+
+
 def test_rows_and_columns_that_are_no_data():
     counts, design = reads(np.ones(6)).rename("g{}".format), {"groups": [*"aaabbb"], "counts": True}
     expected = counts.fdr.regress(**design)
