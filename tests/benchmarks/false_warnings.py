@@ -145,7 +145,7 @@ VERBS = "regress", "permute", "ranktest"
 def kinds_of_warning(verb, data, design):
     """The first words of each warning, without its names and numbers. None if it cannot run."""
     if verb == "ranktest":
-        if design.get("counts"):
+        if design.get("counts") or "confounds" in design:
             return None
         design = {key: value for key, value in design.items() if key != "moderate"}
     if verb == "permute":

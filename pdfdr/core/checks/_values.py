@@ -146,7 +146,10 @@ def unlogged_intensities(evidence: Evidence) -> str:
     if not _is_assay(evidence) or evidence.design.distribution == "permutation":
         return ""
     values = evidence.values
-    if values.shape[1] > _MOST_SAMPLES or np.mean(values == 0) > 0.5 or not are_unlogged(values):
+    if values.shape[1] > _MOST_SAMPLES or not are_unlogged(values):
+        return ""
+    # Logs lose the zeros, which may cost as much. But moderation needs tests on one scale.
+    if np.mean(values == 0) > (0.5 if evidence.design.moderate else 0.1):
         return ""
     return (
         "The values look like intensities on a linear scale: their standard deviation grows with "

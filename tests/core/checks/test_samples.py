@@ -254,6 +254,14 @@ def test_zeros_among_low_logs_but_not_those_of_log_tpm_or_of_cells():
         np.log1p(1e4 * counts / counts.sum()).fdr.regress(groups=groups, moderate="trend")
 
 
+def test_real_intensities_get_no_advice_about_counts():
+    intensities = read("pulldown.csv.gz").filter(regex="Ubi1|Ctrl")
+    groups = intensities.columns.str[:4]
+    intensities.fdr.regress(groups=groups)
+    with warns("^The values look like intensities.*Take logs"):
+        intensities.fdr.regress(groups=groups, moderate=True)
+
+
 def test_users_who_did_nothing_are_no_repeated_sample():
     rng, groups = np.random.default_rng(0), np.arange(1000) % 2
     metrics = rng.lognormal(size=(60, 1000)) * (rng.random((60, 1000)) < 0.02)
