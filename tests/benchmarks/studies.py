@@ -19,6 +19,7 @@ from tests.benchmarks import (
     sequencing,
     side_information,
     small_samples,
+    time_series,
 )
 from tests.benchmarks.calibration import ALPHA, balls, scored, smooth_noise
 
@@ -265,4 +266,5 @@ STUDIES = (
     sequencing.yeast,
     sequencing.shallow_yeast,
     hidden_batches.hidden_batch,
+    *time_series.STUDIES,
 )
