@@ -117,8 +117,9 @@ class Exploring(Base[T]):
 
         It assumes that most tests have no effect, and that the effects do not follow the pattern
         of a hidden factor over the tests. An effect that does is removed with the factor. It
-        cannot find a batch that coincides with the groups. It needs hundreds of tests, and a dozen
-        samples or more. Adjust for a batch that you know by its name, which is safer.
+        cannot find a batch that coincides with the groups. It needs hundreds of tests, and with
+        six samples it finds one factor at most. On real data without effects, it makes a false
+        discovery more likely. If you know the batch, adjust for it by name, which is safer.
 
         Missing values are allowed. Tests that lack over half of their samples are not used.
 
