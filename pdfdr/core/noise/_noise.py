@@ -19,6 +19,7 @@ from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear import _gaps, _moderation, _multivariate, _testing
 from pdfdr.core.linear._centring import centred, pieces
+from pdfdr.core.linear._gaps import AnySolver
 from pdfdr.core.linear._least_squares import Fits, Solver
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import SamplePasses
@@ -98,13 +99,14 @@ class Noise:
             parallel(fit_piece, every[some])
         return fits
 
-    def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
+    def fit(self, values: Floats, solver: AnySolver, model: Model) -> Fits:
         """Fit some centred tests. `solver` knows which samples they have."""
         if model.responses > 1:
+            assert isinstance(solver, Solver)
             return _multivariate.fit(values, solver, model.responses)
         return solver.fit(values, model.kind == "mean")[0]
 
-    def fit_gappy(self, values: Floats, present: Floats, complete: Solver, model: Model) -> Fits:
+    def fit_gappy(self, values: Floats, present: Floats, complete: AnySolver, model: Model) -> Fits:
         """Fit some centred tests that lack samples. `complete` is for those that lack none."""
         is_least_squares = self.follows_from_correlations and model.responses == 1
         if is_least_squares and not model.recentred:

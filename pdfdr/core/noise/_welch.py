@@ -9,7 +9,8 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._threads import product
 from pdfdr.core.base._types import Floats
 from pdfdr.core.design._building import Regression
-from pdfdr.core.linear._least_squares import Fits, Solver
+from pdfdr.core.linear._gaps import AnySolver
+from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._projection import NEGLIGIBLE, ROUNDING, dots
 from pdfdr.core.noise._noise import Noise
@@ -37,10 +38,10 @@ class Welch(Noise):
     def refuse_unfit(self, regression: Regression) -> None:
         refuse_group_of_one(regression)
 
-    def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
+    def fit(self, values: Floats, solver: AnySolver, model: Model) -> Fits:
         return _fit(values, solver.nuisance.present, model.tested[0])
 
-    def fit_gappy(self, values: Floats, present: Floats, complete: Solver, model: Model) -> Fits:
+    def fit_gappy(self, values: Floats, present: Floats, complete: AnySolver, model: Model) -> Fits:
         return _fit(values, present, model.tested[0])
 
     def draws(

@@ -58,7 +58,7 @@ def comparable_dof(samples: Floats, scheme: PermutationScheme) -> Floats:
         missing = model.missing(samples[rows])
         if missing.any():
             gappy = np.flatnonzero(missing.any(axis=1))
-            of_null = _gaps.dof_of(1.0 - missing[gappy], complete, model.nuisance)
+            of_null = _gaps.dof_of((~missing[gappy]).astype(float), complete, model.nuisance)
             dof[rows][gappy] = of_null[:, 0] - len(model.tested)
 
     parallel(count, pieces(samples))
