@@ -15,7 +15,8 @@ from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.design._times import refuse_unknown_order, whole_steps
 from pdfdr.core.design._two_stage import stages
-from pdfdr.core.linear._least_squares import Fits, Solver
+from pdfdr.core.linear._gaps import AnySolver
+from pdfdr.core.linear._least_squares import Fits
 from pdfdr.core.linear._model import Model
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.noise import _averaging, _prais_winsten
@@ -87,7 +88,7 @@ class Autocorrelated(Noise):
     def candidates(self, times: Ints) -> "Autocorrelations":
         return Autocorrelations.first_order(times).with_longer_memory()
 
-    def fit(self, values: Floats, solver: Solver, model: Model) -> Fits:
+    def fit(self, values: Floats, solver: AnySolver, model: Model) -> Fits:
         present = solver.nuisance.present
         return _prais_winsten.fit(values, None if present.all() else present, model)
 
