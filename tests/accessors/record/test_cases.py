@@ -83,15 +83,13 @@ def test_a_selection_is_seen_through_a_later_correction():
 
 def test_changed_and_foreign_values_get_no_model():
     other = fitted(ARRAY, groups="arm", confounds="age")
-    seasons = ARRAY.assign_coords(half=("s", np.arange(24) % 2)).groupby("half")
+    halves = ARRAY.assign_coords(half=("s", np.arange(24) % 2)).groupby("half")
     changed = [
         FIT.assign(p=other["p"].to_numpy())["p"],
         FIT["p"] / 2,
         xr.concat([MAP, other], "run").isel(run=1)["p"],
         xr.merge([MAP.isel(gene=slice(0)), other], join="outer", compat="no_conflicts")["p"],
-        seasons.map(lambda x: x.fdr.regress(dim="s", check=False))
-        .sel(half=1)["p"]
-        .assign_attrs(MAP["p"].attrs),
+        halves.map(lambda x: x.fdr.regress(dim="s", check=False)).sel(half=1)["p"],
     ]
     for values in changed:
         with pytest.warns(FDRWarning, match="do not describe the values of 'p'"):
