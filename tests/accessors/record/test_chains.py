@@ -180,7 +180,9 @@ def run_chain(seed, kind, folder):
             check_correction(text, obj)
     except AssertionError as error:
         raise AssertionError(story) from error
-    assert of_record or "We tested" in text or "drop columns" in names, story
+    # Without a warning, the model is left out only if nothing shows that the values had one.
+    is_foreign = column == "q" and "attrs of the other" in names and "unknown" in text
+    assert of_record or "We tested" in text or "drop columns" in names or is_foreign, story
 
     # Part of a family is no longer the family that was corrected.
     splits_family = column == "q" and bool({"pick", "xs", "pick two"} & {*after})
