@@ -203,7 +203,8 @@ ENTRIES = {entry.method.name: entry for entry in (
           "Smith and Nichols 2009", grids.tfce,
           "Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.\n"
           "A cell scores high if it is high, or lies in a large cluster. No cluster-forming "
-          "threshold is needed. A small p-value shows an effect in or near the cell, not at the "
+          "threshold is needed. The size of a cluster is its number of cells, and not its area. "
+          "A small p-value shows an effect in or near the cell, not at the "
           "cell itself. `tdp` tells how much of a region has an effect.\n"
           '`output="score"` gives the signed scores, and needs no `null`.',
           Example("[0.5, 13.2, -0.3]", "xr.DataArray([1.0, 3.4, -1.0])", 'output="score"',
