@@ -35,8 +35,10 @@ class LabelledSource(NamedTuple):
     def has(self, name: object) -> bool:
         if not isinstance(name, str):
             return False
-        is_column = self.in_metadata(name) or name in self.labels.names or name in self.names
-        return is_column or self._part_of_dates(name) is not None
+        return self._is_column(name) or self._part_of_dates(name) is not None
+
+    def _is_column(self, name: object) -> bool:
+        return self.in_metadata(name) or name in self.labels.names or name in self.names
 
     def _part_of_dates(self, name: str) -> pd.Index | None:
         """For a name such as "date.month". "time" also stands for time labels of another name."""
@@ -65,6 +67,8 @@ class LabelledSource(NamedTuple):
         """A confound such as "time.month" becomes categorical, so that it gets no slope."""
         found = self._matched(keyword, given)
         name = given if isinstance(given, str) else getattr(given, "name", None)
+        if _times.part_of_date(name) and (name is not given or self._is_column(name)):
+            return found  # a measurement such as "tenure.month"
         if keyword == "confounds" and _times.repeats_with_dates(name, found, self.times):
             return pd.Categorical(found)
         return found
