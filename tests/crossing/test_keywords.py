@@ -5,6 +5,7 @@ Every pair of choices is met. With PDFDR_CROSSING=3 every triple is, which takes
 
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -23,8 +24,8 @@ def fitted(case, study):
     return containers.BY_NAME[case["container"]](study, case["method"])
 
 
-def assert_as_the_reference(case, **size):
-    study, permuted = study_of(case, **size), case["method"] == "permute"
+def assert_as_the_reference(case, study=None):
+    study, permuted = study or study_of(case), case["method"] == "permute"
     one_prior = case["container"] == "long table"
     expected = dense.regress(
         study.values, study.sheet, one_prior=one_prior, permuted=permuted, **study.keywords
@@ -76,7 +77,21 @@ def test_strata_stay_out_of_the_change_in_one_arm():
     ids=["a finer grid of phi", "a finer grid of ratios", "the least share of equal weights"],
 )
 def test_what_only_a_large_study_has(noise, size):
-    assert_as_the_reference(PLAIN | noise, **size)
+    assert_as_the_reference(PLAIN | noise, study_of(PLAIN | noise, **size))
+
+
+@pytest.mark.parametrize("tests", [5, 6, 29, 30])
+def test_a_trend_gains_knots_with_the_tests(tests):
+    case = PLAIN | {"moderate": "trend"}
+    assert_as_the_reference(case, study_of(case, tests))
+
+
+def test_a_trend_stays_level_beyond_the_tests_that_it_was_fitted_to():
+    case = PLAIN | {"moderate": "trend"}
+    study = study_of(case)
+    study.values[0] += 20
+    study.values[0, study.sheet["arm"].duplicated()] = np.nan  # it has no degrees of freedom left
+    assert_as_the_reference(case, study)
 
 
 def test_what_the_crossing_takes_as_refused_is_refused():
