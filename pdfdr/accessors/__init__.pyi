@@ -2233,6 +2233,7 @@ class FDRAccessor(Generic[T]):
         `cluster_labels`. The columns are:
 
         - `size`, in cells, and `extent`, in mm3, in km2 on a globe, or in the coordinates' units.
+          `min_size`, `mass` and their p-values count cells, and not areas.
         - `sign`, which is 0 if it is not known, or mixed. For the p-values of `regress`, it is
           the sign of the effect.
         - `peak` and `peak_<coordinate>`. Of tied cells, the peak is the one with the largest
@@ -3346,7 +3347,8 @@ class FDRAccessor(Generic[T]):
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
             mappings. The groups of several factors are tuples. These contrasts come from one model of
             all the samples, with a pooled variance, even for two groups. With "rest", each group is
-            tested against all the other samples, as two groups are.
+            tested against all the other samples, as two groups are. With `counts` and `subject`, those
+            samples are the pseudobulk sums of the other groups.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -3775,7 +3777,8 @@ class FDRAccessor(Generic[T]):
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
             mappings. The groups of several factors are tuples. These contrasts come from one model of
             all the samples, with a pooled variance, even for two groups. With "rest", each group is
-            tested against all the other samples, as two groups are.
+            tested against all the other samples, as two groups are. With `counts` and `subject`, those
+            samples are the pseudobulk sums of the other groups.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -4156,7 +4159,8 @@ class FDRAccessor(Generic[T]):
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
             mappings. The groups of several factors are tuples. These contrasts come from one model of
             all the samples, with a pooled variance, even for two groups. With "rest", each group is
-            tested against all the other samples, as two groups are.
+            tested against all the other samples, as two groups are. With `counts` and `subject`, those
+            samples are the pseudobulk sums of the other groups.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -5042,8 +5046,9 @@ class FDRAccessor(Generic[T]):
 
         It assumes that most tests have no effect, and that the effects do not follow the pattern
         of a hidden factor over the tests. An effect that does is removed with the factor. It
-        cannot find a batch that coincides with the groups. It needs hundreds of tests, and a dozen
-        samples or more. Adjust for a batch that you know by its name, which is safer.
+        cannot find a batch that coincides with the groups. It needs hundreds of tests, and with
+        six samples it finds one factor at most. On real data without effects, it makes a false
+        discovery more likely. If you know the batch, adjust for it by name, which is safer.
 
         Missing values are allowed. Tests that lack over half of their samples are not used.
 
@@ -5067,7 +5072,8 @@ class FDRAccessor(Generic[T]):
             weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
             mappings. The groups of several factors are tuples. These contrasts come from one model of
             all the samples, with a pooled variance, even for two groups. With "rest", each group is
-            tested against all the other samples, as two groups are.
+            tested against all the other samples, as two groups are. With `counts` and `subject`, those
+            samples are the pseudobulk sums of the other groups.
         against : numbers or times, or several
             A predictor, with a value for each sample. The effect is the regression slope. Against
             times, the slope is per year. Several columns are tested together by an F-test.
@@ -5227,8 +5233,9 @@ class FDRAccessor(Generic[T]):
         """Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.
 
         A cell scores high if it is high, or lies in a large cluster. No cluster-forming threshold is
-        needed. A small p-value shows an effect in or near the cell, not at the cell itself. `tdp` tells
-        how much of a region has an effect.
+        needed. The size of a cluster is its number of cells, and not its area. A small p-value shows an
+        effect in or near the cell, not at the cell itself. `tdp` tells how much of a region has an
+        effect.
 
         `output="score"` gives the signed scores, and needs no `null`.
 

@@ -1231,7 +1231,8 @@ def log_cpm(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
         mappings. The groups of several factors are tuples. These contrasts come from one model of
         all the samples, with a pooled variance, even for two groups. With "rest", each group is
-        tested against all the other samples, as two groups are.
+        tested against all the other samples, as two groups are. With `counts` and `subject`, those
+        samples are the pseudobulk sums of the other groups.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -1488,7 +1489,8 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
         mappings. The groups of several factors are tuples. These contrasts come from one model of
         all the samples, with a pooled variance, even for two groups. With "rest", each group is
-        tested against all the other samples, as two groups are.
+        tested against all the other samples, as two groups are. With `counts` and `subject`, those
+        samples are the pseudobulk sums of the other groups.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -1714,7 +1716,8 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
         mappings. The groups of several factors are tuples. These contrasts come from one model of
         all the samples, with a pooled variance, even for two groups. With "rest", each group is
-        tested against all the other samples, as two groups are.
+        tested against all the other samples, as two groups are. With `counts` and `subject`, those
+        samples are the pseudobulk sums of the other groups.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -2272,7 +2275,8 @@ def surrogates(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         weights that sum to 0, such as {"high": 1, "low": -1}; or a mapping from names to such
         mappings. The groups of several factors are tuples. These contrasts come from one model of
         all the samples, with a pooled variance, even for two groups. With "rest", each group is
-        tested against all the other samples, as two groups are.
+        tested against all the other samples, as two groups are. With `counts` and `subject`, those
+        samples are the pseudobulk sums of the other groups.
     against : numbers or times, or several
         A predictor, with a value for each sample. The effect is the regression slope. Against
         times, the slope is per year. Several columns are tested together by an F-test.
@@ -2377,8 +2381,9 @@ def tfce(statistics: ArrayLike, axis: Axis = None, *, null: object = None,
     """Threshold-free cluster enhancement (TFCE): family-wise adjusted p-values for a map.
 
     A cell scores high if it is high, or lies in a large cluster. No cluster-forming threshold is
-    needed. A small p-value shows an effect in or near the cell, not at the cell itself. `tdp` tells
-    how much of a region has an effect.
+    needed. The size of a cluster is its number of cells, and not its area. A small p-value shows an
+    effect in or near the cell, not at the cell itself. `tdp` tells how much of a region has an
+    effect.
 
     `output="score"` gives the signed scores, and needs no `null`.
 
