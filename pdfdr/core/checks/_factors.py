@@ -1,8 +1,10 @@
 """Warnings that the residuals follow a factor that the model lacks."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pdfdr.core.base._types import Ints
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.checks._evidence import Evidence, shared_noise
 from pdfdr.core.design._columns import Variable
 from pdfdr.core.linear._projection import Projection, dots, membership
@@ -85,31 +87,31 @@ def numbered_categories(evidence: Evidence) -> str:
 
 def factor_explains(evidence: Evidence, codes: Ints) -> bool:
     """Whether the model fits clearly better with a mean for each label of a factor."""
-    model, present = evidence.model, evidence.present
+    model = evidence.model
     n_strata = 0 if model.strata is None else model.strata.max() + 1
     if max(n_strata, len(model.tested)) > _MOST_COLUMNS:
         return False
     strata = np.empty((0, model.size))
     if model.strata is not None:
         strata = np.eye(n_strata)[model.strata].T
-    wider = Projection(codes, present, [*strata, *model.confounds, *model.tested])
-    return explains_residuals(evidence, wider)
+    columns = [*strata, *model.confounds, *model.tested]
+    return explains_residuals(evidence, lambda present: Projection(codes, present, columns))
 
 
-def explains_residuals(evidence: Evidence, wider: Projection) -> bool:
+def explains_residuals(evidence: Evidence, wider: Callable[[Floats], Projection]) -> bool:
     """Average, over the tests, the z-value of the F test of a wider model."""
     from scipy.special import fdtrc, ndtri
 
-    residuals, dof_before = evidence.residuals, evidence.model.solver(evidence.present).full.dof
-    left, extra_dof = wider.residuals(residuals.copy()), dof_before - wider.dof
+    residuals, (left, dof) = evidence.residuals, evidence.refitted(wider)
+    extra_dof = evidence.dof - dof
     with np.errstate(all="ignore"):
-        f = (dots(residuals, residuals) / dots(left, left) - 1) * wider.dof / extra_dof
-        z = -ndtri(fdtrc(extra_dof, wider.dof, f.clip(0, 1e12)))[:, 0]
-    usable = ~np.isnan(z) & (np.minimum(extra_dof, wider.dof) > 0)[:, 0]
+        f = (dots(residuals, residuals) / dots(left, left) - 1) * dof / extra_dof
+        z = -ndtri(fdtrc(extra_dof, dof, f.clip(0, 1e12)))[:, 0]
+    usable = ~np.isnan(z) & (np.minimum(extra_dof, dof) > 0)[:, 0]
     if not usable.any() or np.mean(f[usable].clip(0, 100)) < 1.5:
         return False
     varying = left[usable & left.any(axis=1)]
-    share = 1 / usable.sum() + shared_noise(varying, float(np.median(wider.dof)))
+    share = 1 / usable.sum() + shared_noise(varying, float(np.median(dof)))
     return bool(z[usable].clip(-6, 6).mean() > max(0.3, 3.1 * np.sqrt(min(share, 1))))
 
 

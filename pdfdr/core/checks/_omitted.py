@@ -97,9 +97,13 @@ def _inflation(evidence: Evidence, rows: Floats) -> float:
     inflation = float(np.mean((noise + added * r2) / (total / model.dof)))
     if inflation < _HARMFUL:
         return 1.0
-    wider = model.solver(evidence.present).full.copy()
-    for row in rows:
-        wider.add(row)
+
+    def wider(present: Floats) -> Projection:
+        projection = model.solver(present).full.copy()
+        for row in rows:
+            projection.add(row)
+        return projection
+
     return inflation if explains_residuals(evidence, wider) else 1.0
 
 
