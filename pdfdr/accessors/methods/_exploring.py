@@ -169,6 +169,7 @@ class Exploring(Base[T]):
             samples = samples_of(self._obj, column, dim, axis, metadata, where, design).data
             factors = _surrogates.surrogates(samples, design, n_factors)
         names = [f"sv{i + 1}" for i in range(factors.shape[1])]
-        table = pd.DataFrame(factors, samples.source.labels, names)
+        labels: Any = samples.source.labels
+        table = pd.DataFrame(factors, labels, names)
         table.attrs[SURROGATES] = surrogates_mark(table)
         return table

@@ -47,7 +47,7 @@ def absences(
     `place` turns the rows of a chunk into places among all the tests.
     """
     model, found = regression.model, [Absences()]
-    has_no_result = np.isnan(table[: model.n_contrasts]).any(axis=0)
+    has_no_result = np.asarray(np.isnan(table[: model.n_contrasts]).any(axis=0))
     compared_groups = cache(partial(_compared_groups, regression))
     for piece in pieces(samples):
         values = samples[piece]
