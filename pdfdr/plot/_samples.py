@@ -76,7 +76,7 @@ def pca(
 
 def _palette(count: int) -> Floats:
     if count <= len(COLOURS):
-        return to_rgba_array(COLOURS[:count])
+        return to_rgba_array(list(COLOURS[:count]))  # a pair would be a colour and its alpha
     return np.asarray(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
 
 
