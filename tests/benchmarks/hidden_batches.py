@@ -1,10 +1,17 @@
-"""`surrogates` on studies with a planted batch that follows the groups."""
+"""`surrogates` on studies with a planted batch that follows the groups.
+
+`python -m tests.benchmarks.hidden_batches` times it against the fit.
+"""
+
+import timeit
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pdfdr import core
 from tests.benchmarks.calibration import ALPHA, scored
+from tests.benchmarks.common import print_header, print_row
 from tests.reference import SHARED
 
 TESTS = 2000
@@ -72,3 +79,17 @@ def hidden_batch(runs):
             setting = f"{noise}: {size // 2} against {size // 2}, {name}"
             for method, found in zip(("moderate", "surrogates"), both, strict=True):
                 yield f"regress, {method}", setting, TESTS, round(1 - share, 2), found
+
+
+if __name__ == "__main__":
+    rng, groups = np.random.default_rng(0), np.arange(200) % 2
+    print_header("20,000 tests by 200 samples", "regress, s", "surrogates, s", "ratio")
+    for factors, gaps in (0, 0), (3, 0), (60, 0), (3, 0.05):
+        shared = rng.normal(0, 0.5, (20_000, factors)) @ rng.normal(size=(factors, 200))
+        table = pd.DataFrame(rng.normal(shared)).mask(rng.random(shared.shape) < gaps)
+        fit, search = (
+            min(timeit.repeat(partial(verb, groups=groups), number=1, repeat=5))
+            for verb in (table.fdr.regress, table.fdr.surrogates)
+        )
+        name = f"{factors} factors, {gaps:.0%} gaps"
+        print_row(name, f"{fit:.2f}", f"{search:.2f}", f"{search / fit:.1f}")
