@@ -31,7 +31,8 @@ def runs_of(values):
 
 
 def assert_ranked(ranks, ties, values):
-    expected = [stats.rankdata(row[~np.isnan(row)]) for row in values]
+    places = (np.unique(row[~np.isnan(row)], return_inverse=True)[1] for row in values)
+    expected = list(map(stats.rankdata, places))  # SciPy 1.12 takes inf beside -inf for NaN
     assert ranks[~np.isnan(values)].tolist() == np.concatenate(expected).tolist()
     assert not ranks[np.isnan(values)].any()
     assert ties.n.tolist() == list(map(len, expected))
