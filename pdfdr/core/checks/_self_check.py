@@ -17,7 +17,7 @@ from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.checks import _shuffles
 from pdfdr.core.checks._evidence import Evidence, tested_directions
 from pdfdr.core.checks._shuffles import SHUFFLES, Trial
-from pdfdr.core.checks._two_groups import ESTIMATE
+from pdfdr.core.checks._two_groups import remedy_for_welch
 from pdfdr.core.design._randomisation import randomisations
 from pdfdr.core.linear import _moderation, _testing
 from pdfdr.core.linear._passes import SamplePasses
@@ -68,7 +68,8 @@ def self_check(fits: Sequence[Evidence]) -> str:
     sizes = np.bincount(example.regression.hypothesis.groups.codes)
     pooling_holds = np.mean(pooled < level) <= 2 * _LEVEL
     if example.noise.name == "welch" and pooling_holds and sizes.min() < _LARGE_GROUP:
-        return f"{found} Welch's t-test does that in small groups of unequal size. {ESTIMATE}"
+        remedy = remedy_for_welch(example)
+        return f"{found} Welch's t-test does that in small groups of unequal size. {remedy}"
     design = "a skewed predictor" if example.model.kind == "slope" else "groups of unequal size"
     remedy = _remedy(example, several_calls=len(fits) > 1 or example.model.n_contrasts > 1)
     return f"{found} The usual cause is skewed or sparse values, with {design}. {remedy}"

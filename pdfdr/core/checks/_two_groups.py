@@ -4,6 +4,7 @@ BH on m tests compares the smallest p-values with about 0.05 / m. A test that is
 can be far off there.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -34,8 +35,20 @@ def far_tail_of_welch(evidence: Evidence) -> str:
     return (
         f"With {max(sizes)} against {min(sizes)} samples, the smallest p-values of Welch's t-test "
         f"are too small. A correction for {n_tests:,} tests depends on p-values near {level:.1g}, "
-        f"and null tests reach that {excess:.2g} times as often as they should. {ESTIMATE}"
+        f"and null tests reach that {excess:.2g} times as often as they should. "
+        f"{remedy_for_welch(evidence)}"
     )
+
+
+def remedy_for_welch(evidence: Evidence) -> str:
+    """Ties, such as zeros, can leave a small group with no variance. An estimate then fails too."""
+    smaller, larger = np.sort(np.bincount(evidence.regression.hypothesis.groups.codes)).tolist()
+    ordered = np.sort(evidence.values, axis=1)
+    can_be_constant = np.any(ordered[:, smaller - 1 :] == ordered[:, : 1 - smaller], axis=1)
+    can_permute = smaller > 3 or math.comb(smaller + larger, smaller) >= 80
+    if can_be_constant.mean() > 0.01 and can_permute and evidence.design.min_effect is None:
+        return 'Pass distribution="permutation", which also holds for tied values such as zeros.'
+    return ESTIMATE
 
 
 @lru_cache(64)
