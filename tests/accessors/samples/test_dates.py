@@ -82,3 +82,21 @@ def test_times_in_several_labels_are_one_series(freq, levels):
     coords = {levels[0]: parts[levels[0]].to_numpy(), "date": (levels[0], table.columns.to_numpy())}
     array = xr.DataArray(table.to_numpy(), coords, ("x", levels[0]))
     assert_allclose(array.fdr.regress(dim=levels[0], **design)["p"], expected["p"])
+
+
+def test_a_winter_may_start_in_december_and_a_quarter_adds_nothing():
+    table, design = field().to_pandas().iloc[:, 11:], {"serial": True, "check": False}
+    dates = table.columns
+    for parts in (
+        {"year": dates.year + (dates.month == 12), "month": dates.month},
+        {"year": dates.year, "quarter": dates.quarter, "month": dates.month},
+    ):
+        labelled = table.set_axis(pd.MultiIndex.from_frame(pd.DataFrame(parts)), axis=1)
+        assert_allclose(labelled.fdr.regress(**design), table.fdr.regress(**design))
+
+
+def test_a_measurement_with_a_dot_in_its_name_keeps_its_slope():
+    rows = field().to_pandas().T.assign(**{"tenure.month": np.arange(96) % 7})
+    design = {"axis": 0, "against": np.sin(np.arange(96.0)), "check": False}
+    for confound in "tenure.month", rows["tenure.month"]:
+        assert rows.fdr.regress([0], confounds=confound, **design)["dof"].item() == 93
