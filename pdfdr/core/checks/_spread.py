@@ -24,10 +24,11 @@ def smaller_group_spread(scores: Floats, in_group: Bools, n_tests: int, tries: i
     """
     from scipy.special import ndtri
 
-    small = in_group if 2 * in_group.sum() < in_group.size else ~in_group
-    if 2 * small.sum() == small.size and not np.isnan(scores).any():
+    present = ~np.isnan(scores)
+    small = in_group if 2 * present[:, in_group].sum() < present.sum() else ~in_group
+    if 2 * small.sum() == small.size and present.all():
         return 0
-    groups, present = np.column_stack([small, ~small]).astype(float), ~np.isnan(scores)
+    groups = np.column_stack([small, ~small]).astype(float)
     with np.errstate(all="ignore"):
         values = _standardised(scores, present)
         sizes, sums, squares = present @ groups, values @ groups, values**2 @ groups  # (tests, 2)
