@@ -24,6 +24,7 @@ ADVICE = {
     'Pass distribution="permutation"': {"distribution": "permutation", "equal_var": False},
     'Pass equal_var="estimate"': {"equal_var": "estimate"},
     "Pass the raw counts with counts=True": {"counts": True},
+    "too small to permute. Take logs": {"logs": True},
     "Use permute": {"permute": True},
 }
 _MOST_TESTS, _MOST_STEPS, _EFFECT = 2000, 3, 5
@@ -37,8 +38,10 @@ class Run(NamedTuple):
     advice: str
 
 
-def analysis(values, groups, permute=False, **keywords):
+def analysis(values, groups, logs=False, permute=False, **keywords):
     """The discoveries, and the keywords that a warning advises."""
+    if logs:
+        values = np.log2(np.where(values > 0, values, np.nan))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FDRWarning)
         if permute:
