@@ -1,16 +1,19 @@
 """Spearman's rank correlation of each test with one predictor."""
 
-from functools import lru_cache
+import itertools
+from functools import cache, lru_cache
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.inputs._statistic import Statistic
 from pdfdr.core.ranks._association import association_tail
-from pdfdr.core.ranks._ranking import Ranks, rank_squares, ranks_beside, ranks_of
+from pdfdr.core.ranks._ranking import Ranks, rank_squares, ranks_beside, ranks_of, sum_over_runs
 from pdfdr.core.ranks._result import RankResult
-from pdfdr.core.tails import Tails
+from pdfdr.core.tails import Tails, rank_sum_tails
 
+_MOST_COUNTED = 8
+"""Samples. They have 40,320 orders."""
 _CURVE_POINTS, _MOST_SAMPLES_FOR_CURVE = 256, 2000
 
 
@@ -31,19 +34,62 @@ def spearman(values: Floats, x: Floats, normal: bool) -> RankResult:
 
 
 def _log_tail(rho: Floats, x: Ranks, y: Ranks) -> Floats:
-    """The tests without gaps or ties have one null distribution, so they share a curve."""
+    """Each test by the first way that serves it."""
     n, width = y.ties.n, y.values.shape[1]
-    log_tail = np.full(n.size, np.nan)
-    defined = ~np.isnan(rho)
-    shared = defined & (n == width) & (width <= _MOST_SAMPLES_FOR_CURVE)
+    log_tail, left = np.full(n.size, np.nan), ~np.isnan(rho)
+
+    for size in np.unique(n[left & (n <= _MOST_COUNTED)]).tolist():
+        tests = left & (n == size)
+        log_tail[tests] = _counted(x.values[tests], y.values[tests], size)
+    left &= n > _MOST_COUNTED
+
+    for side, other in (x, y), (y, x):  # a side with two values makes rho a rank sum
+        n_distinct = n - sum_over_runs(side.ties, side.ties.length - 1)
+        if (tests := left & (n_distinct == 2)).any():
+            log_tail[tests] = _of_two_values(side.values[tests], other.values[tests])
+            left &= ~tests
+
+    # The tests without gaps or ties have one null distribution, so they share a curve.
+    shared = left & (n == width) & (width <= _MOST_SAMPLES_FOR_CURVE)
     shared[y.ties.test] = False
     if shared.any():
         curve = _curve(np.sort(x.values[shared.argmax()]).tobytes())
         log_tail[shared] = np.interp(np.abs(rho[shared]), *curve)
-    if (own := defined & ~shared).any():
+    if (own := left & ~shared).any():
         z = rho[own] * np.sqrt(n[own] - 1)
         log_tail[own] = association_tail(z, x.values[own], y.values[own])
     return log_tail
+
+
+def _counted(x: Floats, y: Floats, n: int) -> Floats:
+    """From all the orders, for tests that each have n ranks. Like ties share the count."""
+    x, y = (ranks[ranks > 0].reshape(-1, n) - (n + 1) / 2 for ranks in (x, y))
+    products, log_tail = np.einsum("ij,ij->i", x, y), np.empty(len(x))
+    y = np.where(products[:, None] < 0, -y, y)
+    patterns, which = np.unique(np.hstack([np.sort(x), np.sort(y)]), axis=0, return_inverse=True)
+    for i, pattern in enumerate(patterns):
+        tests, sums = which.ravel() == i, _all_products(tuple(pattern))
+        log_tail[tests] = np.log(1 - sums.searchsorted(np.abs(products[tests])) / sums.size)
+    return log_tail
+
+
+@lru_cache(maxsize=64)
+def _all_products(x_and_y: tuple[float, ...]) -> Floats:
+    """Sorted. The ranks are multiples of 1/2, so the sums are exact."""
+    x, y = np.reshape(x_and_y, (2, -1))
+    return np.sort(np.einsum("ij,j->i", y[_orders(y.size)], x))
+
+
+@cache
+def _orders(n: int) -> Ints:
+    return np.array(list(itertools.permutations(range(n))))
+
+
+def _of_two_values(side: Floats, other: Floats) -> Floats:
+    is_high = side == side.max(axis=1, keepdims=True)
+    sums, sizes = np.sum(other * is_high, axis=1, keepdims=True), is_high.sum(axis=1, keepdims=True)
+    ties = ranks_of(np.where(other > 0, other, np.nan)).ties
+    return rank_sum_tails(sums, sizes, ties).log_tail[:, 0]
 
 
 @lru_cache(maxsize=64)

@@ -135,10 +135,6 @@ class Spearman(RankTest):
 
     effect = "Spearman's rho"
     on_normal = "The p-values came from Student's t distribution."
-    on_permutation = (
-        "The p-values came from a saddlepoint approximation to the permutation distribution of the "
-        "correlation, given each test's ties (Skovgaard 1987)."
-    )
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """With ties, the p-values are near those from a count of all the arrangements."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -87,6 +88,7 @@ def test_kendall(y, strata):
     ("x", "y"),
     [
         (np.arange(8), np.arange(8)),
+        (np.arange(12), repeated(2, 2, 2, 2, 2, 2)),
         (np.arange(60), repeated(48, 9, 3)),
         (np.arange(20), repeated(2, 3, 8, 4, 3)),
         (repeated(185, 15), repeated(190, 10)),
@@ -132,3 +134,28 @@ def test_a_stronger_correlation_never_has_a_larger_p(correlation, y):
     z = np.abs(fit["z"])[np.argsort(np.abs(fit["statistic"]))]
     assert np.diff(z).min() > -1e-6
     assert stats.pearsonr(fit["z"], fit["statistic"])[0] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        (np.arange(3), np.arange(3)),
+        (np.arange(5), np.arange(5)),
+        (repeated(4, 2, 1), repeated(1, 1, 3, 2)),
+        (np.arange(8), repeated(3, 1, 1, 1, 2)),
+    ],
+)
+def test_spearman_of_a_few_samples_is_exact(x, y):
+    values = counted.orders(y, np.random.default_rng(0), 40)
+    values[::2] = values[::2, ::-1]
+    upper, lower = (counted.upper_tail_of_products(x, sign * y) for sign in (1, -1))
+    exact = [min(2 * upper(row), 2 * lower(-row), 1) for row in values]
+    with_gap = np.column_stack([values, np.full(40, np.nan)])
+    np.testing.assert_allclose(ranktest(with_gap, against=np.append(x, 0))["p"], exact)
+
+
+def test_spearman_with_two_values_on_one_side_is_the_test_of_two_groups():
+    rare, x = repeated(1997, 3), np.arange(2000)
+    exact = 2 / math.comb(2000, 3)
+    assert ranktest(rare, against=x)["p"] == pytest.approx(exact, rel=1e-6)
+    assert ranktest(-x, against=rare)["p"] == pytest.approx(exact, rel=1e-6)
