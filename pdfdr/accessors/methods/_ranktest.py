@@ -1,6 +1,6 @@
 """The method that starts from the ranks of raw samples."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import pandas as pd
@@ -70,6 +70,7 @@ class Ranking(Base[T]):
             it compares. With `subject`, "interaction" compares the changes of the arms.
         against : numbers, times or ordered categories
             A predictor, with a value for each sample. Against times, Sen's slope is per year.
+            Against ordered categories, it is per step from one category to the next.
         correlation : "spearman" or "kendall"
             The test of `against`. Sen's slope takes at most 6,000 samples, or as many pairs.
         within : labels, or several
@@ -117,46 +118,59 @@ class Ranking(Base[T]):
         )
         design = _ranktest.checked(design)
         with one_warning():
-            scales = _ordered_columns(self._obj, design)
-            obj = _as_places(self._obj, scales) if scales else self._obj
+            obj, scales = _with_places(self._obj, column, design)
             samples = samples_of(obj, column, dim, axis, metadata, where, design)
-            if scales and isinstance(samples, TableSamples) and not samples.in_rows:
-                _refuse_mixed_scales(scales, samples.data.source.labels)
+            if scales and isinstance(samples, TableSamples):
+                _refuse_misread_scales(scales, samples, design)
             return samples.table(_ranktest.ranktest(samples.data, design))
 
 
-def _ordered_columns(obj: object, design: Design) -> dict[Hashable, pd.Index]:
-    """The categories of each ordered column that may hold data. Rising numbers count as such."""
+def _with_places(obj: Any, column: Any, design: Design) -> tuple[Any, dict[Hashable, pd.Index]]:
+    """Replace each ordered category of the data by its place in the order, counted from 0.
+
+    Also return the categories of those columns. Categories that are rising numbers stay numbers.
+    """
     if not isinstance(obj, pd.DataFrame):
-        return {}
+        return obj, {}
     given = (getattr(design, keyword) for keyword in COLUMN_KEYWORDS)
-    parts = (x for each in given for x in (each if isinstance(each, list | tuple) else [each]))
+    parts = [x for each in given for x in (each if isinstance(each, list | tuple) else [each])]
     named = {part for part in parts if isinstance(part, str)}
-    return {
+    scales = {
         name: dtype.categories
         for name, dtype in obj.dtypes.items()
-        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-        if name not in named
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and name not in named
         if not (dtype.categories.dtype.kind in "fiu" and dtype.categories.is_monotonic_increasing)
     }
-
-
-def _as_places(frame: Any, scales: dict[Hashable, pd.Index]) -> Any:
-    """Replace each category by its place in the order, counted from 0."""
-    frame = frame.copy(deep=False)
+    if not scales:
+        return obj, {}
+    # A column that is passed by value, as in groups=table["stage"], holds no data either.
+    passed = [x.name for x in parts if isinstance(x, pd.Series) and x.name in scales]
+    frame = obj.drop(columns=passed) if passed and column is None else obj.copy(deep=False)
+    scales = {name: categories for name, categories in scales.items() if name in frame.columns}
     for name in scales:
         frame[name] = frame[name].cat.codes.where(frame[name].notna()).astype(float)
-    return frame
+    return frame, scales
 
 
-def _refuse_mixed_scales(scales: dict[Hashable, pd.Index], samples: Sequence[Any]) -> None:
-    """When the samples are columns, a test compares the places of different columns."""
-    if not (ordered := [name for name in samples if name in scales]):
+def _refuse_misread_scales(
+    scales: dict[Hashable, pd.Index], samples: TableSamples, design: Design
+) -> None:
+    columns = samples.tests if samples.in_rows else samples.data.source.labels
+    if not (ordered := [name for name in columns if name in scales]):
         return
-    for name in samples:
+    if design.groups is None and design.against is None:
+        raise ValueError(
+            f"Without groups= or against=, the values are compared with 0, but {ordered[0]!r} "
+            "holds categories. Replace them by numbers in which the neutral answer is 0, as with "
+            '.map({"worse": -1, "same": 0, "better": 1}).astype(float).'
+        )
+    if samples.in_rows:
+        return
+    for name in columns:  # a test compares the places of different columns
         if name not in scales or not scales[name].equals(scales[ordered[0]]):
             raise ValueError(
                 f"The samples {ordered[0]!r} and {name!r} do not have the same ordered categories, "
                 "so their values cannot be compared. Give all the columns one dtype, as with "
-                ".astype(pd.CategoricalDtype(categories, ordered=True))."
+                ".astype(pd.CategoricalDtype(categories, ordered=True)). If the samples are the "
+                "rows, pass axis=0."
             )

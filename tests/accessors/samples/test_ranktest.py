@@ -428,3 +428,18 @@ def test_many_small_groups(contrast):
     rows = pd.DataFrame({"y": table.iloc[-1], "arm": sheet["guide"]})
     expected = arms(rows, 133) if contrast else kruskal(x for _, x in rows.groupby("arm")["y"])
     near(fit["p"].iloc[-1], expected["p"])
+
+
+def test_categories_have_no_zero_to_test_against():
+    scale = ["worse", "same", "better"]
+    answers = pd.DataFrame({"q": pd.Categorical(scale * 14, scale, ordered=True)})
+    with pytest.raises(ValueError, match="'q' holds categories.*neutral answer is 0"):
+        answers.fdr.ranktest(axis=0)
+    answers["q"] = answers["q"].map({"worse": -1, "same": 0, "better": 1}).astype(float)
+    assert answers.fdr.ranktest(axis=0).loc["q", "p"] == 1
+
+
+def test_an_ordered_column_that_is_passed_by_value_is_no_test():
+    stage = pd.Categorical(["I", "II"] * 20, ordered=True)
+    table = pd.DataFrame({"x": np.sin(np.arange(40)), "stage": stage})
+    near(table.fdr.ranktest(axis=0, groups=table["stage"]), table.fdr.ranktest(groups="stage"))
