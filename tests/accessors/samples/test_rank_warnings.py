@@ -36,14 +36,14 @@ TREND = {"dim": "time", "against": "time"}
 @pytest.mark.parametrize("correlation", ["spearman", "kendall"])
 def test_an_autocorrelated_series(correlation):
     field = series(red_noise(60), "YS")
-    with pytest.warns(FDRWarning, match="autocorrelated.*serial=True.*use regress"):
+    with pytest.warns(FDRWarning, match=r"autocorrelated.*call regress\(..., serial=True\)"):
         assert share_under_5_percent(field.fdr.ranktest(**TREND, correlation=correlation)) > 0.2
     assert_holds(field.fdr.regress(**TREND, serial=True))
 
 
 def test_an_autocorrelated_series_with_seasons():
     field = series(red_noise(120) + 3 * np.sin(np.arange(120) * np.pi / 6)[:, None], "MS")
-    with pytest.warns(FDRWarning, match="serial=True.*use regress"):
+    with pytest.warns(FDRWarning, match="serial=True.*same design, without correlation="):
         fit = field.fdr.ranktest(**TREND, correlation="kendall", within="time.month")
     assert share_under_5_percent(fit) > 0.2
     assert_holds(field.fdr.regress(**TREND, serial=True, within="time.month"))
@@ -131,7 +131,7 @@ def test_a_smaller_group_that_is_more_spread_out(sizes, design, remedy):
 def test_means_of_unequally_many_skewed_values():
     donor, rare = np.arange(2520) // 210, np.arange(2520) % 210 < 5
     cells = pd.DataFrame(np.random.default_rng(0).poisson(0.05, (300, 2520)))
-    with pytest.warns(FDRWarning, match="about 5 samples in one group, and of 205.*equally many"):
+    with pytest.warns(FDRWarning, match="about 205 samples in one group, and only 5.*equally many"):
         assert share_under_5_percent(cells.fdr.ranktest(groups=rare, subject=donor)) > 0.1
     drawn = np.arange(2520) % 210 < 10
     assert_holds(cells.loc[:, drawn].fdr.ranktest(groups=rare[drawn], subject=donor[drawn]))
@@ -168,3 +168,50 @@ def test_check_false_is_silent():
         series(red_noise(4), "YS").fdr.ranktest(**TREND, check=False)
         series(red_noise(60), "YS").fdr.ranktest(**TREND, check=False)
     assert not caught
+
+
+def test_repeated_subjects_without_a_design():
+    table = np.log(repeated_measures(np.arange(160) // 10))
+    with pytest.warns(FDRWarning, match="Pass subject='person'"):
+        assert share_under_5_percent(table.fdr.ranktest(metadata=PEOPLE)) > 0.15
+    assert_holds(table.fdr.ranktest(metadata=PEOPLE, subject="person"))
+    np.log(repeated_measures(np.arange(160))).fdr.ranktest(metadata=PEOPLE)
+
+
+def test_repeated_subjects_who_age_between_their_visits():
+    table = repeated_measures(np.arange(160) // 10)
+    sheet = PEOPLE.assign(age=PEOPLE["age"] + np.arange(160) % 10 / 10)
+    with pytest.warns(FDRWarning, match="subject='person', with each subject's mean"):
+        assert share_under_5_percent(table.fdr.ranktest(metadata=sheet, against="age")) > 0.15
+    mean_age = sheet.groupby("person")["age"].transform("mean")
+    assert_holds(table.fdr.ranktest(metadata=sheet, against=mean_age, subject="person"))
+
+
+def test_repeated_subjects_in_more_than_two_groups():
+    sheet = PEOPLE[["person"]].assign(visit=np.arange(160) % 3)
+    table = repeated_measures(np.arange(160) // 10 * 3 + np.arange(160) % 3)
+    design = {"metadata": sheet, "groups": "visit"}
+    with pytest.warns(FDRWarning, match="subject='person'.*also pass contrast=.pairwise"):
+        assert share_under_5_percent(table.fdr.ranktest(**design)) > 0.15
+    assert_holds(table.fdr.ranktest(**design, subject="person", contrast="pairwise"))
+
+
+def test_gaps_that_leave_too_few_samples():
+    rng, groups = np.random.default_rng(0), np.repeat([0, 1], 10)
+    table = pd.DataFrame(rng.normal(size=(200, 20)) + 8 * np.outer(np.arange(200) < 20, groups))
+    places = np.hstack([rng.random((200, 10)).argsort() for _ in range(2)])
+    with pytest.warns(FDRWarning, match="Missing values leave too few.*0.029.*moderate=True"):
+        fit = table.where(places < 4).fdr.ranktest(groups=groups)
+    assert fit.fdr.significant("p", check=False).empty
+    fit = table.where(places < 4).fdr.regress(groups=groups, moderate=True)
+    assert len(fit.fdr.significant("p")) >= 20
+    table.where(places < 6).fdr.ranktest(groups=groups)
+
+
+def test_a_spread_out_group_that_gaps_make_the_smaller():
+    rng, groups = np.random.default_rng(0), np.repeat([0, 1], 30)
+    table = pd.DataFrame(rng.normal(size=(400, 60)) * np.where(groups, 1, 5))
+    table = table.mask((rng.random((400, 60)) < 0.75) & (groups == 0))
+    with pytest.warns(FDRWarning, match="more spread out"):
+        assert share_under_5_percent(table.fdr.ranktest(groups=groups)) > 0.1
+    assert_holds(table.fdr.regress(groups=groups, equal_var="estimate"))
