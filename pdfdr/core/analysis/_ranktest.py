@@ -39,7 +39,8 @@ def ranktest(samples: Samples, design: Design) -> Results:
 def _test(samples: Samples, sheet: Sheet, design: Design) -> Results:
     """Run all the tests on one set of samples."""
     samples, sheet = prepared(samples, sheet, design)
-    hypothesis, sheet = hypothesis_of(sheet, design), paired(sheet)
+    sheet = paired(sheet)
+    hypothesis = hypothesis_of(sheet, design)
     planned = list(rank_tests(sheet, hypothesis, design))
     contrasts, passes = contrast_names(sheet, hypothesis), samples.passes(samples.values)
     tables, columns = [], []
@@ -59,11 +60,12 @@ def _test(samples: Samples, sheet: Sheet, design: Design) -> Results:
 
     _rank_checks.warn_of_too_few(planned, contrasts, math.prod(passes.shape))
     examined = [regression for regression, _ in planned]
-    if len(planned) > 1 and not sheet.subject:  # one excerpt serves all the contrasts
-        examined = list(regressions(sheet, hypothesis, design))
+    if len(planned) > 1 and not sheet.subject:
+        # One excerpt serves all the contrasts. It is drawn from the tests that the first one has.
+        examined, tables = list(regressions(sheet, hypothesis, design)), tables[:1]
     evidence = [
         evidence_of(passes, table, regression, Noise(), sheet, design)
-        for table, regression in zip(tables, examined, strict=False)
+        for table, regression in zip(tables, examined, strict=True)
     ]
     return results._replace(evidence=evidence)
 

@@ -65,7 +65,10 @@ def rank_tests(
 
 
 def values_to_rank(selected: Floats, model: Model) -> Floats:
-    """From the used samples to each subject's mean or change, if there are subjects."""
+    """From the used samples to each subject's mean or change, if there are subjects.
+
+    A difference of two samples is not rounded, so that it ties exactly when it does in SciPy.
+    """
     if (subjects := model.subjects) is None:
         return selected
     if np.isinf(selected).any():
@@ -137,13 +140,14 @@ def _without_groups(regression: Regression, design: Design) -> RankTest:
 def _of_groups(regression: Regression, design: Design) -> RankTest:
     hypothesis, normal = regression.hypothesis, design.distribution == "normal"
     groups, contrast = hypothesis.groups, hypothesis.contrasts[0]
-    if regression.model.responses > 1:
+    if regression.model.responses > 1:  # each subject has several differences, as for Friedman
         raise ValueError(f"ranktest has no test of more than two paired groups. {_TWO_GROUPS}")
     if hypothesis.rest:
         return MannWhitney(normal, groups.codes, slice(0, groups.size))
     reduction = regression.model.subjects
+    # A subject's weights are 1 for its mean, or two for a change. More would weight its groups.
     if reduction is None or reduction.weights.size <= 2:
-        if groups.size == 1:
+        if groups.size == 1:  # the changes of one arm
             return SignedRank(normal)
         if groups.size == 2 and hypothesis.is_difference:
             later = int(contrast.weights.argmax())
