@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
+from pdfdr import core
 from tests.crossing import cases, containers
 from tests.crossing.cases import CHOICES, PLAIN, Study, study_of
 
@@ -99,3 +101,13 @@ def test_a_long_table_with_a_shared_prior_is_never_split(prior, monkeypatch):
     whole = rows.fdr.regress("y", **design)
     monkeypatch.setattr("pdfdr.core.analysis._long._EASY_CELLS", 1)
     pd.testing.assert_frame_equal(rows.fdr.regress("y", **design), whole)
+
+
+def test_a_part_with_two_of_three_groups_keeps_the_pooled_test_of_the_others():
+    """Alone, its two groups would get Welch's test. One result must not mix two tests."""
+    values = np.random.default_rng(0).standard_normal((5, 19))
+    dose, site = np.array([*"aaabbbccc", *"aaaaaabbbb"]), np.repeat([0, 1], [9, 10])
+    fit = core.regress(values, groups=dose, reference="a", by=site, check=False)
+    assert fit["contrast"][0] == "b - a"
+    expected = stats.ttest_ind(values[:, 15:], values[:, 9:15], axis=1).pvalue
+    np.testing.assert_allclose(fit["p"][1, 0], expected)
