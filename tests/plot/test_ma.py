@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import pdfdr
@@ -49,4 +50,4 @@ def test_means_that_are_lacking():
     with pytest.warns(
         pdfdr.FDRWarning, match="leaves out 1 of the discoveries, for having no mean"
     ):
-        TABLE.fdr.plot.ma("p", effect="log2fc", mean=means, top=1)
+        TABLE.fdr.plot.ma("p", effect="log2fc", mean=means, top=1, ax=Figure().add_subplot())

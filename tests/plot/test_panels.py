@@ -15,7 +15,7 @@ GENES = pdfdr.datasets.genes(1500)
 def test_each_family_gets_the_volcano_that_it_would_get_alone():
     panels = GENES.fdr.plot.volcano("p", effect="z", by="tissue", top=2)
     for ax, (tissue, part) in zip(panels, GENES.groupby("tissue"), strict=True):
-        alone = part.fdr.plot.volcano("p", effect="z", top=2)
+        alone = part.fdr.plot.volcano("p", effect="z", top=2, ax=Figure().add_subplot())
         assert ax.get_title().replace("\n", " ") == f"{tissue}: {alone.get_title()}"
         assert [text.get_text() for text in ax.texts] == [text.get_text() for text in alone.texts]
         for one, other in zip(ax.lines, alone.lines, strict=True):
@@ -58,5 +58,7 @@ def test_long_names_stay_in_their_panel(picture):
 
 def test_a_test_is_named_in_the_panel_of_its_family():
     liver = GENES.index[GENES["tissue"] == "liver"][0]
-    panels = GENES.fdr.plot.volcano("p", effect="z", by="tissue", top=[liver])
+    panels = GENES.fdr.plot.volcano(
+        "p", effect="z", by="tissue", top=[liver], ax=Figure().subplots(3)
+    )
     assert [[text.get_text() for text in ax.texts] for ax in panels] == [[], [], [liver]]

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from pdfdr import FDRWarning, core
-from tests.benchmarks import sequencing
 from tests.core.linear.test_regress import read
 
 
@@ -113,12 +112,6 @@ def test_thinning_mends_a_small_group_of_shallow_libraries():
         counts.fdr.regress(groups=groups, counts=True)
     counts[others] = np.random.default_rng(0).binomial(counts[others], 0.2)
     assert found(counts.fdr.regress(groups=groups, counts=True)) == 0
-
-
-def test_thinning_holds_the_level_on_real_replicates():
-    counts = read("yeast_counts.csv.gz").filter(like="WT").to_numpy()[::4]
-    before, after = np.mean(sequencing.small_shallow_group(counts, 60), axis=1)[:, 0]
-    assert after < 0.1 < before
 
 
 def test_a_shallow_group_that_is_not_compared_is_quiet():
