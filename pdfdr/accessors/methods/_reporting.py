@@ -70,6 +70,8 @@ class Reporting(Base[T]):
                 if is_twice and not any("corrected twice" in each for each in warnings):
                     warn(_corrected_twice(key))
             history = histories[0] if len(histories) == 1 else History()
+            if len(histories) > 1 and any(each.fit or each.steps for each in histories):
+                warn("To say how each column was made, call report on one column at a time.")
             analyses = [_tallied(*pair, history) for pair in zip(calls, analyses, strict=True)]
             return _report.report(analyses, history)
 
@@ -99,6 +101,9 @@ def _tallied(call: Call, analysis: Analysis, history: History) -> Analysis:
     """Count the discoveries of each part. That takes a second run, which draws would make slow."""
     is_slow = analysis.null is not None or analysis.clustering is not None
     if is_slow or not 0 < len(history.places) <= MOST_NAMED or not analysis.total("n_rejected"):
+        return analysis
+    is_masked = analysis.total("n_masked") or any("where" in x.keywords for x in history.steps)
+    if is_masked and len(history.places) > 1:  # a part may lie outside the mask as a whole
         return analysis
     (rejected,) = call.study(call.keys).reject(analysis.chosen, analysis.rule)
     return analysis._replace(tallies=history.tallies(np.asarray(rejected).ravel()))

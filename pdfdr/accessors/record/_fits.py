@@ -98,17 +98,29 @@ def by_consistency(fit: FitRecord, held: Held) -> History | None:
         is_complete = held.n_tests == fit.n_tests
     else:
         is_complete = bool(found) and held.n_cells == fit.n_cells * max(len(parts), len(pieces))
-    if not (is_same_graph or (is_complete and _looks_untouched(fit, held))):
+    is_consistent = is_complete and _has_dof_of(fit, parts, held) and _looks_untouched(fit, held)
+    if not (is_same_graph or is_consistent):
         return None
 
-    history = History(fit, held.name, parts)
+    history = History(fit, held.name, parts, may_be_masked=not is_same_graph)
     if len({int(at[0]) for _, at in found}) < len(parts):  # their labels were dropped
         return history
     places = tuple(at for _, at in found)
     sizes = tuple(int(np.count_nonzero(~np.isnan(held.flat[at]))) for at in places)
     if is_format_1:  # it does not say why a test has no result
         sizes = ()
-    return history._replace(places=places, sizes=sizes, effects=_effects(history, held))
+    effects, statistic = _effects(history, held), held.beside("t") or held.beside("z")
+    if effects is not None and statistic is not None and statistic.flat is not None:
+        effects = None if np.any(np.sign(effects) * np.sign(statistic.flat) < 0) else effects
+    return history._replace(places=places, sizes=sizes, effects=effects)
+
+
+def _has_dof_of(fit: FitRecord, parts: Sequence[Part], held: Held) -> bool:
+    """Whether the most complete test has the dof of the design. That tells most fits apart."""
+    dof, models = held.beside("dof"), [fit.models[part.model] for part in parts]
+    if dof is None or dof.flat is None or not all(model.dof for model in models):
+        return True
+    return bool(np.nanmax(dof.flat, initial=0) == max(model.dof for model in models))
 
 
 def _labelled_parts(fit: FitRecord, pieces: Sequence[LabelledPlaces]) -> list[tuple[Part, Ints]]:

@@ -211,5 +211,7 @@ class Held:
             given = other._column
         else:
             return None
+        if not all(map(pd.api.types.is_hashable, given.array[:1])):
+            return None
         codes, labels = pd.factorize(given, use_na_sentinel=False)
         return codes, list(labels)

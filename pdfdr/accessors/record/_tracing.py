@@ -16,9 +16,9 @@ from pdfdr.core.reporting._history import History
 from pdfdr.core.reporting._keywords import holds_arrays
 
 _COLUMNS_OF_A_FIT = (
-    {"effect", "se", "t", "dof", "p"},
-    {"F", "dof_groups", "dof", "p"},
-    {"effect", "statistic", "z", "p"},
+    {"effect", "se", "t", "dof"},
+    {"F", "dof_groups", "dof"},
+    {"effect", "statistic", "z"},
 )
 _IF_SELECTED = (
     "If tests were selected by their results, the correction is not valid: report on the whole "
@@ -66,7 +66,10 @@ class Tracer(NamedTuple):
         steps = record.steps()
         step, column = steps[i]
         earlier = Record(record.fit, tuple(x._replace(columns=(c,)) for x, c in steps[:i]))
-        tracer = Tracer(self.check, True, np.inf if "n_tests" in step.keywords else 0, rerun)
+        n_stated = (
+            np.inf if "n_tests" in step.keywords else 0
+        )  # that step counted the dropped tests
+        tracer = Tracer(self.check, corrects=True, n_stated=n_stated, are_families=rerun)
         source = held.beside(column.source) if held and column.source != held.name else None
         is_trusted = rerun or column.source_mark is None
         if step.method == "fisher":
@@ -127,6 +130,8 @@ class Tracer(NamedTuple):
         """pdfdr did not make these values, but it may have counted them when it corrected them."""
         if self.check:
             _warn_if_lost(held, record.fit is not None, self.corrects)
+        if record.fit is not None and (dropped := _dropped_beside(record.fit, held)):
+            return self._selection(*dropped)
         before, now = _counted_before(record, held.name), held.n_tests
         if now is None or now >= before or self.are_families:
             return History()
@@ -169,6 +174,20 @@ def _counted_before(record: Record, name: str) -> int:
     """The most tests that a correction found in the column of this name."""
     columns = (column for _, column in record.steps())
     return max((x.n_tests or 0 for x in columns if x.source == name != x.result), default=0)
+
+
+def _dropped_beside(fit: FitRecord, held: Held) -> tuple[int, int] | None:
+    """If a result of the fit lies beside the values, and has lost tests: its two counts.
+
+    That shows a selection also after a rename, and in a column that was computed from the fit.
+    """
+    before = _fits.n_tests_of(fit)
+    for other in filter(None, map(held.beside, fit.columns)):
+        if not fit.has_fingerprints or before is None or other.n_tests is None:
+            break
+        if other.n_tests < before and _fits.by_fingerprint(fit, other) is None:
+            return before, other.n_tests
+    return None
 
 
 def _picks_families(step: Correction, column: Corrected, held: Held) -> bool:
@@ -223,7 +242,7 @@ def _warn_if_lost(held: Held, has_fit: bool, corrects: bool) -> None:
     names = set(held.columns)
     is_of_a_fit = any(each <= names for each in _COLUMNS_OF_A_FIT) and not has_fit
     how = "join, merge, concat, to_dataframe, to_xarray and CSV files drop the attrs that hold it"
-    if is_of_a_fit and (held.name in ("p", "t", "F", "z") or not corrects):
+    if is_of_a_fit and (held.name in ("p", "t", "F", "z") or "p" not in names or not corrects):
         warn(
             f"These columns look like a fit of pdfdr's, but its record is lost: {how}. So the "
             "paragraph has no model. Call report before that step, or copy the record right after "

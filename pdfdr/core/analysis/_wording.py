@@ -36,6 +36,8 @@ def fitted_model(
     else:
         test, own = _linear_test(regression, method), tuple(_noise(regression, method, design))
     confounds, on_confounds = _confounds(regression, sheet, design)
+    has_fixed_dof = isinstance(method, Noise) and method.least_dof(model) is None
+    has_fixed_dof &= not model.moderate and model.responses == 1
     is_reduced = model.subjects is not None
     are_pairs = is_reduced and not sheet.subject  # ranktest reduces the pairs of within= so
     return FittedModel(
@@ -47,6 +49,7 @@ def fitted_model(
         confounds=confounds,
         preparation=(*_counts_sentences(sheet, design, usage), *_reduction(regression, design)),
         sentences=(*on_confounds, *_strata(regression, sheet), *own),
+        dof=model.dof if has_fixed_dof else 0,
     )
 
 
@@ -178,7 +181,9 @@ def _reduction(regression: Regression, design: Design) -> Iterator[str]:
     elif regression.summary == "slope":
         yield f"The samples of each subject{name} were reduced to their slope."
     elif regression.summary == "contrast":
-        if np.bincount(subjects.units).max() > 1:
+        if np.bincount(subjects.units).max() > 1 and design.counts:  # only "rest" merges sums
+            yield f"For each subject{name}, the log counts of the other groups were averaged."
+        elif np.bincount(subjects.units).max() > 1:
             yield f"The samples of each subject{name} were averaged within each condition."
         if _is_difference(regression):
             yield (
@@ -198,9 +203,9 @@ def _counts_sentences(sheet: Sheet, design: Design, usage: Usage) -> Iterator[st
             f"The counts of the {sheet.samples.size:,} samples were summed for each subject "
             f"({_names(sheet.subject)}) and condition, which is called pseudobulk."
         )
-    samples = "sums" if sheet.subject else "samples"
+    samples = "pseudobulk samples" if sheet.subject else "samples"
     yield (
-        f"A gene was kept if it had {_counts.LEAST_TOTAL} reads in all, and at least "
+        f"A gene was kept if it had at least {_counts.LEAST_TOTAL} reads in all, and at least "
         f"{usage.least_expressed:,} {samples} reached the counts per million that "
         f"{_counts.LEAST_COUNT} reads have in the median library (Chen, Lun and Smyth 2016)."
     )

@@ -39,6 +39,8 @@ class FittedModel(NamedTuple):
     """Sentences on what was done to the samples before the fit."""
     sentences: tuple[str, ...] = ()
     """Sentences on the design, and on how the p-values were found."""
+    dof: int = 0
+    """That of a test without gaps, if the design alone fixes it."""
 
 
 class Part(NamedTuple):

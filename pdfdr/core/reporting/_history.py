@@ -30,6 +30,8 @@ class History(NamedTuple):
     """Flat values that have the signs of the effects."""
     steps: tuple[Correction, ...] = ()
     """The calls that made the values from those of the fit, or from others. The oldest is first."""
+    may_be_masked: bool = False
+    """Whether a later step may have made some of the values missing."""
     mirrored: bool = False
     """Whether the values are a matrix that holds each test twice."""
     selection: tuple[int, int] | None = None

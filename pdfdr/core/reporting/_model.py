@@ -152,7 +152,7 @@ def untested_sentences(fit: FitRecord, history: History) -> Iterator[str]:
         for counts, fate in [
             ([fit.n_outside], "lay outside the mask"),
             (filtered, f"{'was' if max(filtered) == 1 else 'were'} removed by the count filter"),
-            (failed, "had no result"),
+            (failed, "had no value" if history.may_be_masked else "had no result"),
         ]
         if any(counts)
     ]

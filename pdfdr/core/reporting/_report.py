@@ -71,12 +71,13 @@ def count_discoveries(
 def report(analyses: Sequence[Analysis], history: History) -> str:
     """The analyses have the same values and the same families."""
     first = analyses[0]
-    sentences = [*_origin(first, history), *_evidence(first, history), *_family(first, history)]
+    sentences = [*_origin(first, history), *_evidence(first, history)]
     if history.selection is not None:
         before, now = history.selection
         sentences.append(
             f"The analysis first had {counted(before, 'test')}, and this report covers {now:,}."
         )
+    sentences += _family(first, history)
     for analysis in analyses:
         sentences += _correction(analysis, history)
     sentences.append(_versions(history))
@@ -223,8 +224,8 @@ def _comparison(analysis: Analysis, history: History) -> Iterator[str]:
         yield "No correction for multiple testing was applied."
     elif not is_adjusted:
         yield (
-            "The origin of the values is unknown to pdfdr, which did not correct them for multiple "
-            "testing."
+            "The origin of the values is unknown to pdfdr, so it cannot say whether they were "
+            "adjusted for multiple testing."
         )
     value = "adjusted value" if is_adjusted else "p-value" if is_raw else "value"
     if rule.mean:
