@@ -45,7 +45,7 @@ def remedy_for_welch(evidence: Evidence) -> str:
     smaller, larger = np.sort(np.bincount(evidence.regression.hypothesis.groups.codes)).tolist()
     ordered = np.sort(evidence.values, axis=1)
     can_be_constant = np.any(ordered[:, smaller - 1 :] == ordered[:, : 1 - smaller], axis=1)
-    can_permute = smaller > 3 or math.comb(smaller + larger, smaller) >= 80
+    can_permute = smaller > 2 and math.comb(smaller + larger, min(smaller, 4)) >= 80
     if can_be_constant.mean() > 0.01 and can_permute and evidence.design.min_effect is None:
         return 'Pass distribution="permutation", which also holds for tied values such as zeros.'
     return ESTIMATE
