@@ -16,15 +16,17 @@ import numpy as np
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.checks import _shuffles
 from pdfdr.core.checks._evidence import Evidence, tested_directions
-from pdfdr.core.checks._shuffles import SHUFFLES, Trial
+from pdfdr.core.checks._shuffles import Trial
 from pdfdr.core.checks._two_groups import remedy_for_welch
 from pdfdr.core.design._randomisation import randomisations
 from pdfdr.core.linear import _moderation, _testing
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import membership
 
-_LEVEL, _TOO_OFTEN = 0.05, 0.11
-"""With 100 shuffles, that misses 1% of the tests that err in 20%, and blames 2% of those at 6%."""
+_LEVEL, _TOO_OFTEN = 0.05, 0.14
+_UNCLEAR, _MOST_ROUNDS = (0.1, 0.22), 3
+"""A share in this range gets more rounds of shuffles. Then a test that errs in 20% is missed once
+in a hundred times, and one that errs in 10% is blamed as seldom."""
 _FAR, _TOO_OFTEN_FAR = 1000, 0.03
 """A rare event can fail a test seldom, but by many powers of ten. That matters if it happened."""
 _MOST_COLUMNS, _MOST_LOPSIDED = 8, 20
@@ -41,18 +43,18 @@ _LARGE_GROUP = 15
 
 def self_check(fits: Sequence[Evidence]) -> str:
     fits = [evidence for evidence in fits if _is_covered(evidence)]
-    own, pooled, tried, doubted = np.ones(SHUFFLES), np.ones(SHUFFLES), 0, []
+    tried, doubtful = 0, []
     for evidence in fits:
         for trial, is_doubtful in _trials(evidence, _FREE_VALUES // len(fits)):
             tried += len(trial.residuals)
             if is_doubtful:
-                least, of_pooled = _least_p(trial, evidence, _LEVEL / tried)
-                own, pooled = np.minimum(own, least), np.minimum(pooled, of_pooled)
-                doubted.append(evidence)
-    if not doubted:
+                doubtful.append((trial, evidence))
+    if not doubtful:
         return ""
 
-    level, example = _LEVEL / tried, doubted[0]
+    level, doubted = _LEVEL / tried, [evidence for _, evidence in doubtful]
+    own, pooled = _shuffled(doubtful, level)
+    example = doubted[0]
     what = "against=" if example.regression.sheet.against else "the labels of the groups"
     test = "t-test" if example.model.stat == "t" else "F-test"
     found = f"The p-values are too small for these data. With {what} shuffled at random, the {test}"
@@ -73,6 +75,17 @@ def self_check(fits: Sequence[Evidence]) -> str:
     design = "a skewed predictor" if example.model.kind == "slope" else "groups of unequal size"
     remedy = _remedy(example, several_calls=len(fits) > 1 or example.model.n_contrasts > 1)
     return f"{found} The usual cause is skewed or sparse values, with {design}. {remedy}"
+
+
+def _shuffled(trials: Sequence[tuple[Trial, Evidence]], level: float) -> Floats:
+    """The least p-value of each shuffle: by the fits' own tests, and with a pooled variance."""
+    least = np.empty((2, 0))
+    for seed in range(_MOST_ROUNDS):
+        each = [_least_p(trial._replace(seed=seed), evidence, level) for trial, evidence in trials]
+        least = np.hstack([least, np.min(each, axis=0)])
+        if not _UNCLEAR[0] <= np.mean(least[0] < level) <= _UNCLEAR[1]:
+            break
+    return least
 
 
 def _reaches(fits: Sequence[Evidence], level: float) -> bool:

@@ -30,6 +30,7 @@ class Trial(NamedTuple):
     """If the variances are moderated: d0 / (d0 + d), with shape (m, 1)."""
     prior_variance: Floats | float = 0.0
     """s0^2 over each test's own variance."""
+    seed: int = 0
 
 
 def pooled(trial: Trial, level: float) -> Floats:
@@ -37,7 +38,7 @@ def pooled(trial: Trial, level: float) -> Floats:
     y, present = _standardised(trial), trial.present.astype(np.float32)
     x = (trial.column - trial.column.mean()) / trial.column.std()
     cross, total, squares = np.zeros((3, len(y), SHUFFLES))
-    for samples, shuffled in _shuffled(x, trial.strata):
+    for samples, shuffled in _shuffled(x, trial.strata, trial.seed):
         cross += y[:, samples] @ shuffled
         if len(present) > 1:
             total += present[:, samples] @ shuffled
@@ -52,7 +53,7 @@ def anova(trial: Trial, level: float) -> Floats:
     y, present = _standardised(trial), trial.present.astype(np.float32)
     groups = np.unique(trial.column).astype(np.float32)
     sums, sizes = (np.zeros((groups.size, len(x), SHUFFLES)) for x in (y, present))
-    for samples, shuffled in _shuffled(trial.column, trial.strata):
+    for samples, shuffled in _shuffled(trial.column, trial.strata, trial.seed):
         for i, group in enumerate(groups):
             members = (shuffled == group).astype(np.float32)
             sums[i] += y[:, samples] @ members
@@ -66,7 +67,7 @@ def two_groups(trial: Trial, level: float, fewest: int = 2) -> tuple[Floats, Flo
     y, m = _standardised(trial), len(trial.residuals)
     rows = np.vstack([y, y * y, trial.present.astype(np.float32)])
     of_second = np.zeros((len(rows), SHUFFLES))
-    for samples, shuffled in _shuffled(trial.column, trial.strata):
+    for samples, shuffled in _shuffled(trial.column, trial.strata, trial.seed):
         of_second += rows[:, samples] @ shuffled
     total, squares, n2 = np.split(of_second, [m, 2 * m])  # the first group has -total, 1 - squares
     n1 = trial.present.sum(axis=1, keepdims=True) - n2
@@ -110,13 +111,13 @@ def _least(f: Floats, k: int, dof: Floats, level: float) -> Floats:
     return least
 
 
-def _shuffled(column: Floats, strata: Ints | None) -> Iterator[tuple[slice, Array]]:
+def _shuffled(column: Floats, strata: Ints | None, seed: int = 0) -> Iterator[tuple[slice, Array]]:
     """Some of the samples, and their values under each shuffle, with shape (samples, s).
 
     Many samples are shuffled only once. The draws then rotate that order, within each stratum, by
     random steps. Two rotations agree no more than two shuffles do, and cost far less.
     """
-    rng, n, x = np.random.default_rng(column.size), column.size, column.astype(np.float32)
+    rng, n, x = np.random.default_rng([column.size, seed]), column.size, column.astype(np.float32)
     if strata is None and n > _FEW_SAMPLES:
         twice = np.tile(rng.permutation(np.sort(x)), 2)
         steps = rng.choice(n, SHUFFLES, replace=False)
