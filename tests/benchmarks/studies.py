@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 from pdfdr import FDRWarning, core, methods
 from tests.benchmarks import (
+    aa_tests,
     designs,
     fields,
     hidden_batches,
@@ -267,4 +268,5 @@ STUDIES = (
     sequencing.shallow_yeast,
     hidden_batches.hidden_batch,
     *time_series.STUDIES,
+    aa_tests.aa_tests,
 )
