@@ -73,3 +73,14 @@ def test_skewed_values_against_a_skewed_predictor():
     assert core.bh(core.ranktest(values, against=x)["p"]).min() > 0.05
     t, null = core.permute(values, against=x, n=199, rng=0)
     assert core.maxt(t, null=null).min() > 0.05
+
+
+@pytest.mark.parametrize(("zeros", "advice"), [(0, "equal_var"), (0.5, "distribution")])
+def test_a_small_group_that_ties_can_make_constant_is_sent_to_permutation(zeros, advice):
+    """There an estimated ratio of the variances errs as Welch's t-test does."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(3, 1, (1000, 16))
+    values[:100] *= rng.random((100, 16)) >= zeros
+    found = aa_tests.run(values, 4, rng)
+    assert found.advice == advice
+    assert not found.errs_after
