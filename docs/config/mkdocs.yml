@@ -35,6 +35,8 @@ nav:
   - README.md
   - tables.md
   - experiments.md
+  - ab-tests.md
+  - rank-tests.md
   - rna-seq.md
   - maps.md
   - climate.md

@@ -118,7 +118,8 @@ COMMON = {option.name: option for option in (
            "The independent unit, if each has several samples: repeated measures, technical "
            "replicates or cells. Each subject is reduced to its mean, its contrast or its slope, "
            "and those numbers are tested across the subjects. A confound that is constant within "
-           "subjects, such as age, drops out of a change or a slope."),
+           "subjects, such as age, drops out of a change or a slope. This is not a mixed model. An "
+           "F-test within subjects is Hotelling's T-squared test, or Wilks' lambda."),
     Option("within", None, "labels, or several",
            "Strata or blocks, such as pairs or sites. Each has its own intercept, and permutations "
            "stay inside it."),
