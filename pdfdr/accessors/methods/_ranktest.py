@@ -99,8 +99,8 @@ class Ranking(Base[T]):
         >>> data = pd.DataFrame([[1, 2, 3, 4, 5, 7, 8, 9, 20, 90], [5, 1, 4, 2, 8, 3, 6, 0, 7, 9]])
         >>> data.fdr.ranktest(groups=["control"] * 5 + ["treated"] * 5).round(3)
            effect  statistic      z      p
-        0    1.00       25.0  2.655  0.008
-        1    0.28       16.0  0.601  0.548
+        0     1.0       25.0  2.655  0.008
+        1     0.2       15.0  0.398  0.690
         """
         design = Design(
             "ranktest",
