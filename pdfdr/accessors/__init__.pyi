@@ -3364,7 +3364,8 @@ class FDRAccessor(Generic[T]):
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
-            drops out of a change or a slope.
+            drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+            Hotelling's T-squared test, or Wilks' lambda.
         check : bool
             False skips the data checks and their warnings. Errors are still raised.
         column : label or list of labels
@@ -3794,7 +3795,8 @@ class FDRAccessor(Generic[T]):
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
-            drops out of a change or a slope.
+            drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+            Hotelling's T-squared test, or Wilks' lambda.
         equal_var : bool or "estimate"
             True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
             `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
@@ -4058,6 +4060,7 @@ class FDRAccessor(Generic[T]):
             it compares. With `subject`, "interaction" compares the changes of the arms.
         against : numbers, times or ordered categories
             A predictor, with a value for each sample. Against times, Sen's slope is per year.
+            Against ordered categories, it is per step from one category to the next.
         correlation : "spearman" or "kendall"
             The test of `against`. Sen's slope takes at most 6,000 samples, or as many pairs.
         within : labels, or several
@@ -4096,8 +4099,8 @@ class FDRAccessor(Generic[T]):
         >>> data = pd.DataFrame([[1, 2, 3, 4, 5, 7, 8, 9, 20, 90], [5, 1, 4, 2, 8, 3, 6, 0, 7, 9]])
         >>> data.fdr.ranktest(groups=["control"] * 5 + ["treated"] * 5).round(3)
            effect  statistic      z      p
-        0    1.00       25.0  2.655  0.008
-        1    0.28       16.0  0.601  0.548
+        0     1.0       25.0  2.655  0.008
+        1     0.2       15.0  0.398  0.690
         """
 
     @overload
@@ -4176,7 +4179,8 @@ class FDRAccessor(Generic[T]):
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
-            drops out of a change or a slope.
+            drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+            Hotelling's T-squared test, or Wilks' lambda.
         equal_var : bool or "estimate"
             True pools the variance. With False, two groups alone get Welch's t-test. With `contrast`,
             `confounds`, `within`, `moderate` or more groups, the variance is pooled all the same. In
@@ -5089,7 +5093,8 @@ class FDRAccessor(Generic[T]):
             The independent unit, if each has several samples: repeated measures, technical replicates
             or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
             are tested across the subjects. A confound that is constant within subjects, such as age,
-            drops out of a change or a slope.
+            drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+            Hotelling's T-squared test, or Wilks' lambda.
         counts : bool
             The values are sequencing counts. Genes with few reads are filtered out, the samples are
             normalised by TMM, and the log counts per million are fitted as in limma-trend. Effects are

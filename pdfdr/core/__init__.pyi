@@ -1248,7 +1248,8 @@ def log_cpm(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
         are tested across the subjects. A confound that is constant within subjects, such as age,
-        drops out of a change or a slope.
+        drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+        Hotelling's T-squared test, or Wilks' lambda.
     where : mask or name
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
@@ -1506,7 +1507,8 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
         are tested across the subjects. A confound that is constant within subjects, such as age,
-        drops out of a change or a slope.
+        drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+        Hotelling's T-squared test, or Wilks' lambda.
     where : mask or name
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
@@ -1733,7 +1735,8 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
         are tested across the subjects. A confound that is constant within subjects, such as age,
-        drops out of a change or a slope.
+        drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+        Hotelling's T-squared test, or Wilks' lambda.
     where : mask or name
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
@@ -2292,7 +2295,8 @@ def surrogates(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
         The independent unit, if each has several samples: repeated measures, technical replicates
         or cells. Each subject is reduced to its mean, its contrast or its slope, and those numbers
         are tested across the subjects. A confound that is constant within subjects, such as age,
-        drops out of a change or a slope.
+        drops out of a change or a slope. This is not a mixed model. An F-test within subjects is
+        Hotelling's T-squared test, or Wilks' lambda.
     where : mask or name
         Use only the tests inside this mask. The others are not counted, and their results are
         missing.
