@@ -16,6 +16,7 @@ from tests.benchmarks import (
     designs,
     fields,
     hidden_batches,
+    rank_tests,
     repeated,
     sequencing,
     side_information,
@@ -268,5 +269,8 @@ STUDIES = (
     sequencing.shallow_yeast,
     hidden_batches.hidden_batch,
     *time_series.STUDIES,
+    rank_tests.marker_genes,
+    rank_tests.rank_tests,
+    aa_tests.aa_tests,
     aa_tests.aa_tests,
 )
