@@ -5,6 +5,7 @@ that the other samples do not vary along the same pattern over the tests.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.checks._evidence import Evidence, leverage, tested_directions
 from pdfdr.core.design._hypotheses import SampleGroups
-from pdfdr.core.linear._model import Model
 
 _LEAST_TESTS, _MOST_SAMPLES, _MOST_GROUPS = 100, 300, 20
 _LEAST_FOR_SWAP, _LEAST_FOR_ONE_LABEL = 8, 12
@@ -45,26 +45,21 @@ def wrong_labels(evidence: Evidence) -> str:
         return ""
     if model.used.size < _LEAST_FOR_SWAP:
         return ""
-    values = evidence.null_residuals / np.abs(evidence.null_residuals).max(axis=1, keepdims=True)
-    values /= np.linalg.norm(values, axis=1, keepdims=True)
-
-    def explained(directions: Floats) -> Floats:
-        """Each test's R-squared, which under the null has a beta distribution."""
-        return np.sum((values @ directions.T) ** 2, axis=1)
-
-    gram, tested = values.T @ values, tested_directions(model)
-    trials = _relabellings(evidence, gram)
-    wrong, mended = max(trials, key=lambda trial: explained(trial[1]).sum())
-    clear = betaincinv(len(tested) / 2, model.dof / 2, 1 - _CLEAR_P)
-    if np.mean(explained(mended) > clear) - np.mean(explained(tested) > clear) < _GAINED:
+    values = _standardised(evidence)
+    gram = values.T @ values
+    given = _Labelling(model.nuisance().residuals(np.eye(model.size)), tested_directions(model))
+    trials = _relabellings(evidence, given, gram)
+    wrong, mended = min(trials, key=lambda trial: trial[1].residual_squares(gram))
+    clear = betaincinv(len(given.tested) / 2, model.dof / 2, 1 - _CLEAR_P)
+    before, after = (np.mean(each.r_squared(values) > clear) for each in (given, mended))
+    if after - before < _GAINED:
         return ""
     # Where the variances differ, a move can add false effects and yet suit the sample no better.
-    before, after = (_own_variances(values, model, each, wrong) for each in (tested, mended))
-    if np.any(after > _BETTER * before):
+    if np.any(mended.variances(gram)[wrong] > _BETTER * given.variances(gram)[wrong]):
         return ""
     # If the labels were only moving towards a batch, a second swap would help as much.
-    gain = np.sum(explained(mended) - explained(tested))
-    if _gains_of_swaps(mended, gram).max() > gain / 4:
+    gain = given.residual_squares(gram) - mended.residual_squares(gram)
+    if mended.gains_of_exchanges(gram).max() > gain / 4:
         return ""
     if _shared_by_the_others(evidence, wrong) > _SHARED / 2:
         return ""
@@ -82,40 +77,90 @@ def wrong_labels(evidence: Evidence) -> str:
     )
 
 
-def _own_variances(values: Floats, model: Model, tested: Floats, samples: Ints) -> Floats:
-    """Of some samples' residuals, over all the tests. `values` are residuals on the nuisance."""
-    residuals = values[:, samples] - values @ tested.T @ tested[:, samples]
-    room = 1 - model.nuisance().leverage()[samples] - np.sum(tested[:, samples] ** 2, axis=0)
-    return np.mean(residuals**2, axis=0) / np.maximum(room, 1e-9)
+def _standardised(evidence: Evidence) -> Floats:
+    """Each test with a mean of 0 and a norm of 1. Subjects have only their null residuals."""
+    values = evidence.null_residuals
+    if evidence.model.subjects is None:
+        values = np.nan_to_num(evidence.values - np.nanmean(evidence.values, axis=1, keepdims=True))
+    values = values / np.abs(values).max(axis=1, keepdims=True)
+    return values / np.linalg.norm(values, axis=1, keepdims=True)
 
 
-def _gains_of_swaps(tested: Floats, gram: Floats) -> Floats:
-    """With shape (n, n): how much more the model explains if two samples change places.
-
-    `gram` is G = Y' Y for the residuals Y on the nuisance. With the hat matrix H of the tested
-    directions, the model explains tr(H G). Exchanging the samples i and j adds
-
-        d(H) d(G) - 2 d(H G),    where d(A) = A_ii + A_jj - A_ij - A_ji.
-    """
-
-    def d(matrix: Floats) -> Floats:
-        return np.diag(matrix)[:, None] + np.diag(matrix) - matrix - matrix.T
-
-    return d(tested.T @ tested) * d(gram) - 2 * d(tested.T @ (tested @ gram))
+def _d(matrix: Floats) -> Floats:
+    """A_ii + A_jj - A_ij - A_ji, for each pair of samples."""
+    return np.diag(matrix)[:, None] + np.diag(matrix) - matrix - matrix.T
 
 
-def _relabellings(evidence: Evidence, gram: Floats) -> Iterator[tuple[Ints, Floats]]:
-    """The likeliest changes: the samples that each concerns, and the new tested directions."""
+class _Labelling(NamedTuple):
+    """A design as dense matrices. `gram` is G = Y' Y, for the standardised tests Y."""
+
+    without_nuisance: Floats
+    """The matrix (n, n) that gives the residuals on the nuisance."""
+    tested: Floats
+    """The orthonormal tested directions."""
+
+    @property
+    def residual_maker(self) -> Floats:
+        return self.without_nuisance - self.tested.T @ self.tested
+
+    def residual_squares(self, gram: Floats) -> float:
+        return float(np.sum(self.residual_maker * gram))
+
+    def r_squared(self, values: Floats) -> Floats:
+        """Each test's partial R-squared, which under the null has a beta distribution."""
+        total = np.sum((values @ self.without_nuisance) ** 2, axis=1)
+        return np.sum((values @ self.tested.T) ** 2, axis=1) / np.maximum(total, 1e-300)
+
+    def variances(self, gram: Floats) -> Floats:
+        """Of each sample's residuals, over all the tests."""
+        maker = self.residual_maker
+        return np.sum(maker @ gram * maker, axis=1) / np.maximum(np.diag(maker), 1e-9)
+
+    def gains_of_exchanges(self, gram: Floats) -> Floats:
+        """How much the residual squares tr(M G) fall if two samples change places: (n, n)."""
+        maker = self.residual_maker
+        return 2 * _d(maker @ gram) - _d(maker) * _d(gram)
+
+    def gains_of_swaps(self, column: Floats, gram: Floats) -> Floats:
+        """What one tested column x explains if two samples exchange only their values of it.
+
+        That is x' A x / x' M x, where M removes the nuisance and A = M G M. The swap adds
+        s = x_j - x_i to x_i and takes it from x_j, so each form grows by a known amount.
+        """
+        steps, maker = column - column[:, None], self.without_nuisance
+
+        def form(matrix: Floats) -> Floats:
+            product = matrix @ column
+            linear = 2 * steps * (product[:, None] - product)
+            return column @ product + linear + steps**2 * _d(matrix)
+
+        return form(maker @ gram @ maker) / np.maximum(form(maker), 1e-6)
+
+
+def _relabellings(
+    evidence: Evidence, given: _Labelling, gram: Floats
+) -> Iterator[tuple[Ints, _Labelling]]:
+    """The likeliest changes, each with the samples that it concerns."""
     model, codes = evidence.model, evidence.regression.hypothesis.groups.codes
-    tested = tested_directions(model)
+    tested, order = given.tested, np.arange(model.size)
     if model.kind == "mean":  # exchanging a subject's two samples flips a sign
         agreement = np.sum(tested * (tested @ gram - tested * np.diag(gram)), axis=0)
         flipped = np.argmin(agreement)
-        yield np.array([flipped]), tested * np.where(np.arange(model.size) == flipped, -1, 1)
+        signs = np.where(order == flipped, -1, 1)
+        yield np.array([flipped]), given._replace(tested=tested * signs)
         return
-    gains = _gains_of_swaps(tested, gram)
-    gains[codes[:, None] == codes] = -np.inf
-    pair = np.sort(np.unravel_index(np.argmax(gains), gains.shape))
+
+    # Two tubes were exchanged, so all that the sheet says of them is wrong.
+    gains = given.gains_of_exchanges(gram)
+    if model.subjects is None:
+        pair = _best_pair(gains)
+        order[pair] = pair[::-1]
+        yield pair, _Labelling(given.without_nuisance[np.ix_(order, order)], tested[:, order])
+
+    # Only the groups are wrong, of two samples or of one.
+    if len(tested) == 1:
+        gains = given.gains_of_swaps(model.tested[0], gram)
+    pair = _best_pair(np.where(codes[:, None] == codes, -np.inf, gains))
     changes = [(pair, pair[::-1])]
     if model.size >= _LEAST_FOR_ONE_LABEL:
         singles = (pair[:1], pair[1:]), (pair[1:], pair[:1])
@@ -123,7 +168,11 @@ def _relabellings(evidence: Evidence, gram: Floats) -> Iterator[tuple[Ints, Floa
     for wrong, others in changes:
         columns = np.array(model.tested)
         columns[:, wrong] = model.tested[:, others]
-        yield wrong, np.concatenate(model.directions(columns))
+        yield wrong, given._replace(tested=np.concatenate(model.directions(columns)))
+
+
+def _best_pair(gains: Floats) -> Ints:
+    return np.sort(np.unravel_index(np.argmax(gains), gains.shape))
 
 
 def noisy_samples(evidence: Evidence) -> str:
