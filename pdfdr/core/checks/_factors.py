@@ -32,11 +32,13 @@ def undeclared_subjects(evidence: Evidence) -> str:
         return ""
     sheet, groups = evidence.regression.sheet, evidence.regression.hypothesis.groups
     for column in sheet.unused:
-        codes, name = column.codes, column.label
-        if not groups.size < column.distinct.size < codes.size or codes.min() < 0:
+        name, is_blank = column.label, column.codes < 0
+        if not groups.size < column.distinct.size < np.sum(~is_blank) or is_blank.mean() > 0.25:
             continue
+        # A sample without an id counts as a subject of its own.
+        codes = np.where(is_blank, column.distinct.size + np.cumsum(is_blank) - 1, column.codes)
         nested = not any(factor.varies_within(codes) for factor in sheet.groups)
-        if nested and _may_be_ids(evidence, column) and factor_explains(evidence, codes):
+        if nested and _may_be_ids(evidence, column, codes) and factor_explains(evidence, codes):
             what = f"the same {name!r}" if name else "the same label"
             remedy = f"subject={name!r}" if name else "their labels as subject="
             return (
@@ -47,7 +49,7 @@ def undeclared_subjects(evidence: Evidence) -> str:
     return ""
 
 
-def _may_be_ids(evidence: Evidence, column: Variable) -> bool:
+def _may_be_ids(evidence: Evidence, column: Variable, codes: Ints) -> bool:
     """A measurement repeats too, and is nested in groups that were cut from it.
 
     But samples that share one of its values are no more alike than those with neighbouring values.
@@ -55,10 +57,10 @@ def _may_be_ids(evidence: Evidence, column: Variable) -> bool:
     """
     if column.is_factor or column.distinct.size <= _FEW_IDS:
         return True
-    if column.kind == "numbers" and np.any(column.numbers() % 1):
+    if column.kind == "numbers" and np.any(column.numbers() % 1 > 0):
         return False
-    residuals, members = evidence.residuals, membership(column.codes)
-    sums, sizes = residuals @ members, np.bincount(column.codes)
+    residuals, members = evidence.residuals, membership(codes)
+    sums, sizes = residuals @ members, np.bincount(codes)
     within = np.mean(sums**2 - residuals**2 @ members, axis=0) / np.maximum(sizes**2 - sizes, 1)
     between = np.mean(sums[:, 1:] * sums[:, :-1], axis=0) / (sizes[1:] * sizes[:-1])
     excess = (within - np.append(between, between[-1]))[sizes > 1]

@@ -23,7 +23,7 @@ from pdfdr.core.linear._projection import Projection
 _LEAST_TESTS, _MOST_SAMPLES, _MOST_LEVELS, _MOST_NUMBERED = 20, 10_000, 50, 12
 _RESTATES = 0.9
 """A column that explains this share of what is tested says the same, and cannot be adjusted for."""
-_HARMFUL = 1.5
+_HARMFUL, _MOST_BLANK = 1.5, 0.25
 
 
 def omitted_confound(evidence: Evidence) -> str:
@@ -43,6 +43,8 @@ def omitted_confound(evidence: Evidence) -> str:
         return ""
     tested = "the groups" if evidence.sheet.groups else "against="
     how = ", as text, so that each value gets its own mean" if as_text else ""
+    if column.codes.min() < 0:
+        how += ", once you have filled in its blanks or left those samples out"
     return (
         f"The column {column.label!r} is not in the design. It affects the values, and it is not "
         f"balanced over {tested}. The effects therefore vary {inflation:.1f} times as much as the "
@@ -52,26 +54,29 @@ def omitted_confound(evidence: Evidence) -> str:
 
 
 def _candidates(evidence: Evidence) -> Iterator[tuple[Variable, Floats, bool]]:
-    """Each column, its rows of a design matrix, and whether it must first be made text."""
+    """Each column, its rows of a design matrix, and whether it must first be made text.
+
+    A blank counts as a label of its own, or as the mean.
+    """
     sheet, size = evidence.sheet, evidence.model.size
     subjects = combined(sheet.subject)[0] if sheet.subject else None
     for whole, column in zip(sheet.listed, evidence.regression.sheet.listed, strict=True):
         levels = column.distinct.size
-        if column.codes.min() < 0 or levels < 2:
+        if np.mean(column.codes < 0) > _MOST_BLANK or levels < 2:
             continue
         if subjects is not None and whole.varies_within(subjects):
             continue
         can_be_factor = levels <= min(_MOST_LEVELS, size / 2)
         if column.is_factor:
             if can_be_factor:
-                yield column, column.indicators()[1:], False
+                yield column, column.indicators(), False
             continue
         numbers = column.numbers()
-        if np.isfinite(numbers).all():
-            yield column, (numbers - numbers[0])[None], False
-            is_coded = column.kind != "numbers" or np.all(numbers == np.rint(numbers))
+        if not np.isinf(numbers).any():
+            yield column, np.nan_to_num(numbers - np.nanmean(numbers))[None], False
+            is_coded = column.kind != "numbers" or not np.any(numbers % 1 > 0)
             if can_be_factor and is_coded and 2 < levels <= _MOST_NUMBERED:
-                yield column, column.indicators()[1:], True
+                yield column, column.indicators(), True
 
 
 def _inflation(evidence: Evidence, rows: Floats) -> float:
