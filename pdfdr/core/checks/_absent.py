@@ -37,6 +37,8 @@ class Absences(NamedTuple):
     first_one_sided: tuple[int, ...] = ()
     by_chance: float = 0
     """How many such tests there would be with the labels shuffled."""
+    compared: tuple[object, ...] = ()
+    """The labels of the groups that the one contrast compares. Empty if there are several."""
 
 
 def absences(
@@ -56,10 +58,13 @@ def absences(
         if not (rows := np.flatnonzero(~(squares < _HUGE**2))).size:  # no gaps, and nothing huge
             continue
         values, rows = model.select(values[rows]), rows + piece.start
-        found.append(_fill_values(values, place(rows), model.used))
+        found.append(fill_values(values, place(rows), model.used))
         if (members := compared_groups()) is not None:
             found.append(_one_sided(values, place(rows), has_no_result[rows], members))
-    return merged(found)
+    total, asked = merged(found), regression.asked
+    if not total.n_one_sided or len(asked.contrasts) > 1:
+        return total
+    return total._replace(compared=tuple(asked.groups.labels[i] for i in _weighed(regression)))
 
 
 def merged(parts: Sequence[Absences]) -> Absences:
@@ -69,10 +74,17 @@ def merged(parts: Sequence[Absences]) -> Absences:
         n_one_sided=sum(part.n_one_sided for part in parts),
         first_one_sided=tuple(sorted(i for part in parts for i in part.first_one_sided)[:_NAMED]),
         by_chance=sum(part.by_chance for part in parts),
+        compared=max((part.compared for part in parts), key=len),
     )
 
 
-def _fill_values(values: Floats, tests: Ints, samples: Ints) -> Absences:
+def _weighed(regression: Regression) -> Ints:
+    """The groups that have a weight in some contrast."""
+    weights = np.vstack([contrast.weights for contrast in regression.asked.contrasts])
+    return np.flatnonzero(weights.any(axis=0))
+
+
+def fill_values(values: Floats, tests: Ints, samples: Ints) -> Absences:
     if not max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > _HUGE:
         return Absences()
     rows = np.flatnonzero(np.any(np.abs(values) > _HUGE, axis=1))
@@ -89,10 +101,10 @@ def _fill_values(values: Floats, tests: Ints, samples: Ints) -> Absences:
 
 def _compared_groups(regression: Regression) -> Bools | None:
     """With shape (1 + shuffles, groups, n): the members of the groups that the contrasts weigh."""
-    groups, contrasts = regression.asked.groups, regression.asked.contrasts
+    groups = regression.asked.groups
     if not 2 <= groups.size <= _MOST_GROUPS or groups.codes.size > 10_000:
         return None
-    compared = np.flatnonzero(np.any([each.weights.any(axis=0) for each in contrasts], axis=0))
+    compared = _weighed(regression)
     rng = np.random.default_rng(0)
     labellings = [groups.codes, *(rng.permutation(groups.codes) for _ in range(_SHUFFLES))]
     return np.array(labellings)[:, None] == compared[:, None]
@@ -145,9 +157,13 @@ def _of_one_sided(found: Absences, name_of_test: Callable[[int], str]) -> str:
         return ""
     names = ", ".join(map(name_of_test, found.first_one_sided))
     names += f" and {count - _NAMED:,} more" if count > _NAMED else ""
+    lack, then, compared = "no result", "leave", f"[{check.listing(found.compared)}]"
+    if not found.compared:
+        lack, compared = "no result in some contrasts", "two_groups"
+        then = "fit one contrast= at a time, and leave"
     return (
         f"{counted(count, 'test')} with values in all or most samples of one group, and in no "
-        f"sample of another, cannot be compared and got no result: {names}. These may be the "
-        "largest effects, so report them apart. Then leave them out with where=. If the samples "
-        "are the columns, use where=data.T.groupby(groups).count().min() > 0."
+        f"sample of another, got {lack}: {names}. These may be the largest effects, so report them "
+        f"apart. Then {then} them out with where=. If the samples are the columns, use "
+        f"where=data.T.groupby(groups).count().loc[{compared}].min() > 0."
     )
