@@ -154,7 +154,8 @@ def unlogged_intensities(evidence: Evidence) -> str:
     return (
         "The values look like intensities on a linear scale: their standard deviation grows with "
         "their mean. A linear model then loses power. Take logs first, as with "
-        "np.log2(data.where(data > 0)). If they are estimated read counts, pass counts=True."
+        "np.log2(data.where(data > 0)). If they are TPM or FPKM, whose zeros are real, use "
+        "np.log2(data + 1). If they are estimated read counts, pass counts=True."
     )
 
 

@@ -57,8 +57,8 @@ def log_counts(
 
     _refuse_empty(by_sample, sheet, "no reads")
     kept = _expressed(by_sample, least_samples_of(sheet))
-    if warns:
-        _check_scale(by_sample, kept)
+    if warns and (fault := _of_scale(by_sample, kept) or _of_filter(by_sample, kept, sheet)):
+        warn(fault)
     if not kept.any():
         raise ValueError(
             f"No gene passes the filter for counts: a total of {LEAST_TOTAL}, and about "
@@ -105,8 +105,8 @@ def _check_counts(counts: Any, sheet: Sheet, name_of_test: Callable[[int], str])
         )
 
 
-def _check_scale(by_sample: Floats, kept: Bools) -> None:
-    """Warn of TPM, FPKM and means, whose small values the filter would take for few reads.
+def _of_scale(by_sample: Floats, kept: Bools) -> str:
+    """A warning of TPM, FPKM and means, whose small values the filter would take for few reads.
 
     Estimated counts are fractional too. But like all counts, they vary between samples at least as
     much as Poisson's.
@@ -118,11 +118,24 @@ def _check_scale(by_sample: Floats, kept: Bools) -> None:
     elif is_fractional and by_sample.max() >= _LARGEST_LOG and _dispersion(by_sample, ~kept) < 0.4:
         found = "The values are fractional, and vary less than counts can, as FPKM and means do."
     else:
-        return
-    warn(
+        return ""
+    return (
         f"{found} counts=True takes them for numbers of reads, so its filter removes genes that "
         "were well measured. Pass the raw counts; for cells, with subject=. If you have none, "
         'pass np.log2(data + 1) with moderate="trend" in place of counts=True.'
+    )
+
+
+def _of_filter(by_sample: Floats, kept: Bools, sheet: Sheet) -> str:
+    """A warning if nearly all the genes have reads, but too few in each sample, as in cells."""
+    with_reads = np.count_nonzero(by_sample.sum(axis=0) >= LEAST_TOTAL)
+    if sheet.subject or len(by_sample) < 50 or not 0 < kept.sum() < with_reads / 10:
+        return ""
+    return (
+        f"The filter for counts keeps only {kept.sum():,} of the {with_reads:,} genes that have "
+        "reads, because each sample has so few. If the samples are single cells, pass their "
+        "donors as subject= to sum them. To draw or rank the cells themselves, use "
+        "np.log1p(1e4 * counts / counts.sum()) instead."
     )
 
 
