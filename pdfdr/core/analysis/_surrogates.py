@@ -1,17 +1,26 @@
 """The steps of `surrogates`: hidden factors for the model that `regress` would fit."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pdfdr.core.analysis._log_cpm import libraries_of, parts_of
 from pdfdr.core.analysis._samples import Samples, in_memory, prepared
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Floats
+from pdfdr.core.base._warnings import warn_of_parts
+from pdfdr.core.checks import _absent, _values
+from pdfdr.core.checks._checking import first_finding
+from pdfdr.core.checks._evidence import evidence_of
 from pdfdr.core.design._building import Regression, refuse_too_few, regressions
 from pdfdr.core.design._hypotheses import hypothesis_of
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet, read_sheet
+from pdfdr.core.linear._centring import pieces
 from pdfdr.core.linear._hidden_factors import MOST_SAMPLES, hidden_factors
 from pdfdr.core.linear._model import Model
+from pdfdr.core.linear._passes import SamplePasses
+from pdfdr.core.noise._noise import Noise
 
 
 def surrogates(samples: Samples, design: Design, n_factors: int | None) -> Floats:
@@ -47,12 +56,40 @@ def _of_part(samples: Samples, sheet: Sheet, design: Design, n_factors: int | No
             'in contrast={"after": 1, "before": -1}, here and in regress.'
         )
     _refuse_sizes(regression, n_factors or 0)
-    factors = hidden_factors(values.passes(values.values), model, n_factors)
+    passes = values.passes(values.values)
+    if design.check:
+        _check_values(passes, regression, fitted_sheet, design, values.name_of_test)
+    factors = hidden_factors(passes, model, n_factors)
 
     of_data = np.zeros((len(factors), len(fitted_sheet.labels)))
     of_data[:, model.used] = _of_samples(factors, model)
     factors = of_data[:, libraries_of(sheet)[0] if design.counts else sheet.samples]
     return factors / np.sqrt(np.mean(factors**2, axis=1, keepdims=True))
+
+
+def _check_values(
+    passes: SamplePasses,
+    regression: Regression,
+    sheet: Sheet,
+    design: Design,
+    name_of_test: Callable[[int], str],
+) -> None:
+    """The checks of `regress` that concern the values. Raw counts give factors that do harm."""
+    tables = passes.over_samples("all tests", _all_tested, regression.model.n_contrasts)
+    evidence = passes.computed(
+        evidence_of(passes, tables, regression, Noise(), sheet, design, name_of_test=name_of_test)
+    )
+    checks = *_values.CHECKS, _values.unlogged_intensities
+    absent = _absent.findings(evidence.excerpt.absences, name_of_test, sheet.labels)
+    warn_of_parts((sheet.part, x) for x in (*absent, first_finding(evidence, checks)) if x)
+
+
+def _all_tested(samples: Floats, contrasts: int) -> Floats:
+    """A table of results in which only the tests without any value are missing."""
+    has_values = np.zeros(len(samples), bool)
+    for rows in pieces(samples):
+        has_values[rows] = ~np.isnan(samples[rows]).all(axis=1)
+    return np.tile(np.where(has_values, 0, np.nan), (contrasts, 1))
 
 
 def _refuse_sizes(regression: Regression, n_factors: int) -> None:

@@ -300,3 +300,60 @@ def test_real_swapped_strains_are_named():
     with warns("'WT_rep11' and 'Snf2_rep01' fit badly"):
         counts.fdr.regress(metadata=swapped, groups="group", counts=True)
     counts.fdr.regress(metadata=sheet, groups="group", counts=True)
+
+
+@pytest.mark.parametrize("pair", [[0, 3], [2, 5], [4, 7], [1, 6]])
+@pytest.mark.parametrize("what", ["tubes", "groups"])
+def test_real_swaps_between_pairs_are_named(airway, pair, what):
+    counts, sheet = airway[0][::4], airway[1].copy()
+    columns = slice(None) if what == "tubes" else [0]
+    sheet.iloc[pair, columns] = sheet.iloc[pair[::-1], columns].to_numpy()
+    with warns("{!r} and {!r} fit badly".format(*sheet.index[pair])):
+        counts.fdr.regress(metadata=sheet, within="cell_line", **PAIRED)
+
+
+def test_a_blank_does_not_hide_a_batch_or_the_subjects():
+    table = logs(BATCH, 1)
+    for batch in np.array(["x", "y"], object)[BATCH], BATCH + 0.5:
+        batch[3] = np.nan
+        sheet = pd.DataFrame({"arm": ARM, "batch": batch}, table.columns)
+        with warns("Add 'batch' to confounds=, once you have filled in its blanks"):
+            table.fdr.regress(metadata=sheet, groups="arm")
+    mice = np.array([f"m{i // 2}" for i in range(40)], object)
+    mice[3] = None
+    table += 3 * logs(np.zeros(20), seed=1).to_numpy().repeat(2, axis=1)
+    with warns("Pass subject='mouse'"):
+        table.fdr.regress(metadata=sheet[["arm"]].assign(mouse=mice), groups="arm")
+
+
+def test_the_advice_on_absent_tests_concerns_only_the_compared_groups():
+    groups = pd.Series(np.repeat([*"abc"], 4)).rename("s{}".format)
+    data = logs(np.zeros(12))
+    data.iloc[:20, :4] = data.iloc[20:50, 8:] = np.nan
+    design = {"groups": groups, "contrast": {"b": 1, "a": -1}, "moderate": True}
+    with warns(r"^20 tests .*\.loc\[\['a', 'b'\]\]\.min"):
+        before = data.fdr.regress(**design)
+    after = data.fdr.regress(
+        where=data.T.groupby(groups).count().loc[["a", "b"]].min() > 0, **design
+    )
+    assert after["p"].count() == before["p"].count() == 980
+    with warns("^50 tests .* in some contrasts.*one contrast= at a time"):
+        data.fdr.regress(groups=groups, reference="b", moderate=True)
+
+
+def test_a_filter_that_keeps_few_genes_of_cells_says_so():
+    counts, groups = reads(np.full(80, 0.005)), np.arange(80) >= 40
+    with warns("keeps only .* subject="):
+        counts.fdr.log_cpm(groups=groups)
+    assert len(counts.fdr.log_cpm(groups=groups, subject=np.arange(80) // 20).dropna()) > 200
+
+
+def test_surrogates_check_their_values():
+    counts, groups = reads(np.linspace(0.5, 2, 12)), np.arange(12) % 2
+    with warns("raw counts.*counts=True"):
+        counts.fdr.surrogates(groups=groups)
+    assert counts.fdr.surrogates(groups=groups, counts=True).shape[1] <= 1
+    table = logs(groups)
+    table.loc["g612", "s5"] = 9.97e36
+    with warns("for 'g612' in the sample 's5'"):
+        table.fdr.surrogates(groups=groups)
