@@ -76,10 +76,21 @@ def test_a_gap_counts_as_the_mean_and_an_empty_sample_is_named():
 
 def test_raw_counts_are_pointed_to_log_cpm():
     rng = np.random.default_rng(0)
-    counts = pd.DataFrame(rng.poisson(rng.gamma(20, rng.lognormal(0, 2, (400, 1)), (400, 8))))
+    counts = pd.DataFrame(rng.poisson(rng.gamma(20, rng.lognormal(0, 1.2, (9000, 1)), (9000, 8))))
     with pytest.warns(FDRWarning, match="log_cpm"):
         counts.fdr.plot.pca()
     counts.fdr.log_cpm(groups=list(SHEET["arm"])).fdr.plot.pca()
+
+
+def test_a_fill_value_and_a_sample_with_many_gaps_are_named():
+    data = table()
+    data.loc[61, "s3"] = 9.97e36
+    with pytest.warns(FDRWarning, match="for 61 in the sample 's3'"):
+        xr.DataArray(data, dims=["gene", "sample"]).chunk(gene=25).fdr.plot.pca(dim="sample")
+    data.loc[40:, "s3"] = np.nan
+    with pytest.warns(FDRWarning, match="'s3' lacks 50%.*dropna"):
+        data.fdr.plot.pca()
+    assert data.dropna().fdr.plot.pca().get_title().startswith("8 samples, by the 40 tests")
 
 
 def test_what_is_refused():

@@ -1,6 +1,6 @@
 """The picture of the samples: gathers its numbers for `pdfdr.plot`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from pdfdr.accessors._call import Column
 from pdfdr.accessors.plotting._decided import Pictures
 from pdfdr.accessors.plotting._points import MOST_NAMES, called
 from pdfdr.accessors.samples._reading import samples_of
-from pdfdr.core.analysis._samples import prepared
+from pdfdr.core.analysis._samples import Samples, prepared
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.base._warnings import one_warning, warn
+from pdfdr.core.checks import _absent
 from pdfdr.core.checks._values import are_unlogged
 from pdfdr.core.design._columns import Variable, variable_of
 from pdfdr.core.design._keywords import Design
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     from pdfdr.plot._samples import Categories, Measurements
 
-_MOST_NUMBERED_CATEGORIES = 7
+_MOST_NUMBERED_CATEGORIES, _UNEQUAL_GAPS = 7, 0.3
 
 
 class SamplePictures(Pictures):
@@ -82,8 +83,9 @@ class SamplePictures(Pictures):
             labels = samples.source.labels
             samples, _ = prepared(samples, Sheet(np.arange(len(labels)), labels), design)
             shown = {key: _read(key, x, samples.source) for key, x in given.items()}
-            values = _components.most_variable(samples.passes(samples.values), top)
-            drawn = _drawable(values, samples.source)
+            chosen = _components.most_variable(samples.passes(samples.values), top)
+            values, drawn = chosen.values, _drawable(chosen.values, samples.source)
+            warn(*filter(None, _doubts(chosen, drawn, samples)))
         scores, shares = _components.first_two(values[:, drawn])
         shown = {key: variable.take(np.flatnonzero(drawn)) for key, variable in shown.items()}
 
@@ -115,12 +117,28 @@ def _drawable(values: Floats, source: SampleSource) -> Bools:
     if not drawn.all():
         names = check.listing((source.labels[i] for i in np.flatnonzero(~drawn).tolist()), 5)
         warn(f"The picture leaves out the samples that have no values: {names}. Drop them.")
-    if are_unlogged(values):
-        warn(
+    return drawn
+
+
+def _doubts(chosen: _components.Chosen, drawn: Bools, samples: Samples) -> Iterator[str]:
+    """What would make the picture mislead. Some of the messages may be empty."""
+    values, labels = chosen.values, samples.source.labels
+    fills = _absent.fill_values(values, chosen.places, np.arange(values.shape[1]))
+    yield from _absent.findings(fills, samples.name_of_test, labels)
+    if are_unlogged(chosen.typical):
+        yield (
             "The variance of the tests grows with their mean, so the few largest decide the "
             "picture. Take logs first: log_cpm for counts, and np.log2 for other values."
         )
-    return drawn
+    gaps = np.where(drawn, np.isnan(values).mean(axis=0), np.nan)
+    if np.nanmax(gaps) - np.nanmin(gaps) > _UNEQUAL_GAPS:
+        worst = int(np.nanargmax(gaps))
+        yield (
+            f"The sample {check.show(labels[worst])} lacks {gaps[worst]:.0%} of the tests in the "
+            f"picture, and another only {np.nanmin(gaps):.0%}. A gap counts as its test's mean, "
+            "which pulls such samples to the centre. Keep the complete tests with dropna, or leave "
+            "out a sample that failed. With log_cpm, list the column of by= in groups= instead."
+        )
 
 
 def _text(label: Any) -> str:

@@ -1,14 +1,16 @@
 """The principal components of the samples, from the tests that vary most."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.linear._centring import pieces
 from pdfdr.core.linear._passes import SamplePasses
+
+_TYPICAL = 300
 
 
 class Components(NamedTuple):
@@ -18,10 +20,19 @@ class Components(NamedTuple):
     """Of the variance of the chosen tests."""
 
 
-def most_variable(passes: SamplePasses, top: int) -> Floats:
-    """The values of the `top` tests with the largest sums of squares. None is constant."""
-    parts = passes.over_samples("most variable", _most_variable, top)
-    return np.asarray(passes.computed(passes.merged(parts, partial(_merged, top=top))), float)
+class Chosen(NamedTuple):
+    values: Floats
+    """Of the tests with the largest sums of squares, with shape (tests, samples)."""
+    places: Ints
+    """Theirs among all the tests, flattened."""
+    typical: Floats
+    """The values of a few hundred tests of any variance. No test here or above is constant."""
+
+
+def most_variable(passes: SamplePasses, top: int) -> Chosen:
+    parts = passes.over_samples("most variable", _most_variable, top, passes.places())
+    chosen: Chosen = passes.computed(passes.merged(parts, partial(_merged, top=top)))
+    return chosen
 
 
 def first_two(values: Floats) -> Components:
@@ -50,15 +61,18 @@ def _deviations(values: Floats) -> Floats:
     return np.where(present, values - sums / np.maximum(present.sum(axis=1, keepdims=True), 1), 0)
 
 
-def _most_variable(samples: Floats, top: int) -> Floats:
+def _most_variable(samples: Floats, top: int, place: Callable[[Ints], Ints]) -> Chosen:
     squares = np.zeros(len(samples))
     for rows in pieces(samples):
         values = samples[rows]
         varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
         squares[rows] = np.sum(_deviations(values) ** 2, axis=1) * varies
-    order = np.argsort(-squares, kind="stable")[:top]
-    return samples[order[squares[order] > 0]]
+    order = np.argsort(-squares, kind="stable")[: np.count_nonzero(squares)]
+    chosen, typical = order[:top], order[:: 1 + order.size // _TYPICAL]
+    return Chosen(samples[chosen].astype(float), place(chosen), samples[typical].astype(float))
 
 
-def _merged(parts: Sequence[Floats], top: int) -> Floats:
-    return _most_variable(np.concatenate(parts), top)
+def _merged(parts: Sequence[Chosen], top: int) -> Chosen:
+    values, places, typical = map(np.concatenate, zip(*parts, strict=True))
+    chosen = _most_variable(values, top, places.take)
+    return chosen._replace(typical=typical[:: 1 + len(typical) // (2 * _TYPICAL)])
