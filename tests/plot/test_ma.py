@@ -51,3 +51,9 @@ def test_means_that_are_lacking():
         pdfdr.FDRWarning, match="leaves out 1 of the discoveries, for having no mean"
     ):
         TABLE.fdr.plot.ma("p", effect="log2fc", mean=means, top=1, ax=Figure().add_subplot())
+
+
+def test_an_f_test_is_pointed_to_contrasts():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 9)))
+    with pytest.raises(ValueError, match="F test has no effect.*contrast="):
+        data.fdr.regress(groups=np.arange(9) // 3, moderate="trend").fdr.plot.ma("p")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pdfdr.accessors._call import Column
 from pdfdr.accessors.plotting._chromosomes import natural_order
@@ -83,6 +84,7 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter, _style
 
+        _refuse_f_test(self._fdr._obj, effect)
         made = self._decided(
             "plot.volcano", column, method, alpha, rule, options, effect=effect, label=label
         )
@@ -130,6 +132,7 @@ class TablePictures(Pictures):
         """
         from pdfdr.plot import _scatter, _style
 
+        _refuse_f_test(self._fdr._obj, effect)
         shown: dict[str, Any] = {"effect": effect, "mean": mean, "label": label}
         made = self._decided("plot.ma", column, method, alpha, rule, options, **shown)
         with one_warning():
@@ -359,6 +362,15 @@ class TablePictures(Pictures):
         names = [str(name) for name in call.container.tests(call.keys[0]).indexes[0]]
         title = outcome(found.sum() // 2, METHODS.get(str(before), chosen.method), alpha, "pair")
         return _matrix.matrix(shown, found, names, scale, title, ax)
+
+
+def _refuse_f_test(obj: Any, effect: object) -> None:
+    is_fit = isinstance(obj, pd.DataFrame | xr.Dataset) and "F" in obj and "effect" not in obj
+    if is_fit and isinstance(effect, str) and effect == "effect":
+        raise ValueError(
+            "An F test has no effect to draw. Pass reference= or contrast= to regress, which then "
+            "gives an effect for each contrast."
+        )
 
 
 def _effect_panels(
