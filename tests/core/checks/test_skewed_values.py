@@ -68,7 +68,7 @@ def test_metabolites_of_thirty_among_many(scale):
 def test_skewed_values_against_a_skewed_predictor():
     rng = np.random.default_rng(0)
     values, x = rng.lognormal(size=(500, 60)), rng.lognormal(size=60)
-    with pytest.warns(FDRWarning, match="skewed predictor. Use ranktest .* or permute"):
+    with pytest.warns(FDRWarning, match="skewed predictor. Use ranktest .* Or use permute"):
         assert core.bh(core.regress(values, against=x)["p"], check=False).min() < 0.05
     assert core.bh(core.ranktest(values, against=x)["p"]).min() > 0.05
     t, null = core.permute(values, against=x, n=199, rng=0)
