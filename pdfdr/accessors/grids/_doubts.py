@@ -15,7 +15,8 @@ from pdfdr.core.inputs._values import Finding
 
 _OFF_THE_GRID = re.compile(
     r"(?:^|[_ .])n?(?:vertex|vertices|verts?|ch|chans?|channels?|sensors?|electrodes?|stations?"
-    r"|nodes?|cells?|gr[ae]yordinates?|parcels?|rois?|regions?)(?:$|[_ .])"
+    r"|nodes?|cells?|gr[ae]yordinates?|parcels?|rois?|regions?|ncol|sources?|voxels?|locations?)"
+    r"(?:$|[_ .])"
 )
 """The usual names of dims whose cells lie on a mesh or are scattered, and are only numbered."""
 
