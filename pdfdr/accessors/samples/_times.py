@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdfdr.core.design._times import places_in_year
+
 _COUNTING = "time", "year", "years", "date"
 _CYCLING = "month", "day"
 """These start again, so unsorted ones do not tell the order."""
 _FINER = {
     "month": 12,
     "quarter": 4,
+    "season": 4,
     "dayofyear": None,
     "day": None,
     "week": None,
@@ -21,7 +24,7 @@ _FINER = {
     "minute": 60,
 }
 """Labels that divide a longer time, in the order to try them, with their count if it is fixed."""
-_REPEATING = {*_FINER, "season", "weekofyear", "weekday", "dayofweek", "day_of_week", "day_of_year"}
+_REPEATING = {*_FINER, "weekofyear", "weekday", "dayofweek", "day_of_week", "day_of_year"}
 """The parts of a date that are labels, and not amounts."""
 
 
@@ -38,12 +41,16 @@ def times_among(labels: pd.Index, others: Sequence[pd.Index], required: bool) ->
 
 
 def _divided(times: pd.Index, others: Sequence[pd.Index]) -> pd.Index:
-    """Join a year that repeats with the month beside it, and so on."""
-    numbers = {str(x.name).lower(): x for x in others if x.dtype.kind in "fiu" and not x.hasnans}
+    """Join a year that repeats with the month beside it, and so on.
+
+    The count of days or weeks varies. So they get room for more than there can be, and the result
+    is replaced by its ranks, which closes the gaps.
+    """
+    numbers = dict(filter(None, map(_as_numbered_part, others)))
     for name, count in _FINER.items():
         if name not in numbers:
             continue
-        period, parts = count or 400, numbers[name].to_numpy(float)
+        period, parts = count or 400, numbers[name]
         starts = times.to_numpy(float) * period
         finer, from_the_first = starts + parts, starts + (parts - parts[0]) % period
         if np.any(np.diff(finer) < 0) and np.all(np.diff(from_the_first) > 0):
@@ -52,6 +59,20 @@ def _divided(times: pd.Index, others: Sequence[pd.Index]) -> pd.Index:
         if distinct.size > times.nunique():
             times = pd.Index(finer if count else ranks)
     return times
+
+
+def _as_numbered_part(labels: pd.Index) -> tuple[str, Any] | None:
+    """The name and the numbers of labels such as 1, "1", "Jan" or "DJF"."""
+    name = str(labels.name).lower()
+    if labels.hasnans or not pd.api.types.is_hashable(labels[0]):
+        return None
+    if labels.dtype.kind in "fiu":
+        return name, labels.to_numpy(float)
+    codes, distinct = labels.factorize()
+    if name in _FINER and all(str(label).isdigit() for label in distinct):
+        return name, np.array(distinct, float)[codes]
+    found = places_in_year(distinct) if len(distinct) <= 12 else None
+    return None if found is None else (found[0], np.array(found[1], float)[codes])
 
 
 def part_of_date(name: object) -> str | None:
@@ -103,8 +124,10 @@ def _first_times(candidates: Sequence[pd.Index], required: bool) -> pd.Index | N
 
 def _as_times(labels: pd.Index) -> pd.Index | None:
     first, named = labels[0], str(labels.name).lower() in (*_COUNTING, *_CYCLING)
-    if hasattr(first, "year") or labels.dtype.kind == "m" or (named and labels.dtype.kind in "fiu"):
+    if hasattr(first, "year") or labels.dtype.kind == "m":
         return labels
+    if named and labels.dtype.kind in "fiu":
+        return _spelt_dates(labels)
     if not isinstance(first, str):
         return None
     try:  # the header of a file is text
@@ -113,3 +136,14 @@ def _as_times(labels: pd.Index) -> pd.Index | None:
         return labels.astype(float) if named else None
     except (TypeError, ValueError):
         return None
+
+
+def _spelt_dates(numbers: pd.Index) -> pd.Index:
+    """Dates, if the numbers are written as 199001 or 19900115. Otherwise the numbers."""
+    values = numbers.to_numpy(float, na_value=np.nan)
+    for unit, pattern in (100, "%Y%m"), (10_000, "%Y%m%d"):
+        if values.min() > 1700 * unit and values.max() < 2200 * unit and not np.any(values % 1):
+            text = numbers.astype(np.int64).astype(str)
+            dates = pd.to_datetime(text, format=pattern, errors="coerce")
+            return numbers if dates.hasnans else dates
+    return numbers

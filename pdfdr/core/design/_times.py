@@ -5,22 +5,37 @@ data are a single run. Several runs have independent noise.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from pdfdr.core.base import _checks as check
 from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Bools, Floats, Ints
-from pdfdr.core.design._columns import Variable, combined
+from pdfdr.core.design._columns import Variable, combined, numbered
 from pdfdr.core.design._sheet import Sheet
 
 BETWEEN_RUNS = 10**6
 """The step from one run to the next. It is so long that no correlation reaches across it."""
 _ROWS_NEED_TIMES = (
-    "In a long table, serial= needs the time of each row. Pass dates as against=, or make the "
-    "times the index."
+    "In a long table, serial= needs the time of each row. Make the times the index, as with "
+    '.set_index("time").'
 )
+_PARTS_OF_A_YEAR = {
+    "month": "jan feb mar apr may jun jul aug sep oct nov dec",
+    "season": "djf mam jja son",
+    "quarter": "q1 q2 q3 q4",
+}
+
+
+def places_in_year(labels: Iterable[object]) -> tuple[str, list[int]] | None:
+    """If all are the English names of months, seasons or quarters: which, and their numbers."""
+    short = [str(label).strip().lower()[:3] for label in labels]
+    for part, names in _PARTS_OF_A_YEAR.items():
+        places = {name: place for place, name in enumerate(names.split(), 1)}
+        if len(set(short)) > 1 and set(short) <= set(places):
+            return part, [places[name] for name in short]
+    return None
 
 
 def time_of(sheet: Sheet) -> Variable | None:
@@ -89,7 +104,8 @@ def refuse_unknown_order(sheet: Sheet) -> None:
         raise ValueError(
             "With serial= and within=, the samples need time labels, to show whether the strata "
             "are separate runs. Label them with their times, or store one run after another. If "
-            "the strata are parts of one series, such as its months, pass them in confounds=."
+            "the strata are parts of one series, such as its months, sort the samples by time and "
+            "pass them in confounds=."
         )
     if time is None or not repeats_times(sheet):
         return
@@ -100,18 +116,18 @@ def refuse_unknown_order(sheet: Sheet) -> None:
     raise ValueError(
         f"serial= needs one sample for each time, but some times repeat, such as "
         f"{check.show(repeated)}. If the samples come from independent runs or members, {runs}. If "
-        "they follow one another, give them finer time labels. If a time is there twice by "
-        "mistake, drop one."
+        "they follow one another, as the months of a year do, label them with dates. If a time is "
+        "there twice by mistake, drop one."
     )
 
 
 def with_times_of_rows(sheet: Sheet, tests: Ints) -> Sheet:
     """In a long table, the order of the rows cannot line the tests up. Each row needs its time."""
-    known = time_of(sheet)
+    known = time_of(sheet) or _named_as_time(sheet.confounds)
     time = known or next(iter(sheet.against), None)
     if time is None:
         raise ValueError(_ROWS_NEED_TIMES)
-    test = Variable("by=", "", tests, np.arange(tests.max() + 1), "numbers")
+    test = numbered(tests)
     runs = _telling_apart(sheet, [test, time])
     if known is None and not _rises_within(time.numbers(), combined([test, *runs])[0]):
         raise ValueError(_ROWS_NEED_TIMES)
@@ -124,11 +140,44 @@ def with_times_of_rows(sheet: Sheet, tests: Ints) -> Sheet:
     return sheet._replace(times=(time,), shares_times=True, runs=runs)
 
 
+def with_times_for_checks(sheet: Sheet, tests: Ints) -> Sheet:
+    """A long table without serial= keeps its times only if the tests share them.
+
+    Otherwise each time would need a column of its own in the matrix of tests by samples.
+    """
+    time = time_of(sheet) or _named_as_time([*sheet.confounds, *sheet.unused])
+    if time is None or sheet.subject or time.codes.min() < 0:
+        return sheet._replace(times=())
+    test = numbered(tests)
+    runs = _telling_apart(sheet, [test, time])
+    design = [*sheet.groups, *sheet.against, *sheet.within, *sheet.confounds]
+    n_columns = combined([time, *design])[1].size
+    if n_columns * test.distinct.size > 2 * tests.size or not _are_distinct([test, time, *runs]):
+        return sheet._replace(times=())
+    return sheet._replace(times=(time,), shares_times=True, runs=runs)
+
+
+def _named_as_time(columns: Sequence[Variable]) -> Variable | None:
+    named = (x for x in columns if x.label.lower() in ("time", "year", "date"))
+    return next((x for x in named if x.kind != "labels"), None)
+
+
 def _run_columns(sheet: Sheet) -> tuple[Variable, ...]:
     if sheet.runs or sheet.shares_times:
         return sheet.runs
-    time = time_of(sheet)
-    return _stored_as_blocks(sheet) if time is None else _telling_apart(sheet, [time])
+    if (time := time_of(sheet)) is None:
+        return _stored_as_blocks(sheet)
+    return _side_by_side(sheet, time) if _are_distinct([time]) else _telling_apart(sheet, [time])
+
+
+def _may_name_runs(strata: Sequence[Variable]) -> tuple[Variable, ...]:
+    """Months and seasons are parts of one series."""
+    return tuple(
+        column
+        for column in strata
+        if column.label.lower().rpartition(".")[2] not in _PARTS_OF_A_YEAR
+        and not (column.distinct.size <= 12 and places_in_year(column.labels))
+    )
 
 
 def _numbered(columns: Sequence[Variable], sheet: Sheet) -> Ints:
@@ -144,16 +193,38 @@ def _are_distinct(columns: Sequence[Variable]) -> bool:
 def _telling_apart(sheet: Sheet, keys: Sequence[Variable]) -> tuple[Variable, ...]:
     """The columns of groups= and within= that are needed where the keys repeat, if they suffice.
 
-    The others vary along a run, as the phases of a composite or the months do.
+    The others vary along a run, as the phases of a composite do. Groups are dropped first, because
+    they are the likelier to do so.
     """
-    needed = [*sheet.groups, *sheet.within]
+    candidates = *sheet.groups, *_may_name_runs(sheet.within)
+    needed = list(candidates)
     if _are_distinct(keys) or not _are_distinct([*keys, *needed]):
         return ()
-    for column in (*sheet.groups, *sheet.within):
+    for column in candidates:
         others = [each for each in needed if each is not column]
         if _are_distinct([*keys, *others]):
             needed = others
     return tuple(needed)
+
+
+def _side_by_side(sheet: Sheet, time: Variable) -> tuple[Variable, ...]:
+    """Runs whose time stamps differ a little, as the start and the middle of each month do.
+
+    They are stored one after another, each has even steps, and in time they take turns.
+    """
+    columns = *sheet.groups, *_may_name_runs(sheet.within)
+    stored = np.argsort(sheet.samples, kind="stable")
+    runs = _numbered(columns, sheet)[stored]
+    in_one_run = np.diff(runs) == 0
+    if not runs.any() or np.count_nonzero(~in_one_run) > runs.max():
+        return ()
+    times = time.numbers()[stored]
+    gaps = np.diff(times)
+    turns = np.count_nonzero(np.diff(runs[np.argsort(times)]))
+    if turns < max(np.bincount(runs).min(), 2 * runs.max() + 2) or not in_one_run.any():
+        return ()
+    is_even = np.abs(gaps[in_one_run] / usual_gap(gaps, in_one_run) - 1) < 0.11
+    return columns if is_even.mean() > 0.8 else ()
 
 
 def _stored_as_blocks(sheet: Sheet) -> tuple[Variable, ...]:
@@ -161,6 +232,8 @@ def _stored_as_blocks(sheet: Sheet) -> tuple[Variable, ...]:
 
     Groups alone may be the time before and after an event, unless against= starts again in each.
     """
+    if len(_may_name_runs(sheet.within)) < len(sheet.within):
+        return ()
     if not (sheet.within or (sheet.groups and sheet.against)):
         return ()
     stored = np.argsort(sheet.samples)
