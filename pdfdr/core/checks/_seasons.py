@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdfdr.core.base._types import Floats
+from pdfdr.core.base._types import Floats, Ints
 from pdfdr.core.checks._evidence import Evidence, tested_directions
 from pdfdr.core.checks._timeline import Timeline, independent_tests
 from pdfdr.core.design import _times
@@ -24,7 +24,7 @@ _MANY_USERS = 200_000
 """Groups of more samples are taken to be randomised."""
 
 _MONTH, _HOUR, _WEEKDAY = "month", "hour", "weekday"
-_DAY_OF_YEAR, _HARMONICS, _EVERY_12TH = "day of year", "harmonics", "every 12th"
+_DAY_OF_YEAR, _HARMONICS, _POSITION, _DATES = "day of year", "harmonics", "position", "dates"
 
 
 class _Cycle(NamedTuple):
@@ -34,6 +34,7 @@ class _Cycle(NamedTuple):
     n_parts: int
     """Its months, days or hours."""
     cure: str
+    least_span: float = _LEAST_CYCLES
 
     def harmonics(self) -> Floats:
         """Their cosines and sines, with shape (4, n)."""
@@ -45,7 +46,7 @@ def cycles(evidence: Evidence, timeline: Timeline) -> str:
     model = evidence.model
     if model.kind == "mean" or (model.kind == "groups" and model.size > _MANY_USERS):
         return ""
-    possible = [x for x in _possible(evidence, timeline) if np.ptp(x.phases) >= _LEAST_CYCLES]
+    possible = [x for x in _possible(evidence, timeline) if np.ptp(x.phases) >= x.least_span]
     if not possible:
         return ""
     bases, residuals = _bases(model, possible), evidence.residuals
@@ -78,17 +79,33 @@ def _possible(evidence: Evidence, timeline: Timeline) -> Iterator[_Cycle]:
         is_slow = timeline.is_slow(tested_directions(evidence.model)[0])
         is_yearly = time is not None and time.label.lower().startswith("year") and gap >= 1
         if (time is not None or evidence.design.serial or is_slow) and not is_yearly:
-            yield _Cycle("a cycle of 12 samples", times / gap / 12, 12, _EVERY_12TH)
+            yield _without_dates(times, gap, sheet.samples)
     elif time.kind == "dates":
         days, gap_in_days = times * time.days_a_year, gap * time.days_a_year
         is_long_and_daily = gap_in_days < 1.5 and np.ptp(times) > 19.5
-        cure = _MONTH if gap_in_days > 25 else _DAY_OF_YEAR if is_long_and_daily else _HARMONICS
+        cure = _DAY_OF_YEAR if is_long_and_daily else _HARMONICS
+        if gap_in_days > 25 and np.ptp(times) >= _LEAST_CYCLES:
+            cure = _MONTH
         if gap < 0.6:
-            yield _Cycle("a seasonal cycle", times, 12, cure)
+            yield _Cycle("a seasonal cycle", times, 12, cure, least_span=0.9)
         if gap_in_days < 1.5:
             yield _Cycle("a weekly cycle", days / 7, 7, _WEEKDAY)
         if gap_in_days < 0.6:
             yield _Cycle("a daily cycle", days, 24, _HOUR)
+
+
+def _without_dates(times: Floats, gap: float, positions: Ints) -> _Cycle:
+    """Decimal years say how many samples a year has. Other numbers may count months."""
+    are_years = 1 / 400 < gap < 0.6 and times.min() > 1000 and times.max() < 3000
+    period = round(1 / gap) if are_years else 12
+    distinct, codes = np.unique(times, return_inverse=True)
+    steps = np.append(0, np.cumsum(np.rint(np.diff(distinct) / gap).clip(1)))[codes]
+    follows_positions = period <= 12 and np.ptp((steps - positions) % period) == 0
+    phases, cure = (
+        times if are_years else steps / period,
+        _POSITION if follows_positions else _DATES,
+    )
+    return _Cycle(f"a cycle of {period} samples", phases, period, cure)
 
 
 def _bases(model: Model, possible: Sequence[_Cycle]) -> list[Floats]:
@@ -117,6 +134,8 @@ def _does_harm(cycle: _Cycle, share: float, model: Model, timeline: Timeline) ->
     in_parts = _share_in_parts(direction, cycle)
     if max(followed, in_parts) > 0.999 or (model.kind == "groups" and in_parts > 0.9):
         return False  # the cycle itself is tested, as in summer against winter
+    if np.ptp(cycle.phases) < _LEAST_CYCLES and followed < 0.5:
+        return False  # so short a record cannot tell a cycle from slow noise
     shift = np.sqrt(model.size * share * followed / (1 - followed))
     if followed * model.size > 12 and shift > _HARMFUL_SHIFT:
         return True
@@ -165,7 +184,8 @@ def _is_clear(
 
 def _remedy(found: Sequence[_Cycle], evidence: Evidence) -> str:
     time = _times.time_of(evidence.regression.sheet)
-    is_named = time is not None and (time.label or evidence.sheet.times)
+    # Dates that came as a bare array in against= have no name to take a part of.
+    is_named = time is not None and bool(time.label or evidence.regression.sheet.times)
     name = time.label if time is not None and time.label else "time"
     cures = [cycle.cure for cycle in found]
     if evidence.design.verb == "ranktest":
@@ -175,10 +195,15 @@ def _remedy(found: Sequence[_Cycle], evidence: Evidence) -> str:
             f'pass correlation="kendall" and the {part} as within=, as in within="{name}.{part}".'
         )
     remedies = []
-    if _EVERY_12TH in cures:
+    if _POSITION in cures:
         remedies.append(
-            "If the samples are months, add the month to confounds= as text, as in "
-            "confounds=(np.arange(n) % 12).astype(str)."
+            "If that is a year, add each sample's place in it to confounds= as text, as in "
+            f"confounds=(np.arange(n) % {found[0].n_parts}).astype(str)."
+        )
+    if _DATES in cures:
+        remedies.append(
+            "If that is a year, label the samples with their dates. For months, then pass "
+            'confounds="time.month".'
         )
     if _DAY_OF_YEAR in cures:
         remedies.append(

@@ -6,16 +6,22 @@ from pdfdr.core.checks import _seasons, _serial
 from pdfdr.core.checks._evidence import Evidence, tested_directions
 from pdfdr.core.checks._timeline import Timeline, independent_tests, timelines
 from pdfdr.core.design import _times
+from pdfdr.core.design._columns import combined
 from pdfdr.core.linear._projection import membership
 from pdfdr.core.noise._autocorrelated import Autocorrelated
 
 _HARMFUL_INFLATION = 1.25
 """Of the variance of an effect."""
+_MOST_SAMPLES, _LEAST_IN_A_RUN = 200_000, 8
 
 
 def in_time(evidence: Evidence) -> str:
-    """A cycle comes first, because it looks like each of the other faults."""
-    checks = _seasons.cycles, _shared_by_runs, _autocorrelation, *_serial.CHECKS
+    """A cycle comes first, because it looks like each of the other faults.
+
+    Of an F test, the checks look at the first tested direction. The others belong to the same
+    groups, so they usually change with time as it does.
+    """
+    checks = _seasons.cycles, _interleaved_runs, _shared_by_runs, _autocorrelation, *_serial.CHECKS
     lines = timelines(evidence)
     messages = (check(evidence, timeline) for check in checks for timeline in lines)
     return next(filter(None, messages), "")
@@ -52,11 +58,34 @@ def _with_serial(evidence: Evidence) -> str:
     if design.counts:
         return "the values of log_cpm, with serial=True"
     excluded = {*Autocorrelated.excludes, 'distribution="permutation"'}
-    if design.verb != "ranktest" and (others := sorted(design.features() & excluded)):
+    features = design._replace(subject=evidence.sheet.subject or None).features()
+    if design.verb != "ranktest" and (others := sorted(features & excluded)):
         advice += f" in place of {' and '.join(others)}"
     if evidence.model.stat == "f":
         advice += ", and test one contrast at a time"
     return advice
+
+
+def _interleaved_runs(evidence: Evidence, timeline: Timeline) -> str:
+    """In one series, a sample is most like the next. In runs that take turns, it is not."""
+    sheet, size = evidence.regression.sheet, evidence.model.size
+    columns = *sheet.groups, *sheet.within
+    if timeline.has_runs or not columns or sheet.subject or size > _MOST_SAMPLES:
+        return ""
+    runs, first = combined(columns)
+    if size < _LEAST_IN_A_RUN * first.size or _times.repeats_times(sheet):
+        return ""
+    apart, residuals = Timeline.of(evidence, runs), evidence.residuals
+    merged, within = (x.autocorrelations(residuals).mean() for x in (timeline, apart))
+    # Two steps of a series with a negative autocorrelation have a positive one.
+    if within < abs(merged) + 0.15 or not apart.clear_autocorrelation(residuals):
+        return ""
+    return (
+        f"The groups look like separate runs: successive samples of one group are correlated by "
+        f"{within:.2f}, but successive samples of all by {merged:.2f}. They were read as one "
+        "series, so the p-values are too small. Give the runs the same time labels, and pass "
+        f"{_with_serial(evidence)}."
+    )
 
 
 def _shared_by_runs(evidence: Evidence, timeline: Timeline) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.checks._evidence import Evidence, shared_noise
 from pdfdr.core.design import _times
+from pdfdr.core.design._columns import combined
 
 _SLOW, _MOST_GUESSED_RUNS = 0.3, 100
 
@@ -76,7 +77,9 @@ def timelines(evidence: Evidence) -> list[Timeline]:
     model, sheet = evidence.model, evidence.regression.sheet
     time, has_strata = _times.time_of(sheet), model.strata is not None and model.strata.any()
     may_be_a_series = evidence.design.serial or (model.kind == "slope" and not has_strata)
-    if model.subjects is not None or (time is None and not may_be_a_series):
+    if time is None and not may_be_a_series:
+        return []
+    if model.subjects is not None and not _pairs_by_time(evidence):
         return []
     runs = _times.runs_of(sheet)
     found = [Timeline.of(evidence, runs)]
@@ -88,3 +91,12 @@ def timelines(evidence: Evidence) -> list[Timeline]:
         runs[by_time] = np.arange(model.size) - np.repeat(firsts, counts)
         found.append(Timeline.of(evidence, runs, is_guess=True))
     return found
+
+
+def _pairs_by_time(evidence: Evidence) -> bool:
+    """Whether the subjects are the times, as when two runs are compared year by year."""
+    sheet = evidence.sheet  # it has the samples, and not the subjects
+    if not sheet.times or evidence.model.responses > 1:
+        return False
+    subjects, first = combined(sheet.subject)
+    return sheet.times[0].distinct.size == first.size and not sheet.times[0].varies_within(subjects)
