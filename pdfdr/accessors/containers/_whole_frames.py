@@ -31,7 +31,7 @@ class TableContainer(FrameContainer):
 
     def serving(self, verb: str, column: object) -> Container:
         if verb_of(verb).paired:
-            return _Pairs(self.obj, self.options)
+            return _PairMatrix(self.obj, self.options)
         whole = column is None and self.obj.shape[1] and _holds_numbers(self.obj)
         return _Whole(self.obj, self.options) if whole else self
 
@@ -155,7 +155,7 @@ class _Whole(PandasContainer):
         return isinstance(given, str) or np.ndim(given) == 1
 
 
-class _Pairs(_Whole):
+class _PairMatrix(_Whole):
     """One matrix, for `pairwise`."""
 
     what = "the matrix"

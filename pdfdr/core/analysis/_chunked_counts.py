@@ -17,7 +17,7 @@ from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import membership
 
 
-class _Sums(NamedTuple):
+class _UnitSums(NamedTuple):
     matrix: Any
     largest: float
     fractional: bool
@@ -57,7 +57,7 @@ def summed_cells(
     return sums.matrix
 
 
-def _of_chunk(is_gene: Bools, holder: Ints, chunk: Array, window: Sequence[slice]) -> _Sums:
+def _of_chunk(is_gene: Bools, holder: Ints, chunk: Array, window: Sequence[slice]) -> _UnitSums:
     from scipy.sparse import coo_array
 
     genes, cells = window
@@ -80,10 +80,10 @@ def _of_chunk(is_gene: Bools, holder: Ints, chunk: Array, window: Sequence[slice
     gene, unit = np.nonzero(sums)
     places = genes.start + gene, columns[unit]
     matrix = coo_array((sums[gene, unit], places), (is_gene.size, holder.size)).tocsc()
-    return _Sums(matrix, largest, fractional, bad)
+    return _UnitSums(matrix, largest, fractional, bad)
 
 
-def _added(parts: Sequence[_Sums]) -> _Sums:
+def _added(parts: Sequence[_UnitSums]) -> _UnitSums:
     matrices, largest, fractional, bad = zip(*parts, strict=True)
     first_bad = sorted(entry for entries in bad for entry in entries)[:1]
-    return _Sums(sum(matrices[1:], matrices[0]), max(largest), any(fractional), first_bad)
+    return _UnitSums(sum(matrices[1:], matrices[0]), max(largest), any(fractional), first_bad)

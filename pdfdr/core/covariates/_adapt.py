@@ -59,7 +59,7 @@ def revealing(p: Floats, cells: Cells) -> Iterator[tuple[Ints, Bools]]:
     q, of = folded[hidden], cells.of[hidden]
     seen = _model.counted(cells.of[shown], _model.bin_of(p[shown]), rows)
     pairs = _model.counted(of, _model.folded_bin(q), rows, _model.SIDE)
-    starts: dict[_model.Shape, Floats | None] = dict.fromkeys((_model.BETA, _model.SHIFT))
+    starts: dict[_model.EffectFamily, Floats | None] = dict.fromkeys((_model.BETA, _model.SHIFT))
     while hidden.size:
         models = [_model.fit(shape, cells, seen, pairs, start) for shape, start in starts.items()]
         starts = {model.shape: model.coefficients for model in models}

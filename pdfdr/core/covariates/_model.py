@@ -45,7 +45,7 @@ def counted(of: Ints, bins: Ints, rows: int, columns: int = 2 * SIDE) -> Ints:
     return np.bincount(of * columns + bins, minlength=rows * columns).reshape(rows, columns)
 
 
-class Shape(NamedTuple):
+class EffectFamily(NamedTuple):
     """A family of distributions for the p-values of effects."""
 
     below: Callable[[Floats], Floats]
@@ -82,14 +82,14 @@ def _shift_density(strength: Floats, p: Floats) -> Floats:
     return pull + np.log1p(np.expm1(-2 * pull) / 2) - mean**2 / 2
 
 
-BETA = Shape(_beta_below, _beta_density)
+BETA = EffectFamily(_beta_below, _beta_density)
 """Beta(a, 1), which suits effects of many sizes."""
-SHIFT = Shape(_shift_below, _shift_density)
+SHIFT = EffectFamily(_shift_below, _shift_density)
 """A two-sided z-test with a shifted mean, which suits effects of one size."""
 
 
 class Mixed(NamedTuple):
-    shape: Shape
+    shape: EffectFamily
     coefficients: Floats
     """A row for each of the next two, and one for the log odds of the third group, if any."""
     log_odds: Floats
@@ -112,14 +112,18 @@ def _with_pairs(each: Floats) -> Floats:
 
 
 @cache
-def _table(shape: Shape) -> Floats:
+def _table(shape: EffectFamily) -> Floats:
     """The chance of each bin and pair of bins, a row for each step of the strength."""
     strengths = np.arange(-_LIMIT * _STEPS, _LIMIT * _STEPS + 2)[:, None] / _STEPS
     return _with_pairs(np.maximum(np.diff(shape.below(strengths)), 0)).ravel()
 
 
 def fit(
-    shape: Shape, cells: Cells, seen: Ints, pairs: Ints | None = None, start: Floats | None = None
+    shape: EffectFamily,
+    cells: Cells,
+    seen: Ints,
+    pairs: Ints | None = None,
+    start: Floats | None = None,
 ) -> Mixed:
     """Fit to `seen`, p-values by bin, and `pairs`, of which only min(p, 1 - p) is known."""
     x, k, n = cells.design, cells.design.shape[1], 2 if pairs is None else 3

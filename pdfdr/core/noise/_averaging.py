@@ -36,7 +36,7 @@ _MOST_TESTS, _MOST_VALUES = 3000, 10**7
 _EM_STEPS, _LEAST_EQUAL_SHARE = 500, 0.02
 
 
-class Ranks(NamedTuple):
+class PriorRanks(NamedTuple):
     """The tests that the prior is fitted to, known by their values of `_ranking`."""
 
     values: Floats
@@ -120,21 +120,21 @@ def _ranking(samples: Floats, model: Model, covariances: Covariances) -> Floats:
     return values
 
 
-def _evenly_spaced(values: Floats, n_samples: int) -> Ranks:
+def _evenly_spaced(values: Floats, n_samples: int) -> PriorRanks:
     ranked = np.sort(values[np.isfinite(values)])
     count = min(ranked.size, _MOST_TESTS, max(_MOST_VALUES // n_samples, 200))
     places = (np.arange(count) + 0.5) * ranked.size / max(count, 1)
-    return Ranks(ranked[places.astype(np.intp)], ranked.size)
+    return PriorRanks(ranked[places.astype(np.intp)], ranked.size)
 
 
 class PriorTests(NamedTuple):
-    """One test for each distinct value in the `Ranks`, in rising order."""
+    """One test for each distinct value in the `PriorRanks`, in rising order."""
 
     values: Floats
     samples: Floats
 
 
-def _chosen(samples: Floats, values: Floats, ranks: Ranks) -> PriorTests:
+def _chosen(samples: Floats, values: Floats, ranks: PriorRanks) -> PriorTests:
     rows = np.flatnonzero(np.isin(values, ranks.values))
     distinct, first = np.unique(values[rows], return_index=True)
     return PriorTests(distinct, samples[rows[first]])
@@ -142,11 +142,15 @@ def _chosen(samples: Floats, values: Floats, ranks: Ranks) -> PriorTests:
 
 def _merged(parts: Sequence[PriorTests]) -> PriorTests:
     values, samples = map(np.concatenate, zip(*parts, strict=True))
-    return _chosen(samples, values, Ranks(values, 0))
+    return _chosen(samples, values, PriorRanks(values, 0))
 
 
 def _learn(
-    tests: PriorTests, ranks: Ranks, model: Model, covariances: Covariances, prior: Prior | None
+    tests: PriorTests,
+    ranks: PriorRanks,
+    model: Model,
+    covariances: Covariances,
+    prior: Prior | None,
 ) -> Mixture:
     """Fit the weights. A share stays with equal weights, to keep odd tests safe."""
     covariances = covariances.refined(ranks.values)

@@ -59,7 +59,7 @@ class Pairs(NamedTuple):
             )
 
 
-class _Null(NamedTuple):
+class _NullOfS(NamedTuple):
     """What the gaps and ties of each test say of its S, summed over the strata."""
 
     variance: Floats
@@ -115,7 +115,7 @@ def _medians(slopes: Floats, counts: Ints) -> Floats:
     return (slopes[rows, low] + slopes[rows, high]) / 2
 
 
-def _null_of(values: Floats, pairs: Pairs) -> _Null:
+def _null_of(values: Floats, pairs: Pairs) -> _NullOfS:
     """Var S = P(x) P(y) / (2 n (n - 1)) + Q(x) Q(y) / (9 n (n - 1) (n - 2)) (Kendall 1970).
 
     P counts the ordered pairs of samples that are not tied, and Q the triples not all tied.
@@ -134,7 +134,7 @@ def _null_of(values: Floats, pairs: Pairs) -> _Null:
         for side, ties in enumerate(both):
             terms[side] += terms_of(ties, width)
             tied[side] += np.bincount(ties.test, minlength=n_tests)
-    return _Null(variance, untied, terms, tied)
+    return _NullOfS(variance, untied, terms, tied)
 
 
 def _untied(ties: Ties) -> tuple[Floats, Floats]:
@@ -143,7 +143,7 @@ def _untied(ties: Ties) -> tuple[Floats, Floats]:
     return pairs, n * (n - 1) * (n - 2) - sum_over_runs(ties, t * (t - 1) * (t - 2))
 
 
-def _log_tail(s: Floats, null: _Null, values: Floats, x: Floats) -> Floats:
+def _log_tail(s: Floats, null: _NullOfS, values: Floats, x: Floats) -> Floats:
     """With ties on both sides, S has no known distribution. Its standard score then gets the
     larger of two tails: that of S with one side's ties alone, which is near for a few ties, and
     that of Spearman's correlation, which is near for many.

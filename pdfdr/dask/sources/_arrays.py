@@ -51,7 +51,7 @@ class _Chunk(NamedTuple):
         return self.inputs._replace(**found, auxiliaries=auxiliaries)
 
 
-class _Variable:
+class _ChunkedInput:
     """One pooled input, with its auxiliary inputs cut into the same chunks."""
 
     def __init__(self, inputs: Inputs, labels: Labels, chunks: Chunks | None = None) -> None:
@@ -124,7 +124,11 @@ class _Variable:
 
 class ArraySource(Source):
     def __init__(
-        self, variables: Sequence[_Variable], families: Any, settings: Settings, whole: bool = False
+        self,
+        variables: Sequence[_ChunkedInput],
+        families: Any,
+        settings: Settings,
+        whole: bool = False,
     ) -> None:
         """`families` is a `Families`, or a task that gives one."""
         self._variables, self._settings, self._whole = variables, settings, whole
@@ -173,7 +177,7 @@ class ArraySource(Source):
             chunks = [
                 (n,) if a in v.layout.axes else next(rest) for a, n in enumerate(v.layout.shape)
             ]
-            variables.append(_Variable(v.inputs, v.labels, tuple(chunks)))
+            variables.append(_ChunkedInput(v.inputs, v.labels, tuple(chunks)))
         return ArraySource(variables, self._families, self._settings, whole=True)
 
     def each(self, verb: str, work: Callable[..., Any], *given: Any, last: bool = False) -> Tasks:
@@ -237,7 +241,7 @@ def array_study(
         if isinstance(groups, ArrayGroups)
         else _families(rows, groups)
     )
-    variables = [_Variable(*pair) for pair in zip(pooled, labels, strict=True)]
+    variables = [_ChunkedInput(*pair) for pair in zip(pooled, labels, strict=True)]
     return ChunkedStudy(ArraySource(variables, families, how._replace(partial=True)), how)
 
 
