@@ -61,7 +61,8 @@ def pca(
     style: dict[str, Any] = {"s": area, "lw": area / 110, "ec": "white", "rasterized": size > 5000}
     for code in np.unique(codes).tolist():
         own = codes == code
-        ax.scatter(*scores[:, own], c=colours[own], marker=shapes[code], **style)
+        x, y = scores[:, own]
+        ax.scatter(x, y, c=colours[own], marker=shapes[code], **style)
 
     if handles:
         # A layout engine moves the colour bar beyond the legend. Without one, the legend gives way.
