@@ -357,3 +357,11 @@ def test_surrogates_check_their_values():
     table.loc["g612", "s5"] = 9.97e36
     with warns("for 'g612' in the sample 's5'"):
         table.fdr.surrogates(groups=groups)
+
+
+def test_the_real_batch_of_the_bladder_arrays_is_named():
+    table, sheet = read("bladder.csv.gz"), read("bladder_samples.csv")
+    design = {"metadata": sheet, "groups": "group", "contrast": "pairwise"}
+    with warns("The column 'batch' is not in the design"):
+        table.fdr.regress(**design)
+    assert found(table.fdr.regress(confounds="batch", **design)) > 0
