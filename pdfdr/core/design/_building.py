@@ -12,7 +12,7 @@ from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._matrix import Tested
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._two_stage import Plan, stages
+from pdfdr.core.design._two_stage import ModelPlan, stages
 from pdfdr.core.linear._model import Model
 
 
@@ -54,7 +54,7 @@ def regressions(sheet: Sheet, hypothesis: Hypothesis, design: Design) -> Iterato
     return (regression_of(stage, design) for stage in stages(sheet, hypothesis))
 
 
-def regression_of(stage: Plan, design: Design) -> Regression:
+def regression_of(stage: ModelPlan, design: Design) -> Regression:
     sheet, hypothesis = stage.sheet, stage.hypothesis
     tested, strata, advice = _tested(stage, design), None, ""
     if tested.kind != "mean":
@@ -79,7 +79,7 @@ def regression_of(stage: Plan, design: Design) -> Regression:
     return Regression(model, sheet, hypothesis, stage.summary, adjusted, stage.asked)
 
 
-def _tested(stage: Plan, design: Design) -> Tested:
+def _tested(stage: ModelPlan, design: Design) -> Tested:
     sheet, hypothesis, groups = stage.sheet, stage.hypothesis, stage.hypothesis.groups
     one_way = not (sheet.within or sheet.against) and stage.summary in ("", "mean")
     plain_fit = design.verb in ("regress", "ranktest") and not design.serial

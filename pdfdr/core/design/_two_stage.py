@@ -22,7 +22,7 @@ from pdfdr.core.design._sheet import Sheet
 from pdfdr.core.linear._subjects import Reduction
 
 
-class Plan(NamedTuple):
+class ModelPlan(NamedTuple):
     """What one model is built from. In a second stage, the samples are the subjects."""
 
     used: Ints
@@ -43,11 +43,11 @@ def varies_within_subjects(sheet: Sheet) -> bool:
     return any(column.varies_within(subjects) for column in (*sheet.groups, *sheet.against))
 
 
-def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Plan]:
+def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[ModelPlan]:
     """One for all the contrasts; or if they compare samples within subjects, one for each."""
     if not sheet.subject:
         terms = _matrix.terms_of(sheet.confounds, hypothesis.groups)
-        yield Plan(sheet.samples, None, sheet, hypothesis, terms, "", hypothesis)
+        yield ModelPlan(sheet.samples, None, sheet, hypothesis, terms, "", hypothesis)
         return
     subjects = combined(sheet.subject)[0]
     _subject_checks.refuse_strata_within_subjects(sheet)
@@ -68,12 +68,12 @@ def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[Plan]:
             yield _within_subjects(sheet, subjects, hypothesis, contrast)
 
 
-def _between_subjects(sheet: Sheet, hypothesis: Hypothesis) -> Plan:
+def _between_subjects(sheet: Sheet, hypothesis: Hypothesis) -> ModelPlan:
     subjects, first = combined(sheet.subject)
     factors = [factor.take(first) for factor in hypothesis.groups.factors]
     across = hypothesis._replace(groups=SampleGroups.of(factors, first.size))
     reduction, terms = _with_confounds(Reduction(subjects, np.ones((1, 1))), sheet)
-    return Plan(sheet.samples, reduction, sheet.take(first), across, terms, "mean", hypothesis)
+    return ModelPlan(sheet.samples, reduction, sheet.take(first), across, terms, "mean", hypothesis)
 
 
 def _compares_other_subjects(
@@ -89,7 +89,7 @@ def _compares_other_subjects(
 
 def _within_subjects(
     sheet: Sheet, subjects: Ints, hypothesis: Hypothesis, contrast: Contrast
-) -> Plan:
+) -> ModelPlan:
     groups, size = hypothesis.groups, subjects.size
     varying = [factor.varies_within(subjects) for factor in groups.factors]
     arms, conditions = (
@@ -126,7 +126,7 @@ def _within_subjects(
     across_sheet = sheet._replace(against=() if by_slope else sheet.against).take(one_each)
     summary = "slope" if by_slope else "contrast"
     asked = Hypothesis(groups._replace(codes=groups.codes[kept]), [contrast])
-    return Plan(sheet.samples[kept], reduction, across_sheet, across, terms, summary, asked)
+    return ModelPlan(sheet.samples[kept], reduction, across_sheet, across, terms, summary, asked)
 
 
 def _factorised(table: Floats, name: str) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from pdfdr.core.design._comparisons import comparisons
 from pdfdr.core.design._hypotheses import Hypothesis
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._two_stage import Plan, stages
+from pdfdr.core.design._two_stage import ModelPlan, stages
 from pdfdr.core.linear._passes import SamplePasses
 from pdfdr.core.linear._projection import dots
 from pdfdr.core.noise import _averaging
@@ -60,7 +60,7 @@ class EstimatedRatio(Noise):
         return _averaging.tables(regression.model, candidates, passes, design.min_effect)
 
 
-def _without_strata(stage: Plan, design: Design, is_one_of_many: bool) -> Regression:
+def _without_strata(stage: ModelPlan, design: Design, is_one_of_many: bool) -> Regression:
     within = stage.sheet.within if stage.hypothesis.is_difference else ()
     strata = [column._replace(categorical=True) for column in within]
     terms = [*_matrix.terms_of(strata, stage.hypothesis.groups), *stage.terms]
