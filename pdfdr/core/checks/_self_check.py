@@ -208,7 +208,8 @@ def _may_err(trial: Trial, evidence: Evidence) -> bool:
     if np.ptp(trial.column) == 0:
         return False
     if sizes.min() < _FEWEST_FOR_EDGEWORTH:
-        return len(trial.present) > 1 or not _is_balanced(trial.column, evidence)
+        gaps_matter = len(trial.present) > 1 and _has_two_variances(evidence)
+        return gaps_matter or not _is_balanced(trial.column, evidence)
     x_skewness, x_kurtosis = _column_shape(trial.column, evidence)
     y_skewness, y_kurtosis = _shape(trial.residuals, trial.present)
     z = -ndtri(_LEVEL / 2 / len(trial.residuals))
