@@ -17,7 +17,7 @@ from pdfdr.core.design._columns import Variable, combined, members
 from pdfdr.core.design._hypotheses import Hypothesis, SampleGroups
 from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
-from pdfdr.core.design._times import with_times_of_rows
+from pdfdr.core.design._times import with_times_for_checks, with_times_of_rows
 from pdfdr.core.noise._table import noise_of
 
 _EASY_CELLS, _MOST_CELLS = 4_000_000, 400_000_000
@@ -32,7 +32,10 @@ def parts(
     design: Design,
 ) -> tuple[list[Ints], Iterator[tuple[Samples, Sheet]]]:
     """Return which tests each matrix holds, and the matrices. `tests` has the test of each row."""
-    sheet = with_times_of_rows(sheet, tests) if design.serial else sheet._replace(times=())
+    if design.serial:
+        sheet = with_times_of_rows(sheet, tests)
+    else:
+        sheet = with_times_for_checks(sheet, tests) if design.check else sheet._replace(times=())
     sheet = sheet._replace(by=(), unused=(), listed=())
     shares_prior = bool(design.moderate) or noise_of(design.features()).shares_prior
     names = SampleGroups.of(by, 0).labels
