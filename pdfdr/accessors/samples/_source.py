@@ -54,10 +54,10 @@ class LabelledSource(NamedTuple):
             return column
         if name in self.labels.names:
             return levels_of(self.labels)[self.labels.names.index(name)]
+        if name not in self.names and (part := self._part_of_dates(name)) is not None:
+            return part
         if name in self.names or (self.dim and name.partition(".")[0] in self.names):
             return self.get(name)
-        if (part := self._part_of_dates(name)) is not None:
-            return part
         if self.metadata is not None:
             raise unknown("column of metadata= named", name, self.metadata.columns)
         error = unknown(self.noun, name, [*filter(None, self.labels.names), *self.names])
@@ -78,6 +78,9 @@ class LabelledSource(NamedTuple):
         given = pd.Series(given) if isinstance(given, Mapping) else given
         size = len(self.labels)
         if isinstance(given, xr.DataArray) and self.dim is not None:
+            if self.labels.nlevels > 1 and given.ndim == 1 and given.dims[0] in self.labels.names:
+                level = self._named(str(given.dims[0]))  # such as the time of stacked members
+                return self._replace(labels=level, dim=given.dims[0])._matched(keyword, given)
             if given.dims != (self.dim,):
                 fault = f"{keyword}= must lie along {self.dim!r} alone; got the dims {given.dims}."
                 remedy = " To correct groups of tests separately, pass by= to bh."
