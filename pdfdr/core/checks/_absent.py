@@ -39,6 +39,7 @@ class Absences(NamedTuple):
     """How many such tests there would be with the labels shuffled."""
     compared: tuple[object, ...] = ()
     """The labels of the groups that the one contrast compares. Empty if there are several."""
+    n_tests: int = 0
 
 
 def absences(
@@ -48,7 +49,7 @@ def absences(
 
     `place` turns the rows of a chunk into places among all the tests.
     """
-    model, found = regression.model, [Absences()]
+    model, found = regression.model, [Absences(n_tests=len(samples))]
     has_no_result = np.asarray(np.isnan(table[: model.n_contrasts]).any(axis=0))
     compared_groups = cache(partial(_compared_groups, regression))
     for piece in pieces(samples):
@@ -71,6 +72,7 @@ def merged(parts: Sequence[Absences]) -> Absences:
     return Absences(
         n_fills=sum(part.n_fills for part in parts),
         first_fill=min((part.first_fill for part in parts if part.first_fill), default=None),
+        n_tests=sum(part.n_tests for part in parts),
         n_one_sided=sum(part.n_one_sided for part in parts),
         first_one_sided=tuple(sorted(i for part in parts for i in part.first_one_sided)[:_NAMED]),
         by_chance=sum(part.by_chance for part in parts),
@@ -153,6 +155,8 @@ def _of_one_sided(found: Absences, name_of_test: Callable[[int], str]) -> str:
     from scipy.special import pdtrc
 
     count = found.n_one_sided
+    if count == found.n_tests:  # the samples of that group are empty, and show no effect
+        return ""
     if count <= 3 * found.by_chance or pdtrc(count - 1, found.by_chance) > 0.001:
         return ""
     names = ", ".join(map(name_of_test, found.first_one_sided))

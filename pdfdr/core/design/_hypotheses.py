@@ -16,7 +16,7 @@ from pdfdr.core.design._keywords import Design
 from pdfdr.core.design._sheet import Sheet
 
 MOST_CONTRASTS = 5000
-_WORDS = "pairwise", "rest", "interaction"
+_WORDS = "pairwise", "interaction", "rest"
 
 
 class SampleGroups(NamedTuple):
