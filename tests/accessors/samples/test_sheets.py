@@ -291,7 +291,7 @@ def test_a_small_measurement_as_groups_names_against():
     ("study", "design"),
     [
         ("bladder", {"confounds": "batch", "moderate": True}),
-        ("bladder", {"contrast": "pairwise"}),
+        ("bladder", {"contrast": "pairwise", "confounds": "batch"}),
         ("airway", {"counts": True}),
         ("yeast", {"counts": True}),
     ],
