@@ -40,7 +40,7 @@ def in_memory(samples: Samples, sheet: Sheet, design: Design) -> Samples:
     if not design.counts or passes is SamplePasses:
         return samples
     if sheet.subject and values.ndim == 2:
-        values = summed_cells(values, sheet, samples.genes, samples.name_of_test, passes)
+        values = summed_cells(values, sheet, samples.genes, passes)
     else:
         values = values.compute()
     where = None if samples.where is None else np.asarray(samples.where)

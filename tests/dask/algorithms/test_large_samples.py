@@ -58,9 +58,20 @@ def test_chunked_cells_are_checked_before_they_are_summed():
     data = cells()
     with pytest.warns(FDRWarning, match="look like logs"):
         np.log1p(data).chunk(cell=100).fdr.regress(**PSEUDOBULK)
-    data[60, 700] = data[70, 20] = -1
-    with pytest.raises(ValueError, match=r"first is -1, for .*60.* in the sample 700"):
-        data.chunk(cell=100, gene=50).fdr.regress(**PSEUDOBULK)
+    data[60, 700] = data[70, 0] = -1  # the second is in a cell that holds a sum
+    with pytest.raises(ValueError, match=r"there are 2. The first is -1, for .*70.* the sample 0"):
+        data.chunk(cell=300, gene=50).fdr.regress(**PSEUDOBULK)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1])
+def test_a_bad_count_in_chunks_costs_only_its_own_group_of_by(bad):
+    data = cells()
+    data[3, 0] = bad
+    with pytest.warns(FDRWarning, match="results are missing.*there are 1"):
+        found = data.chunk(cell=400).fdr.regress(by="kind", **PSEUDOBULK)
+    with pytest.warns(FDRWarning):
+        xr.testing.assert_allclose(found, data.fdr.regress(by="kind", **PSEUDOBULK))
+    assert found["p"].notnull().any("gene").sum() == 1
 
 
 def test_a_store_in_chunks_of_times_never_becomes_one_chunk():
@@ -119,6 +130,11 @@ def test_the_checks_read_the_same_tests_of_a_sparse_table(monkeypatch):
     matrix, rows = sparse.random(900, 40, 0.05, random_state=0), np.arange(900)
     expected = _excerpt._chosen(matrix.toarray(), rows)
     np.testing.assert_array_equal(_excerpt._chosen(SparseSamples(matrix), rows), expected)
+
+
+def test_a_complex_sparse_matrix_is_refused():
+    with pytest.raises(TypeError, match="real numbers"):
+        core.regress(sparse.csr_array(1j * np.eye(6)), groups=[0, 1] * 3)
 
 
 def test_permute_takes_a_sparse_table():
