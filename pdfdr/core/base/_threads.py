@@ -55,7 +55,10 @@ def parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 
 def streamed(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """`map(work, items)` on threads, which keep only a little ahead of the reader."""
+    """`map(work, items)` on threads, which keep only a little ahead of the reader.
+
+    Loop over the result directly. If a variable holds it, a traceback keeps its idle threads alive.
+    """
     items, threads = iter(items), thread_count()
     first = list(islice(items, threads + 1))
     if min(threads, len(first)) < 2:
@@ -106,7 +109,10 @@ def fill(n: int, work: Callable[[slice], Floats]) -> Floats:
 
 
 def product(x: Floats, y: Floats) -> Floats:
-    """`x @ y` on the caller's thread, in tiles too small for BLAS to start threads against ours."""
+    """`x @ y` on the caller's thread, in tiles too small for BLAS to start threads against ours.
+
+    Nearly every long loop calls this, so it is also where a thread notices Ctrl-C.
+    """
     _stop_if_left()
     rows = _UNTHREADED // max(y.size, 1)
     if rows < 8 or len(x) <= rows:

@@ -95,9 +95,11 @@ def many_groups_tested(hypothesis: Hypothesis) -> Tested | None:
     if hypothesis.overall:
         return Tested("groups", Indicators(groups.codes), ["groups="])
     rows = np.vstack([contrast.weights for contrast in contrasts])
-    if len(rows) > len(contrasts) or abs(rows.sum()) > 1e-9 * np.abs(rows).sum():
+    tests_a_mean = np.any(np.abs(rows.sum(axis=1)) > 1e-9 * np.abs(rows).sum(axis=1))
+    if len(rows) > len(contrasts) or tests_a_mean:
         return None
     names = [f"the contrast {contrast.name!r}" for contrast in contrasts]
+    # The coefficients are differences from the first group, so its weight is left out.
     return Tested("groups", Indicators(groups.codes, rows), names, contrasts=rows[:, 1:])
 
 

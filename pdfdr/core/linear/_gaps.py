@@ -9,6 +9,10 @@ lacks. Its y is 0 there. Its fit needs one small system of equations, which has 
 Both are singular if the gaps take a whole level of a factor away. Such tests are orthogonalised
 from the start, as by `Projection`, which costs n b^2 operations for each test.
 
+`complete` is the projection or the solver of the complete design, and `own(present)` makes that of
+some tests from the start. `FewGaps` keeps the strata apart from B, as `Projection` does.
+`FewColumns` allows only an intercept, and makes it a row of B.
+
 In this module the tests lie along the last axis of the small matrices.
 """
 
@@ -26,6 +30,7 @@ from pdfdr.core.linear._projection import Projection, dots
 AnySolver: TypeAlias = Solver | GroupSolver
 
 MANY_COLUMNS = 8
+"""With fewer, the system of the columns is small anyway, and needs no list of the gaps."""
 _WORST_CONDITION = 1e3
 """A system loses at most three digits."""
 _NEARLY_EXACT = 1e-10
@@ -33,6 +38,7 @@ _NEARLY_EXACT = 1e-10
 _CANCELLED = 1e-4
 """The same, where their sum of squares is found as a difference."""
 _LARGEST_TABLE = 1 << 18
+"""The products of all pairs of columns are tabled only if the table stays in the cache."""
 
 
 @np.errstate(all="ignore")
@@ -47,6 +53,7 @@ def _inverse_factor(matrices: Floats) -> tuple[Floats, Bools]:
         earlier = inverse[:j, :j]
         row = np.einsum("ikm,km->im", earlier, matrices[j, :j])  # row j of the factor
         pivot = matrices[j, j] - np.einsum("im,im->m", row, row)
+        # A pivot that is raised keeps W finite, and by itself takes the trace over its limit.
         inverse[j, j] = np.maximum(pivot, 0.1 / _WORST_CONDITION) ** -0.5
         inverse[j, :j] = np.einsum("ikm,im->km", earlier, row * -inverse[j, j])
     trace = np.einsum("ikm,ikm->m", inverse, inverse)  # of the inverse matrix
@@ -147,7 +154,7 @@ class FewColumns:
             (i, j), system = np.tril_indices(size), np.empty((size, size, len(present)))
             system[i, j] = product(present, (self._basis[i] * self._basis[j]).T).T
         else:
-            at_gaps = (self._basis[:, own == 0] for own in present)
+            at_gaps = (self._basis[:, row == 0] for row in present)
             system = np.stack([np.eye(size) - part @ part.T for part in at_gaps], axis=-1)
         self._inverse, self.solved = _inverse_factor(system)
 
@@ -186,10 +193,13 @@ class FewColumns:
 def _forms(
     complete: Projection, present: Floats
 ) -> Iterator[tuple[slice | Ints, FewGaps | FewColumns]]:
-    """The tests that each form serves. With one column, `Projection` is as fast."""
+    """The tests that each form serves. Some get neither, and are left to `Projection`.
+
+    That is as fast with one column, and `FewColumns` cannot take several strata.
+    """
     size, few = len(complete.basis), np.zeros(len(present), bool)
     if size >= MANY_COLUMNS:
-        few = complete.dof[0] - _less_the_gaps(complete, present)[:, 0] <= size
+        few = present.shape[1] - present.sum(axis=1) <= size
     many = ~few & (size > 1 and complete.n_strata <= 1)
     for form, serves in (FewGaps, few), (FewColumns, many):
         if serves.any():

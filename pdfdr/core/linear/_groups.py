@@ -28,11 +28,12 @@ class Indicators:
     """
 
     def __init__(self, codes: Ints, contrasts: Floats | None = None) -> None:
-        """`contrasts` has shape (contrasts, groups). It is kept sparse, and transposed."""
+        """`contrasts` has shape (contrasts, groups)."""
         from scipy.sparse import csr_array
 
         self.codes, self.shape = codes, (int(codes.max()), codes.size)
-        self.contrasts = csr_array((self.shape[0] + 1, 0) if contrasts is None else contrasts.T)
+        self.weights = csr_array((self.shape[0] + 1, 0) if contrasts is None else contrasts.T)
+        """Of each group's mean in each contrast, with shape (groups, contrasts)."""
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -62,7 +63,7 @@ class GroupSolver:
         if is_joint:
             self.estimable = self.nuisance.dof - self.full.dof == self.rank
         else:
-            self._contrasts = groups.contrasts
+            self._contrasts = groups.weights
             self._solve_for(norms)
 
     @cached_property
@@ -78,6 +79,7 @@ class GroupSolver:
             left = -self.full.means(confound * self._present) @ self._contrasts
             for a, q in zip(self._weights, self.full.basis, strict=False):
                 left -= a * dots(q, confound[None])
+            # A collinear confound must drop out of the contrast, but for rounding.
             holds = np.abs(left) < 1e-8 * sizes.sum(axis=0) * np.abs(confound).max()
             self.estimable &= (norm > 0) | holds
             self._weights.append(left * (norm > 0) / np.where(norm > 0, norm, 1))
@@ -85,14 +87,17 @@ class GroupSolver:
         self._unscaled_se = np.where(self.estimable, np.sqrt(variances), np.nan)
 
     def estimators_at(self, samples: Ints) -> Floats:
-        """As for `Solver`. There is at least one confound."""
+        """As for `Solver`. Only `_gaps` asks, and only if there are many confounds."""
         groups = self._codes[samples]
         weights = self._contrasts[groups.ravel()].toarray().reshape(*samples.shape, -1)
         of_confounds = self.full.stacked.T[samples] @ np.concatenate(self._weights)
         return weights * self.full.inverse_counts[0, groups, None] + of_confounds
 
     def fit(self, values: Floats, tests_mean: bool) -> tuple[Fits, Floats]:
-        """Return the fits and the residuals, which overwrite `values`."""
+        """Return the fits and the residuals, which overwrite `values`.
+
+        Every contrast sums to 0, so no mean is tested, and `tests_mean` changes nothing.
+        """
         total_squares = dots(values, values)
         if self.is_joint:
             explained = self.nuisance.residuals(values.copy())

@@ -109,8 +109,9 @@ def _local_fdr(tests: Tests, procedure: Procedure, log: bool) -> Adjusted:
 
 
 def decide(tests: Tests, procedure: Procedure, rule: Rule) -> Decision:
-    """Reject exactly the tests whose adjusted value is at most alpha, sorting few of them."""
+    """Reject exactly the tests whose adjusted value is at most alpha."""
     method = procedure.method
+    # These need every adjusted value: for their mean, or as the evidence of the decision.
     if rule.mean or method.error is Error.LOCAL or not isinstance(method, Stepwise):
         values, pi0, notes = adjust(tests, procedure)
         return Decision(passing(tests, values, rule), pi0, notes, values)
