@@ -49,7 +49,7 @@ def regress(
     Parameters
     ----------
     axis : int
-        The axis of the samples.
+        The axis of the samples. They may be a SciPy sparse matrix, whose empty cells are 0.
     by : labels, or several
         Fit each group of samples separately.
 
@@ -113,7 +113,7 @@ def permute(
     Parameters
     ----------
     axis : int
-        The axis of the samples.
+        The axis of the samples. They may be a SciPy sparse matrix, whose empty cells are 0.
 
     Examples
     --------
@@ -190,6 +190,8 @@ def columns_of(results: Results) -> Columns:
 
 
 def samples_of(samples: Any, axis: int, where: Any, design: Design) -> Samples:
+    if hasattr(samples, "tocsc") and samples.ndim != 2:
+        samples = samples.toarray()
     if hasattr(samples, "tocsc"):  # SciPy's sparse matrices stay sparse
         values = samples if axes_of(axis, 2)[0] else samples.T
     else:
