@@ -30,10 +30,13 @@ def _replaced(samples: Floats, table: Floats, model: Model, tests: list[Randomis
     def replace_piece(rows: slice) -> None:
         if np.isnan(p[:, rows]).all():
             return
-        values = model_values(samples[rows], model)
+        values, rounding = model_values(samples[rows], model)
         for test, own in zip(tests, p[:, rows], strict=True):
             scores, group = test.scores(values), test.in_group
-            tails = sign_flip_tails(scores) if group is None else sum_tails(scores, group)
+            if group is None:
+                tails = sign_flip_tails(scores, rounding)
+            else:
+                tails = sum_tails(scores, group, rounding)
             np.copyto(own, tails.p, where=~np.isnan(own))
 
     at_once = int(np.clip(_VALUES_AT_ONCE // samples.shape[1], 1, _TESTS_AT_ONCE))

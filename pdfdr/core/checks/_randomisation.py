@@ -82,7 +82,7 @@ def _imbalance(test: Randomisation, level: float) -> float:
 
 
 def _unequal_spread(evidence: Evidence, tests: list[Randomisation]) -> str:
-    values, n_tests = model_values(evidence.excerpt.samples, evidence.model), evidence.n_tests
+    values, n_tests = model_values(evidence.excerpt.samples, evidence.model)[0], evidence.n_tests
     for test in tests:
         if test.in_group is None:
             continue

@@ -49,12 +49,28 @@ class Randomisation(NamedTuple):
         return residuals
 
 
-def model_values(samples: Floats, model: Model) -> Floats:
-    """The value of each of the model's samples, up to each test's shift and scale. NaN is a gap."""
-    if model.subjects is None and not len(model.confounds):
-        return model.select(samples)
-    values, _, _, present = centred(samples, model)
-    return values if present is None else np.where(present, values, np.nan)
+def model_values(samples: Floats, model: Model) -> tuple[Floats, Floats]:
+    """The value of each of the model's samples, up to each test's shift and scale. NaN is a gap.
+
+    Also each test's rounding error in the scores. A difference or a residual keeps the error of the
+    larger numbers that it came from, and that must not break its ties.
+    """
+    values, rounding = model.select(samples), np.zeros(len(samples))
+    is_reduced = model.subjects is not None or len(model.confounds) > 0
+    is_paired = model.strata is not None and model.strata.any()
+    if is_reduced or is_paired or values.dtype == np.float32:
+        counts = np.maximum(np.count_nonzero(~np.isnan(values), axis=1), 1)
+        precision = max(2 * float(np.finfo(values.dtype).eps), 16 * float(np.finfo(float).eps))
+        rounding = precision * np.nansum(np.abs(values), axis=1, dtype=float) / counts
+    if not is_reduced:
+        return values, rounding
+    if (subjects := model.subjects) is not None:
+        rounding *= np.abs(subjects.weights).max() / (
+            1 if subjects.x is None else np.ptp(subjects.x)
+        )
+    values, _, scale, present = centred(samples, model)
+    values = values if present is None else np.where(present, values, np.nan)
+    return values, np.nan_to_num(rounding / scale[:, 0])
 
 
 def randomisations(regression: Regression) -> list[Randomisation]:

@@ -32,18 +32,22 @@ def value_histograms(ordered: Floats, n: Ints, rounding: Floats, through_zero: b
     sums = np.add.reduceat(flat, limits[limits < flat.size])[::2]
     lowest, highest = flat[starts + offset], flat[stops + offset - 1]
     counts = (stops - starts).astype(float)
-    step = _lattice_step(bins, lowest, highest, through_zero)
+    step = _lattice_step(bins, lowest, highest, rounding, through_zero)
     return Histograms(np.clip(sums / counts, lowest, highest), counts, bins, step)
 
 
-def _lattice_step(bins: Segments, lowest: Floats, highest: Floats, through_zero: bool) -> Floats:
+def _lattice_step(
+    bins: Segments, lowest: Floats, highest: Floats, rounding: Floats, through_zero: bool
+) -> Floats:
     """The least gap between bins, if all their limits are whole steps apart; otherwise 0."""
     origin = np.zeros(len(bins)) if through_zero else lowest[bins.starts]
     gaps = lowest - np.roll(highest, 1)
     gaps[bins.starts] = lowest[bins.starts] if through_zero else np.inf
     step = bins.min(gaps)
     multiples = (np.stack([lowest, highest]) - bins.spread(origin)) / bins.spread(step)
-    on_lattice = bins.max(np.abs(multiples - np.rint(multiples)).max(axis=0)) < 1e-4
+    # The step has a rounding error too, which adds up over its multiples.
+    allowed = np.clip(rounding / step * (1 + multiples[1, bins.ends]), 1e-4, 0.05)
+    on_lattice = bins.max(np.abs(multiples - np.rint(multiples)).max(axis=0)) < allowed
     return np.where(on_lattice & np.isfinite(step), step, 0)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdfdr.core.base._threads import product, slices
-from pdfdr.core.base._types import Array, Bools, Floats
+from pdfdr.core.base._types import Array, Bools, Floats, Ints
 from pdfdr.core.tails._exact import all_groups, all_subsets, log_choose
 from pdfdr.core.tails._histograms import log_group_tail, log_subset_tail
 from pdfdr.core.tails._result import LOG_HALF, Tails
@@ -15,37 +15,47 @@ _MAX_ARRANGEMENTS = 4096
 _MAX_COUNTED_SAMPLES = 100
 """Within both limits, every arrangement is counted."""
 _VALUES_AT_ONCE = 1 << 18
-_ROUNDING = 1e-11
-"""Sums count as equal if they differ by less than this share of the sum of all the |values|. The
-values may be residuals or differences, with the rounding error of much larger numbers."""
 _LAST_BITS = 16 * np.finfo(float).eps
+"""The rounding error of a sum, as a share of the sum of the |values|."""
 
 
-def sum_tails(scores: Array, group: Bools) -> Tails:
+def sum_tails(scores: Array, group: Bools, rounding: Floats | float = 0) -> Tails:
     """The tail of the group's sum of scores, among all groups of its size.
 
-    `scores` is tests by samples, finite or NaN for a gap. `group` marks samples.
+    `scores` is tests by samples, finite or NaN for a gap. `group` marks samples. `rounding` is the
+    error that each test's scores already have, as residuals do: within it, they count as tied.
     """
     members = np.flatnonzero(group)
-    return _in_pieces(lambda piece: _sum_tails(piece, piece.take(members, axis=1)), scores)
+    return _in_pieces(
+        lambda piece, error: _sum_tails(piece, piece.take(members, axis=1), error), scores, rounding
+    )
 
 
-def sign_flip_tails(differences: Array) -> Tails:
+def sign_flip_tails(differences: Array, rounding: Floats | float = 0) -> Tails:
     """The tail of the sum of each row, when each value is as likely to have the other sign."""
-    return _in_pieces(_sign_flip_tails, differences)
+    return _in_pieces(_sign_flip_tails, differences, rounding)
 
 
-def _in_pieces(tails_of: Callable[[Floats], Tails], matrix: Array) -> Tails:
+def _in_pieces(
+    tails_of: Callable[[Floats, Floats], Tails], matrix: Array, rounding: Floats | float
+) -> Tails:
     """`tails_of` gets copies of a few rows at a time, which it may overwrite."""
     tails = Tails(np.full(len(matrix), LOG_HALF), np.zeros(len(matrix)))
+    errors = np.broadcast_to(rounding, len(matrix))
     if matrix.size:
         for rows in slices(len(matrix), max(_VALUES_AT_ONCE // matrix.shape[1], 1)):
             piece = np.array(matrix[rows], dtype=float, order="C")
-            tails.log_tail[rows], tails.sign[rows] = tails_of(piece)
+            tails.log_tail[rows], tails.sign[rows] = tails_of(piece, errors[rows])
     return tails
 
 
-def _sum_tails(scores: Floats, members: Floats) -> Tails:
+def _tolerances(magnitude: Floats, n: Ints, rounding: Floats) -> tuple[Floats, Floats]:
+    """How far apart two equal sums can be, and two equal values. Many errors partly cancel."""
+    slack = _LAST_BITS * magnitude + np.minimum(n, 4 * np.sqrt(n)) * rounding
+    return slack, _LAST_BITS * magnitude / np.maximum(n, 1) + rounding
+
+
+def _sum_tails(scores: Floats, members: Floats, rounding: Floats) -> Tails:
     scores.sort(axis=1)
     n = count_below(scores, np.full((len(scores), 1), np.inf))[:, 0]
     k = np.count_nonzero(~np.isnan(members), axis=1)
@@ -53,7 +63,7 @@ def _sum_tails(scores: Floats, members: Floats) -> Tails:
     scores -= median[:, None]
     present = scores if n.min() == scores.shape[1] else np.nan_to_num(scores)
     whole, in_group = present.sum(axis=1), np.nansum(members - median[:, None], axis=1)
-    slack = _ROUNDING * np.abs(present).sum(axis=1) + _LAST_BITS * n * np.abs(median)
+    slack, tied = _tolerances(np.abs(present).sum(axis=1) + n * np.abs(median), n, rounding)
     sign = _sign(in_group - k * whole / np.maximum(n, 1), slack)
     # A low sum of the group is a high sum of the other samples.
     drawn, total = np.where(sign > 0, k, n - k), np.where(sign > 0, in_group, whole - in_group)
@@ -68,20 +78,20 @@ def _sum_tails(scores: Floats, members: Floats) -> Tails:
     rest = np.flatnonzero(~few & (sign != 0))
     if rest.size:
         ordered = scores if rest.size == n.size else scores[rest]
-        binned = value_histograms(ordered, n[rest], slack[rest] / n[rest], through_zero=False)
+        binned = value_histograms(ordered, n[rest], tied[rest], through_zero=False)
         log_tail[rest] = log_group_tail(
             binned, np.arange(rest.size), drawn[rest].astype(float), total[rest], slack[rest]
         )
     return Tails(log_tail, sign)
 
 
-def _sign_flip_tails(differences: Floats) -> Tails:
+def _sign_flip_tails(differences: Floats, rounding: Floats) -> Tails:
     """The sum of the positive values is that of a random subset of the |values|."""
     differences[np.isnan(differences)] = 0
     excess = differences.sum(axis=1) / 2
     sizes = np.abs(differences, out=differences)
     whole, n = sizes.sum(axis=1), np.count_nonzero(sizes, axis=1)
-    total, slack = whole / 2 + np.abs(excess), _ROUNDING * whole
+    total, (slack, tied) = whole / 2 + np.abs(excess), _tolerances(whole, n, rounding)
     sign = _sign(excess, slack)
     sizes[sizes == 0] = np.inf
     sizes.sort(axis=1)
@@ -95,7 +105,7 @@ def _sign_flip_tails(differences: Floats) -> Tails:
     rest = np.flatnonzero(~few & (sign != 0))
     if rest.size:
         ordered = sizes if rest.size == n.size else sizes[rest]
-        binned = value_histograms(ordered, n[rest], slack[rest] / n[rest], through_zero=True)
+        binned = value_histograms(ordered, n[rest], tied[rest], through_zero=True)
         log_tail[rest] = log_subset_tail(binned, total[rest], slack[rest])
     return Tails(log_tail, sign)
 

@@ -243,3 +243,21 @@ def test_the_spread_of_skewed_null_values_is_seldom_doubted():
     rng, small = np.random.default_rng(0), np.arange(200) < 20
     studies = rng.lognormal(size=(150, 3, 200)) * rng.lognormal(size=(150, 1, 200))
     assert sum(smaller_group_spread(values, small, n_tests=3) > 0 for values in studies) <= 3
+
+
+@pytest.mark.parametrize("pairs", [12, 40])
+@pytest.mark.parametrize("keyword", ["within", "subject"])
+def test_decimals_keep_their_ties_in_pairs(pairs, keyword):
+    rng = np.random.default_rng(0)
+    before = rng.integers(360, 380, (30, pairs))
+    tenths = np.hstack([before, before + rng.integers(-1, 3, before.shape)])
+    design = {"groups": np.repeat([0, 1], pairs), keyword: np.tile(range(pairs), 2), **PERMUTATION}
+    expected = core.regress(tenths, **design)["p"]
+    for dtype in np.float32, np.float64:
+        p = core.regress((tenths / 10).astype(dtype), **design)["p"]
+        np.testing.assert_allclose(p, expected, rtol=0.01)
+
+
+def test_a_huge_value_does_not_tie_the_others():
+    fit = core.regress([*range(1, 12), 1e12], groups=np.repeat([0, 1], 6), **PERMUTATION)
+    assert fit["p"] == pytest.approx(2 / 924)
