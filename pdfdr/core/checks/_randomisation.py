@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pdfdr.core.base._types import Bools, Floats
 from pdfdr.core.checks._evidence import Evidence
 from pdfdr.core.checks._spread import smaller_group_spread
 from pdfdr.core.design._randomisation import Randomisation, model_values, randomisations
@@ -82,7 +83,11 @@ def _imbalance(test: Randomisation, level: float) -> float:
 
 
 def _unequal_spread(evidence: Evidence, tests: list[Randomisation]) -> str:
-    values, n_tests = model_values(evidence.excerpt.samples, evidence.model)[0], evidence.n_tests
+    samples, n_tests = evidence.excerpt.samples, evidence.n_tests
+    samples = samples[~_is_mostly_at_an_end(evidence.model.select(samples))]
+    if not len(samples):
+        return ""
+    values, _ = model_values(samples, evidence.model)
     for test in tests:
         if test.in_group is None:
             continue
@@ -96,6 +101,13 @@ def _unequal_spread(evidence: Evidence, tests: list[Randomisation]) -> str:
                 "skewed, so take their logs first if they are."
             )
     return ""
+
+
+def _is_mostly_at_an_end(values: Floats) -> Bools:
+    """As with conversions, or spending that is mostly 0. Their variance follows from their mean."""
+    ends = (end.reduce(values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+    tied = np.maximum(*(np.count_nonzero(values == end, axis=1) for end in ends))
+    return 2 * tied >= np.count_nonzero(~np.isnan(values), axis=1)
 
 
 CHECKS = (assumptions,)

@@ -261,3 +261,11 @@ def test_decimals_keep_their_ties_in_pairs(pairs, keyword):
 def test_a_huge_value_does_not_tie_the_others():
     fit = core.regress([*range(1, 12), 1e12], groups=np.repeat([0, 1], 6), **PERMUTATION)
     assert fit["p"] == pytest.approx(2 / 924)
+
+
+@pytest.mark.parametrize("confounds", [[], np.arange(2000) % 7 / 7])
+def test_a_lift_of_a_conversion_rate_is_not_taken_for_a_spread(confounds):
+    bought, treated = np.zeros(2000), np.arange(2000) >= 1800
+    bought[:36] = bought[1800:1812] = 1
+    fit = core.regress(bought, groups=treated, confounds=confounds, distribution="permutation")
+    assert fit["p"] < 0.01
