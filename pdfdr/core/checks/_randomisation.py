@@ -10,6 +10,8 @@ from pdfdr.core.checks._spread import smaller_group_spread
 from pdfdr.core.design._randomisation import Randomisation, model_values, randomisations
 
 _LEVEL, _MANY_TESTS = 0.05, 10
+_ALWAYS_ENOUGH = 400
+"""More samples have enough arrangements, even with one sample in a group."""
 _BY_CHANCE = 0.02
 """For rare events, even a moderate imbalance gives false discoveries. So this is not smaller."""
 _LEAST_IMBALANCE = 0.1
@@ -28,16 +30,24 @@ def assumptions(evidence: Evidence) -> str:
 
 
 def _too_few(evidence: Evidence, tests: list[Randomisation]) -> str:
-    """BH rejects a p-value only if a share p / level of all the tests are as small."""
+    """BH rejects a p-value only if a share p / level of all the tests are as small.
+
+    Of many tests, seldom more than a tenth have an effect. Of a few, all may.
+    """
+    share = 0.1 if evidence.n_tests >= _MANY_TESTS else 1
     for test in tests:
-        if (size := test.samples.size) > 100:
+        if (size := test.samples.size) > _ALWAYS_ENOUGH:
             continue
         ways = 2**size if test.in_group is None else math.comb(size, int(test.in_group.sum()))
-        if 2 / ways > (_LEVEL / 2 if evidence.n_tests >= _MANY_TESTS else _LEVEL):
+        if (least := min(2 / ways, 1)) > share * _LEVEL:
+            outcome = "nothing"
+            if least <= _LEVEL:
+                outcome += f" unless {least / _LEVEL:.0%} of the tests reach it"
             return (
                 f"The {evidence.regression.noun}s of {test.name!r} have only {ways} arrangements, "
-                f"so the smallest possible p-value is {min(2 / ways, 1):.2g}. Leave out "
-                "distribution=, and take logs first if the values are skewed."
+                f"so the smallest possible p-value is {least:.2g}. BH at {_LEVEL} finds {outcome}. "
+                "Add samples. Or, if the values are neither skewed nor tied, leave out "
+                "distribution=."
             )
     return ""
 
@@ -45,11 +55,12 @@ def _too_few(evidence: Evidence, tests: list[Randomisation]) -> str:
 def _unbalanced_confounds(evidence: Evidence, tests: list[Randomisation]) -> str:
     for test in tests:
         if distance := _imbalance(test, _BY_CHANCE / len(tests)):
-            remedy = "Use permute."
+            remedy = "Use permute, and pass its null= to the correction."
             if test.in_group is not None:
                 remedy = (
                     "Use permute with the same confounds, and also pass them as within=, with "
-                    "numbers cut into about ten classes by pd.qcut."
+                    "numbers cut into about ten classes by pd.qcut. Pass its null= to the "
+                    "correction."
                 )
             return (
                 f"The groups of {test.name!r} differ by {distance:.2g} standard deviations in "

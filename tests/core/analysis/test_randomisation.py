@@ -234,7 +234,7 @@ def test_confounds_that_differ_between_the_groups_are_named(paired):
 
 def test_groups_too_small_for_any_discovery_are_named():
     values, groups = np.random.default_rng(0).normal(size=(50, 6)), np.arange(6) % 2
-    with pytest.warns(pdfdr.FDRWarning, match="20 arrangements, so the smallest .* is 0.1. Leave"):
+    with pytest.warns(pdfdr.FDRWarning, match="20 arrangements, so the smallest .* is 0.1. BH"):
         fit = core.regress(values, groups=groups, distribution="permutation")
     assert fit["p"].min() == pytest.approx(0.1)
 
@@ -269,3 +269,9 @@ def test_a_lift_of_a_conversion_rate_is_not_taken_for_a_spread(confounds):
     bought[:36] = bought[1800:1812] = 1
     fit = core.regress(bought, groups=treated, confounds=confounds, distribution="permutation")
     assert fit["p"] < 0.01
+
+
+def test_groups_that_need_many_effects_for_a_discovery_are_named():
+    values, groups = np.random.default_rng(0).normal(size=(200, 10)), np.arange(10) % 2
+    with pytest.warns(pdfdr.FDRWarning, match="0.0079. BH at 0.05 finds nothing unless 16% of"):
+        core.regress(values, groups=groups, distribution="permutation")
