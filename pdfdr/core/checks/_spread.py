@@ -25,6 +25,7 @@ def smaller_group_spread(scores: Floats, in_group: Bools, n_tests: int, tries: i
     from scipy.special import ndtri
 
     present = ~np.isnan(scores)
+    # Gaps can make a group the smaller one.
     small = in_group if 2 * present[:, in_group].sum() < present.sum() else ~in_group
     if 2 * small.sum() == small.size and present.all():
         return 0
@@ -41,6 +42,7 @@ def smaller_group_spread(scores: Floats, in_group: Bools, n_tests: int, tries: i
         return 0
 
     level = _LEVEL / max(n_tests, 1)
+    # With so much more variance, a z that should have the level has twice the level.
     harmful = max((ndtri(level / 2) / ndtri(level)) ** 2, 1.1)
     if np.mean(actual[used] / assumed[used]) < harmful:
         return 0

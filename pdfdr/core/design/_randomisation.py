@@ -89,11 +89,14 @@ def _of_contrast(regression: Regression, contrast: Contrast) -> Randomisation:
     model, codes = regression.model, regression.hypothesis.groups.codes
     samples = np.flatnonzero(contrast.weights[0][codes])
     partners = in_group = None
+    # Pairs by subject= are already reduced to their differences. Each such contrast has its own
+    # regression, and only `asked` still knows the conditions that it compared.
+    is_paired_change = regression.summary == "contrast" and regression.asked.contrasts[0].pair
     if model.kind == "groups" and contrast.pair:
         in_group = codes[samples] == contrast.pair[1]
         if regression.sheet.within:
             (samples, partners), in_group = _pairs(regression, samples, in_group), None
-    elif not (regression.summary == "contrast" and regression.asked.contrasts[0].pair):
+    elif not is_paired_change:
         raise ValueError(
             f"{_SERVES}, but the contrast {contrast.name!r} has more groups. Give the groups on "
             "each side of it one label, or use permute."
@@ -105,7 +108,7 @@ def _of_contrast(regression: Regression, contrast: Contrast) -> Randomisation:
         columns = columns - columns.mean(axis=1, keepdims=True)
     if len(columns):
         _, lengths, directions = np.linalg.svd(columns, full_matrices=False)
-        columns = directions[lengths > 1e-7]
+        columns = directions[lengths > 1e-7]  # the basis had length 1; the rest is rounding
     return Randomisation(contrast.name, samples, partners, in_group, columns)
 
 

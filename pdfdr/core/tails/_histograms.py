@@ -88,6 +88,7 @@ def log_subset_tail(scores: Histograms, total: Floats, slack: Floats) -> Floats:
     heads = np.rint(total[one_value] / scores.values[bins.starts[one_value]])
     log_tail[one_value] = log_binomial_tail(heads, n[one_value])
 
+    # One more zero makes an odd number of items even, so that half of them can be drawn.
     with_zeros = Histograms(
         np.insert(scores.values, bins.starts, 0),
         np.insert(scores.counts, bins.starts, _ZEROS + n % 2),
