@@ -87,7 +87,7 @@ def _imbalance(test: Randomisation, level: float) -> float:
     if not 0 < count < dof:
         return 0
     squares = tested @ tested
-    explained = min(np.sum((test.confounds @ tested) ** 2) / squares, 1 - 1e-12)
+    explained = min(float(np.sum((test.confounds @ tested) ** 2) / squares), 1 - 1e-12)
     distance = np.sqrt(explained / (1 - explained) * size / squares)
     chance = betainc((dof - count) / 2, count / 2, 1 - explained)
     return float(distance) if chance < level and distance > _LEAST_IMBALANCE else 0
