@@ -68,6 +68,8 @@ def time_order(sheet: Sheet, runs: Ints | None = None) -> Ints:
     """
     times, runs = times_of(sheet), runs_of(sheet) if runs is None else runs
     if runs.any():
+        if time_of(sheet) is None:  # the runs stay in their stored order, and so do their draws
+            runs = np.unique(runs, return_index=True)[1][runs]
         return np.lexsort((times, runs))
     if np.all(np.diff(times) <= 0):
         return np.arange(times.size)
