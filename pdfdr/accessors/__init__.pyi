@@ -5115,7 +5115,9 @@ class FDRAccessor(Generic[T]):
             Learn only from the tests inside this mask.
         n_factors : int, optional
             The number of factors. By default, it is the number that stand out from white noise,
-            up to a third of the residual degrees of freedom.
+            up to a third of the residual degrees of freedom. Real data usually reach that limit,
+            and if many tests have an effect, so many factors can cost most of the discoveries.
+            Then pass the number of patterns that `plot.pca` shows beside your groups.
 
         Returns
         -------

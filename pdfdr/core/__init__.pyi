@@ -1547,7 +1547,7 @@ def permute(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
     check : bool
         False skips the data checks and their warnings. Errors are still raised.
     axis : int
-        The axis of the samples.
+        The axis of the samples. They may be a SciPy sparse matrix, whose empty cells are 0.
 
     Returns
     -------
@@ -1780,7 +1780,7 @@ def regress(samples: ArrayLike, axis: int = -1, *, groups: PerSample = None,
     check : bool
         False skips the data checks and their warnings. Errors are still raised.
     axis : int
-        The axis of the samples.
+        The axis of the samples. They may be a SciPy sparse matrix, whose empty cells are 0.
     by : labels, or several
         Fit each group of samples separately.
 
