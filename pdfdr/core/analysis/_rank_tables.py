@@ -42,7 +42,7 @@ def table(samples: Any, model: Model, test: RankTest, names: tuple[str, ...]) ->
             put(rows, values_to_rank(selected, model), selected)
 
     def sparse_piece(rows: Ints) -> None:
-        stored = model.select(samples.matrix[rows])
+        stored: Any = model.select(samples.matrix[rows])
         stored.eliminate_zeros()
         put(rows, stored, None)
 

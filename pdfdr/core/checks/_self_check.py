@@ -164,7 +164,7 @@ def _columns(evidence: Evidence) -> list[Floats]:
         return [np.minimum(ranks, _MOST_COLUMNS)[codes].astype(float)]
     is_plain = model.kind == "groups" and not len(model.confounds) and model.dof == model.size - 2
     if _has_two_variances(evidence) or is_plain:
-        return [codes * 1.0]
+        return [codes.astype(float)]
     if model.contrasts is None:
         return list(tested_directions(model)[:_MOST_COLUMNS])
     weights = np.vstack([each.weights for each in hypothesis.contrasts]) / np.bincount(codes)

@@ -44,7 +44,7 @@ def _weighted_arms(sheet: Sheet, hypothesis: Hypothesis) -> tuple[Sheet, Hypothe
         return sheet, hypothesis
     (contrast,) = hypothesis.contrasts
     arm_of_group = arms.codes[groups.first]
-    kept = np.isin(arm_of_group, arm_of_group[contrast.weights.any(axis=0)])
+    kept = np.isin(arm_of_group, arm_of_group[contrast.weighted])
     return narrowed(sheet, hypothesis, kept)
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdfdr.core.base import _checks as check
-from pdfdr.core.base._types import Floats, Ints
+from pdfdr.core.base._types import Bools, Floats, Ints
 from pdfdr.core.design._column_checks import MOST_GROUPS
 from pdfdr.core.design._columns import Variable, combined
 from pdfdr.core.design._keywords import Design
@@ -59,6 +59,11 @@ class Contrast(NamedTuple):
     name: str
     weights: Floats
     """With shape (rows, groups). Each row sums to 0. One row gives a t, and several an F."""
+
+    @property
+    def weighted(self) -> Bools:
+        """The groups that have a weight."""
+        return np.count_nonzero(self.weights, axis=0) > 0
 
     @property
     def pair(self) -> tuple[int, int] | None:

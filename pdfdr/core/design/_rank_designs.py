@@ -123,7 +123,7 @@ def _separate(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[tuple[Sheet, Hyp
         yield sheet, hypothesis
     else:
         for one in hypothesis.one_by_one():
-            yield narrowed(sheet, one, one.contrasts[0].weights.any(axis=0))
+            yield narrowed(sheet, one, one.contrasts[0].weighted)
 
 
 def _without_groups(regression: Regression, design: Design) -> RankTest:

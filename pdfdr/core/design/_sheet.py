@@ -164,7 +164,7 @@ def _parts(keyword: str, given: Any, source: SampleSource) -> list[tuple[Any, An
         names = getattr(getattr(given, "design_info", None), "column_names", None)  # patsy's
         return list(zip(names or [None] * given.shape[1], np.asarray(given).T, strict=True))
     if isinstance(given, list | tuple) and _lists_columns(keyword, given, source):
-        parts = []
+        parts: list[tuple[Any, Any]] = []
         for part in given:
             is_table = getattr(part, "ndim", 1) == 2
             parts += _parts(keyword, part, source) if is_table else [(None, part)]

@@ -88,7 +88,7 @@ def warn_of_dropped_confounds(sheet: Sheet, hypothesis: Hypothesis, dropped: set
     """A confound that is constant within subjects cannot adjust a change that differs by arm."""
     if not (sheet.groups and (sheet.subject or sheet.within)):
         return
-    weighted = np.vstack([each.weights for each in hypothesis.contrasts]).any(axis=0)
+    weighted = np.logical_or.reduce([each.weighted for each in hypothesis.contrasts])
     sheet, hypothesis = narrowed(sheet, hypothesis, weighted)
     subjects = combined(sheet.subject or sheet.within)[0]
     columns = [x for x in (*hypothesis.groups.factors, *sheet.against) if x.distinct.size > 1]

@@ -63,7 +63,7 @@ def stages(sheet: Sheet, hypothesis: Hypothesis) -> Iterator[ModelPlan]:
     for contrast in hypothesis.contrasts or [Contrast("the slope", np.ones((1, 1)))]:
         if _compares_other_subjects(sheet, subjects, hypothesis.groups, contrast):
             one = hypothesis._replace(contrasts=[contrast], overall=False)
-            yield _between_subjects(*narrowed(sheet, one, contrast.weights.any(axis=0)))
+            yield _between_subjects(*narrowed(sheet, one, contrast.weighted))
         else:
             yield _within_subjects(sheet, subjects, hypothesis, contrast)
 
@@ -80,7 +80,7 @@ def _compares_other_subjects(
     sheet: Sheet, subjects: Ints, groups: SampleGroups, contrast: Contrast
 ) -> bool:
     """Whether the contrast weighs several conditions, but no subject has more than one of them."""
-    rows = np.flatnonzero(contrast.weights.any(axis=0)[groups.codes])
+    rows = np.flatnonzero(contrast.weighted[groups.codes])
     if sheet.against or numbered(groups.codes[rows]).varies_within(subjects[rows]):
         return False
     conditions = (factor for factor in groups.factors if factor.varies_within(subjects))

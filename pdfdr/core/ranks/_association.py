@@ -81,7 +81,7 @@ def _classes(ranks: Floats, size: int) -> _Classes:
     place = (np.arccos(-2 * centred / n) * (size / np.pi)).astype(np.intp)
     cells = (place + size * np.arange(len(ranks))[:, None]).ravel()
     counts, sums = (
-        np.bincount(cells, weights.ravel(), size * len(ranks)).reshape(-1, size)
+        np.bincount(cells, weights.ravel(), size * len(ranks)).reshape(-1, size).astype(float)
         for weights in (present, centred)
     )
     means = sums / np.maximum(counts, 1)

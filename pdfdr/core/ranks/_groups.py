@@ -47,7 +47,7 @@ def _group_sums(values: Any, groups: Ints, n_groups: int) -> Floats:
         return _sums_of_rows(values.data, groups.take(values.indices), values.indptr, n_groups)
     cells = np.arange(0, len(values) * n_groups, n_groups)[:, None] + groups
     sums = np.bincount(cells.ravel(), values.ravel(), len(values) * n_groups)
-    return sums.reshape(len(values), n_groups)
+    return sums.astype(float, copy=False).reshape(len(values), n_groups)
 
 
 def _sums_of_rows(values: Array, groups: Ints, starts: Ints, n_groups: int) -> Floats:
@@ -129,7 +129,7 @@ def kruskal_wallis(ranked: RankSums, normal: bool) -> RankResult:
     dof = np.maximum(np.count_nonzero(k, axis=1) - 1.0, 1)
     log_p = Statistic("chi2", dof=(dof,)).logp(tested)
     tails = Tails(log_p - math.log(2), np.ones_like(h))
-    return RankResult(np.full_like(h, np.nan), h, tails, n).only(varies.any(axis=1))
+    return RankResult(np.full_like(h, np.nan), h, tails, n).only(np.asarray(varies.any(axis=1)))
 
 
 def signed_rank(differences: Floats, normal: bool) -> RankResult:
