@@ -76,7 +76,7 @@ def merged(parts: Sequence[Absences]) -> Absences:
         n_one_sided=sum(part.n_one_sided for part in parts),
         first_one_sided=tuple(sorted(i for part in parts for i in part.first_one_sided)[:_NAMED]),
         by_chance=sum(part.by_chance for part in parts),
-        compared=max((part.compared for part in parts), key=len),
+        compared=max((part.compared for part in parts), key=len, default=()),
     )
 
 
