@@ -10,8 +10,8 @@ import xarray as xr
 
 from pdfdr.accessors.containers._columns import raw, values_of
 from pdfdr.accessors.containers._variables import readable
-from pdfdr.core.base._sort import group_order
 from pdfdr.core.base._types import Array, Floats, Ints
+from pdfdr.core.design._columns import members
 from pdfdr.core.record import _format_1
 from pdfdr.core.record._fingerprint import Fingerprint, fingerprint
 from pdfdr.core.record._record import KEY, Mark, Record, from_text
@@ -183,13 +183,11 @@ class Held:
         codes = np.zeros(self.n_cells, np.intp)
         for own, labels in found.values():
             codes = pd.factorize(codes * len(labels) + own)[0]
-        sizes = np.bincount(codes)
-        members = np.split(group_order(codes, sizes.size), np.cumsum(sizes)[:-1])
         return [
             LabelledPlaces(
                 {name: str(labels[own[at[0]]]) for name, (own, labels) in found.items()}, at
             )
-            for at in members
+            for at in members(codes)
             if at.size
         ]
 
